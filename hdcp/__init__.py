@@ -1,0 +1,52 @@
+"""Change-point inference on high-dimensional panels and yearly curves."""
+
+from importlib import import_module as _import_module
+from importlib.metadata import version as _version
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from hdcp.errors import HdcpError, HdcpWarning, InputError
+from hdcp.report import accessor as _accessor  # noqa: F401  Registers `result.hdcp`.
+from hdcp.status import Status
+
+if _TYPE_CHECKING:
+    from hdcp import datasets, methods, simulate
+    from hdcp.engine.checkpoints import checkpoint
+    from hdcp.io.opening import open_panel
+    from hdcp.mean.api import mean_change, mean_segments
+
+__version__ = _version("hdcp")
+
+__all__ = [
+    "HdcpError",
+    "HdcpWarning",
+    "InputError",
+    "Status",
+    "checkpoint",
+    "datasets",
+    "mean_change",
+    "mean_segments",
+    "methods",
+    "open_panel",
+    "simulate",
+]
+
+# Imported on first use, so that `hdcp --help` need not wait for numba, Dask and SciPy.
+_SUBMODULES = ("datasets", "methods", "simulate")
+_HOMES = {
+    "checkpoint": "engine.checkpoints",
+    "mean_change": "mean.api",
+    "mean_segments": "mean.api",
+    "open_panel": "io.opening",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _SUBMODULES:
+        return _import_module(f"hdcp.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"hdcp.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'hdcp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,62 @@
+"""The options that commands share. Each group is one decorator."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def _season(context: click.Context, parameter: click.Parameter, text: str) -> str | float | None:
+    try:
+        return {"auto": "auto", "none": None}[text.lower()] if text.isalpha() else float(text)
+    except (KeyError, ValueError):
+        raise click.BadParameter(f"{text!r} is not auto, none or a number of time steps.") from None
+
+
+reading = together(
+    click.argument("source", metavar="INPUT"),
+    click.option("--variable", "-v", help="The variable to analyse, if there are several."),
+    click.option("--dim", help="The time dimension, if it cannot be recognised."),
+)
+writing = together(
+    click.option("--out", "-o", metavar="RESULT", help="Save the result: .nc or .zarr."),
+    click.option("--plot", metavar="PNG", help="Save a plot: .png, .pdf or .svg."),
+    click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
+    click.option("--json", "as_json", is_flag=True, help="Print the summary for programs."),
+)
+computing = together(
+    click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
+)
+resampling = together(
+    click.option("--alpha", default=0.05, help="The level."),
+    click.option("--n-resamples", default=999, help="The number of bootstrap replicates."),
+    click.option("--seed", default=0, help="What the replicates are drawn from."),
+)
+control = click.option(
+    "--control",
+    type=click.Choice(["fwer", "fdr", "none"]),
+    default="fwer",
+    help="What the level bounds: any false alarm, their share, or each component's.",
+)
+season = click.option("--season", default="auto", callback=_season, help="auto, none, or a period in time steps.")
+
+
+def method(*names: str) -> Decorator:
+    """`--method`, with the first name as its default."""
+    return click.option("--method", type=click.Choice(names), default=names[0], help="How the test is calibrated.")
+
+
+def analysis(*own: Decorator) -> Decorator:
+    """All options of a command that `run_analysis` runs, with its `own` after the input."""
+    return together(reading, *own, resampling, writing, computing)

@@ -1,0 +1,155 @@
+"""A panel as blocks that hold all of time for some components."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.core import flatten
+from dask.task_spec import DataNode, Task, TaskRef
+
+from hdcp.engine import layout
+from hdcp.engine.checkpoints import with_checkpoint
+from hdcp.engine.graph import Chunks, Lazy, Parts, extend, lazy, new_name, refer
+from hdcp.engine.rereading import read_again
+from hdcp.engine.running import active_client
+from hdcp.engine.staging import Window, read_staged, stage, windows
+
+KEEP_BYTES = 64 * 2**20
+"""A panel up to this size stays in memory between two passes; a larger one is read again."""
+
+COLUMN_BYTES = 128 * 2**20
+"""If all of time for one chunk's components is larger than this, the rechunk goes through a shuffle or the disk."""
+
+Array = np.ndarray | da.Array
+Arrays = dict[str, np.ndarray]
+
+
+class Blocks:
+    """The blocks of an array with time first. Functions see each as a C-ordered float array (time, component)."""
+
+    def __init__(self, array: Array, gate: Lazy | None = None, scratch: Lazy | None = None) -> None:
+        self.array, self._scratch = array, scratch
+        self.length, self.components = array.shape[0], math.prod(array.shape[1:])
+        source = array.chunks[1:] if isinstance(array, da.Array) else None
+        self.chunks = layout.block_chunks(array.shape, array.dtype.itemsize, source)
+        self.parts = self._read(gate)
+
+    def after(self, gate: Lazy) -> "Blocks":
+        """The same blocks for a second pass, which needs the result `gate` of the first."""
+        is_cheap_to_keep = isinstance(self.array, np.ndarray) or self.array.nbytes <= KEEP_BYTES
+        return self if is_cheap_to_keep else Blocks(self.array, gate, self._scratch)
+
+    def alongside(self, array: Array) -> Parts:
+        """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map` or `resample`."""
+        return _cut(array, self.chunks).map(as_block)
+
+    def map(self, function: Callable[..., Arrays], *arguments: Any) -> Parts:
+        """`function(block, *arguments)` for each block. Arguments may be `Lazy` or `Parts`."""
+        return self._apply(function, [()], arguments)
+
+    def resample(self, function: Callable[..., Arrays], n_resamples: int, *arguments: Any) -> Parts:
+        """`function(block, replicates, *arguments)` for each block and each `range` of replicates, ready to reduce.
+
+        Each range starts at a multiple of 32.
+        """
+        batches = layout.replicate_batches(n_resamples, self.length, self.components, len(self.parts.keys))
+        return self._apply(function, [(batch,) for batch in batches], arguments)
+
+    def sample(self, size: int, usable: Callable[[np.ndarray], np.ndarray]) -> Lazy:
+        """Up to `size` series, (time, component), spread over those that `usable(series)` accepts.
+
+        They are chosen by their place in the panel, so the sample is the same under any chunking.
+        """
+        name, shape = new_name("sample"), self.array.shape[1:]
+        if isinstance(self.array, np.ndarray) and active_client() is None:
+            whole = tuple(slice(0, extent) for extent in shape)
+            return lazy(functools.partial(_sample_block, self.array), whole, shape, size, usable).get("series")
+        tasks = [
+            Task((name, i), _sample_block, TaskRef(key), window, shape, size, usable)
+            for i, (key, window) in enumerate(zip(self.parts.keys, windows(self.chunks), strict=True))
+        ]
+        candidates = Parts(extend(name, tasks, [self.parts]), [task.key for task in tasks], self.chunks)
+        return candidates.reduce(_merge_samples).get("series")
+
+    def _apply(
+        self, function: Callable[..., Arrays], batches: list[tuple[Any, ...]], arguments: tuple[Any, ...]
+    ) -> Parts:
+        name = new_name(function)
+        run = with_checkpoint(function, (self.array.shape, self.chunks, batches, arguments))
+        tasks: list[Task] = []
+        for block, key in enumerate(self.parts.keys):
+            for batch in batches:
+                number = len(tasks)
+                tasks.append(
+                    Task((name, number), _on_block, run, number, TaskRef(key), *batch, *refer(arguments, block))
+                )
+        return Parts(extend(name, tasks, [self.parts, *arguments]), [task.key for task in tasks], self.chunks)
+
+    def _read(self, gate: Lazy | None) -> Parts:
+        array = self.array
+        if isinstance(array, np.ndarray):
+            return _cut(array, self.chunks)
+        column_bytes = self.length * math.prod(array.chunksize[1:]) * array.dtype.itemsize
+        is_all_to_all = array.numblocks[0] > 1 and column_bytes > COLUMN_BYTES
+        if is_all_to_all and (self._scratch or active_client() is None):
+            self._scratch = self._scratch or stage(array, self.chunks)
+            return read_staged(self._scratch, self.length, self.chunks, array.dtype, gate)
+        if gate is not None:
+            array = read_again(array, gate)
+        if is_all_to_all:
+            array = array.rechunk((-1, *self.chunks), method="p2p")
+        return _cut(array, self.chunks)
+
+
+def as_block(values: np.ndarray) -> np.ndarray:
+    """Flatten the components. Kernels are compiled for writable float32 and float64 arrays; none writes to a block."""
+    dtype = np.float32 if values.dtype.kind == "f" and values.dtype.itemsize <= 4 else np.float64
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.ma.filled(values.astype(dtype), np.nan)
+    return np.require(values, dtype, ["C", "W", "A", "E"]).reshape(len(values), -1)
+
+
+def _cut(array: Array, chunks: Chunks) -> Parts:
+    if isinstance(array, da.Array):
+        # Joining first and splitting after needs no task for each pair of a chunk and a block.
+        cut = array.rechunk({0: -1}, method="tasks").rechunk((-1, *chunks), method="tasks")
+        return Parts(cut.dask, list(flatten(cut.__dask_keys__())), chunks)
+    name = new_name("block")
+    nodes = [DataNode((name, i), array[(slice(None), *window)]) for i, window in enumerate(windows(chunks))]
+    return Parts(extend(name, nodes, []), [node.key for node in nodes], chunks)
+
+
+def _on_block(run: Callable[..., Arrays], number: int, values: np.ndarray, *arguments: Any) -> Arrays:
+    return run(number, as_block(values), *arguments)
+
+
+def _sample_block(
+    values: np.ndarray, window: Window, shape: tuple[int, ...], size: int, usable: Callable[[np.ndarray], np.ndarray]
+) -> dict[str, Any]:
+    grid = np.ix_(*(np.arange(part.start, part.stop) for part in window))
+    places = np.ravel(np.ravel_multi_index(grid, shape) if shape else 0).astype(np.uint64)
+    ranks = places * np.uint64(0x9E3779B97F4A7C15)  # Multiples of the golden ratio spread evenly, in any first few.
+    queue = np.argsort(ranks)
+    parts, found = [], 0
+    for start in range(0, len(queue), size):
+        columns = queue[start : start + size]
+        index: Any = (slice(None), *np.unravel_index(columns, values.shape[1:])) if shape else ()
+        candidates = as_block(values[index])
+        accepted = usable(candidates)
+        parts.append({"ranks": ranks[columns[accepted]], "series": candidates[:, accepted], "size": size})
+        found += accepted.sum()
+        if found >= size:
+            break
+    return _merge_samples(parts)
+
+
+def _merge_samples(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    size, ranks = parts[0]["size"], np.concatenate([part["ranks"] for part in parts])
+    best = np.argsort(ranks)[:size]
+    chosen = [np.isin(part["ranks"], ranks[best]) for part in parts]
+    series = np.concatenate([part["series"][:, keep] for part, keep in zip(parts, chosen, strict=True)], axis=1)
+    order = np.argsort(ranks[np.concatenate(chosen)])
+    return {"ranks": ranks[best], "series": np.ascontiguousarray(series[:, order]), "size": size}

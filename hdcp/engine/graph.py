@@ -1,0 +1,115 @@
+"""Lazy values: one (`Lazy`), or one for each block (`Parts`). Building them computes nothing."""
+
+import operator
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+from dask.utils import funcname
+from numpy.typing import DTypeLike
+
+_FAN_IN = 16
+
+Chunks = tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """One value that a task will compute."""
+
+    graph: HighLevelGraph
+    key: Any
+
+    def get(self, name: Any) -> "Lazy":
+        return lazy(operator.getitem, self, name)
+
+    def array(self, dtype: DTypeLike, shape: tuple[int, ...] = ()) -> da.Array:
+        """The value as a Dask array of one chunk."""
+        name = new_name("value")
+        key = (name, *(0,) * len(shape))
+        graph = extend(name, [Task(key, np.asarray, TaskRef(self.key), dtype)], [self])
+        return da.Array(graph, name, tuple((size,) for size in shape), meta=np.empty((0,) * len(shape), dtype))
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A value for each block of components, in C order over `chunks`."""
+
+    graph: HighLevelGraph
+    keys: Sequence[Any]
+    chunks: Chunks
+
+    def map(self, function: Callable[..., Any], *arguments: Any) -> "Parts":
+        """`function(part, *arguments)` for each block. A `Parts` argument gives its value for the same block."""
+        name = new_name(function)
+        tasks = [Task((name, i), function, TaskRef(key), *refer(arguments, i)) for i, key in enumerate(self.keys)]
+        return Parts(extend(name, tasks, [self, *arguments]), [task.key for task in tasks], self.chunks)
+
+    def reduce(self, merge: Callable[[list[Any]], Any]) -> Lazy:
+        """Join the parts, in order, by a tree of `merge(list of parts)`."""
+        name, keys, tasks = new_name(merge), self.keys, list[Task]()
+        while not tasks or len(keys) > 1:
+            groups = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
+            level = [Task((name, len(tasks) + i), merge, List(*map(TaskRef, group))) for i, group in enumerate(groups)]
+            keys, tasks = [task.key for task in level], tasks + level
+        return Lazy(extend(name, tasks, [self]), keys[0])
+
+    def field(self, variable: str, dtype: DTypeLike, leading: tuple[int, ...] = ()) -> da.Array:
+        """Assemble `part[variable]`, shaped (*leading, component), over the component dimensions."""
+        name = new_name(variable)
+        places = np.ndindex(*(len(sizes) for sizes in self.chunks))
+        tasks = []
+        for key, place in zip(self.keys, places, strict=True):
+            shape = (*leading, *(sizes[i] for sizes, i in zip(self.chunks, place, strict=True)))
+            tasks.append(Task((name, *(0,) * len(leading), *place), _unflatten, TaskRef(key), variable, shape, dtype))
+        chunks = (*((size,) for size in leading), *self.chunks)
+        return da.Array(extend(name, tasks, [self]), name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def lazy(function: Callable[..., Any], *arguments: Any) -> Lazy:
+    """`function(*arguments)`, later. A `Lazy` argument gives its value."""
+    name = new_name(function)
+    return Lazy(extend(name, [Task(name, function, *refer(arguments, 0))], arguments), name)
+
+
+def new_name(label: Any) -> str:
+    """A unique name for a layer of tasks. The dashboard shows the label."""
+    return f"{funcname(label).strip('_')}-{uuid.uuid4().hex}"
+
+
+def refer(arguments: Iterable[Any], block: int) -> list[Any]:
+    """The arguments as a task takes them."""
+
+    def reference(value: Any) -> Any:
+        if isinstance(value, Parts):
+            return TaskRef(value.keys[block])
+        return TaskRef(value.key) if isinstance(value, Lazy) else value
+
+    return [reference(value) for value in arguments]
+
+
+def extend(name: str, tasks: Iterable[Any], inputs: Iterable[Any]) -> HighLevelGraph:
+    """The graphs of the lazy ones among `inputs`, with a new layer on top."""
+    layers: dict[str, Any] = {name: {task.key: task for task in tasks}}
+    dependencies: dict[str, set[str]] = {name: set()}
+    for value in inputs:
+        if isinstance(value, Lazy | Parts):
+            key = value.key if isinstance(value, Lazy) else value.keys[0]
+            graph, tops = value.graph, [key if isinstance(key, str) else key[0]]
+        elif isinstance(value, da.Array):
+            graph, tops = value.dask, list(value.__dask_layers__())
+        else:
+            continue
+        layers.update(graph.layers)
+        dependencies.update(graph.dependencies)
+        dependencies[name].update(tops)
+    return HighLevelGraph(layers, dependencies)
+
+
+def _unflatten(part: dict[str, np.ndarray], variable: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    return np.asarray(part[variable], dtype).reshape(shape)

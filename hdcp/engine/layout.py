@@ -1,0 +1,56 @@
+"""How work is cut into blocks of components and batches of replicates.
+
+The cut depends on the data's shape and chunks alone, never on the cluster, so a job can resume on another one.
+"""
+
+import math
+
+from hdcp.engine.graph import Chunks
+from hdcp.kernels.sieve import SIGNS_PER_WORD
+
+SMALLEST_BLOCK, LARGEST_BLOCK = 2 * 2**20, 32 * 2**20
+"""In bytes. Smaller blocks are mostly overhead; a task needs several times its block in memory."""
+
+_FEWEST_COMPONENTS = 64
+_BLOCKS_WANTED = 16
+_TASKS_WANTED = 1024
+_SMALLEST_TASK = 200_000_000  # Values times replicates: about 40 ms.
+_LARGEST_DRAW = 4_000_000  # Time steps times replicates in one batch.
+
+
+def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = None) -> Chunks:
+    """Chunks for the component dimensions of a panel with time first. Blocks join or split those of `source`."""
+    series_bytes, components = shape[0] * itemsize, math.prod(shape[1:])
+    block_bytes = min(max(series_bytes * components // _BLOCKS_WANTED, SMALLEST_BLOCK), LARGEST_BLOCK)
+    room = max(block_bytes // series_bytes, min(_FEWEST_COMPONENTS, max(LARGEST_BLOCK // series_bytes, 1)))
+    chunks = list(source or [(size,) for size in shape[1:]])
+    for axis in range(len(chunks)):  # Split the outer dimensions first, which keeps a block's rows contiguous.
+        others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
+        chunks[axis] = tuple(piece for size in chunks[axis] for piece in _split(size, max(room // others, 1)))
+    for axis in reversed(range(len(chunks))):
+        others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
+        chunks[axis] = _join(chunks[axis], room // others)
+    return tuple(chunks)
+
+
+def replicate_batches(n_resamples: int, length: int, components: int, blocks: int) -> list[range]:
+    """Cut the replicates so that a panel of few blocks still gives a cluster enough tasks."""
+    worthwhile = n_resamples * length * max(components / blocks, _FEWEST_COMPONENTS) / _SMALLEST_TASK
+    count = max(int(min(worthwhile, _TASKS_WANTED / blocks)), math.ceil(n_resamples * length / _LARGEST_DRAW), 1)
+    size = math.ceil(n_resamples / count / SIGNS_PER_WORD) * SIGNS_PER_WORD
+    return [range(start, min(start + size, n_resamples)) for start in range(0, n_resamples, size)]
+
+
+def _split(size: int, limit: int) -> list[int]:
+    count = max(math.ceil(size / limit), 1)
+    return [size // count + (i < size % count) for i in range(count)]
+
+
+def _join(sizes: tuple[int, ...], limit: int) -> tuple[int, ...]:
+    joined = [sizes[0]]
+    for size in sizes[1:]:
+        if joined[-1] + size <= limit:
+            joined[-1] += size
+        else:
+            joined.append(size)
+    return tuple(joined)

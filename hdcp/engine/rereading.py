@@ -1,0 +1,66 @@
+"""Read an array a second time, so that a first pass need not keep all of it in memory.
+
+`dask.graph_manipulation.bind` does this only for blockwise layers. It leaves the keys of others, such as a rechunk or
+a concatenation, unchanged and says nothing, so the tasks are copied here instead.
+"""
+
+import uuid
+from typing import Any
+
+import dask.array as da
+from dask._task_spec import convert_legacy_graph
+from dask.core import flatten
+from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
+from dask.utils import key_split
+
+from hdcp.engine.graph import Lazy, extend, lazy, new_name
+
+
+def read_again(array: da.Array, gate: Lazy) -> da.Array:
+    """A copy of `array` that shares no task with it, and starts only when `gate` is computed."""
+    outputs = list(flatten(array.__dask_keys__()))
+    graph = convert_legacy_graph(dict(array.__dask_optimize__(array.dask, outputs)))
+    opened, name, salt = lazy(_opened, gate), new_name("read_again"), uuid.uuid4().hex[:8]
+
+    renamed: dict[Any, Any] = {}
+    pending = list(outputs)
+    while pending:
+        key = pending.pop()
+        if key not in renamed and _can_repeat(key, graph.get(key)):
+            renamed[key] = (f"{key[0]}-{salt}", *key[1:]) if isinstance(key, tuple) else f"{key}-{salt}"
+            pending.extend(graph[key].dependencies)
+    if not renamed:
+        return array
+
+    tasks: list[Any] = []
+    for key, new_key in renamed.items():
+        task = graph[key].substitute(renamed, key=new_key)
+        is_first = not any(dependency in renamed for dependency in graph[key].dependencies)
+        tasks.append(Task(new_key, _after, task, TaskRef(opened.key)) if is_first else task)
+    tasks += [Alias((name, *key[1:]), renamed.get(key, key)) for key in outputs]
+    return da.Array(extend(name, tasks + _shared(graph, renamed, outputs), [opened]), name, array.chunks, meta=array)
+
+
+def _can_repeat(key: Any, node: GraphNode | None) -> bool:
+    """Data, futures and the results of a peer-to-peer shuffle, whose tasks are tied to the scheduler, are shared."""
+    return not (node is None or isinstance(node, DataNode) or "p2p" in key_split(key))
+
+
+def _shared(graph: dict[Any, Any], renamed: dict[Any, Any], outputs: list[Any]) -> list[Any]:
+    """The nodes of the optimised graph that the copy uses as they are."""
+    pending = [key for user in renamed for key in graph[user].dependencies] + outputs
+    kept: dict[Any, Any] = {}
+    while pending:
+        key = pending.pop()
+        if key in graph and key not in renamed and key not in kept:
+            kept[key] = graph[key]
+            pending.extend(graph[key].dependencies)
+    return list(kept.values())
+
+
+def _opened(value: Any) -> None:
+    """Stands for `value`, so that no worker has to fetch it."""
+
+
+def _after(value: Any, gate: None) -> Any:
+    return value

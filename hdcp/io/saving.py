@@ -1,0 +1,74 @@
+"""Write outputs so that each appears whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from hdcp.errors import InputError
+
+RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
+
+_ZARR_MARKS = ("zarr.json", ".zgroup")
+
+
+def check_target(path: str | os.PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:
+    """Refuse an output that could not, or must not, be written. Call it before the work as well."""
+    target = Path(path).expanduser()
+    if "://" in os.fspath(path):
+        raise InputError(f"Cannot write {path} in one step, since it is not local. Save locally and copy it.")
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"The format of {path} is not known from its ending. Use one of {', '.join(suffixes)}.")
+    if target.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True).")
+    if target.is_dir() and any(target.iterdir()) and not any((target / mark).exists() for mark in _ZARR_MARKS):
+        raise InputError(f"{path} is a folder that holds no Zarr store, so it is not replaced. Choose another name.")
+    folder = next(parent for parent in target.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another place.")
+    return target
+
+
+@contextlib.contextmanager
+def whole(target: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `target` only if the writing succeeds."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    workspace = Path(tempfile.mkdtemp(prefix=f".{target.name}.", dir=target.parent)).absolute()
+    draft, old = workspace / f"new{target.suffix}", workspace / "old"
+    try:
+        yield draft
+        if target.exists() and (target.is_dir() or draft.is_dir()):  # Only a file can replace a file in one step.
+            target.rename(old)
+        draft.replace(target)
+    finally:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        shutil.rmtree(workspace, ignore_errors=True)
+
+
+def save_result(result: xr.Dataset, path: str | os.PathLike[str], overwrite: bool) -> None:
+    target = check_target(path, RESULT_SUFFIXES, overwrite)
+    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    result = result.reset_index(stacked) if stacked else result
+    with whole(target) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        if target.suffix.lower() == ".zarr":
+            _evenly_chunked(result).to_zarr(draft)
+        else:
+            result.compute().to_netcdf(draft)
+
+
+def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
+    """Zarr needs chunks of one size, and blocks differ a little. A store's old chunks no longer apply."""
+    result = result.copy()
+    for values in result.variables.values():
+        values.encoding = {key: value for key, value in values.encoding.items() if "chunks" not in key}
+        if values.chunks:
+            values.data = values.chunk({dim: max(sizes) for dim, sizes in values.chunksizes.items()}).data
+    return result

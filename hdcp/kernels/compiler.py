@@ -1,0 +1,39 @@
+"""The one way in which kernels are compiled: free of the GIL, and cached on disk where that is possible."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_njit: Any = numba.njit
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+class _KernelCache(FunctionCache):
+    """Numba only watches a kernel's own file, and would keep stale code when a callee in another file changes."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return super()._index_key(sig, codegen), _SOURCES.hexdigest()
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk costs the next run a compilation, and no more.
+            super().save_overload(sig, data)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    compiled = _njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # Raised when no folder is writable.
+        compiled._cache = _KernelCache(function)
+    return cast(Function, compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. Without a wrapper for Python it compiles faster."""
+    return cast(Function, _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))

@@ -1,0 +1,131 @@
+"""The sieve's studentised CUSUM, on the data and on wild replicates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, rebuild, yule_walker
+from hdcp.kernels.compiler import kernel, subroutine
+from hdcp.kernels.cusum import choose_into, copy_of, cusum_peak, project_out, remove_step
+from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store
+from hdcp.kernels.packing import draw_rows, spread_over_lanes
+
+SIGNS_PER_WORD = 32
+
+# The squared statistic times these is about chi-squared in its tail. Removing a trend shrinks the CUSUM.
+GAIN, _GAIN_WITH_TREND = 4.0, 10.0
+
+FIGURES = STATISTIC, SCORE, DOF, SCORE_GAIN, LONG_RUN = range(5)
+"""The rows in which a test reports on a tile. score = dof * log(1 + gain * statistic**2 / dof)."""
+
+_CLEAR_STEP = 12.0  # A Wald statistic that noise passes in about one series of fifty.
+_LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
+_PULL_ON_VARIANCE = 0.4
+
+
+@subroutine
+def _studentise(
+    series: np.ndarray, mean: Lanes, length: Lanes, trend: np.ndarray, products: np.ndarray, coefficients: np.ndarray
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The statistic, long-run variance over variance, and the step's Wald statistic and place. Leaves the residuals."""
+    order = len(products) - 1
+    project_out(series, trend)
+    peak, split = cusum_peak(series, mean, length)
+    norm = remove_step(series, mean, length, trend, peak, split, products)
+    lag_products(series, order, products, 2)
+    variance, _, long_run = yule_walker(products, order, length, coefficients)
+    return abs(peak) / sqrt(length * long_run), long_run / variance, peak * peak / (norm * long_run), split
+
+
+@subroutine
+def _score(
+    statistic: Lanes, inflation: Lanes, length: Lanes, order: int, with_trend: bool, pooling: tuple[float, float]
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Put statistics on one scale, as one turns Student's t into a chi-squared. Returns the score, dof and gain.
+
+    Most extreme statistics of an unchanged panel come from a long-run variance that fell short. So, as far as the
+    components are alike, each one's is pulled to the panel's. `pooling` is that log inflation, and the pull's strength.
+    """
+    move = minimum(maximum(pooling[1] * (pooling[0] - log(inflation)), -_LONGEST_PULL), _LONGEST_PULL)
+    dof = degrees_of_freedom(length, order, inflation * small_exp(move))
+    gain = (_GAIN_WITH_TREND if with_trend else GAIN) * small_exp(-_PULL_ON_VARIANCE * move)
+    return dof * log(1 + gain * statistic * statistic / dof), dof, gain
+
+
+@kernel
+def observe(
+    values: np.ndarray,
+    lengths: np.ndarray,
+    trend: np.ndarray,
+    order: int,
+    retained: np.ndarray,
+    pooling: tuple[float, float],
+) -> tuple[np.ndarray, ...]:
+    """Test a centred tile, which has kept the share `retained` of its noise variance.
+
+    Returns
+    -------
+    figures
+        The rows `FIGURES`.
+    residuals
+        After the best step.
+    noise
+        What the bootstrap imitates: the residuals where the step is clear, else the series. Removing a step that
+        is only noise would make the replicates less persistent than the data.
+    breaks
+        The number of values before the step.
+    """
+    length, residuals, noise = load(lengths, 0), copy_of(values), copy_of(values)
+    products, figures, breaks = new_tile(order + 1), new_tile(LONG_RUN + 1), new_tile(1)
+    statistic, inflation, wald, split = _studentise(residuals, splat(0), length, trend, products, new_tile(order + 1))
+    statistic *= sqrt(load(retained, 0))
+    score, dof, gain = _score(statistic, inflation, length, order, len(trend) > 0, pooling)
+    for row, figure in enumerate((statistic, score, dof, gain, inflation * load(products, 0) / length)):
+        store(figures, row, figure)
+    project_out(noise, trend)
+    choose_into(noise, wald > _CLEAR_STEP, residuals)
+    store(breaks, 0, split)
+    return figures, residuals, noise, breaks
+
+
+class Recipe(NamedTuple):
+    """All that makes a batch of replicates of one tile."""
+
+    coefficients: np.ndarray
+    innovations: np.ndarray
+    lengths: np.ndarray
+    steps: np.ndarray
+    words: np.ndarray
+    """Bit b of `words[g, t]` is the sign of time step t in replicate 32 g + b."""
+    uniforms: np.ndarray
+    """(replicate, row): which innovation a redrawn replicate takes. Without columns if none is redrawn."""
+
+
+@subroutine
+def next_replicate(recipe: Recipe, replicate: int, redrawn: bool, signs: np.ndarray, out: np.ndarray) -> Lanes:
+    """Fill `out` with a replicate, and return its mean. Call it for rising `replicate`, with the same `signs` tile.
+
+    A wild replicate keeps each innovation in its place, and so bursts of variance. A `redrawn` one keeps skewness.
+    """
+    length, bit = load(recipe.lengths, 0), replicate % SIGNS_PER_WORD
+    if redrawn:
+        draw_rows(recipe.innovations, recipe.lengths, recipe.uniforms[replicate], out)
+        return rebuild(out, signs[:0], bit, recipe.coefficients, length, out) / length
+    if bit == 0:
+        spread_over_lanes(recipe.words[replicate // SIGNS_PER_WORD], recipe.steps, signs)
+    return rebuild(recipe.innovations, signs, bit, recipe.coefficients, length, out) / length
+
+
+@kernel
+def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float]) -> np.ndarray:
+    """The score of each wild replicate, or that of its redrawn twin if there is one and it is larger."""
+    length, order, rows = load(recipe.lengths, 0), len(recipe.coefficients) - 1, len(recipe.innovations)
+    series, products, refitted = new_tile(rows), new_tile(order + 1), new_tile(order + 1)
+    signs, scores = new_tile(rows).view(np.uint32), new_tile(len(recipe.uniforms))
+    for replicate in range(len(scores)):
+        for kind in range(2 if recipe.uniforms.shape[1] else 1):
+            mean = next_replicate(recipe, replicate, kind == 1, signs, series)
+            statistic, inflation, _, _ = _studentise(series, mean, length, trend, products, refitted)
+            score = _score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
+            store(scores, replicate, maximum(score, load(scores, replicate)))
+    return scores

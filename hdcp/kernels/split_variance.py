@@ -1,0 +1,82 @@
+"""Jirak's CUSUM (1.2), change-time estimator (3.4) and long-run variances on each side of it."""
+
+import numpy as np
+
+from hdcp.kernels.compiler import kernel, subroutine
+from hdcp.kernels.lanes import Lanes, floor, load, maximum, minimum, new_tile, splat, sqrt, store, where
+from hdcp.kernels.sieve import GAIN, LONG_RUN
+
+SPLITS = ("weighted", "min", "max", "mean", "longer", "left", "right")
+
+
+@subroutine
+def _kernel_estimate(values: np.ndarray, start: Lanes, end: Lanes, weights: np.ndarray, centred: np.ndarray) -> Lanes:
+    """The long-run variance (2.10) of the values from `start` to `end`. Their variance, if that is not positive."""
+    size, total = end - start, splat(0)
+    for t in range(len(values)):
+        total += where((start <= t) & (end > t), load(values, t), 0)
+    mean, squares = total / size, splat(0)
+    for t in range(len(values)):
+        value = where((start <= t) & (end > t), load(values, t) - mean, 0)
+        store(centred, t, value)
+        squares += value * value
+    long_run = squares / size
+    for lag in range(1, len(weights), 3):  # Three lags a pass share their loads.
+        first, second, third, back, further = splat(0), splat(0), splat(0), splat(0), splat(0)
+        for t in range(lag, len(values)):
+            value, lagged = load(centred, t), load(centred, t - lag)
+            first, second, third = first + value * lagged, second + value * back, third + value * further
+            back, further = lagged, back
+        for offset, products in enumerate((first, second, third)):
+            if lag + offset < len(weights):
+                long_run += 2 * weights[lag + offset] * products / maximum(size - lag - offset, 1)
+    return where(long_run > 0, long_run, squares / size)
+
+
+@subroutine
+def _combine(way: int, left: Lanes, right: Lanes, fraction: Lanes, left_longer: Lanes) -> Lanes:
+    """One variance from those of the two sides: section 3 and Remark 3.4. `way` is a place in `SPLITS`."""
+    return (
+        fraction * left + (1 - fraction) * right,
+        minimum(left, right),
+        maximum(left, right),
+        (left + right) / 2,
+        where(left_longer, left, right),
+        left,
+        right,
+    )[way]
+
+
+@kernel
+def observe(
+    values: np.ndarray,
+    lengths: np.ndarray,
+    retained: np.ndarray,
+    trim: float,
+    reach: float,
+    way: int,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows `sieve.FIGURES` for a centred tile, and the number of values before the candidate change.
+
+    The variances come from the outer `reach` (B_tau) of each side, and from two values or more.
+    """
+    length = load(lengths, 0)
+    edge = maximum(floor(length * trim + 1e-3), 1)
+    cusum, height, split = splat(0), splat(0), edge
+    for t in range(1, len(values)):
+        cusum += load(values, t - 1)
+        size = where((edge <= t) & (length - edge >= t), abs(cusum), 0)
+        split, height = where(size > height, t, split), maximum(size, height)
+    left = maximum(floor(split * reach + 1e-3), 2)
+    right = maximum(-floor((split - length) * reach + 1e-3), 2)
+    centred = new_tile(len(values), False)
+    before = _kernel_estimate(values, splat(0), left, weights, centred)
+    after = _kernel_estimate(values, length - right, length, weights, centred)
+    long_run = maximum(_combine(way, before, after, split / length, left >= right), 1e-10) / load(retained, 0)
+    statistic = height / sqrt(length * long_run)
+    figures, breaks = new_tile(LONG_RUN + 1), new_tile(1)
+    for row, figure in enumerate((statistic, GAIN * statistic * statistic, splat(np.inf), splat(GAIN), long_run)):
+        store(figures, row, figure)
+    store(breaks, 0, split)
+    return figures, breaks

@@ -1,0 +1,1 @@
+"""Changes in the mean or the variance of each component."""

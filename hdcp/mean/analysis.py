@@ -1,0 +1,120 @@
+"""The outline that `mean_change` and `mean_segments` share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.engine.blocks import Arrays
+from hdcp.engine.graph import Parts, lazy
+from hdcp.kernels.sieve import GAIN
+from hdcp.mean.description import describe
+from hdcp.mean.preparation import Model
+from hdcp.mean.procedure import Procedure
+from hdcp.panel import results
+from hdcp.panel.decision import NOTHING_TESTED, Census, Rule, decide, global_pvalue, take_census
+from hdcp.panel.inputs import Panel
+from hdcp.panel.screening import is_testable, screen
+from hdcp.stats.factor import factor_share
+from hdcp.stats.laws import NullLaw
+
+_SAMPLE_SIZE, _SAMPLE_VALUES, _FACTOR_SAMPLE = 512, 4_000_000, 128
+_WORRYING_MISFIT = 0.05
+
+
+def analyse(
+    panel: Panel, procedure: Procedure, rule: Rule, attrs: Mapping[str, Any], max_changes: int | None = None
+) -> xr.Dataset:
+    """Test each component, calibrate over all of them, and label the result. `max_changes` adds a dimension."""
+    blocks = panel.blocks()
+    sample = blocks.sample(int(np.clip(_SAMPLE_VALUES // blocks.length, 16, _SAMPLE_SIZE)), is_testable)
+    tuning = procedure.pilot(sample)
+    if tuning is not None:
+        blocks = blocks.after(tuning)
+
+    cells = blocks.map(describe, procedure, tuning, max_changes or 1, rule.alpha)
+    census = take_census(cells)
+    law = procedure.null_law(blocks, tuning, census)
+    cells = decide(cells, law, rule, panel.components)
+
+    variables = _component_variables(panel, cells, procedure, max_changes)
+    if procedure.has_one_critical_value and rule.control == "fwer":
+        variables["critical_value"] = results.scalar(
+            lazy(_critical_value, law, census, procedure, rule), "critical_value"
+        )
+    if tuning is not None:
+        variables["ar_order"] = results.scalar(lazy(getattr, tuning, "order"), "ar_order", np.int32)
+    variables["factor_share"] = results.scalar(lazy(_factor_share, sample, procedure.model), "factor_share")
+    if not panel.component_dims:
+        variables["observed"] = results.variable("observed", panel.dim, panel.values, panel.units, "the series")
+    concerns = lazy(_concerns, census, procedure.model, max_changes)
+    return results.finish(panel, results.assemble(panel, variables, attrs), lazy(global_pvalue, law, census), concerns)
+
+
+def _component_variables(
+    panel: Panel, cells: Parts, procedure: Procedure, max_changes: int | None
+) -> dict[str, xr.Variable]:
+    labels, per_change = panel.time.labels_or_missing(), {"change": max_changes} if max_changes else {}
+    cells = cells.map(_label, procedure, lazy(np.asarray, labels), bool(max_changes))
+    time_units = str(panel.data[panel.dim].attrs.get("units", "1"))
+
+    def each(name: str, dtype: Any) -> tuple[str, xr.Variable]:
+        return name, results.field(panel, cells, name, dtype)
+
+    def each_change(name: str, dtype: Any, units: str = "1") -> tuple[str, xr.Variable]:
+        return name, results.field(panel, cells, name, dtype, units, **per_change)
+
+    return dict(
+        [
+            each("changed", bool),
+            *([each("n_changes", np.int32)] if max_changes else []),
+            *(each_change(f"change_time{end}", labels.dtype, time_units) for end in ("", "_low", "_high")),
+            each_change("change_index", np.int32),
+            *(each_change(name, np.float64, panel.units) for name in ("shift", "shift_error")),
+            *(
+                each(name, np.float64)
+                for name in ("statistic", "critical_value", "pvalue", "pvalue_adjusted", "persistence")
+            ),
+            each("misfit", bool),
+            each("status", np.int8),
+        ]
+    )
+
+
+def _label(cells: Arrays, procedure: Procedure, labels: np.ndarray, only_found: bool) -> Arrays:
+    """Dates are given for the changes that were found; with `only_found`, so are indices and shifts."""
+    found = cells["changed"] & (cells["change_index"] >= 0)
+    indices = {"change_time": "change_index", "change_time_low": "low_index", "change_time_high": "high_index"}
+    cells = cells | {name: labels[np.where(found, cells[index], -1)] for name, index in indices.items()}
+    if only_found:
+        blanks = {"change_index": -1, "shift": np.nan, "shift_error": np.nan}
+        cells |= {name: np.where(found, cells[name], blank) for name, blank in blanks.items()}
+    critical = procedure.statistic_of(cells["critical_score"], cells["dof"], cells["gain"])
+    return cells | {"critical_value": critical, "n_changes": found.sum(axis=0)}
+
+
+def _critical_value(law: NullLaw, census: Census, procedure: Procedure, rule: Rule) -> float:
+    score = law.familywise_critical(rule.alpha) if census.tested else np.nan
+    return float(procedure.statistic_of(np.array(score), np.array(np.inf), np.array(GAIN)))
+
+
+def _factor_share(sample: np.ndarray, model: Model) -> float:
+    series = np.ascontiguousarray(sample[:, :_FACTOR_SAMPLE])
+    if model.season is not None:
+        anomalies = model.season.remove(series, screen(series), model.times, model.trend)
+        series = anomalies.plain[:, anomalies.status == 0]
+    return factor_share(series)
+
+
+def _concerns(census: Census, model: Model, max_changes: int | None) -> list[str]:
+    if not census.tested:
+        return [NOTHING_TESTED]
+    if census.misfit < _WORRYING_MISFIT * census.tested:
+        return []
+    ways = [] if model.trend else ["trend=True"]
+    ways += ["a larger max_changes" if max_changes else "mean_segments", "gradual_change"]
+    return [
+        f"In {census.misfit:,} of {census.tested:,} tested components a trend or a further step fits clearly better "
+        f"(see `misfit`), so 'no change' is not the whole answer there. Try {', '.join(ways[:-1])} or {ways[-1]}."
+    ]

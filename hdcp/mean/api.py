@@ -1,0 +1,179 @@
+"""`mean_change` and `mean_segments`."""
+
+from typing import Any
+
+import xarray as xr
+
+from hdcp import methods
+from hdcp.checks import check_choice, check_flag, check_integer, check_resampling
+from hdcp.errors import InputError
+from hdcp.mean.analysis import analyse
+from hdcp.mean.preparation import QUANTITIES, Model
+from hdcp.mean.procedure import Procedure
+from hdcp.mean.published import published_procedure, resolve_lengths
+from hdcp.mean.sieve import OneChange, SeveralChanges
+from hdcp.methods._base import Method, resolve, settings_of
+from hdcp.methods.mean import Limit, Published
+from hdcp.panel.decision import Rule
+from hdcp.panel.inputs import Data, Panel, as_panel
+from hdcp.panel.results import attributes
+from hdcp.panel.season import find_season
+
+METHODS: tuple[type[Method], ...] = (
+    methods.Sieve,
+    methods.Gumbel,
+    methods.Kolmogorov,
+    methods.Parametric,
+    methods.BlockFiltered,
+    methods.BlockAdaptive,
+    methods.BlockNaive,
+)
+_MOST_CHANGES = 50
+
+
+def mean_change(
+    data: Data,
+    *,
+    dim: str = "time",
+    alpha: float = 0.05,
+    method: str | Method = "sieve",
+    control: str = "fwer",
+    season: str | float | None = "auto",
+    trend: bool = False,
+    quantity: str = "mean",
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Test each component for one change in its mean, and say when it came and how large it is.
+
+    With the defaults, an unchanged field gives a map with any flagged cell in at most `alpha` of cases.
+
+    Parameters
+    ----------
+    data
+        A DataArray, a pandas Series or DataFrame, or an array with time first. Every dimension but `dim` is a
+        component dimension. NaN is a gap; a series needs 12 values. Dask input gives a lazy result.
+    dim
+        The time dimension.
+    alpha
+        The level. The intervals for the date have confidence 1 - `alpha`.
+    method
+        "sieve", or one of Jirak's: "gumbel", "kolmogorov", "parametric", "block_filtered", "block_adaptive" and
+        "block_naive". Or its class from `hdcp.methods`, with settings.
+    control
+        What `alpha` bounds: the chance of any false alarm ("fwer"), the expected share of false ones among the
+        alarms ("fdr"), or the chance for each component alone ("none").
+    season
+        "auto" removes the annual cycle from sub-yearly dates, and scales by the season's variance. A number is a
+        period in time steps. None leaves the data as they are.
+    trend
+        Allow a linear trend, and test for a step beside it. Only the sieve can.
+    quantity
+        "mean", or "variance"; then `shift` is the change of the standard deviation.
+    n_resamples, seed
+        The number of bootstrap replicates, and what they are drawn from.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each component `changed`, `change_time` with its interval, `shift`, p-values, `misfit` and `status`.
+        See `result.hdcp.summary()` and `result.hdcp.plot()`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> data = hdcp.simulate.panel(100, 50, changes=[hdcp.simulate.Step(at=60, size=3, share=0.1)])
+    >>> result = hdcp.mean_change(data).compute()
+    >>> int(result.changed.sum()), float(result.change_time.median())
+    (5, 60.0)
+    """
+    rule, settings = Rule(alpha, control), resolve(method, METHODS)
+    check_resampling(n_resamples, seed, alpha if control == "fwer" and not isinstance(settings, Limit) else None)
+    panel = as_panel(data, dim)
+    model, done = _model(panel, season, trend, quantity)
+    procedure: Procedure
+    if isinstance(settings, Published):
+        settings = resolve_lengths(settings, len(panel.time))
+        procedure = published_procedure(settings, model, int(n_resamples), int(seed))
+    else:
+        assert isinstance(settings, methods.Sieve)
+        procedure = OneChange(model, int(n_resamples), int(seed), settings.order)
+    return analyse(panel, procedure, rule, attributes(panel, "mean_change", _record(procedure, rule, settings) | done))
+
+
+def mean_segments(
+    data: Data,
+    *,
+    max_changes: int = 5,
+    min_length: int | None = None,
+    dim: str = "time",
+    alpha: float = 0.05,
+    method: str | Method = "sieve",
+    control: str = "fwer",
+    season: str | float | None = "auto",
+    trend: bool = False,
+    quantity: str = "mean",
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Find several changes in the mean of each component, by seeded binary segmentation.
+
+    `alpha` and `control` apply to whether a component changed at all. In one that did, each further change must pay
+    a penalty that noise pays in about one series of a hundred.
+
+    Parameters
+    ----------
+    max_changes
+        The most changes in one component.
+    min_length
+        The fewest values between two changes, or between a change and an end. By default a twentieth of the series,
+        and at least 3.
+    data, dim, alpha, control, season, trend, quantity, n_resamples, seed
+        As for `mean_change`.
+    method
+        "sieve", or `hdcp.methods.Sieve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `mean_change`, with `n_changes`. Dates, indices and shifts have a `change` dimension, in order of time;
+        unused places are missing, and -1 in `change_index`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> pulse = [hdcp.simulate.Step(at=60, size=6), hdcp.simulate.Step(at=90, size=-6)]
+    >>> result = hdcp.mean_segments(hdcp.simulate.panel(150, (), changes=pulse), max_changes=3).compute()
+    >>> result.change_time.values
+    array([60., 90., nan])
+    """
+    rule, settings = Rule(alpha, control), resolve(method, [methods.Sieve])
+    check_resampling(n_resamples, seed, alpha if control == "fwer" else None)
+    check_integer("max_changes", max_changes, 1, _MOST_CHANGES)
+    panel = as_panel(data, dim)
+    if min_length is not None:
+        check_integer("min_length", min_length, 2, len(panel.time) // 2)
+    if "change" in panel.data.dims or "change" in panel.data.coords:
+        raise InputError("The data have a coordinate or dimension 'change', a name that the result needs. Rename it.")
+    model, done = _model(panel, season, trend, quantity)
+    procedure = SeveralChanges(model, int(n_resamples), int(seed), settings.order, int(max_changes), min_length)
+    done |= {"max_changes": max_changes, "min_length": min_length or "a twentieth of each series, and at least 3"}
+    attrs = attributes(panel, "mean_segments", _record(procedure, rule, settings) | done)
+    return analyse(panel, procedure, rule, attrs, int(max_changes))
+
+
+def _model(panel: Panel, season: Any, trend: bool, quantity: str) -> tuple[Model, dict[str, Any]]:
+    """The model, and attributes that say what it is."""
+    check_flag("trend", trend)
+    check_choice("quantity", quantity, QUANTITIES)
+    cycle, done = find_season(panel.time, season)
+    return Model(panel.time.elapsed, cycle, bool(trend), quantity), {
+        "season": done,
+        "trend": trend,
+        "quantity": quantity,
+    }
+
+
+def _record(procedure: Procedure, rule: Rule, method: Method) -> dict[str, Any]:
+    resampling = {"n_resamples": procedure.n_resamples, "seed": procedure.seed}
+    return settings_of(method) | {"alpha": float(rule.alpha), "control": rule.control} | resampling

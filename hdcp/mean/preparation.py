@@ -1,0 +1,89 @@
+"""From a raw block to the series that are tested: without their cycle, and as magnitudes if the variance is asked."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.kernels.dating import relocate
+from hdcp.kernels.lanes import LANES
+from hdcp.kernels.steps import fit_steps
+from hdcp.panel.screening import screen
+from hdcp.panel.season import Season
+from hdcp.panel.tiles import Tile, tiles
+
+QUANTITIES = ("mean", "variance")
+
+_ONES = np.ones((1, LANES), np.float32)
+
+
+@dataclass(frozen=True)
+class Model:
+    """What an unchanged series may hold, and in what a change is sought."""
+
+    times: np.ndarray
+    season: Season | None
+    trend: bool
+    quantity: str
+
+    @property
+    def tests_against_trend(self) -> bool:
+        """For the variance, the trend is one of the mean, and is gone before the test."""
+        return self.trend and self.quantity == "mean"
+
+
+class Series(NamedTuple):
+    """One tile of components, in the two forms that an analysis needs."""
+
+    tested: Tile
+    measured: Tile
+    """Gives the shift in the data's units. For the variance it holds squared residuals."""
+    retained: np.ndarray
+    """One row: the share of the noise variance that is left after fitting the cycle."""
+    mean_square: np.ndarray | None = None
+    """For the variance: what was taken off `measured` to centre it."""
+
+
+def prepare(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:
+    """The status of each column, and the tested ones tile by tile."""
+    status, series = _without_cycle(block, model)
+    return status, series if model.quantity == "mean" else (_as_magnitudes(each, model.trend) for each in series)
+
+
+def _without_cycle(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:
+    raw = screen(block)
+    if model.season is None:
+        return raw.status, (Series(tile, tile, _ONES) for tile in tiles(block, raw, model.times))
+    anomalies = model.season.remove(block, raw, model.times, model.trend)
+
+    def tiles_of(values: np.ndarray, unit: np.ndarray) -> Iterator[Tile]:
+        screening = screen(values)
+        screening = dataclasses.replace(screening, status=anomalies.status, range=np.maximum(screening.range, 1e-30))
+        for tile in tiles(values, screening, model.times):
+            yield tile._replace(scale=tile.scale * _lanes(unit, tile)[0])
+
+    pairs = zip(tiles_of(anomalies.scaled, raw.range), tiles_of(anomalies.plain, raw.range), strict=True)
+    return anomalies.status, (Series(a, b, _lanes(anomalies.retained, a).astype(np.float32)) for a, b in pairs)
+
+
+def _lanes(by_column: np.ndarray, tile: Tile) -> np.ndarray:
+    return np.pad(by_column[tile.columns], (0, LANES - tile.width), "edge")[None]
+
+
+def _as_magnitudes(series: Series, trend: bool) -> Series:
+    """Test absolute residuals, as Levene does: squares have tails so heavy that they cost most of the power."""
+    tile = series.tested
+    step = _ONES.copy()  # A shift in the mean must not pass for one in the variance.
+    relocate(tile.values, tile.lengths, tile.trend(trend), step, _ONES)
+    tested, _ = _centred(tile, np.abs(fit_steps(tile.values, tile.lengths, tile.trend(trend), step)[0]))
+    residuals = fit_steps(series.measured.values, tile.lengths, tile.trend(trend), step)[0]
+    measured, mean_square = _centred(series.measured, residuals**2)
+    return Series(tested, measured, series.retained, mean_square)
+
+
+def _centred(tile: Tile, values: np.ndarray) -> tuple[Tile, np.ndarray]:
+    mean = values.sum(axis=0, dtype=np.float64) / tile.lengths[0]
+    centred = np.where(np.arange(len(values))[:, None] < tile.lengths, values - mean, 0)
+    return tile._replace(values=centred.astype(np.float32)), mean

@@ -1,0 +1,66 @@
+"""What each way of testing supplies to the analysis."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.mean.preparation import Model, Series
+from hdcp.stats.resampled import ResampledLaw, merge_tallies
+from hdcp.stats.tuning import Tuning
+
+
+class Findings(NamedTuple):
+    """The test of one tile."""
+
+    figures: np.ndarray
+    """The rows `kernels.sieve.FIGURES`. The degrees of freedom are infinite if the variance is taken as known."""
+    breaks: np.ndarray
+    """(change, lane): the number of values before each candidate change, rising, then zeros."""
+
+
+@dataclass(frozen=True)
+class Procedure(ABC):
+    """A statistic and its calibration. The defaults are those of a method that has no settings to learn."""
+
+    model: Model
+    n_resamples: int
+    seed: int
+
+    @property
+    def has_one_critical_value(self) -> bool:
+        return True
+
+    def pilot(self, sample: Lazy) -> Lazy | None:
+        """The `Tuning` that a sample of the components gives."""
+        return None
+
+    @abstractmethod
+    def examine(self, series: Series, tuning: Tuning | None) -> Findings:
+        """Test one tile."""
+
+    @abstractmethod
+    def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
+        """The `NullLaw` of the scores."""
+
+    def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """The statistic that has this score."""
+        return np.sqrt(score / gain)
+
+
+class Bootstrap(Procedure):
+    """A procedure whose law comes from replicates of the data."""
+
+    def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
+        return lazy(ResampledLaw, blocks.resample(resample, self.n_resamples, self, tuning).reduce(merge_tallies))
+
+    @abstractmethod
+    def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:
+        """The tally of a batch of replicates of one block."""
+
+
+def resample(block: np.ndarray, replicates: range, procedure: Bootstrap, tuning: Tuning | None) -> Arrays:
+    return procedure.tally(block, replicates, tuning)

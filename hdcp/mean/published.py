@@ -1,0 +1,132 @@
+"""Jirak's test: the CUSUM over a split long-run variance, against a limit law or a block bootstrap."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcp import methods
+from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.errors import InputError
+from hdcp.kernels.block_bootstrap import replicate_squares
+from hdcp.kernels.sieve import GAIN
+from hdcp.kernels.split_variance import SPLITS, observe
+from hdcp.mean.preparation import Model, Series, prepare
+from hdcp.mean.procedure import Bootstrap, Findings, Procedure
+from hdcp.methods.mean import Block, Limit, Published
+from hdcp.panel.decision import Census
+from hdcp.panel.tiles import Tile
+from hdcp.stats.cusum_limits import GumbelLaw, KolmogorovLaw, fit_finite_sample
+from hdcp.stats.draws import normals, uniforms
+from hdcp.stats.long_run_variance import cube_root, lag_weights
+from hdcp.stats.resampled import GROUPS, add_scores, new_tally
+from hdcp.stats.tuning import Tuning
+
+
+def resolve_lengths(method: Published, length: int) -> Published:
+    """Fill in the settings that depend on the length of the record."""
+    lags = cube_root(length) if method.variance.lags is None else method.variance.lags
+    if lags >= length:
+        raise InputError(f"lags is {lags}, but the record has only {length} steps. Use fewer lags.")
+    method = dataclasses.replace(method, variance=dataclasses.replace(method.variance, lags=lags))
+    if not isinstance(method, Block):
+        return method
+    block_length = method.block_length or cube_root(length)
+    if 4 * block_length > length:
+        raise InputError(
+            f"block_length is {block_length}, but four blocks must fit in {length} steps. Use shorter blocks."
+        )
+    return dataclasses.replace(method, block_length=block_length)
+
+
+def published_procedure(method: Published, model: Model, n_resamples: int, seed: int) -> Procedure:
+    if model.tests_against_trend:
+        raise InputError(f"trend=True changes the law that method={method.name!r} relies on. Use method='sieve'.")
+    weights = lag_weights(method.variance.kernel, method.variance.lags or 0, len(model.times))
+    kind = BlockBootstrap if isinstance(method, Block) else LimitLaw
+    return kind(model, n_resamples, seed, method, weights.astype(np.float32))
+
+
+@dataclass(frozen=True)
+class _SplitCusum(Procedure):
+    method: Published
+    weights: np.ndarray
+
+    def examine(self, series: Series, tuning: Tuning | None) -> Findings:
+        tile, variance = series.tested, self.method.variance
+        settings = float(self.method.trim), float(variance.reach), SPLITS.index(variance.split), self.weights
+        return Findings(*observe(tile.values, tile.lengths, series.retained, *settings))
+
+
+class LimitLaw(_SplitCusum):
+    def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
+        shape: Lazy | tuple[float, float] = (0.0, 0.0)
+        if isinstance(self.method, methods.Parametric):
+            shape = lazy(fit_finite_sample, blocks.length, self.method.studentised, self.seed)
+        return lazy(self.limit_law, census, shape)
+
+    def limit_law(self, census: Census, shape: tuple[float, float]) -> KolmogorovLaw:
+        assert isinstance(self.method, Limit)
+        kind = GumbelLaw if isinstance(self.method, methods.Gumbel) else KolmogorovLaw
+        return kind(max(census.tested, 1), self.method.conservative, *shape)
+
+
+class BlockBootstrap(_SplitCusum, Bootstrap):
+    def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:
+        assert isinstance(self.method, Block) and self.method.block_length
+        size, record = self.method.block_length, new_tally(replicates)
+        draw = self.method.draw if isinstance(self.method, methods.BlockFiltered) else "multiplier"
+        multipliers = block_multipliers(draw, self.seed, replicates, -(-len(block) // size))
+        edge = int(len(block) * self.method.trim + 1e-3)
+        for series in prepare(block, self.model)[1]:
+            tile = series.tested
+            centred, shares = _with_gaps_open(tile)
+            values = centred
+            if not isinstance(self.method, methods.BlockNaive):
+                split = self.examine(series, None).breaks.astype(np.int64)
+                values = filtered(centred, shares, np.take_along_axis(tile.steps, split, axis=0)[0], size)
+            scaling = values if isinstance(self.method, methods.BlockFiltered) else centred
+            squares = replicate_squares(values, scaling, shares, size, edge, *multipliers)
+            add_scores(record, replicates, np.float32(GAIN) * squares, np.full(tile.width, GROUPS - 1))
+        return record
+
+
+def block_multipliers(draw: str, seed: int, replicates: range, blocks: int) -> tuple[np.ndarray, np.ndarray]:
+    """The factor on each block, and on its squared sum in the variance (4.5).
+
+    A drawn block keeps its place in time, as (4.3) has it, so it gets the sum of the multipliers that drew it.
+    """
+    gaussians = normals(seed, "multipliers", replicates, blocks)
+    if draw == "multiplier":
+        return gaussians.astype(np.float32), (gaussians**2).astype(np.float32)
+    draws = uniforms(seed, "blocks", replicates, blocks)
+    chosen = (draws * blocks).astype(np.int64) if draw == "replacement" else draws.argsort(axis=1)
+    places = (chosen + blocks * np.arange(len(replicates))[:, None]).ravel()
+    factors, weights = (
+        np.bincount(places, w.ravel(), draws.size).reshape(draws.shape) for w in (gaussians, gaussians**2)
+    )
+    return factors.astype(np.float32), weights.astype(np.float32)
+
+
+def filtered(values: np.ndarray, shares: np.ndarray, change: np.ndarray, block_length: int) -> np.ndarray:
+    """(4.1) and (4.2): zero the blocks around each lane's `change`, and centre each side."""
+    steps = np.arange(len(values))[:, None]
+    left = steps < block_length * np.floor(change / block_length - 0.5)
+    right = steps >= block_length * np.ceil(change / block_length + 0.5)
+    out = np.zeros_like(values)
+    for side in (left, right):
+        if len(shares):
+            side &= shares > 0
+        out += side * (values - (values * side).sum(axis=0) / np.maximum(side.sum(axis=0), 1).astype(np.float32))
+    return out
+
+
+def _with_gaps_open(tile: Tile) -> tuple[np.ndarray, np.ndarray]:
+    """The values back at their time steps, and the `shares` of `replicate_squares`."""
+    if tile.lengths.min() == len(tile.values):
+        return tile.values, tile.values[:0]
+    rows, lanes = np.nonzero(np.arange(len(tile.values))[:, None] < tile.lengths)
+    values, shares, steps = np.zeros_like(tile.values), np.zeros_like(tile.values), tile.steps[rows, lanes]
+    values[steps, lanes], shares[steps, lanes] = tile.values[rows, lanes], 1 / tile.lengths[0, lanes]
+    return values, shares

@@ -1,0 +1,154 @@
+"""The default test for one change, and the search for several, both calibrated by the sieve bootstrap."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.engine.blocks import Arrays
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.kernels import segmentation, sieve
+from hdcp.kernels.autoregression import fit_filter
+from hdcp.kernels.dating import relocate
+from hdcp.kernels.steps import without_curve
+from hdcp.mean.preparation import Series, prepare
+from hdcp.mean.procedure import Bootstrap, Findings
+from hdcp.panel.tiles import LONGEST, Tile
+from hdcp.stats.draws import sign_words, uniforms
+from hdcp.stats.resampled import add_scores, group_of, new_tally
+from hdcp.stats.tuning import Pilot, Tuning, choose_order, tune
+
+_DRIFTING_TERMS = 4.0  # A mean, a step, a slope and a bend.
+
+
+class _Coarse(NamedTuple):
+    """The tile that the sieve works on; see `Tile.coarsened`."""
+
+    tile: Tile
+    strides: np.ndarray
+    trend: np.ndarray
+    retained: np.ndarray
+
+
+@dataclass(frozen=True)
+class OneChange(Bootstrap):
+    """The CUSUM over the long-run standard deviation of an autoregression that is fitted around the best step."""
+
+    order: int | None
+
+    @property
+    def has_one_critical_value(self) -> bool:
+        return False
+
+    def pilot(self, sample: Lazy) -> Lazy:
+        return lazy(self.tune, sample)
+
+    def tune(self, sample: np.ndarray) -> Tuning:
+        tiles = [self._coarse(series) for series in prepare(sample, self.model)[1]]
+        order = self.order or choose_order([self._drifting_pilot(coarse) for coarse in tiles], len(sample), self.seed)
+        return tune([self._pilot(coarse) for coarse in tiles], len(sample), self.seed, int(order))
+
+    def examine(self, series: Series, tuning: Tuning | None) -> Findings:
+        assert tuning is not None
+        coarse = self._coarse(series)
+        figures, _, _, breaks = self._observe(coarse, coarse.tile.values, tuning)
+        figures[sieve.LONG_RUN] /= coarse.strides
+        return Findings(figures, self._date(series.tested, coarse, tuning, breaks))
+
+    def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:
+        assert tuning is not None
+        record, words = new_tally(replicates), sign_words(self.seed, "signs", replicates, len(block))
+        draws = uniforms(self.seed, "steps", replicates, min(len(block), LONGEST) if self._redraws(tuning) else 0)
+        for series in prepare(block, self.model)[1]:
+            coarse = self._coarse(series)
+            tile = coarse.tile
+            figures, _, noise, _ = self._observe(coarse, tile.values, tuning)
+            autoregression = fit_filter(noise, tile.lengths, tuning.order, self._terms)
+            scores = self._scores(coarse, tuning, sieve.Recipe(*autoregression, tile.lengths, tile.steps, words, draws))
+            add_scores(record, replicates, scores, group_of(figures[sieve.DOF, : tile.width]))
+        return record
+
+    def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.sqrt(dof * np.expm1(score / dof) / gain)
+
+    @property
+    def _terms(self) -> float:
+        return 1.0 + self.model.tests_against_trend
+
+    def _coarse(self, series: Series) -> _Coarse:
+        tile, strides = series.tested.coarsened()
+        return _Coarse(tile, strides, tile.trend(self.model.tests_against_trend), series.retained)
+
+    def _pilot(self, coarse: _Coarse) -> Pilot:
+        tile, season = coarse.tile, self.model.season
+
+        def fit(values: np.ndarray, order: int) -> tuple[np.ndarray, ...]:
+            return self._observe(coarse, values, Tuning(order))[1:3]
+
+        phases = None if season is None else season.phases[tile.steps] // coarse.strides
+        return Pilot(tile.values, tile.lengths, tile.steps, tile.width, fit, self._terms, phases)
+
+    def _drifting_pilot(self, coarse: _Coarse) -> Pilot:
+        """Allow a parabola too. Else warming passes for slow noise, and an order so high that nothing is found."""
+        tile = coarse.tile
+
+        def fit(values: np.ndarray, order: int) -> tuple[np.ndarray, ...]:
+            _, residuals, _, breaks = self._observe(coarse, values, Tuning(order))
+            residuals = without_curve(residuals, tile.lengths, tile.line, breaks)
+            return residuals, residuals
+
+        return self._pilot(coarse)._replace(fit=fit, terms=_DRIFTING_TERMS)
+
+    def _redraws(self, tuning: Tuning) -> bool:
+        return tuning.is_skewed
+
+    def _observe(self, coarse: _Coarse, values: np.ndarray, tuning: Tuning) -> tuple[np.ndarray, ...]:
+        return sieve.observe(values, coarse.tile.lengths, coarse.trend, tuning.order, coarse.retained, tuning.pooling)
+
+    def _scores(self, coarse: _Coarse, tuning: Tuning, recipe: sieve.Recipe) -> np.ndarray:
+        return sieve.replicate_scores(recipe, coarse.trend, tuning.pooling)
+
+    def _date(self, tile: Tile, coarse: _Coarse, tuning: Tuning, breaks: np.ndarray) -> np.ndarray:
+        relocate(tile.values, tile.lengths, tile.trend(self.model.tests_against_trend), breaks, np.ones_like(breaks))
+        return breaks
+
+
+@dataclass(frozen=True)
+class SeveralChanges(OneChange):
+    """The penalised likelihood ratio of the best model that seeded binary segmentation finds."""
+
+    max_changes: int
+    min_length: int | None
+
+    @property
+    def has_one_critical_value(self) -> bool:
+        return True
+
+    def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        return score
+
+    def _margins(self, tile: Tile, strides: np.ndarray | int) -> np.ndarray:
+        """The fewest values in a segment. A series too short for two such segments is still split once."""
+        wanted = np.maximum(tile.lengths // 20, 3) if self.min_length is None else np.ceil(self.min_length / strides)
+        return np.minimum(wanted, tile.lengths // 2).astype(np.float32)
+
+    def _redraws(self, tuning: Tuning) -> bool:
+        return True
+
+    def _observe(self, coarse: _Coarse, values: np.ndarray, tuning: Tuning) -> tuple[np.ndarray, ...]:
+        search = self._margins(coarse.tile, coarse.strides), self.max_changes
+        return segmentation.observe(values, coarse.tile.lengths, coarse.trend, tuning.order, coarse.retained, *search)
+
+    def _scores(self, coarse: _Coarse, tuning: Tuning, recipe: sieve.Recipe) -> np.ndarray:
+        margins = self._margins(coarse.tile, coarse.strides)
+        return segmentation.replicate_scores(recipe, coarse.trend, margins, self.max_changes)
+
+    def _date(self, tile: Tile, coarse: _Coarse, tuning: Tuning, breaks: np.ndarray) -> np.ndarray:
+        fitted = coarse.tile.values, coarse.tile.lengths, coarse.trend
+        for _ in range(2):
+            relocate(*fitted, breaks, self._margins(coarse.tile, coarse.strides))
+            segmentation.prune(*fitted, tuning.order, breaks)
+        breaks *= coarse.strides
+        relocate(tile.values, tile.lengths, tile.trend(self.model.tests_against_trend), breaks, self._margins(tile, 1))
+        return np.nan_to_num(np.sort(np.where(breaks > 0, breaks, np.nan), axis=0))

@@ -1,0 +1,23 @@
+"""The settings of each method. Pass one as `method=`; a name means its class with the defaults."""
+
+from hdcp.methods.mean import (
+    BlockAdaptive,
+    BlockFiltered,
+    BlockNaive,
+    Gumbel,
+    Kolmogorov,
+    Parametric,
+    SplitVariance,
+)
+from hdcp.methods.sieve import Sieve
+
+__all__ = [
+    "BlockAdaptive",
+    "BlockFiltered",
+    "BlockNaive",
+    "Gumbel",
+    "Kolmogorov",
+    "Parametric",
+    "Sieve",
+    "SplitVariance",
+]

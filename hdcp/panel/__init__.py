@@ -1,0 +1,1 @@
+"""Labels off (validation, time axis, status) and labels on (results)."""

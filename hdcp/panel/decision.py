@@ -1,0 +1,93 @@
+"""From the components' scores to p-values and decisions, with control of multiplicity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcp.checks import check_choice, check_level
+from hdcp.engine.blocks import Arrays
+from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.stats.laws import NullLaw
+from hdcp.stats.multiplicity import EXACT_COMPONENTS, Counts, FalseDiscoveryTable, count_pvalues, merge_counts
+from hdcp.status import Status
+
+CONTROLS = ("fwer", "fdr", "none")
+NOTHING_TESTED = "No component could be tested, so all p-values are NaN. The variable `status` says why."
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The level, and what it is the level of."""
+
+    alpha: float
+    control: str
+
+    def __post_init__(self) -> None:
+        check_level(self.alpha)
+        check_choice("control", self.control, CONTROLS)
+
+
+@dataclass(frozen=True)
+class Census:
+    """Counts over the whole panel."""
+
+    tested: int
+    misfit: int
+    top_score: float
+
+
+def take_census(cells: Parts) -> Lazy:
+    return cells.map(_count).reduce(_merge_counts)
+
+
+def decide(cells: Parts, law: Lazy, rule: Rule, components: int) -> Parts:
+    """Add `pvalue`, `pvalue_adjusted`, `changed` and `critical_score` to parts with `status`, `score` and `group`."""
+    cells = cells.map(_add_pvalues, law)
+    table = None
+    if rule.control == "fdr":
+        table = lazy(FalseDiscoveryTable, cells.map(_count_pvalues, components > EXACT_COMPONENTS).reduce(merge_counts))
+    return cells.map(_add_decisions, law, rule, table)
+
+
+def global_pvalue(law: NullLaw, census: Census) -> float:
+    return float(law.familywise(np.array(census.top_score))) if census.tested else np.nan
+
+
+def _count(cells: Arrays) -> Census:
+    tested = cells["status"] == Status.TESTED
+    return Census(int(tested.sum()), int(np.sum(cells.get("misfit", 0))), float(cells["score"][tested].max(initial=0)))
+
+
+def _merge_counts(parts: list[Census]) -> Census:
+    return Census(sum(p.tested for p in parts), sum(p.misfit for p in parts), max(p.top_score for p in parts))
+
+
+def _on_tested(cells: Arrays, values: np.ndarray | float) -> np.ndarray:
+    spread = np.full(len(cells["status"]), np.nan)
+    spread[cells["status"] == Status.TESTED] = values
+    return spread
+
+
+def _add_pvalues(cells: Arrays, law: NullLaw) -> Arrays:
+    tested = cells["status"] == Status.TESTED
+    familywise = law.familywise(cells["score"][tested])
+    pointwise = np.minimum(law.pointwise(cells["score"][tested], cells["group"][tested]), familywise)
+    return cells | {"pvalue": _on_tested(cells, pointwise), "pvalue_adjusted": _on_tested(cells, familywise)}
+
+
+def _count_pvalues(cells: Arrays, rounded: bool) -> Counts:
+    return count_pvalues(cells["pvalue"], rounded)
+
+
+def _add_decisions(cells: Arrays, law: NullLaw, rule: Rule, table: FalseDiscoveryTable | None) -> Arrays:
+    tested = cells["status"] == Status.TESTED
+    adjusted, critical = cells["pvalue_adjusted" if rule.control == "fwer" else "pvalue"], _on_tested(cells, np.nan)
+    if tested.any():
+        critical[tested] = law.familywise_critical(rule.alpha)
+        if table is not None:
+            adjusted = _on_tested(cells, table.adjust(adjusted[tested]))
+        if rule.control != "fwer":
+            level = rule.alpha if table is None else table.cutoff(rule.alpha)
+            alone = law.pointwise_critical(level, cells["group"][tested])
+            critical[tested] = np.minimum(alone, law.familywise_critical(level))
+    return cells | {"pvalue_adjusted": adjusted, "changed": adjusted <= rule.alpha, "critical_score": critical}

@@ -1,0 +1,136 @@
+"""Take the labels off whatever the user passes."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.engine.blocks import Array, Blocks
+from hdcp.errors import InputError
+from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.panel.time_axis import TimeAxis, read_time
+
+Data = xr.DataArray | pd.Series | pd.DataFrame | np.ndarray
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Checked numbers, with time first and sorted."""
+
+    data: xr.DataArray
+    time: TimeAxis
+
+    @property
+    def dim(self) -> str:
+        return str(self.data.dims[0])
+
+    @property
+    def component_dims(self) -> tuple[Hashable, ...]:
+        return self.data.dims[1:]
+
+    @property
+    def components(self) -> int:
+        return math.prod(self.data.shape[1:])
+
+    @property
+    def is_lazy(self) -> bool:
+        return self.data.chunks is not None
+
+    @property
+    def units(self) -> str:
+        return str(self.data.attrs.get("units", "1"))
+
+    @property
+    def values(self) -> Array:
+        return self.data.data
+
+    def blocks(self) -> Blocks:
+        return Blocks(self.values)
+
+
+def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:
+    """Check `data`, which needs `fewest` steps along `dim`. Lazy data are not computed."""
+    array = _as_data_array(data, dim)
+    if dim not in array.dims:
+        found = ", ".join(map(repr, array.dims)) or "none"
+        raise InputError(f"The data have no time dimension {dim!r}; their dimensions are: {found}. Name it with dim=.")
+    if array.sizes[dim] < fewest:
+        raise InputError(
+            f"The series are too short: {dim!r} has {array.sizes[dim]} steps, and at least {fewest} are needed."
+        )
+    if array.size == 0:
+        empty = next(name for name, size in array.sizes.items() if size == 0)
+        raise InputError(
+            f"The data are empty: the dimension {empty!r} has length 0. Check the selection that made them."
+        )
+    time, order = read_time(array.get_index(dim), dim)
+    array = _as_numbers(array).transpose(dim, ...)
+    if order is not None:
+        is_reversed = np.all(np.diff(order) == -1)
+        array = array.isel({dim: slice(None, None, -1) if is_reversed else order})
+    labels = xr.Variable(dim, time.labels, array[dim].attrs, array[dim].encoding)
+    return Panel(array.assign_coords({dim: labels}), time)
+
+
+def _as_data_array(data: Any, dim: str) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        return data
+    if isinstance(data, xr.Dataset):
+        names = [name for name, variable in data.data_vars.items() if dim in variable.dims] or list(data.data_vars)
+        if len(names) == 1:
+            return data[names[0]]
+        raise InputError(f"The data are a Dataset with the variables {names}. Pass one of them, as data[name].")
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return _from_pandas(data, dim)
+    if isinstance(data, list | tuple):
+        try:
+            data = np.asarray(data)
+        except ValueError:
+            raise InputError("The rows of the data differ in length. Fill the gaps with NaN.") from None
+    if not hasattr(data, "shape"):
+        raise InputError(
+            f"data must be a DataArray, a pandas Series or DataFrame, or an array, but is a {type(data).__name__}. "
+            "Open a file with hdcp.open_panel."
+        )
+    others = ["component"] if data.ndim == 2 else [f"component_{axis}" for axis in range(data.ndim - 1)]
+    return xr.DataArray(data, dims=[dim, *others][: data.ndim])
+
+
+def _from_pandas(data: pd.Series | pd.DataFrame, dim: str) -> xr.DataArray:
+    if isinstance(data, pd.DataFrame) and dim in data.columns:
+        data = data.set_index(dim)
+    if isinstance(data.index, pd.MultiIndex):
+        raise InputError(f"The index has the levels {list(data.index.names)}. Unstack it, so that time alone is left.")
+    table = data.to_frame() if isinstance(data, pd.Series) else data
+    for name, column in table.items():
+        if column.infer_objects().dtype.kind not in "iufb" and column.notna().any():
+            raise InputError(
+                f"The column {name!r} is not numeric: it holds text or dates, such as {column.dropna().iloc[0]!r}. "
+                "Convert it to numbers, drop it, or make it the index."
+            )
+    values = table.to_numpy(np.float64, na_value=np.nan)
+    if isinstance(data, pd.Series):
+        return xr.DataArray(values[:, 0], {dim: data.index.rename(dim)}, dim, data.name, data.attrs)
+    across = str(table.columns.name or "series")
+    columns = table.columns.map(str) if isinstance(table.columns, pd.MultiIndex) else table.columns
+    coords = {dim: data.index.rename(dim), across: np.asarray(columns)}
+    return xr.DataArray(values, coords, (dim, across), attrs=data.attrs)
+
+
+def _as_numbers(array: xr.DataArray) -> xr.DataArray:
+    if array.dtype.kind in "iufb":
+        return array
+    if array.dtype == object and array.chunks is None and not any(isinstance(x, str | bytes) for x in array.data.flat):
+        try:
+            return array.astype(np.float64)
+        except (TypeError, ValueError):
+            pass
+    kinds = {"c": "complex numbers", "M": "dates", "m": "time spans"}
+    raise InputError(
+        f"The data are not numeric: they hold {kinds.get(array.dtype.kind, 'text or other objects')} "
+        f"(dtype {array.dtype}). Convert them to real numbers, with NaN where one is missing."
+    )

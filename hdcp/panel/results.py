@@ -1,0 +1,114 @@
+"""Put the labels back on: from arrays over the components to a result."""
+
+import warnings
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.running import compute, warn_from_task
+from hdcp.errors import HdcpWarning, InputError
+from hdcp.panel.inputs import Panel
+from hdcp.status import Status
+
+FORMAT_VERSION = 1
+VERSION = version("hdcp")
+
+LONG_NAMES = {
+    "statistic": "test statistic",
+    "pvalue": "p-value of the component alone",
+    "pvalue_adjusted": "p-value after control of multiplicity",
+    "changed": "change found",
+    "change_index": "number of time steps before the best candidate change",
+    "change_time": "first time after the change",
+    "change_time_low": "earliest plausible first time after the change",
+    "change_time_high": "latest plausible first time after the change",
+    "shift": "after minus before",
+    "shift_error": "standard error of the shift",
+    "n_changes": "number of changes found",
+    "persistence": "lag-one autocorrelation of the residuals",
+    "misfit": "a trend or a further step fits clearly better",
+    "status": "why the component was not tested",
+    "critical_value": "statistic above which a change is found",
+    "global_pvalue": "p-value for no change in any component",
+    "ar_order": "order of the autoregressions",
+    "factor_share": "share of the variance in the leading common factor",
+}
+
+
+def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str | None = None) -> xr.Variable:
+    """A result's variable, with attributes and an encoding that let it survive NetCDF and Zarr."""
+    attrs: dict[str, Any] = {"long_name": long_name or LONG_NAMES[name], "units": units}
+    encoding: dict[str, Any] = {}
+    if name == "status":
+        attrs["flag_values"] = [int(status) for status in Status]
+        attrs["flag_meanings"] = " ".join(status.name.lower() for status in Status)
+    if values.dtype.kind in "mM":  # xarray writes the units of these itself.
+        del attrs["units"]
+        since = " since 1970-01-01" if values.dtype.kind == "M" else ""
+        encoding = {"units": f"microseconds{since}", "dtype": "float64"}
+    elif values.dtype.kind == "T":
+        encoding = {"missing_value": "NaT"}
+    return xr.Variable(dims, values, attrs, encoding)
+
+
+def field(panel: Panel, parts: Parts, name: str, dtype: Any, units: str = "1", **leading: int) -> xr.Variable:
+    """The variable `name` of each part, over the `leading` dimensions and the panel's components."""
+    values = parts.field(name, dtype, tuple(leading.values()))
+    return variable(name, (*leading, *panel.component_dims), values, units)
+
+
+def scalar(value: Lazy, name: str, dtype: Any = np.float64) -> xr.Variable:
+    return variable(name, (), value.array(dtype))
+
+
+def coordinates(data: xr.DataArray) -> dict[Any, xr.Variable]:
+    """The input's coordinates without how its file stored them, which would not fit the result's chunks."""
+    kept = {}
+    for name, coordinate in data.coords.variables.items():
+        kept[name] = coordinate.copy(deep=False)
+        kept[name].attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
+        kept[name].encoding = {}
+    return kept
+
+
+def attributes(panel: Panel, analysis: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """All that made a result, in types that NetCDF and Zarr both hold."""
+    about = {
+        "analysis": analysis,
+        "hdcp_version": VERSION,
+        "format_version": FORMAT_VERSION,
+        "variable": "" if panel.data.name is None else str(panel.data.name),
+        "dim": panel.dim,
+        **panel.time.describe(),
+        **settings,
+    }
+    plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in about.items()}
+    return {key: int(value) if isinstance(value, bool) else value for key, value in plain.items()}
+
+
+def assemble(panel: Panel, variables: Mapping[str, xr.Variable], attrs: Mapping[str, Any]) -> xr.Dataset:
+    """The variables, lazy or not, with the panel's coordinates."""
+    for name in variables:
+        if name in panel.data.coords or name in panel.data.dims:
+            raise InputError(
+                f"The data have a coordinate or dimension {name!r}, a name that the result needs. Rename it."
+            )
+    return xr.Dataset(variables, xr.Coordinates(coordinates(panel.data), panel.data.xindexes), dict(attrs))
+
+
+def finish(panel: Panel, result: xr.Dataset, global_pvalue: Lazy, concerns: Lazy) -> xr.Dataset:
+    """Add `global_pvalue`, and compute if the input is in memory. `concerns` become warnings once they are known."""
+    if panel.is_lazy:
+        return result.assign(global_pvalue=scalar(lazy(warn_from_task, global_pvalue, concerns), "global_pvalue"))
+    result = result.assign(global_pvalue=scalar(global_pvalue, "global_pvalue"))
+    pending = [values for values in result.variables.values() if values.chunks is not None]
+    messages, *arrays = compute(concerns, *(values.data for values in pending))
+    for values, array in zip(pending, arrays, strict=True):
+        values.data = array
+    for message in messages:
+        warnings.warn(message, HdcpWarning, stacklevel=4)
+    return result

@@ -1,0 +1,130 @@
+"""Recognise the annual cycle of a time axis, and remove it from series."""
+
+import numbers
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcp.errors import HdcpWarning, InputError
+from hdcp.kernels.season import remove_cycle
+from hdcp.panel.screening import FEWEST_VALUES, Screening
+from hdcp.panel.time_axis import TimeAxis
+from hdcp.status import Status
+
+FEWEST_CYCLES = 3
+
+_MOST_SEASONS = 24  # Groups of phases with a variance of their own.
+_MOST_UNEVEN_PHASES = 36
+_YEAR_DAYS = {"360_day": 360, "all_leap": 366, "366_day": 366}
+
+
+@dataclass(frozen=True)
+class Season:
+    """Where each time step lies in the cycle."""
+
+    description: str
+    period: int
+    """The number of phases."""
+    phases: np.ndarray
+    offsets: np.ndarray
+    """The distance from the middle of the phase, in phases. Zero if steps fall on the same days each year."""
+
+    def remove(self, block: np.ndarray, screening: Screening, times: np.ndarray, trend: bool) -> "Anomalies":
+        """Remove each tested series' own cycle from a block, shaped (time, component)."""
+        with np.errstate(all="ignore"):
+            series = np.ascontiguousarray(((block - screening.mean) / screening.range).T)
+        series[~screening.tested] = np.nan
+        seasons = np.arange(self.period) * min(self.period, _MOST_SEASONS) // self.period
+        scaled, spent = remove_cycle(series, self.phases, self.offsets, seasons, times, trend)
+        with np.errstate(all="ignore"):
+            left = (np.fmax.reduce(series, axis=1) - np.fmin.reduce(series, axis=1)) * screening.range
+            is_short = screening.count - spent < np.maximum(FEWEST_VALUES - 1, screening.count / 3)
+            faults = [~screening.tested, is_short, left <= 8 * screening.rounding + 1e-12 * screening.range]
+            status = np.select(faults, [screening.status, Status.TOO_FEW_VALUES, Status.CONSTANT], Status.TESTED)
+            retained = 1 - spent / screening.count
+        plain, scaled = (np.ascontiguousarray(values.T, np.float32) for values in (series, scaled))
+        return Anomalies(plain, scaled, status.astype(np.int8), retained)
+
+
+@dataclass(frozen=True)
+class Anomalies:
+    """A block without its cycle, in units of each series' range."""
+
+    plain: np.ndarray
+    scaled: np.ndarray
+    """Over the season's standard deviation, and without the trend if one was asked for."""
+    status: np.ndarray
+    retained: np.ndarray
+    """The share of the noise variance that fitting the cycle has left."""
+
+
+def find_season(time: TimeAxis, season: Any) -> tuple[Season | None, str]:
+    """The cycle that the option `season` asks for, and words for what is done about it."""
+    if season is None:
+        return None, "none"
+    is_auto = isinstance(season, str) and season == "auto"
+    if not is_auto and (
+        isinstance(season, bool) or not isinstance(season, numbers.Real) or not 2 <= float(season) < np.inf
+    ):
+        raise InputError(f"season must be 'auto', None or a period of at least 2 time steps, but is {season!r}.")
+    if is_auto:
+        spacing = np.median(np.diff(time.elapsed))
+        if not time.has_dates or spacing > 250:
+            return None, "none: the time axis is not sub-yearly dates"
+        cycles = (time.elapsed[-1] + spacing) / _year_length(time.labels)
+    else:
+        cycles = (time.positions[-1] + 1) / season
+    if cycles < FEWEST_CYCLES - 0.05:
+        shortage = f"The record spans {cycles:.1f} cycles, and removing a seasonal cycle needs {FEWEST_CYCLES}."
+        if not is_auto:
+            raise InputError(
+                f"{shortage} Give a shorter period than season={season:g}, a longer record, or season=None."
+            )
+        advice = "It was left in, and may hide a change or pass for one. Test anomalies, or pass season=None."
+        warnings.warn(f"{shortage} {advice}", HdcpWarning, stacklevel=4)
+        return None, f"not removed: only {cycles:.1f} cycles"
+    found = _annual(time) if is_auto else _binned(f"period of {season:g} steps", time.positions / season, round(season))
+    return found, found.description
+
+
+def _year_length(labels: pd.Index) -> int:
+    return _YEAR_DAYS.get(getattr(labels, "calendar", ""), 365)
+
+
+def _annual(time: TimeAxis) -> Season:
+    labels, year = time.labels, _year_length(time.labels)
+    spacing, month = float(np.median(np.diff(time.elapsed))), np.asarray(labels.month, np.int64)
+    day = np.asarray(labels.dayofyear, np.int64) - 1
+    clock = (np.asarray(labels.hour) * 3600 + np.asarray(labels.minute) * 60 + np.asarray(labels.second)) / 86400
+    common_day = day
+    if year == 365:  # 29 February joins the 28th, so that a date has the same phase in every year.
+        month_starts = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+        common_day = np.minimum(month_starts[month - 1] + np.asarray(labels.day), month_starts[month]) - 1
+
+    months = spacing / (year / 12)
+    is_by_month = spacing >= 29.5 and abs(months - round(months)) < 0.1
+    if time.is_regular and is_by_month and np.all(np.diff(np.asarray(labels.year) * 12 + month) > 0):
+        return _exact("annual cycle by month", month - 1, 12)
+    slots = round(1 / spacing)
+    if time.is_regular and slots >= 1 and abs(slots * spacing - 1) < 0.01:
+        slot = (np.round((clock - clock[0]) * slots + np.floor(clock[0] * slots)) % slots).astype(np.int64)
+        return _exact("annual cycle by day" + " and time of day" * (slots > 1), common_day * slots + slot, year * slots)
+    for days in (day, common_day):  # Composites, pentads and dekads fall on the same days each year.
+        known, phases = np.unique(days, return_inverse=True)
+        if spacing > 1 and len(known) <= np.ceil(year / spacing) + 1:
+            return _exact(f"annual cycle in {len(known)} phases", phases, len(known))
+    period = int(np.clip(year / spacing, 4, _MOST_UNEVEN_PHASES))
+    return _binned(f"annual cycle in {period} interpolated phases", (common_day + clock) / year, period)
+
+
+def _exact(description: str, phases: np.ndarray, period: int) -> Season:
+    return Season(description, period, phases.astype(np.int64), np.zeros(len(phases)))
+
+
+def _binned(description: str, cycles: np.ndarray, period: int) -> Season:
+    place = np.round(cycles * period, 9)
+    nearest = np.round(place)
+    return Season(description, period, nearest.astype(np.int64) % period, place - nearest)

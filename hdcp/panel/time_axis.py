@@ -1,0 +1,149 @@
+"""The time axis of a panel: its checks, its spacing and its labels."""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.errors import InputError
+
+_SPACING_TOLERANCE = 0.2  # In steps. Months differ by up to 0.1.
+_DAY = datetime.timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Rising, distinct labels: datetimes, cftime dates, time spans or plain numbers."""
+
+    labels: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def has_dates(self) -> bool:
+        return isinstance(self.labels, pd.DatetimeIndex | xr.CFTimeIndex)
+
+    @cached_property
+    def elapsed(self) -> np.ndarray:
+        """The time since the first label: in days, or in the labels' own unit if they are numbers."""
+        values = self.labels.to_numpy()
+        if isinstance(self.labels, xr.CFTimeIndex):
+            return np.array([(value - values[0]) / _DAY for value in values])
+        if values.dtype.kind in "mM":
+            ticks_per_day = np.timedelta64(1, "D") / np.ones((), values.dtype.str.replace("M", "m"))
+            return (values.view(np.int64) / ticks_per_day) - values.view(np.int64)[0] / ticks_per_day
+        return (values - values[0]).astype(np.float64)
+
+    @cached_property
+    def _jumps(self) -> np.ndarray | None:
+        """The number of steps between neighbouring labels, or None if the axis is irregular."""
+        distances = np.diff(self.elapsed)
+        if len(distances) == 0:
+            return distances.astype(np.int64)
+        usual = np.quantile(distances, 0.25, method="lower")
+        single = np.abs(distances / usual - 1) < _SPACING_TOLERANCE
+        ratios = distances / distances[single].mean()
+        jumps = np.maximum(np.round(ratios), 1)
+        fits = np.abs(ratios - jumps) < _SPACING_TOLERANCE + 0.005 * jumps
+        if self.has_dates and 1 < usual < 28:  # Composites start again each year, after a short step.
+            fits |= np.diff(self.labels.year) > 0
+        return jumps.astype(np.int64) if fits.all() else None
+
+    @property
+    def is_regular(self) -> bool:
+        return self._jumps is not None
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """The number of each label's step, from 0. Absent steps count, unless the axis is irregular."""
+        return np.arange(len(self)) if self._jumps is None else np.append(0, np.cumsum(self._jumps))
+
+    def describe(self) -> dict[str, Any]:
+        """Attributes for a result."""
+        return {
+            "time_axis": "regular" if self.is_regular else "irregular, taken in order",
+            "absent_steps": int(self.positions[-1] + 1 - len(self)),
+        }
+
+    def select(self, period: slice, option: str) -> slice:
+        """The places of a slice of labels, both ends included as in `xarray`. It may be empty."""
+        if not isinstance(period, slice) or period.step is not None:
+            raise InputError(
+                f"{option} must be a slice of time labels, such as slice('1961', '1990'), but is {period!r}."
+            )
+        try:
+            ends = [self._as_label(end) for end in (period.start, period.stop)]
+            start, stop, _ = self.labels.slice_indexer(*ends).indices(len(self))
+        except (TypeError, ValueError, KeyError):
+            raise InputError(
+                f"{option} is {period!r}, which does not fit time labels such as {self.labels[0]}."
+            ) from None
+        return slice(start, max(start, stop))
+
+    def _as_label(self, end: Any) -> Any:
+        if self.has_dates and isinstance(end, int | np.integer):
+            return f"{end:04d}"
+        return float(end) if isinstance(end, str) and self.labels.dtype.kind in "iuf" else end
+
+    def labels_or_missing(self) -> np.ndarray:
+        """The labels and then a missing value, so that index -1 looks up "none". All survive NetCDF and Zarr.
+
+        Integers become floats. xarray cannot store a missing cftime date, so those become ISO text.
+        """
+        values = self.labels.to_numpy()
+        if self.has_dates and (
+            values.dtype == object or not 1678 <= self.labels[0].year <= self.labels[-1].year <= 2261
+        ):
+            texts = [label.isoformat(" ") for label in self.labels]
+            return np.array([*texts, np.nan], np.dtypes.StringDType(na_object=np.nan))
+        if values.dtype.kind in "mM":
+            return np.append(values, np.array("NaT", values.dtype))
+        return np.append(values.astype(np.float64), np.nan)
+
+
+def read_time(index: pd.Index, dim: str) -> tuple[TimeAxis, np.ndarray | None]:
+    """Check time labels. Returns the axis, and the order that sorts the data if they are not sorted."""
+    labels = _as_times(index, dim)
+    missing = labels.isna() if labels.dtype.kind != "f" else ~np.isfinite(labels)
+    if missing.any():
+        raise InputError(f"The label of step {missing.argmax()} along {dim!r} is missing. Drop that step, or label it.")
+    if labels.has_duplicates:
+        raise InputError(
+            f"The time {labels[labels.duplicated()][0]} is a duplicate: it occurs more than once along {dim!r}. "
+            f"Average the repeats, or keep one with data.drop_duplicates({dim!r})."
+        )
+    if labels.is_monotonic_increasing:
+        return TimeAxis(labels), None
+    order = labels.argsort()
+    return TimeAxis(labels[order]), order
+
+
+def _as_times(index: pd.Index, dim: str) -> pd.Index:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        # Days keep their local date. Hours go to UTC, where no change of the clocks repeats one.
+        return index.tz_localize(None) if index.tz is None or index.is_normalized else index.tz_convert(None)
+    if isinstance(index, xr.CFTimeIndex | pd.TimedeltaIndex):
+        return index
+    if index.dtype.kind in "iuf":
+        return pd.Index(np.asarray(index))
+    if len(index) and all(isinstance(label, cftime.datetime) for label in index):
+        return xr.CFTimeIndex(index)
+    try:
+        if not isinstance(index, pd.MultiIndex):
+            is_numbers = (
+                pd.to_numeric(index, errors="coerce").notna().all() and max(len(str(label)) for label in index) < 8
+            )
+            return pd.to_numeric(index) if is_numbers else _as_times(pd.to_datetime(index, format="ISO8601"), dim)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"The labels along {dim!r}, such as {index[0]!r}, are not times. Use dates, ISO text (2001-12-31) or numbers."
+    )

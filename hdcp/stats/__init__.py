@@ -1,0 +1,1 @@
+"""Limit laws, long-run variances, p-values and multiplicity, on plain arrays."""

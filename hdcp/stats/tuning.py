@@ -1,0 +1,126 @@
+"""The sieve's panel-wide settings, learnt from a sample of the components.
+
+An order is enough if longer autoregressions find no more long-run variance in the data than they find in replicates
+of that order. The replicates supply the small-sample bias and the standard error, with the panel's own spatial
+dependence, gaps and fitted terms.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.kernels.autoregression import fit_filter, inflation_by_order, wild_replicate
+from hdcp.kernels.season import remove_phase_means
+from hdcp.kernels.sieve import SIGNS_PER_WORD
+from hdcp.stats.draws import sign_words
+
+_LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])
+_VALUES_PER_LAG = 12
+_STANDARD_ERRORS = 2.0
+# In the logarithm of the long-run variance. Too little costs false alarms, too much only power.
+_SHORTFALL, _EXCESS = 0.03, 0.15
+_LOPSIDED = 0.06  # The mean sign of centred values with a skewness of about 0.45.
+
+
+@dataclass(frozen=True)
+class Tuning:
+    order: int
+    pooling: tuple[float, float] = (0.0, 0.0)
+    """The median log of long-run variance over variance, and the share of its spread that is sampling error."""
+    is_skewed: bool = False
+    """If so, random signs alone give tails that are too light."""
+
+
+class Pilot(NamedTuple):
+    """One tile of the sample."""
+
+    values: np.ndarray
+    lengths: np.ndarray
+    steps: np.ndarray
+    width: int
+    """The number of lanes in use."""
+    fit: Callable[[np.ndarray, int], Sequence[np.ndarray]]
+    """From a tile of values and an order, the residuals from the analysis's model, and the noise to imitate."""
+    terms: float
+    """See `fit_filter`."""
+    phases: np.ndarray | None = None
+    """The phase of each value, if a cycle was removed. That leaves traces, which the replicates must have too."""
+
+
+def choose_order(pilots: Sequence[Pilot], length: int, seed: int) -> int:
+    """The smallest order that is enough for series on a time axis of `length` steps."""
+    longest = max((pilot.lengths.max() for pilot in pilots), default=0)
+    orders = _LADDER[: max(np.sum(longest >= _LADDER * _VALUES_PER_LAG), 2)].copy()
+    while pilots and len(orders) > 1:
+        observed, simulated = _profiles(pilots, orders, length, seed)
+        if _is_enough(observed[1:] - observed[:1], simulated[:, 1:] - simulated[:, :1]):
+            break
+        orders = orders[1:]
+    return int(orders[0])
+
+
+def tune(pilots: Sequence[Pilot], length: int, seed: int, order: int) -> Tuning:
+    """The other settings, for a given order."""
+    if not pilots:
+        return Tuning(order)
+    observed, simulated = _profiles(pilots, np.array([order]), length, seed)
+    return Tuning(order, _pooling(observed[0], simulated[:, 0]), _is_skewed(pilots, order))
+
+
+def _profiles(pilots: Sequence[Pilot], orders: np.ndarray, length: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """`_profile` of the sample, and of each of its replicates of the first order."""
+    words = sign_words(seed, "order", range(SIGNS_PER_WORD), length)[0]
+    observed = np.concatenate([_profile(pilot, pilot.values, orders) for pilot in pilots], axis=-1)
+    return observed, np.concatenate([_simulated_profiles(pilot, orders, words) for pilot in pilots], axis=-1)
+
+
+def _profile(pilot: Pilot, values: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """(order, component): the log of long-run variance over variance."""
+    return inflation_by_order(pilot.fit(values, orders[0])[0], pilot.lengths, orders)[:, : pilot.width].astype(float)
+
+
+def _simulated_profiles(pilot: Pilot, orders: np.ndarray, words: np.ndarray) -> np.ndarray:
+    noise = pilot.fit(pilot.values, orders[0])[1]
+    coefficients, innovations = fit_filter(noise, pilot.lengths, orders[0], pilot.terms)
+    signal, signs, profiles = pilot.values - noise, words[pilot.steps], []
+    for bit in range(SIGNS_PER_WORD):
+        replicate = wild_replicate(innovations, signs, bit, coefficients, pilot.lengths)
+        if pilot.phases is not None:
+            remove_phase_means(replicate, pilot.lengths, pilot.phases)
+        replicate += signal
+        profiles.append(_profile(pilot, replicate, orders))
+    return np.stack(profiles)
+
+
+def _is_enough(observed: np.ndarray, simulated: np.ndarray) -> bool:
+    """Judge by what the longer orders add to the log long-run variance: ([replicate,] order, component)."""
+    expected, spread = simulated.mean(axis=0), simulated.std(axis=0) + 1e-6
+    shortfall = (observed - expected).mean(axis=-1)
+    error = _STANDARD_ERRORS * simulated.mean(axis=-1).std(axis=0, ddof=1)
+    if np.any(shortfall > np.maximum(error, _SHORTFALL)) or np.any(-shortfall > error + _EXCESS):
+        return False
+    # A slow region hides in the mean of a fast panel, but not in the share of components far above their replicates.
+    far_above = ((observed - expected) / spread > 2.5).mean(axis=-1)
+    by_chance = ((simulated - expected) / spread > 2.0).mean(axis=-1)
+    limit = by_chance.mean(axis=0) + np.maximum(3 * by_chance.std(axis=0), 0.5 / observed.shape[-1])
+    return not np.any(far_above > limit)
+
+
+def _pooling(observed: np.ndarray, simulated: np.ndarray) -> tuple[float, float]:
+    """Error that all components share is not averaged out, so one series, or copies of one, are not pulled at all."""
+    errors = simulated - simulated.mean(axis=0)
+    own = errors.var(axis=1).mean()
+    strength = min(own / (observed.var() + 1e-12), 1) * own / (errors.var() + 1e-12)
+    return float(np.median(observed)), float(strength)
+
+
+def _is_skewed(pilots: Sequence[Pilot], order: int) -> bool:
+    """Judge by the signs of the innovations, which heavy tails do not disturb."""
+    excess = []
+    for pilot in pilots:
+        innovations = fit_filter(pilot.fit(pilot.values, order)[0], pilot.lengths, order, pilot.terms)[1]
+        balance = np.sign(innovations).sum(axis=0) / pilot.lengths[0]
+        excess.append((balance**2 - 0.6 / pilot.lengths[0])[: pilot.width])  # Less what symmetric noise gives.
+    return bool(np.concatenate(excess).mean() > _LOPSIDED**2)

@@ -1,0 +1,22 @@
+"""Why a component was not tested."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The values of a result's `status`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> result = hdcp.mean_change(hdcp.simulate.panel(50, 3) * [1, 0, 1]).compute()
+    >>> [hdcp.Status(code).name for code in result.status.values]
+    ['TESTED', 'CONSTANT', 'TESTED']
+    """
+
+    TESTED = 0
+    EMPTY = 1
+    CONSTANT = 2
+    TOO_FEW_VALUES = 3
+    NOT_FINITE = 4
+    COLLINEAR_REGRESSORS = 5
