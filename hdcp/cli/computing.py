@@ -1,25 +1,120 @@
-"""Where a command computes, and its progress."""
+"""Where a command computes: on local threads, on worker processes that it starts, or on a scheduler."""
 
 import contextlib
+import logging
+import tempfile
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
+import dask
 import xarray as xr
+from dask.system import CPU_COUNT
+from dask.utils import format_bytes, parse_bytes
 
-from hdcp.cli.progress import local_progress
+from hdcp.cli.progress import compute_on_cluster, local_progress
+from hdcp.engine.checkpoints import checkpoint
+from hdcp.engine.running import PROCESS_BYTES, active_client
+from hdcp.errors import HdcpError, InputError
+
+_LARGEST_RESULT = 64 * 2**20  # In bytes. A larger one goes to disk block by block.
+_MOST_WORKERS_PER_CORE = 8
+_CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
 
 
 @dataclass(frozen=True)
 class Computing:
     """The options `computing`."""
 
+    scheduler: str | None = None
+    scheduler_file: str | None = None
+    workers: int | None = None
+    memory_limit: str | None = None
+    checkpoint: str | None = None
+    dry_run: bool = False
     quiet: bool = False
+    _resources: contextlib.ExitStack = field(default_factory=contextlib.ExitStack)
+
+    def __post_init__(self) -> None:
+        if self.scheduler and self.scheduler_file:
+            raise InputError("--scheduler and --scheduler-file both name a scheduler. Give one of them.")
+        if self._is_remote and self.memory_limit:
+            raise InputError("--memory-limit is for workers that hdcp starts. Give it to a scheduler's `dask worker`.")
+        if not self._is_remote and (self.workers or 0) > _MOST_WORKERS_PER_CORE * CPU_COUNT:
+            raise InputError(f"--workers is {self.workers}, but this machine has {CPU_COUNT} cores. Use that many.")
+
+    @property
+    def _is_remote(self) -> bool:
+        return bool(self.scheduler or self.scheduler_file)
 
     @contextlib.contextmanager
     def session(self) -> Iterator[None]:
-        """Call analyses within this."""
-        yield
+        """Call analyses, and use their results, within this."""
+        with self._resources as resources:
+            if self.checkpoint and not self.dry_run:
+                resources.enter_context(checkpoint(self.checkpoint))
+            if self._is_remote:
+                client = resources.enter_context(self._connect())
+                self._wait_for_workers(client)
+            elif self.workers or self.memory_limit:
+                resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
+            yield
 
     def compute(self, result: xr.Dataset) -> xr.Dataset:
+        """The computed result: in memory, or, if it is large, in a temporary store that lasts for the session."""
+        if (client := active_client()) is not None:
+            return compute_on_cluster(result, client, self.quiet)
         with contextlib.nullcontext() if self.quiet else local_progress():
-            return result.compute()
+            return result.compute() if result.nbytes <= _LARGEST_RESULT else self._through_disk(result)
+
+    def _through_disk(self, result: xr.Dataset) -> xr.Dataset:
+        scratch = tempfile.TemporaryDirectory(prefix="hdcp-", dir=dask.config.get("temporary-directory", None))
+        store = Path(self._resources.enter_context(scratch)) / "result.zarr"
+        result.hdcp.save(store)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return xr.open_dataset(store, engine="zarr", chunks=None, cache=False)
+
+    def _connect(self) -> Any:
+        from distributed import Client
+
+        if self.scheduler_file and not Path(self.scheduler_file).is_file():
+            raise InputError(f"There is no scheduler file {self.scheduler_file}. Start the scheduler first.")
+        try:
+            return Client(self.scheduler, scheduler_file=self.scheduler_file, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError, KeyError) as error:
+            place = self.scheduler or self.scheduler_file
+            raise InputError(f"No Dask scheduler answers at {place} ({error}). Check that it runs.") from None
+
+    def _wait_for_workers(self, client: Any) -> None:
+        try:
+            client.wait_for_workers(self.workers or 1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise HdcpError(f"The scheduler did not get {self.workers or 1} workers within an hour.") from None
+
+    def _start_cluster(self) -> Any:
+        from distributed import LocalCluster
+
+        return LocalCluster(
+            n_workers=self.workers or CPU_COUNT,
+            threads_per_worker=1,
+            memory_limit=self._worker_bytes(),
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.ERROR,
+        )
+
+    def _worker_bytes(self) -> int | str:
+        if self.memory_limit is None:
+            return "auto"
+        try:
+            limit = parse_bytes(self.memory_limit)
+        except ValueError:
+            raise InputError(f"--memory-limit is {self.memory_limit!r}, which is no size. Write it like 2GB.") from None
+        if limit < 1.5 * PROCESS_BYTES:
+            raise InputError(
+                f"--memory-limit is {format_bytes(limit)}, too little memory for a worker. Give it 1GB or more."
+            )
+        return limit

@@ -36,6 +36,17 @@ writing = together(
     click.option("--json", "as_json", is_flag=True, help="Print the summary for programs."),
 )
 computing = together(
+    click.option("--scheduler", metavar="ADDRESS", help="Compute on this Dask scheduler."),
+    click.option("--scheduler-file", metavar="FILE", help="The same, by the file that the scheduler writes."),
+    click.option(
+        "--workers",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Start N local worker processes; with a scheduler, wait for N.",
+    ),
+    click.option("--memory-limit", metavar="SIZE", help="For each local worker, such as 2GB."),
+    click.option("--checkpoint", metavar="DIR", help="Keep finished blocks here, and resume from them."),
+    click.option("--dry-run", is_flag=True, help="Print blocks, tasks, memory and an estimate of the time, and stop."),
     click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
 )
 resampling = together(

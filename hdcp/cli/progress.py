@@ -3,12 +3,17 @@
 import contextlib
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import xarray as xr
 from dask.callbacks import Callback
+from dask.utils import key_split
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+
+from hdcp.engine.graph import BLOCK_WORK
 
 _LOG_INTERVAL = 10.0  # Seconds.
 
@@ -36,14 +41,44 @@ def reporter() -> Iterator[Report]:
     print(f"hdcp: 100% done after {time.monotonic() - started:.1f} s", file=sys.stderr, flush=True)
 
 
+def _share(done: Mapping[str, int], total: Mapping[str, int]) -> float:
+    """Judge by the tasks that work on blocks, if there are any. The many others take no time."""
+    names = [name for name in total if BLOCK_WORK in name] or list(total)
+    return sum(done.get(name, 0) for name in names) / max(sum(total[name] for name in names), 1)
+
+
 @contextlib.contextmanager
 def local_progress() -> Iterator[None]:
     """Report on what Dask's local threads compute in this context."""
+    done, total = Counter[str](), Counter[str]()
     with reporter() as report:
 
-        def finished(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
-            left = len(state["waiting"]) + len(state["ready"]) + len(state["running"])
-            report(len(state["finished"]) / (len(state["finished"]) + left))
+        def start(graph: Any, state: dict[str, Any]) -> None:
+            total.update(map(key_split, [*state["waiting"], *state["ready"]]))
 
-        with Callback(posttask=finished):
+        def finished(key: Any, *rest: Any) -> None:
+            done[key_split(key)] += 1
+            report(_share(done, total))
+
+        with Callback(start_state=start, posttask=finished):
             yield
+
+
+def compute_on_cluster(result: xr.Dataset, client: Any, quiet: bool) -> xr.Dataset:
+    from distributed import futures_of
+    from distributed.diagnostics.progressbar import MultiProgressBar
+
+    result = result.persist()
+    if not quiet and (futures := futures_of(result)):
+        with reporter() as report:
+
+            class Listener(MultiProgressBar):
+                def _draw_bar(self, remaining: Mapping[str, int], **state: Any) -> None:
+                    report(
+                        _share(
+                            {name: count - remaining.get(name, 0) for name, count in state["all"].items()}, state["all"]
+                        )
+                    )
+
+            client.sync(Listener(futures, interval="500ms", complete=True).listen)
+    return result.compute()

@@ -1,5 +1,6 @@
 """What every analysis command does: open, compute, print and save."""
 
+import functools
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -66,5 +67,11 @@ def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -
 
     source, outputs, computing = take(Source, options), take(Outputs, options), take(Computing, options)
     with computing.session():
-        result = computing.compute(analysis(source.open(), **options))
-    outputs.deliver(result)
+        data = source.open()
+        if computing.dry_run:
+            from hdcp.cli.dry_run import rehearse
+
+            plan = rehearse(functools.partial(analysis, **options), data)
+            click.echo(json.dumps(plan.to_dict(), indent=2) if outputs.as_json else plan)
+        else:
+            outputs.deliver(computing.compute(analysis(data, **options)))

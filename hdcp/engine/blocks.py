@@ -1,27 +1,29 @@
 """A panel as blocks that hold all of time for some components."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.core import flatten
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Alias, DataNode, Task, TaskRef
+from dask.utils import funcname
 
 from hdcp.engine import layout
 from hdcp.engine.checkpoints import with_checkpoint
-from hdcp.engine.graph import Chunks, Lazy, Parts, extend, lazy, new_name, refer
+from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, extend, lazy, new_name, refer
 from hdcp.engine.rereading import read_again
-from hdcp.engine.running import active_client
-from hdcp.engine.staging import Window, read_staged, stage, windows
+from hdcp.engine.running import active_client, check_memory
+from hdcp.engine.staging import Window, park, read_staged, stage, windows
 
 KEEP_BYTES = 64 * 2**20
 """A panel up to this size stays in memory between two passes; a larger one is read again."""
 
-COLUMN_BYTES = 128 * 2**20
-"""If all of time for one chunk's components is larger than this, the rechunk goes through a shuffle or the disk."""
+PARKED_COMPONENTS = 500_000
+"""From this size on, the blocks' own results wait on disk for those of the whole panel."""
 
 Array = np.ndarray | da.Array
 Arrays = dict[str, np.ndarray]
@@ -33,8 +35,11 @@ class Blocks:
     def __init__(self, array: Array, gate: Lazy | None = None, scratch: Lazy | None = None) -> None:
         self.array, self._scratch = array, scratch
         self.length, self.components = array.shape[0], math.prod(array.shape[1:])
-        source = array.chunks[1:] if isinstance(array, da.Array) else None
-        self.chunks = layout.block_chunks(array.shape, array.dtype.itemsize, source)
+        self.layout = layout.plan(
+            array.shape, array.dtype.itemsize, array.chunks if isinstance(array, da.Array) else None
+        )
+        self.chunks = self.layout.chunks
+        check_memory(self.layout)
         self.parts = self._read(gate)
 
     def after(self, gate: Lazy) -> "Blocks":
@@ -48,7 +53,9 @@ class Blocks:
 
     def map(self, function: Callable[..., Arrays], *arguments: Any) -> Parts:
         """`function(block, *arguments)` for each block. Arguments may be `Lazy` or `Parts`."""
-        return self._apply(function, [()], arguments)
+        parts = self._apply(function, [()], arguments)
+        # A cluster's workers spill to disk by themselves.
+        return park(parts) if self.components >= PARKED_COMPONENTS and active_client() is None else parts
 
     def resample(self, function: Callable[..., Arrays], n_resamples: int, *arguments: Any) -> Parts:
         """`function(block, replicates, *arguments)` for each block and each `range` of replicates, ready to reduce.
@@ -67,41 +74,43 @@ class Blocks:
         if isinstance(self.array, np.ndarray) and active_client() is None:
             whole = tuple(slice(0, extent) for extent in shape)
             return lazy(functools.partial(_sample_block, self.array), whole, shape, size, usable).get("series")
-        tasks = [
-            Task((name, i), _sample_block, TaskRef(key), window, shape, size, usable)
-            for i, (key, window) in enumerate(zip(self.parts.keys, windows(self.chunks), strict=True))
-        ]
-        candidates = Parts(extend(name, tasks, [self.parts]), [task.key for task in tasks], self.chunks)
+        keys = [(name, i) for i in range(self.layout.blocks)]
+
+        def tasks() -> Iterator[Task]:
+            for key, block, window in zip(keys, self.parts.keys, windows(self.chunks), strict=True):
+                yield Task(key, _sample_block, TaskRef(block), window, shape, size, usable)
+
+        candidates = Parts(extend(name, Deferred(tasks), [self.parts]), keys, self.chunks)
         return candidates.reduce(_merge_samples).get("series")
 
     def _apply(
         self, function: Callable[..., Arrays], batches: list[tuple[Any, ...]], arguments: tuple[Any, ...]
     ) -> Parts:
-        name = new_name(function)
+        name = new_name(funcname(function) + BLOCK_WORK)
         run = with_checkpoint(function, (self.array.shape, self.chunks, batches, arguments))
-        tasks: list[Task] = []
-        for block, key in enumerate(self.parts.keys):
-            for batch in batches:
-                number = len(tasks)
-                tasks.append(
-                    Task((name, number), _on_block, run, number, TaskRef(key), *batch, *refer(arguments, block))
-                )
-        return Parts(extend(name, tasks, [self.parts, *arguments]), [task.key for task in tasks], self.chunks)
+        keys = [(name, i) for i in range(self.layout.blocks * len(batches))]
+
+        def tasks() -> Iterator[Task]:
+            for number, ((block, key), batch) in enumerate(itertools.product(enumerate(self.parts.keys), batches)):
+                yield Task(keys[number], _on_block, run, number, TaskRef(key), *batch, *refer(arguments, block))
+
+        return Parts(extend(name, Deferred(tasks), [self.parts, *arguments]), keys, self.chunks)
 
     def _read(self, gate: Lazy | None) -> Parts:
         array = self.array
         if isinstance(array, np.ndarray):
             return _cut(array, self.chunks)
-        column_bytes = self.length * math.prod(array.chunksize[1:]) * array.dtype.itemsize
-        is_all_to_all = array.numblocks[0] > 1 and column_bytes > COLUMN_BYTES
-        if is_all_to_all and (self._scratch or active_client() is None):
-            self._scratch = self._scratch or stage(array, self.chunks)
-            return read_staged(self._scratch, self.length, self.chunks, array.dtype, gate)
-        if gate is not None:
-            array = read_again(array, gate)
-        if is_all_to_all:
-            array = array.rechunk((-1, *self.chunks), method="p2p")
-        return _cut(array, self.chunks)
+        if not self.layout.is_all_to_all:
+            return _cut(array if gate is None else read_again(array, gate), self.chunks)
+        if self._scratch is None and active_client() is not None:
+            slabs = self._slabs(array if gate is None else read_again(array, gate))
+            return _cut(slabs.rechunk((-1, *self.chunks), method="p2p"), self.chunks)
+        self._scratch = self._scratch or stage(self._slabs(array), self.chunks)
+        return read_staged(self._scratch, self.length, self.chunks, array.dtype, gate)
+
+    def _slabs(self, array: da.Array) -> da.Array:
+        """Join small chunks along time, so that the pieces that move between them and the blocks are not tiny."""
+        return array.rechunk({0: layout.join(array.chunks[0], self.layout.slab_length)}, method="tasks")
 
 
 def as_block(values: np.ndarray) -> np.ndarray:
@@ -113,13 +122,22 @@ def as_block(values: np.ndarray) -> np.ndarray:
 
 
 def _cut(array: Array, chunks: Chunks) -> Parts:
-    if isinstance(array, da.Array):
+    name = new_name("block")
+    keys = [(name, i) for i in range(math.prod(map(len, chunks)))]
+
+    def tasks() -> Iterator[Any]:
+        if isinstance(array, np.ndarray):
+            yield from (
+                DataNode(key, array[(slice(None), *window)]) for key, window in zip(keys, windows(chunks), strict=True)
+            )
+            return
         # Joining first and splitting after needs no task for each pair of a chunk and a block.
         cut = array.rechunk({0: -1}, method="tasks").rechunk((-1, *chunks), method="tasks")
-        return Parts(cut.dask, list(flatten(cut.__dask_keys__())), chunks)
-    name = new_name("block")
-    nodes = [DataNode((name, i), array[(slice(None), *window)]) for i, window in enumerate(windows(chunks))]
-    return Parts(extend(name, nodes, []), [node.key for node in nodes], chunks)
+        for layer in cut.dask.layers.keys() - array.dask.layers.keys():
+            yield from cut.dask.layers[layer].values()
+        yield from map(Alias, keys, flatten(cut.__dask_keys__()))
+
+    return Parts(extend(name, Deferred(tasks), [array]), keys, chunks)
 
 
 def _on_block(run: Callable[..., Arrays], number: int, values: np.ndarray, *arguments: Any) -> Arrays:

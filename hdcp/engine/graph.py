@@ -1,8 +1,10 @@
 """Lazy values: one (`Lazy`), or one for each block (`Parts`). Building them computes nothing."""
 
+import functools
+import itertools
 import operator
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +14,9 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 from dask.utils import funcname
 from numpy.typing import DTypeLike
+
+BLOCK_WORK = "_on_blocks"
+"""Ends the names of the tasks that take the time, which progress is measured in."""
 
 _FAN_IN = 16
 
@@ -47,8 +52,13 @@ class Parts:
     def map(self, function: Callable[..., Any], *arguments: Any) -> "Parts":
         """`function(part, *arguments)` for each block. A `Parts` argument gives its value for the same block."""
         name = new_name(function)
-        tasks = [Task((name, i), function, TaskRef(key), *refer(arguments, i)) for i, key in enumerate(self.keys)]
-        return Parts(extend(name, tasks, [self, *arguments]), [task.key for task in tasks], self.chunks)
+        keys = [(name, i) for i in range(len(self.keys))]
+
+        def tasks() -> Iterator[Task]:
+            for i, key in enumerate(self.keys):
+                yield Task(keys[i], function, TaskRef(key), *refer(arguments, i))
+
+        return Parts(extend(name, Deferred(tasks), [self, *arguments]), keys, self.chunks)
 
     def reduce(self, merge: Callable[[list[Any]], Any]) -> Lazy:
         """Join the parts, in order, by a tree of `merge(list of parts)`."""
@@ -61,14 +71,41 @@ class Parts:
 
     def field(self, variable: str, dtype: DTypeLike, leading: tuple[int, ...] = ()) -> da.Array:
         """Assemble `part[variable]`, shaped (*leading, component), over the component dimensions."""
-        name = new_name(variable)
-        places = np.ndindex(*(len(sizes) for sizes in self.chunks))
-        tasks = []
-        for key, place in zip(self.keys, places, strict=True):
-            shape = (*leading, *(sizes[i] for sizes, i in zip(self.chunks, place, strict=True)))
-            tasks.append(Task((name, *(0,) * len(leading), *place), _unflatten, TaskRef(key), variable, shape, dtype))
-        chunks = (*((size,) for size in leading), *self.chunks)
-        return da.Array(extend(name, tasks, [self]), name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+        name, chunks = new_name(variable), (*((size,) for size in leading), *self.chunks)
+
+        def tasks() -> Iterator[Task]:
+            places = itertools.product(*(range(len(sizes)) for sizes in chunks))
+            for key, place, shape in zip(self.keys, places, itertools.product(*chunks), strict=True):
+                yield Task((name, *place), _unflatten, TaskRef(key), variable, shape, dtype)
+
+        graph = extend(name, Deferred(tasks), [self])
+        return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+class Deferred(Mapping[Any, Task]):
+    """A layer of tasks that are made when Dask first looks at them. A terabyte has a million."""
+
+    def __init__(self, make: Callable[[], Iterable[Any]]) -> None:
+        self._make = make
+
+    @functools.cached_property
+    def _tasks(self) -> dict[Any, Task]:
+        return {task.key: task for task in self._make()}
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._tasks)
+
+    def __getitem__(self, key: Any) -> Task:
+        return self._tasks[key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (self._tasks,)
 
 
 def lazy(function: Callable[..., Any], *arguments: Any) -> Lazy:
@@ -95,7 +132,7 @@ def refer(arguments: Iterable[Any], block: int) -> list[Any]:
 
 def extend(name: str, tasks: Iterable[Any], inputs: Iterable[Any]) -> HighLevelGraph:
     """The graphs of the lazy ones among `inputs`, with a new layer on top."""
-    layers: dict[str, Any] = {name: {task.key: task for task in tasks}}
+    layers: dict[str, Any] = {name: tasks if isinstance(tasks, Deferred) else {task.key: task for task in tasks}}
     dependencies: dict[str, set[str]] = {name: set()}
     for value in inputs:
         if isinstance(value, Lazy | Parts):

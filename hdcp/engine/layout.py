@@ -4,6 +4,7 @@ The cut depends on the data's shape and chunks alone, never on the cluster, so a
 """
 
 import math
+from dataclasses import dataclass
 
 from hdcp.engine.graph import Chunks
 from hdcp.kernels.sieve import SIGNS_PER_WORD
@@ -11,11 +12,45 @@ from hdcp.kernels.sieve import SIGNS_PER_WORD
 SMALLEST_BLOCK, LARGEST_BLOCK = 2 * 2**20, 32 * 2**20
 """In bytes. Smaller blocks are mostly overhead; a task needs several times its block in memory."""
 
+LARGEST_COLUMN = 128 * 2**20
+"""If all of time for one chunk's components is larger than this, the rechunk goes through a shuffle or the disk."""
+
+_COPIES_OF_A_BLOCK, _TILE_BYTES_PER_STEP = 5, 4096
 _FEWEST_COMPONENTS = 64
 _BLOCKS_WANTED = 16
 _TASKS_WANTED = 1024
 _SMALLEST_TASK = 200_000_000  # Values times replicates: about 40 ms.
 _LARGEST_DRAW = 4_000_000  # Time steps times replicates in one batch.
+
+
+@dataclass(frozen=True)
+class Layout:
+    chunks: Chunks
+    """Of the blocks, over the component dimensions."""
+    block_bytes: int
+    is_all_to_all: bool
+    slab_length: int
+    """The time steps that move together in an all-to-all rechunk."""
+    read_bytes: int
+    """What one task reads from the source."""
+    task_bytes: int
+    """An upper estimate of the memory that one running task needs."""
+
+    @property
+    def blocks(self) -> int:
+        return math.prod(map(len, self.chunks))
+
+
+def plan(shape: tuple[int, ...], itemsize: int, source: Chunks | None) -> Layout:
+    """The layout for a panel with time first, and the chunks `source`; None if it is in memory."""
+    chunks = block_chunks(shape, itemsize, source and source[1:])
+    block_bytes = shape[0] * math.prod(map(max, chunks)) * itemsize
+    step_bytes = math.prod(map(max, source[1:])) * itemsize if source else 0
+    is_all_to_all = bool(source and len(source[0]) > 1 and shape[0] * step_bytes > LARGEST_COLUMN)
+    slab_length = max(LARGEST_BLOCK // step_bytes, max(source[0])) if source and is_all_to_all else shape[0]
+    read_bytes = slab_length * step_bytes
+    task_bytes = 2 * read_bytes + _COPIES_OF_A_BLOCK * block_bytes + _TILE_BYTES_PER_STEP * shape[0]
+    return Layout(chunks, block_bytes, is_all_to_all, slab_length, read_bytes, task_bytes)
 
 
 def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = None) -> Chunks:
@@ -29,7 +64,7 @@ def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = 
         chunks[axis] = tuple(piece for size in chunks[axis] for piece in _split(size, max(room // others, 1)))
     for axis in reversed(range(len(chunks))):
         others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
-        chunks[axis] = _join(chunks[axis], room // others)
+        chunks[axis] = join(chunks[axis], room // others)
     return tuple(chunks)
 
 
@@ -46,7 +81,8 @@ def _split(size: int, limit: int) -> list[int]:
     return [size // count + (i < size % count) for i in range(count)]
 
 
-def _join(sizes: tuple[int, ...], limit: int) -> tuple[int, ...]:
+def join(sizes: tuple[int, ...], limit: int) -> tuple[int, ...]:
+    """Join neighbouring chunks as far as they stay within `limit`."""
     joined = [sizes[0]]
     for size in sizes[1:]:
         if joined[-1] + size <= limit:

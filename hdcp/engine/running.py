@@ -6,10 +6,17 @@ from collections.abc import Iterable
 from typing import Any
 
 import dask
+import psutil
 from dask.delayed import Delayed
+from dask.system import CPU_COUNT
+from dask.utils import format_bytes
 
 from hdcp.engine.graph import Lazy
-from hdcp.errors import HdcpWarning
+from hdcp.engine.layout import Layout
+from hdcp.errors import HdcpWarning, InputError
+
+PROCESS_BYTES = 250 * 2**20
+"""What a worker needs before it holds any data."""
 
 
 def active_client() -> Any:
@@ -20,6 +27,26 @@ def active_client() -> Any:
         return sys.modules["distributed"].default_client()
     except ValueError:
         return None
+
+
+def workers() -> list[dict[str, Any]]:
+    """The `nthreads` and `memory_limit` of each worker of the active client, or of this process if there is none."""
+    if (client := active_client()) is not None:
+        return list(client.scheduler_info(n_workers=-1)["workers"].values())
+    return [
+        {"nthreads": dask.config.get("num_workers", None) or CPU_COUNT, "memory_limit": psutil.virtual_memory().total}
+    ]
+
+
+def check_memory(layout: Layout) -> None:
+    """Refuse at once a task that no worker could hold. Else it would kill one worker after another."""
+    limit = max((worker["memory_limit"] or sys.maxsize for worker in workers()), default=sys.maxsize)
+    if layout.task_bytes + PROCESS_BYTES > limit:
+        raise InputError(
+            f"One block needs about {format_bytes(layout.task_bytes + PROCESS_BYTES)} of memory, of which "
+            f"{format_bytes(2 * layout.read_bytes)} is for reading the input's chunks, but a worker has "
+            f"{format_bytes(limit)}. Give the workers more (--memory-limit), or use smaller chunks."
+        )
 
 
 def compute(*values: Any) -> tuple[Any, ...]:

@@ -1,11 +1,13 @@
-"""Bring time together through the local disk, when a store holds one map per chunk and no cluster can shuffle it."""
+"""Use the local disk where there is no cluster: to bring time together, and to park the blocks' results."""
 
 import atexit
 import itertools
 import math
 import shutil
 import tempfile
+import uuid
 import weakref
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from hdcp.engine.graph import Chunks, Lazy, Parts, extend, lazy, new_name
+from hdcp.engine.graph import BLOCK_WORK, Chunks, Lazy, Parts, extend, lazy, new_name
 from hdcp.errors import HdcpError
 
 Window = tuple[slice, ...]
@@ -41,13 +43,13 @@ class Scratch:
             atexit.register(shutil.rmtree, self.path, ignore_errors=True)
         return {"path": self.path}
 
-    def file(self, block: int) -> Path:
+    def file(self, name: int | str) -> Path:
         if not self.path.is_dir():
             raise HdcpError(
                 f"This worker cannot see the scratch folder {self.path}. Create the Client before calling hdcp, "
                 "so that the cluster rechunks the data itself."
             )
-        return self.path / str(block)
+        return self.path / str(name)
 
 
 def windows(chunks: Chunks) -> list[Window]:
@@ -61,7 +63,7 @@ def stage(array: da.Array, chunks: Chunks) -> Lazy:
 
     Returns the `Scratch`, once all are written.
     """
-    scratch, name = lazy(Scratch, array.nbytes), new_name("stage")
+    scratch, name = lazy(Scratch, array.nbytes), new_name("stage" + BLOCK_WORK)
     members: dict[tuple[int, ...], list[tuple[int, Window]]] = {}
     edges = [np.cumsum([0, *sizes]) for sizes in array.chunks]
     for block, window in enumerate(windows(chunks)):
@@ -87,6 +89,31 @@ def read_staged(scratch: Lazy, length: int, chunks: Chunks, dtype: np.dtype, gat
     shapes = [(length, math.prod(sizes)) for sizes in itertools.product(*chunks)]
     tasks = [Task((name, i), _read, TaskRef(ready.key), i, shape, dtype) for i, shape in enumerate(shapes)]
     return Parts(extend(name, tasks, [ready]), [task.key for task in tasks], chunks)
+
+
+def park(parts: Parts) -> Parts:
+    """The same dictionaries of arrays, read from disk each time that they are used."""
+    return parts.map(_Parked, lazy(Scratch, 0))
+
+
+class _Parked(Mapping[str, np.ndarray]):
+    def __init__(self, arrays: Mapping[str, np.ndarray], scratch: Scratch) -> None:
+        self._scratch, self._name, self._keys = scratch, f"{uuid.uuid4().hex}.npz", tuple(arrays)
+        np.savez(scratch.file(self._name), allow_pickle=False, **arrays)
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        with np.load(self._scratch.file(self._name)) as saved:
+            return saved[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __or__(self, other: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        with np.load(self._scratch.file(self._name)) as saved:
+            return {**saved, **other}
 
 
 class _Targets:

@@ -26,14 +26,22 @@ class _KernelCache(FunctionCache):
             super().save_overload(sig, data)
 
 
+def _once_for_all_constants(compiled: Any) -> Any:
+    """Numba would compile a callee again for each constant that it is called with."""
+    find = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: find(tuple(map(numba.types.unliteral, kinds)), named)
+    return compiled
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     compiled = _njit(nogil=True, error_model="numpy")(function)
     with contextlib.suppress(RuntimeError):  # Raised when no folder is writable.
         compiled._cache = _KernelCache(function)
-    return cast(Function, compiled)
+    return cast(Function, _once_for_all_constants(compiled))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Without a wrapper for Python it compiles faster."""
-    return cast(Function, _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    compiled = _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return cast(Function, _once_for_all_constants(compiled))

@@ -14,8 +14,9 @@ from hdcp.kernels.packing import add_up
 from hdcp.kernels.steps import best_break, fit_steps, forecast_error, remove_break, without_breaks, without_curve
 
 # Likelihood ratios that noise passes in a few series of a thousand.
-_LINE_RATIO, _CURVE_RATIO, _STEP_RATIO = 11.0, 14.0, 16.0
+_LINE_RATIO, _CURVE_RATIO, _STEP_RATIO = 11.0, 15.0, 16.0
 _MOST_RUNS = 96
+_FITTED_TERMS = 8  # Bartlett's correction of the ratios, for short series.
 
 
 @subroutine
@@ -57,7 +58,7 @@ def _has_better_rival(
     project_out(detrended, line)
     rivals = (
         residuals,
-        without_curve(residuals, lengths, line, breaks),
+        without_curve(residuals, lengths, line, breaks, 3),
         _without_further_step(residuals, breaks, length),
         _without_pulse(detrended if with_trend else values, length),
         values,
@@ -65,7 +66,7 @@ def _has_better_rival(
     )
     deviances = new_tile(len(rivals))
     for row, rest in enumerate(rivals):
-        store(deviances, row, length * log(forecast_error(rest, length, products, coefficients)))
+        store(deviances, row, (length - _FITTED_TERMS) * log(forecast_error(rest, length, products, coefficients)))
     fitted, curved, stepped, pulsed = load(deviances, 0), load(deviances, 1), load(deviances, 2), load(deviances, 3)
     misfit = (fitted - curved > _CURVE_RATIO) | (fitted - minimum(stepped, pulsed) > _STEP_RATIO)
     flat, sloped = load(deviances, 4), load(deviances, 5)

@@ -6,110 +6,151 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import LANES
 
 _ROUNDS = 4
+_COLUMNS_AT_ONCE = 32  # Whole cache lines of each row.
 _PRIOR_COUNT = 6.0  # A season's variance is pulled to the overall one with the weight of this many values.
+
+
+@subroutine
+def _fit_line(rest: np.ndarray, times: np.ndarray, with_trend: bool) -> tuple[float, float, float]:
+    """The mean of `rest`; and, if there is a trend, its slope and 1 over the spread of the centred `times`."""
+    total, spread, product = 0.0, 0.0, 0.0
+    for i in range(len(rest)):
+        total += rest[i]
+        spread += times[i] * times[i]
+        product += times[i] * rest[i]
+    inverse = 1 / spread if with_trend else 0.0
+    return total / len(rest), product * inverse, inverse
 
 
 @subroutine
 def _fit_background(rest: np.ndarray, times: np.ndarray, with_trend: bool, background: np.ndarray) -> None:
     """Fill `background` with the least-squares step, and line if asked, through `rest`. Its mean is zero."""
-    size, mean, mean_time, spread, slope = len(rest), 0.0, 0.0, 0.0, 0.0
-    for i in range(size):
-        mean += rest[i] / size
-        mean_time += times[i] / size
-    for i in range(size):
-        spread += (times[i] - mean_time) ** 2
-        slope += (times[i] - mean_time) * (rest[i] - mean)
-    inverse = 1 / spread if with_trend else 0.0
-    slope *= inverse
+    size = len(rest)
+    mean, slope, inverse = _fit_line(rest, times, with_trend)
     cusum, overlap, peak, split, peak_overlap = 0.0, 0.0, 0.0, 1, 0.0
     for i in range(size - 1):
-        overlap += times[i] - mean_time
-        cusum += rest[i] - mean - slope * (times[i] - mean_time)
+        overlap += times[i]
+        cusum += rest[i] - mean - slope * times[i]
         if abs(cusum) > abs(peak):
             peak, split, peak_overlap = cusum, i + 1, overlap
     drop = peak / max(split * (size - split) / size - peak_overlap**2 * inverse, 1e-6)
     slope -= drop * peak_overlap * inverse
     for i in range(size):
-        background[i] = slope * (times[i] - mean_time) + drop * ((i < split) - split / size)
+        background[i] = slope * times[i] + drop * ((i < split) - split / size)
+
+
+@subroutine
+def _fit_cycle(
+    values: np.ndarray, phases: np.ndarray, offsets: np.ndarray, period: int, times: np.ndarray, with_trend: bool
+) -> tuple[np.ndarray, int]:
+    """The anomalies of one gapless series, and the number of phases that it has a value in."""
+    size, occupied = len(values), 0
+    counts, means, slopes = np.zeros(period), np.zeros(period), np.zeros(period)
+    rest, background = np.zeros(size), np.zeros(size)
+    for i in range(size):
+        occupied += counts[phases[i]] == 0
+        counts[phases[i]] += 1
+    for turn in range(_ROUNDS):
+        if turn:
+            _fit_background(rest, times, with_trend, background)
+        for phase in range(period):
+            before, after = (phase - 1) % period, (phase + 1) % period
+            slopes[phase] = (means[after] - means[before]) / 2 if counts[before] * counts[after] else 0.0
+        for phase in range(period):
+            means[phase] = 0.0
+        for i in range(size):
+            rest[i] = values[i] - offsets[i] * slopes[phases[i]]
+            means[phases[i]] += rest[i] - background[i]
+        for phase in range(period):
+            means[phase] /= max(counts[phase], 1.0)
+        for i in range(size):
+            rest[i] -= means[phases[i]]
+    return rest, occupied
+
+
+@subroutine
+def _scale(anomalies: np.ndarray, seasons: np.ndarray, groups: int, times: np.ndarray, with_trend: bool) -> None:
+    """Remove the line if asked, and divide by each season's standard deviation, in place.
+
+    The step stays in the spread. Scaling by what is left without it would enlarge the steps that are only noise.
+    """
+    mean, slope, _ = _fit_line(anomalies, times, with_trend)
+    squares, sizes, total = np.zeros(groups), np.zeros(groups), 1e-300
+    for i in range(len(anomalies)):
+        anomalies[i] -= mean + slope * times[i]
+        squares[seasons[i]] += anomalies[i] * anomalies[i]
+        sizes[seasons[i]] += 1
+        total += anomalies[i] * anomalies[i]
+    for group in range(groups):
+        squares[group] = np.sqrt(
+            (sizes[group] + _PRIOR_COUNT) / (squares[group] / total * len(anomalies) + _PRIOR_COUNT)
+        )
+    for i in range(len(anomalies)):
+        anomalies[i] *= squares[seasons[i]]
 
 
 @kernel
 def remove_cycle(
-    series: np.ndarray,
+    block: np.ndarray,
+    centre: np.ndarray,
+    unit: np.ndarray,
     phases: np.ndarray,
     offsets: np.ndarray,
     seasons: np.ndarray,
     times: np.ndarray,
     with_trend: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Turn each row of `series` into anomalies, in place.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The anomalies of each column of a block, in its `unit`. A column whose unit is NaN is skipped.
 
     The cycle is fitted together with a step, and a line if asked; else these would leak into it as a sawtooth.
 
     Parameters
     ----------
-    series
-        (component, time), centred float64, NaN where missing.
     phases, offsets
         Each time step's phase, and its distance from the middle of that phase, in phases.
     seasons
-        For each phase, the group of phases that shares a variance.
+        For each phase, the rising number of the group of phases that shares a variance.
 
     Returns
     -------
-    scaled
-        The anomalies, less the line, over their season's standard deviation.
-    spent
-        The number of phases that each series has a value in.
+    plain, scaled
+        The anomalies; and these, less the line, over their season's standard deviation.
+    spent, largest
+        For each column, the number of phases that it has a value in, and its largest absolute anomaly.
     """
-    width, length = series.shape
-    period, groups = len(seasons), seasons.max() + 1
-    scaled, spent = np.full((width, length), np.nan), np.zeros(width)
-    steps, rest, background, elapsed = np.empty(length, np.int64), np.empty(length), np.empty(length), np.empty(length)
-    for j in range(width):
-        row, size = series[j], 0
-        counts, means, slopes = np.zeros(period), np.zeros(period), np.zeros(period)
+    (length, width), period = block.shape, len(seasons)
+    plain, scaled = np.empty((length, width), np.float32), np.empty((length, width), np.float32)
+    spent, largest = np.zeros(width), np.zeros(width)
+    series, weighted = np.zeros((_COLUMNS_AT_ONCE, length)), np.zeros((_COLUMNS_AT_ONCE, length))
+    values, shifts, centred = np.zeros(length), np.zeros(length), np.zeros(length)
+    steps, own_phases, groups = np.zeros(length, np.int64), np.zeros(length, np.int64), np.zeros(length, np.int64)
+    for first in range(0, width, _COLUMNS_AT_ONCE):
+        count = min(_COLUMNS_AT_ONCE, width - first)
         for t in range(length):
-            if row[t] == row[t]:
-                steps[size], elapsed[size], background[size] = t, times[t], 0.0
-                counts[phases[t]] += 1
-                size += 1
-        if size < 2:
-            continue
-        for _ in range(_ROUNDS):
-            for phase in range(period):
-                before, after = (phase - 1) % period, (phase + 1) % period
-                slopes[phase] = (means[after] - means[before]) / 2 if counts[before] * counts[after] else 0.0
-            means[:] = 0.0
+            for j in range(count):
+                series[j, t] = weighted[j, t] = (block[t, first + j] - centre[first + j]) / unit[first + j]
+        for j in range(count):
+            size, total_time = 0, 0.0
+            for t in range(length):
+                if series[j, t] == series[j, t]:
+                    steps[size], values[size], shifts[size] = t, series[j, t], offsets[t]
+                    own_phases[size], groups[size] = phases[t], seasons[phases[t]]
+                    size, total_time = size + 1, total_time + times[t]
+            if size < 2:
+                continue
             for i in range(size):
-                t = steps[i]
-                rest[i] = row[t] - offsets[t] * slopes[phases[t]]
-                means[phases[t]] += rest[i] - background[i]
-            for phase in range(period):
-                means[phase] /= max(counts[phase], 1)
+                centred[i] = times[steps[i]] - total_time / size
+            anomalies, spent[first + j] = _fit_cycle(values[:size], own_phases, shifts, period, centred, with_trend)
             for i in range(size):
-                rest[i] -= means[phases[steps[i]]]
-            _fit_background(rest[:size], elapsed[:size], with_trend, background[:size])
-
-        squares, sizes, variance = np.zeros(groups), np.zeros(groups), 1e-300
-        mean_time, spread, slope = elapsed[:size].sum() / size, 0.0, 0.0
-        for i in range(size):
-            group, square = seasons[phases[steps[i]]], (rest[i] - background[i]) ** 2
-            squares[group] += square
-            sizes[group] += 1
-            variance += square / size
-            spread += (elapsed[i] - mean_time) ** 2
-            slope += (elapsed[i] - mean_time) * rest[i]
-        slope = slope / spread if with_trend else 0.0
-        for group in range(groups):
-            squares[group] = np.sqrt((sizes[group] + _PRIOR_COUNT) / (squares[group] / variance + _PRIOR_COUNT))
-        for i in range(size):
-            t = steps[i]
-            row[t] = rest[i]
-            scaled[j, t] = (rest[i] - slope * (elapsed[i] - mean_time)) * squares[seasons[phases[t]]]
-        for phase in range(period):
-            spent[j] += counts[phase] > 0
-    return scaled, spent
+                series[j, steps[i]] = anomalies[i]
+                largest[first + j] = max(abs(anomalies[i]), largest[first + j])
+            _scale(anomalies, groups, seasons[-1] + 1, centred, with_trend)
+            for i in range(size):
+                weighted[j, steps[i]] = anomalies[i]
+        for t in range(length):
+            for j in range(count):
+                plain[t, first + j], scaled[t, first + j] = series[j, t], weighted[j, t]
+    return plain, scaled, spent, largest
 
 
 @kernel

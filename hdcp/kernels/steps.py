@@ -59,19 +59,25 @@ def fit_steps(
 
 
 @kernel
-def without_curve(residuals: np.ndarray, lengths: np.ndarray, line: np.ndarray, breaks: np.ndarray) -> np.ndarray:
-    """The residuals once a parabola in time joins the steps."""
-    length, parabola = load(lengths, 0), new_tile(len(line), False)
-    for t in range(len(line)):
-        store(parabola, t, load(line, t) * load(line, t))
-    normalise(parabola, length)
-    slope, bend = without_breaks(line, breaks, length), without_breaks(parabola, breaks, length)
-    normalise(slope, length)
-    project_out(bend, slope)
-    normalise(bend, length)
-    rest = copy_of(residuals)
-    project_out(rest, slope)
-    project_out(rest, bend)
+def without_curve(
+    residuals: np.ndarray, lengths: np.ndarray, line: np.ndarray, breaks: np.ndarray, degree: int
+) -> np.ndarray:
+    """The residuals from `breaks`, once a polynomial in time joins them."""
+    length, rows = load(lengths, 0), len(line)
+    rest, terms = copy_of(residuals), new_tile(degree * rows, False)
+    for power in range(degree):
+        term = terms[power * rows : (power + 1) * rows]
+        for t in range(rows):
+            store(term, t, load(line, t) * load(terms, (power - 1) * rows + t) if power else load(line, t))
+        normalise(term, length)
+    for power in range(degree):
+        term = terms[power * rows : (power + 1) * rows]
+        for row in range(len(breaks)):
+            remove_break(term, breaks, row, length)
+        for lower in range(power):
+            project_out(term, terms[lower * rows : (lower + 1) * rows])
+        normalise(term, length)
+        project_out(rest, term)
     return rest
 
 

@@ -61,12 +61,12 @@ class _SplitCusum(Procedure):
 
 class LimitLaw(_SplitCusum):
     def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
-        shape: Lazy | tuple[float, float] = (0.0, 0.0)
+        shape: Lazy | tuple[float, None] = (0.0, None)
         if isinstance(self.method, methods.Parametric):
             shape = lazy(fit_finite_sample, blocks.length, self.method.studentised, self.seed)
         return lazy(self.limit_law, census, shape)
 
-    def limit_law(self, census: Census, shape: tuple[float, float]) -> KolmogorovLaw:
+    def limit_law(self, census: Census, shape: tuple[float, int | None]) -> KolmogorovLaw:
         assert isinstance(self.method, Limit)
         kind = GumbelLaw if isinstance(self.method, methods.Gumbel) else KolmogorovLaw
         return kind(max(census.tested, 1), self.method.conservative, *shape)

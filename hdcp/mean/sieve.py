@@ -18,7 +18,7 @@ from hdcp.stats.draws import sign_words, uniforms
 from hdcp.stats.resampled import add_scores, group_of, new_tally
 from hdcp.stats.tuning import Pilot, Tuning, choose_order, tune
 
-_DRIFTING_TERMS = 4.0  # A mean, a step, a slope and a bend.
+_DRIFTING_TERMS = 3.0  # A mean, a slope and a bend.
 
 
 class _Coarse(NamedTuple):
@@ -94,11 +94,13 @@ class OneChange(Bootstrap):
         tile = coarse.tile
 
         def fit(values: np.ndarray, order: int) -> tuple[np.ndarray, ...]:
-            _, residuals, _, breaks = self._observe(coarse, values, Tuning(order))
-            residuals = without_curve(residuals, tile.lengths, tile.line, breaks)
-            return residuals, residuals
+            _, residuals, noise, breaks = self._observe(coarse, values, Tuning(order))
+            return without_curve(residuals, tile.lengths, tile.line, breaks, 2), noise
 
-        return self._pilot(coarse)._replace(fit=fit, terms=_DRIFTING_TERMS)
+        def steady(noise: np.ndarray) -> np.ndarray:
+            return without_curve(noise, tile.lengths, tile.line, tile.values[:0], 2)
+
+        return self._pilot(coarse)._replace(fit=fit, steady=steady, terms=_DRIFTING_TERMS)
 
     def _redraws(self, tuning: Tuning) -> bool:
         return tuning.is_skewed

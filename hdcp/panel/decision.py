@@ -42,10 +42,11 @@ def take_census(cells: Parts) -> Lazy:
 
 def decide(cells: Parts, law: Lazy, rule: Rule, components: int) -> Parts:
     """Add `pvalue`, `pvalue_adjusted`, `changed` and `critical_score` to parts with `status`, `score` and `group`."""
-    cells = cells.map(_add_pvalues, law)
     table = None
     if rule.control == "fdr":
-        table = lazy(FalseDiscoveryTable, cells.map(_count_pvalues, components > EXACT_COMPONENTS).reduce(merge_counts))
+        table = lazy(
+            FalseDiscoveryTable, cells.map(_count_pvalues, law, components > EXACT_COMPONENTS).reduce(merge_counts)
+        )
     return cells.map(_add_decisions, law, rule, table)
 
 
@@ -68,20 +69,22 @@ def _on_tested(cells: Arrays, values: np.ndarray | float) -> np.ndarray:
     return spread
 
 
-def _add_pvalues(cells: Arrays, law: NullLaw) -> Arrays:
+def _pvalues(cells: Arrays, law: NullLaw) -> tuple[np.ndarray, np.ndarray]:
+    """Pointwise and family-wise."""
     tested = cells["status"] == Status.TESTED
     familywise = law.familywise(cells["score"][tested])
     pointwise = np.minimum(law.pointwise(cells["score"][tested], cells["group"][tested]), familywise)
-    return cells | {"pvalue": _on_tested(cells, pointwise), "pvalue_adjusted": _on_tested(cells, familywise)}
+    return _on_tested(cells, pointwise), _on_tested(cells, familywise)
 
 
-def _count_pvalues(cells: Arrays, rounded: bool) -> Counts:
-    return count_pvalues(cells["pvalue"], rounded)
+def _count_pvalues(cells: Arrays, law: NullLaw, rounded: bool) -> Counts:
+    return count_pvalues(_pvalues(cells, law)[0], rounded)
 
 
 def _add_decisions(cells: Arrays, law: NullLaw, rule: Rule, table: FalseDiscoveryTable | None) -> Arrays:
     tested = cells["status"] == Status.TESTED
-    adjusted, critical = cells["pvalue_adjusted" if rule.control == "fwer" else "pvalue"], _on_tested(cells, np.nan)
+    pointwise, familywise = _pvalues(cells, law)
+    adjusted, critical = familywise if rule.control == "fwer" else pointwise, _on_tested(cells, np.nan)
     if tested.any():
         critical[tested] = law.familywise_critical(rule.alpha)
         if table is not None:
@@ -90,4 +93,9 @@ def _add_decisions(cells: Arrays, law: NullLaw, rule: Rule, table: FalseDiscover
             level = rule.alpha if table is None else table.cutoff(rule.alpha)
             alone = law.pointwise_critical(level, cells["group"][tested])
             critical[tested] = np.minimum(alone, law.familywise_critical(level))
-    return cells | {"pvalue_adjusted": adjusted, "changed": adjusted <= rule.alpha, "critical_score": critical}
+    return cells | {
+        "pvalue": pointwise,
+        "pvalue_adjusted": adjusted,
+        "changed": adjusted <= rule.alpha,
+        "critical_score": critical,
+    }

@@ -34,18 +34,22 @@ class Season:
 
     def remove(self, block: np.ndarray, screening: Screening, times: np.ndarray, trend: bool) -> "Anomalies":
         """Remove each tested series' own cycle from a block, shaped (time, component)."""
-        with np.errstate(all="ignore"):
-            series = np.ascontiguousarray(((block - screening.mean) / screening.range).T)
-        series[~screening.tested] = np.nan
         seasons = np.arange(self.period) * min(self.period, _MOST_SEASONS) // self.period
-        scaled, spent = remove_cycle(series, self.phases, self.offsets, seasons, times, trend)
+        plain, scaled, spent, largest = remove_cycle(
+            block,
+            screening.mean,
+            np.where(screening.tested, screening.range, np.nan),
+            self.phases,
+            self.offsets,
+            seasons,
+            times,
+            trend,
+        )
         with np.errstate(all="ignore"):
-            left = (np.fmax.reduce(series, axis=1) - np.fmin.reduce(series, axis=1)) * screening.range
             is_short = screening.count - spent < np.maximum(FEWEST_VALUES - 1, screening.count / 3)
-            faults = [~screening.tested, is_short, left <= 8 * screening.rounding + 1e-12 * screening.range]
+            faults = [~screening.tested, is_short, largest <= 4 * screening.rounding / screening.range + 1e-12]
             status = np.select(faults, [screening.status, Status.TOO_FEW_VALUES, Status.CONSTANT], Status.TESTED)
             retained = 1 - spent / screening.count
-        plain, scaled = (np.ascontiguousarray(values.T, np.float32) for values in (series, scaled))
         return Anomalies(plain, scaled, status.astype(np.int8), retained)
 
 
@@ -97,7 +101,13 @@ def _year_length(labels: pd.Index) -> int:
 def _annual(time: TimeAxis) -> Season:
     labels, year = time.labels, _year_length(time.labels)
     spacing, month = float(np.median(np.diff(time.elapsed))), np.asarray(labels.month, np.int64)
-    day = np.asarray(labels.dayofyear, np.int64) - 1
+    day = (
+        np.asarray(
+            labels.day_of_year if isinstance(labels, pd.DatetimeIndex) else [label.dayofyr for label in labels],
+            np.int64,
+        )
+        - 1
+    )
     clock = (np.asarray(labels.hour) * 3600 + np.asarray(labels.minute) * 60 + np.asarray(labels.second)) / 86400
     common_day = day
     if year == 365:  # 29 February joins the 28th, so that a date has the same phase in every year.

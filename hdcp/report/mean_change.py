@@ -9,7 +9,7 @@ from hdcp.report import summary as words
 from hdcp.report.summary import Summary
 from hdcp.status import Status
 
-_CHANCE_MISFIT = 0.01
+_CHANCE_MISFIT = 0.02
 _STRONG_FACTOR = 0.3
 _FEW_ENOUGH = 10  # Components for which a plug-in variance does little harm.
 _SHORT_EFFECTIVE_LENGTH = 25
@@ -23,6 +23,7 @@ def summarise(result: xr.Dataset) -> Summary:
         "Hypothesis": _hypothesis(result),
         "Verdict": _verdict(result, figures),
         "Components": words.components_in_words(counts),
+        "Misfit": f"{figures['misfit']:,} (noise alone flags about one component in a hundred)",
         **_changes(result),
         "Record": words.record_in_words(result),
         "Season": result.attrs["season"],

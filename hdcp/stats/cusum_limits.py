@@ -4,29 +4,37 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from hdcp.kernels.sieve import GAIN
 
-_LARGEST_STATISTIC = 30.0
-_SIMULATED_VALUES, _VALUES_AT_ONCE = 30_000_000, 1_000_000
+_SIMULATED_VALUES, _VALUES_AT_ONCE = 20_000_000, 1_000_000
 
 
 @dataclass(frozen=True)
 class KolmogorovLaw:
     """The supremum of a Brownian bridge, for each of `components` independent components.
 
-    A series of finite length follows it after x -> x + `offset` + `cubic` x^3; see `fit_finite_sample`.
     `conservative` gives the level of Jirak's Theorem 2.8, which holds under any dependence between components.
+    In discrete time the maximum falls short by `offset`. Dividing a series of `studentised_length` by its standard
+    deviation turns the exponential tail of the squared maximum into that of a beta variable.
     """
 
     components: int
     conservative: bool = False
     offset: float = 0.0
-    cubic: float = 0.0
+    studentised_length: int | None = None
 
-    def _stretched(self, statistic: np.ndarray | float) -> np.ndarray | float:
-        return statistic + self.offset + self.cubic * statistic**3
+    def _to_limit(self, statistic: np.ndarray) -> np.ndarray:
+        if (n := self.studentised_length) is None:
+            return statistic + self.offset
+        share = np.minimum(4 * (statistic + self.offset) ** 2 / (n - 1), 1 - 1e-16)
+        return np.sqrt(-(n - 3) / 4 * np.log1p(-share))
+
+    def quantile(self, level: np.ndarray | float) -> np.ndarray:
+        """The statistic that one component passes with probability `level`."""
+        limit, n = special.kolmogi(level), self.studentised_length
+        return (limit if n is None else np.sqrt(-(n - 1) / 4 * np.expm1(-4 * limit**2 / (n - 3)))) - self.offset
 
     def _expected_alarms(self, scores: np.ndarray) -> np.ndarray:
         """Minus the logarithm of the chance that no component scores as high."""
@@ -37,12 +45,10 @@ class KolmogorovLaw:
         return float(self.pointwise_critical(-np.expm1(-expected_alarms / self.components), np.zeros(())))
 
     def pointwise(self, scores: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
-        return special.kolmogorov(self._stretched(np.sqrt(scores / GAIN)))
+        return special.kolmogorov(self._to_limit(np.sqrt(scores / GAIN)))
 
     def pointwise_critical(self, level: float, groups: np.ndarray) -> np.ndarray:
-        limit = special.kolmogi(level)
-        statistic = optimize.brentq(lambda x: self._stretched(x) - limit, -1, _LARGEST_STATISTIC, xtol=1e-14)
-        return np.full(groups.shape, GAIN * statistic**2)
+        return np.full(groups.shape, GAIN * self.quantile(level) ** 2)
 
     def familywise(self, scores: np.ndarray) -> np.ndarray:
         expected = self._expected_alarms(scores)
@@ -76,19 +82,17 @@ def simulate_cusum(length: int, studentised: bool, count: int, generator: np.ran
 
 
 @functools.lru_cache(maxsize=32)
-def fit_finite_sample(length: int, studentised: bool, seed: int) -> tuple[float, float]:
-    """The `offset` and `cubic` that carry simulated quantiles of (2.11) onto Kolmogorov's.
+def fit_finite_sample(length: int, studentised: bool, seed: int) -> tuple[float, int | None]:
+    """The `offset` and `studentised_length` with which a `KolmogorovLaw` fits simulated quantiles of (2.11).
 
-    A million components need the quantile at 1 - 5e-8, which no simulation reaches; a smooth fit does. Discrete time
-    shifts the law, and studentising thins its tail by a term in x^3 / n.
+    A million components need the quantile at 1 - 5e-8, which no simulation reaches; a smooth fit does.
     """
     generator = np.random.default_rng(seed)
     batch = max(_VALUES_AT_ONCE // length, 1)
     batches = -(-max(_SIMULATED_VALUES // length, 20_000) // batch)
     draws = np.concatenate([simulate_cusum(length, studentised, batch, generator) for _ in range(batches)])
-    levels = np.geomspace(0.5, 50 / len(draws), 40)
+    levels = np.geomspace(0.2, 50 / len(draws), 40)
     quantiles = np.quantile(draws, 1 - levels)
-    weights = np.sqrt(levels) * quantiles  # The inverse of each quantile's standard error.
-    design = np.column_stack([np.ones(len(levels)), quantiles**3 * studentised])
-    offset, cubic = optimize.nnls(design * weights[:, None], (special.kolmogi(levels) - quantiles) * weights)[0]
-    return float(offset), float(cubic)
+    law = KolmogorovLaw(1, studentised_length=length if studentised else None)
+    precisions = levels * quantiles**2
+    return float(np.average(law.quantile(levels) - quantiles, weights=precisions)), law.studentised_length

@@ -18,9 +18,10 @@ from hdcp.stats.draws import sign_words
 
 _LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])
 _VALUES_PER_LAG = 12
-_STANDARD_ERRORS = 2.0
+_SLOW_AFTER = 3  # Orders in a row that fall short.
+_STANDARD_ERRORS, _TAIL_ERRORS = 2.5, 3.5
 # In the logarithm of the long-run variance. Too little costs false alarms, too much only power.
-_SHORTFALL, _EXCESS = 0.03, 0.15
+_SHORTFALL, _EXCESS = 0.03, 0.2
 _LOPSIDED = 0.06  # The mean sign of centred values with a skewness of about 0.45.
 
 
@@ -47,17 +48,23 @@ class Pilot(NamedTuple):
     """See `fit_filter`."""
     phases: np.ndarray | None = None
     """The phase of each value, if a cycle was removed. That leaves traces, which the replicates must have too."""
+    steady: Callable[[np.ndarray], np.ndarray] = np.asarray
+    """Takes out of the noise any drift that the replicates should not have."""
 
 
 def choose_order(pilots: Sequence[Pilot], length: int, seed: int) -> int:
     """The smallest order that is enough for series on a time axis of `length` steps."""
     longest = max((pilot.lengths.max() for pilot in pilots), default=0)
     orders = _LADDER[: max(np.sum(longest >= _LADDER * _VALUES_PER_LAG), 2)].copy()
+    short = 0
     while pilots and len(orders) > 1:
         observed, simulated = _profiles(pilots, orders, length, seed)
-        if _is_enough(observed[1:] - observed[:1], simulated[:, 1:] - simulated[:, :1]):
+        too_little, too_much = _judge(observed[1:] - observed[:1], simulated[:, 1:] - simulated[:, :1])
+        if not (too_little or too_much):
             break
-        orders = orders[1:]
+        # Slow noise adds a little at each of many lags. The sample stops showing that long before it stops mattering.
+        short = short + 1 if too_little else 0
+        orders = orders[-1:] if short == _SLOW_AFTER else orders[1:]
     return int(orders[0])
 
 
@@ -83,7 +90,7 @@ def _profile(pilot: Pilot, values: np.ndarray, orders: np.ndarray) -> np.ndarray
 
 def _simulated_profiles(pilot: Pilot, orders: np.ndarray, words: np.ndarray) -> np.ndarray:
     noise = pilot.fit(pilot.values, orders[0])[1]
-    coefficients, innovations = fit_filter(noise, pilot.lengths, orders[0], pilot.terms)
+    coefficients, innovations = fit_filter(pilot.steady(noise), pilot.lengths, orders[0], pilot.terms)
     signal, signs, profiles = pilot.values - noise, words[pilot.steps], []
     for bit in range(SIGNS_PER_WORD):
         replicate = wild_replicate(innovations, signs, bit, coefficients, pilot.lengths)
@@ -94,18 +101,23 @@ def _simulated_profiles(pilot: Pilot, orders: np.ndarray, words: np.ndarray) -> 
     return np.stack(profiles)
 
 
-def _is_enough(observed: np.ndarray, simulated: np.ndarray) -> bool:
-    """Judge by what the longer orders add to the log long-run variance: ([replicate,] order, component)."""
-    expected, spread = simulated.mean(axis=0), simulated.std(axis=0) + 1e-6
-    shortfall = (observed - expected).mean(axis=-1)
-    error = _STANDARD_ERRORS * simulated.mean(axis=-1).std(axis=0, ddof=1)
-    if np.any(shortfall > np.maximum(error, _SHORTFALL)) or np.any(-shortfall > error + _EXCESS):
-        return False
-    # A slow region hides in the mean of a fast panel, but not in the share of components far above their replicates.
-    far_above = ((observed - expected) / spread > 2.5).mean(axis=-1)
-    by_chance = ((simulated - expected) / spread > 2.0).mean(axis=-1)
-    limit = by_chance.mean(axis=0) + np.maximum(3 * by_chance.std(axis=0), 0.5 / observed.shape[-1])
-    return not np.any(far_above > limit)
+def _judge(observed: np.ndarray, simulated: np.ndarray) -> tuple[bool, bool]:
+    """Whether an order finds too little long-run variance, and whether too much.
+
+    The arguments are what the longer orders add to its logarithm: ([replicate,] order, component).
+    """
+    count, expected = len(simulated), simulated.mean(axis=0)
+    observed, simulated = (
+        (observed - expected) / np.sqrt(1 + 1 / count),
+        (simulated - expected) / np.sqrt(1 - 1 / count),
+    )
+    shortfall, error = observed.mean(axis=-1), _STANDARD_ERRORS * simulated.mean(axis=-1).std(axis=0)
+    # A slow region hides in the mean of a fast panel, but not in its upper tail.
+    spread = simulated.std(axis=(0, 2))[:, None] + 1e-6
+    tail, usual = ((np.maximum(gains / spread - 0.5, 0) ** 2).mean(axis=-1) for gains in (observed, simulated))
+    has_slow_region = np.any(tail > usual.mean(axis=0) + _TAIL_ERRORS * usual.std(axis=0) + 1e-6)
+    too_little = has_slow_region or np.any(shortfall > np.maximum(error, _SHORTFALL))
+    return bool(too_little), bool(np.any(-shortfall > error + _EXCESS))
 
 
 def _pooling(observed: np.ndarray, simulated: np.ndarray) -> tuple[float, float]:

@@ -1,0 +1,95 @@
+"""Real schedulers and worker processes, on loopback, that lose a worker or the whole job."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import dask
+import dask.array as da
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import hdcp
+from hdcp.cli.main import main
+from hdcp.engine import layout
+
+LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+RESAMPLES = 2999
+
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    """A store with one map per chunk, and its result."""
+    store = tmp_path_factory.mktemp("job") / "maps.zarr"
+    changes = [hdcp.simulate.Step(at=50, size=2, share=0.1)]
+    data = hdcp.simulate.panel(pd.date_range("2000", periods=120, freq="MS"), (150, 200), changes=changes).compute()
+    data.chunk(time=1).to_zarr(store)
+    return store, hdcp.mean_change(data, n_resamples=RESAMPLES)
+
+
+def finished(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("stage-1/*.npz")}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_a_killed_worker_changes_nothing(job, tmp_path, monkeypatch):
+    store, expected = job
+    monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)  # The shuffle must survive too.
+    monkeypatch.setattr(layout, "LARGEST_BLOCK", 2**21)
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as client, hdcp.checkpoint(tmp_path):
+        victim = next(iter(client.run(os.getpid).values()))
+        future = client.compute(hdcp.mean_change(hdcp.open_panel(store), n_resamples=RESAMPLES))
+        wait_until(lambda: finished(tmp_path))
+        assert not future.done()
+        os.kill(victim, signal.SIGKILL)
+        xr.testing.assert_equal(future.result(), expected)
+
+
+def test_a_killed_job_resumes_on_another_cluster(job, tmp_path, cluster):
+    (store, expected), kept, out = job, tmp_path / "kept", tmp_path / "result.zarr"
+    arguments = ["mean", str(store), "--n-resamples", str(RESAMPLES), "--checkpoint", str(kept), "--out", str(out)]
+    environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+    command = [sys.executable, "-m", "hdcp", *arguments, "--workers", "2"]
+    with subprocess.Popen(command, start_new_session=True, env=environment) as first:
+        try:
+            wait_until(lambda: len(finished(kept)) >= 3 or first.poll() is not None)
+        finally:
+            os.killpg(first.pid, signal.SIGKILL)
+    before = finished(kept)
+    assert not out.exists()
+    assert main([*arguments, "--scheduler", cluster.scheduler_address]) == 0
+    assert 3 <= len(before) < len(finished(kept)) and before.items() <= finished(kept).items()
+    xr.testing.assert_equal(xr.load_dataset(out), expected)
+
+
+def test_workers_that_start_together_on_an_empty_cache_all_succeed(tmp_path):
+    def analyse():
+        with dask.config.set(scheduler="synchronous"):
+            return hdcp.mean_change(hdcp.simulate.panel(50, 5), method="gumbel").statistic.values.tolist()
+
+    with (
+        LocalCluster(n_workers=2, env={"NUMBA_CACHE_DIR": str(tmp_path)}, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
+        assert list(client.run(analyse).values()) == [analyse()] * 2
+        written = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
+        client.restart()
+        assert list(client.run(analyse).values()) == [analyse()] * 2
+    assert written and written == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
+
+
+def test_a_block_that_no_worker_can_hold_is_refused_at_once():
+    with pytest.raises(hdcp.InputError, match=r"One block needs.*smaller chunks"):
+        hdcp.mean_change(da.zeros((1000, 10**10), chunks=-1))

@@ -1,0 +1,109 @@
+import itertools
+import math
+import threading
+import weakref
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+from distributed import Client
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hdcp.engine import blocks as engine
+from hdcp.engine import layout
+from hdcp.engine.blocks import Blocks
+from hdcp.engine.running import compute
+
+VALUES = np.random.default_rng(0).standard_normal((24, 20, 30))
+
+
+@pytest.fixture
+def small_limits(monkeypatch):
+    """Make a small array take the paths of a large one."""
+    for module, name in ((engine, "KEEP_BYTES"), (layout, "LARGEST_COLUMN"), (layout, "SMALLEST_BLOCK")):
+        monkeypatch.setattr(module, name, 1000)
+    monkeypatch.setattr(layout, "LARGEST_BLOCK", 30_000)
+    monkeypatch.setattr(engine, "PARKED_COMPONENTS", 100)
+
+
+def weighted(block, sample):
+    return {"sum": np.arange(len(block)) @ block + sample.sum()}
+
+
+def starts_positive(series):
+    return series[0] > 0
+
+
+def two_passes(array):
+    blocks = Blocks(array)
+    sample = blocks.sample(10, starts_positive)
+    return compute(sample, blocks.after(sample).map(weighted, sample).field("sum", float))
+
+
+def check(array):
+    sample, sums = two_passes(array)
+    np.testing.assert_array_equal(sample, two_passes(VALUES)[0])
+    assert sample.shape == (24, 10) and (sample[0] > 0).all()
+    np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES, 1) + sample.sum())
+
+
+SOURCES = {
+    "maps": lambda: da.from_array(VALUES, (1, -1, -1)),
+    "series": lambda: da.from_array(VALUES, (-1, 3, 7)),
+    "both": lambda: da.from_array(VALUES, (5, 11, 7)),
+    "derived": lambda: da.concatenate([da.from_array(half.T, 7).T for half in np.split(VALUES, 2)]).rechunk((24, 4, 9)),
+    "persisted": lambda: (da.from_array(VALUES, (-1, 5, 30)) + 0).persist(),
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_large_arrays_in_any_chunking_on_threads(small_limits, source, tmp_path):
+    with dask.config.set({"temporary-directory": str(tmp_path)}):
+        check(SOURCES[source]())
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("source", [*SOURCES, "shuffled"])
+def test_large_arrays_in_any_chunking_on_a_cluster(small_limits, source, cluster):
+    with Client(cluster):
+        check(SOURCES["maps"]().rechunk((-1, 4, 30), method="p2p") if source == "shuffled" else SOURCES[source]())
+
+
+def test_a_graph_built_before_the_client_runs_on_it(small_limits, cluster):
+    sums = Blocks(SOURCES["maps"]()).map(weighted, np.zeros(1)).field("sum", float)
+    with Client(cluster):
+        np.testing.assert_allclose(sums.compute(), np.tensordot(np.arange(24), VALUES, 1))
+
+
+@pytest.mark.parametrize("chunks", [(1, 3000), (60, 50), (20, 100)])
+def test_two_passes_never_hold_the_whole_array(small_limits, chunks):
+    alive, peak, lock = weakref.WeakValueDictionary(), [0], threading.Lock()
+    numbers = itertools.count()
+
+    def read(chunk):
+        with lock:
+            alive[next(numbers)] = values = np.ones(chunk.shape)
+            peak[0] = max(peak[0], len(alive))
+        return values
+
+    array = da.zeros((60, 3000), chunks=chunks).map_blocks(read, dtype=float)
+    with dask.config.set(num_workers=2):
+        assert (two_passes(array)[1] == 60 * 59 / 2 + 600).all()
+    assert peak[0] <= array.npartitions / 3
+
+
+@given(st.lists(st.integers(1, 3000), max_size=3), st.integers(12, 50_000), st.integers(1, 3000))
+def test_blocks_cover_the_panel_and_are_bounded(sizes, length, chunk):
+    source = da.core.normalize_chunks(chunk, tuple(sizes)) if sizes else ()
+    chunks = layout.block_chunks((length, *sizes), 4, source)
+    assert [sum(axis) for axis in chunks] == sizes
+    assert math.prod(map(max, chunks)) * length * 4 <= layout.LARGEST_BLOCK
+
+
+def test_a_small_panel_with_many_replicates_gives_many_tasks():
+    batches = layout.replicate_batches(99_999, 500, 500, 1)
+    assert len(batches) > 100
+    assert list(itertools.chain(*batches)) == list(range(99_999))
+    assert all(batch.start % 32 == 0 for batch in batches)

@@ -1,0 +1,35 @@
+import numpy as np
+
+from hdcp.kernels import lanes
+from hdcp.kernels.compiler import subroutine
+from hdcp.kernels.lanes import LANES, load, store
+
+
+def run(function, *rows):
+    import numba
+
+    inner = subroutine(function)
+
+    @numba.njit
+    def outer(tile):
+        out = lanes.new_tile(1)
+        store(out, 0, inner(load(tile, 0), load(tile, 1)))
+        return out
+
+    return outer(np.array(rows, np.float32))[0]
+
+
+def test_arithmetic_and_masks_follow_numpy():
+    def formula(x, y):
+        chosen = lanes.where((x > y) | ~(x >= -1) & (y > 0.5), abs(x) / (2 + y * y), -lanes.floor(x))
+        return lanes.maximum(chosen, -1) - lanes.minimum(lanes.sqrt(y * y), 0.7)
+
+    x, y = np.random.default_rng(0).standard_normal((2, LANES)).astype(np.float32)
+    chosen = np.where((x > y) | ~(x >= -1) & (y > 0.5), abs(x) / (2 + y * y), -np.floor(x))
+    np.testing.assert_allclose(run(formula, x, y), np.maximum(chosen, -1) - np.minimum(abs(y), 0.7), atol=1e-6)
+
+
+def test_log_and_exp_reach_single_precision():
+    wide, narrow = np.geomspace(1e-30, 1e30, LANES), np.linspace(-1, 1, LANES)
+    np.testing.assert_allclose(run(lambda x, y: lanes.log(x), wide, wide), np.log(wide), rtol=1e-6)
+    np.testing.assert_allclose(run(lambda x, y: lanes.small_exp(x), narrow, narrow), np.exp(narrow), rtol=3e-6)

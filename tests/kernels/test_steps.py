@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+from hdcp.kernels import segmentation, sieve
+from hdcp.kernels.dating import measure, relocate
+from hdcp.kernels.misfit import diagnose
+from hdcp.kernels.steps import fit_steps, without_curve
+from tests import twins
+
+ONES = np.ones((1, 64), np.float32)
+pytestmark = pytest.mark.parametrize("trend", [False, True])
+
+
+@pytest.fixture
+def tile():
+    block = twins.red_noise(0, 90, 12, phi=0.2, gaps=0.1)
+    block[25:60] += 4
+    return twins.tile_of(block)
+
+
+def breaks_at(*places):
+    return np.array(places, np.float32)[:, None] * ONES
+
+
+def test_fits_equal_least_squares(tile, trend):
+    breaks = breaks_at(50, 0, 20)
+    residuals = fit_steps(tile.values, tile.lengths, tile.trend(trend), breaks)[0]
+    curved = without_curve(residuals, tile.lengths, tile.line, breaks, 3)
+    persistence = diagnose(tile.values, tile.lengths, tile.line, trend, breaks)[0]
+    for lane, x, times in twins.lanes_of(tile):
+        expected = twins.regress(x, [20, 50], times if trend else None)[1]
+        np.testing.assert_allclose(residuals[: len(x), lane], expected, atol=1e-5)
+        np.testing.assert_allclose(curved[: len(x), lane], twins.regress(x, [20, 50], times, 3)[1], atol=1e-4)
+        assert persistence[lane] == pytest.approx(expected[1:] @ expected[:-1] / (expected @ expected), abs=1e-4)
+
+
+def test_dates_intervals_and_sizes_equal_a_search(tile, trend):
+    breaks, figures = breaks_at(15, 54), np.zeros((5, 64), np.float32)
+    figures[sieve.DOF], figures[sieve.LONG_RUN] = np.inf, 0.05
+    relocate(tile.values, tile.lengths, tile.trend(trend), breaks, ONES)
+    found = measure(tile.values, tile.values, tile.lengths, tile.trend(trend), tile.steps, breaks, figures, 7.35)
+    for lane, x, times in twins.lanes_of(tile):
+        first, line = int(breaks[0, lane]), times if trend else None
+        places = np.arange(first + 1, len(x))
+        squares = np.array([twins.squares(x, [first, place], line) for place in places])
+        best, plausible = places[squares.argmin()], places[squares <= squares.min() + 7.35 * 0.05]
+        step = np.arange(len(x)) >= best
+        size, error = twins.regress(x, [first, best], line)[0][1], np.sqrt(0.05 / twins.squares(step, [first], line))
+        expected = [*times[[best, plausible[0], plausible[-1]]], size, error]
+        np.testing.assert_allclose(found[:, 1, lane], expected, rtol=1e-4)
+
+
+def seeded_segmentation(x, times, order, margin, most):
+    """The score and the breaks of the best model."""
+
+    def error(residuals):
+        return twins.yule_walker(twins.lag_products(residuals, order), len(x))[1]
+
+    def best_split(series, start, end):
+        gains = [
+            (twins.squares(series[start:end]) - twins.squares(series[start:end], [k - start]), k, start, end)
+            for k in range(start + margin, end - margin + 1)
+        ]
+        return max(gains, default=(0, 0, 0, 0))
+
+    residuals = twins.regress(x, (), times)[1]
+    widths = [2**power for power in range(1, 9)]
+    seeded = [best_split(residuals, a, min(a + w, len(x))) for w in widths for a in range(0, len(x), w // 2)]
+    unchanged, breaks, models = error(residuals), [], []
+    for count in range(most):
+        edges = [0, *sorted(breaks), len(x)]
+        split = max(seeded + [best_split(residuals, *pair) for pair in zip(edges, edges[1:], strict=False)])[1]  # noqa: RUF007
+        seeded, breaks = [each for each in seeded if not each[2] < split < each[3]], [*breaks, split]
+        residuals = twins.regress(x, breaks, times)[1]
+        models.append((len(x) * np.log(unchanged / error(residuals)) - count * (9 + np.log(len(x))), breaks))
+    return max(models)
+
+
+def test_segmentation_equals_its_twin(tile, trend):
+    figures, _, _, breaks = segmentation.observe(tile.values, tile.lengths, tile.trend(trend), 2, ONES, 4 * ONES, 3)
+    for lane, x, times in list(twins.lanes_of(tile))[:4]:
+        score, expected = seeded_segmentation(x, times if trend else None, 2, 4, 3)
+        assert figures[sieve.SCORE, lane] == pytest.approx(score, rel=1e-3)
+        assert [place for place in breaks[:, lane] if place] == expected
