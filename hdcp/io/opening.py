@@ -1,55 +1,136 @@
 """`open_panel`: from a path to a panel."""
 
-import glob
+import contextlib
 import os
-from pathlib import Path
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import xarray as xr
 
 from hdcp.errors import InputError
+from hdcp.io.file_stack import open_stack
+from hdcp.io.grids import open_grid
+from hdcp.io.joining import join_grids, join_tables
+from hdcp.io.locating import Place, locate
+from hdcp.io.reading import Reading, as_texts, option
+from hdcp.io.tables.panels import read_table
 
-_TIME_NAMES = ("time", "valid_time", "date", "year")
+_TABLE_KINDS = {"text", "workbook"}
+_TABLE_OPTIONS = ("decimal", "encoding", "sheet")
 
 
-def open_panel(path: str | os.PathLike[str], variable: str | None = None, *, dim: str | None = None) -> xr.DataArray:
-    """Open one variable of a NetCDF file, a glob of them, or a Zarr store, lazily. Its time dimension is named `time`.
+def open_panel(
+    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    variable: str | Sequence[str] | None = None,
+    *,
+    dim: str | None = None,
+    date_order: str | None = None,
+    century: int | None = None,
+    decimal: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Open NetCDF, Zarr or a table as a panel, with its time dimension named `time`.
+
+    Most files need no option. One that can be read in two ways is refused, naming the option that settles it.
 
     Parameters
     ----------
+    path
+        A file, a Zarr store, an fsspec URL, a pattern such as "tas_*.nc", or a list of these. Tables are CSV, TSV,
+        aligned text or xlsx, of up to 50 MB.
     variable
-        Needed only if several variables have a time dimension.
+        The variable, if the file has several. Of a table: one or more columns, or labels of series.
     dim
-        The file's time dimension, if neither its name nor its metadata show it.
+        The file's time dimension or time column, if neither its name nor its content show it.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2003.
+    century
+        For two-digit years: the century of the earliest, such as 1900. Years may run on into the next.
+    decimal
+        "." or ",", for numbers such as 1,234.
+    missing
+        Marks of missing values, beside NA, *** and the like. By default, numbers such as -99.99 and -9999 are missing
+        where they lie apart from a table's values. With this option, just the numbers in it are.
+    encoding
+        That of a text file, such as "cp1250". By default it is detected.
+    sheet
+        The sheet of a workbook, if several hold a table.
+    storage_options
+        Passed to fsspec for a URL, such as {"anon": True}.
+
+    Returns
+    -------
+    xarray.DataArray
+        From NetCDF and Zarr it is lazy. From a table it is in memory, has the dimensions `time` and `series`, and
+        says in its attribute `read_as` how the file was read.
 
     Examples
     --------
-    >>> import hdcp, tempfile
+    >>> import hdcp, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     hdcp.simulate.panel(50, 4).to_netcdf(f"{folder}/panel.nc")
-    ...     hdcp.open_panel(f"{folder}/panel.nc").shape
-    (50, 4)
+    ...     file = pathlib.Path(folder, "rain.csv")
+    ...     _ = file.write_text("Rain\\nYear;Month;Kiel;Ulm\\n2001;1;61,5;-9999\\n2001;2;48,0;52,3\\n")
+    ...     panel = hdcp.open_panel(file)
+    >>> panel.to_pandas()  # doctest: +NORMALIZE_WHITESPACE
+    series      Kiel   Ulm
+    time
+    2001-01-01  61.5   NaN
+    2001-02-01  48.0  52.3
     """
-    dataset = _open_dataset(os.fspath(path))
-    dim = dim or next((name for name in _TIME_NAMES if name in dataset.dims), None)
-    if dim not in dataset.dims:
-        raise InputError(f"{path} has no time dimension; its dimensions are {list(dataset.dims)}. Name it with --dim.")
-    bounds = {values.attrs.get("bounds") for values in dataset.variables.values()}
-    choices = [name for name, values in dataset.data_vars.items() if dim in values.dims and name not in bounds]
-    if variable is None and len(choices) == 1:
-        variable = str(choices[0])
-    if variable not in choices:
-        raise InputError(f"Choose a variable of {path} with --variable. It has: {', '.join(map(str, choices))}.")
-    return dataset[variable].rename({dim: "time"} if dim != "time" else {})
+    variables = () if variable is None else as_texts("variable", variable)
+    marks = None if missing is None else as_texts("missing", missing)
+    reading = Reading(variables, dim, date_order, century, decimal, marks, encoding, sheet)
+    places = locate(path, storage_options)
+    kinds = []
+    for place in places:
+        with _blaming(place):
+            kinds.append(place.kind())
+    if set(kinds) <= _TABLE_KINDS:
+        return _open_tables(places, kinds, reading)
+    if len(set(kinds)) > 1:
+        other = next(place for place, kind in zip(places, kinds, strict=True) if kind != kinds[0])
+        raise InputError(f"{places[0]} and {other} differ in format. Use a pattern that matches just the data files.")
+    for name in _TABLE_OPTIONS:
+        if getattr(reading, name) is not None:
+            raise InputError(f"{option(name)} is for tables, but {places[0]} is not one. Leave it out.")
+    return _open_grids(places, kinds[0], reading)
 
 
-def _open_dataset(path: str) -> xr.Dataset:
-    is_store = "://" in path or Path(path).is_dir()
-    files = [path] if is_store or Path(path).exists() else sorted(glob.glob(path))  # noqa: PTH207
-    if not files:
-        raise InputError(f"There is no file {path}. Check the path.")
+def _open_tables(places: list[Place], kinds: list[str], reading: Reading) -> xr.DataArray:
+    panels = []
+    for place, kind in zip(places, kinds, strict=True):
+        with _blaming(place):
+            panels.append(read_table(place, kind, reading))
+    panel = panels[0] if len(panels) == 1 else join_tables(panels, places, reading)
+    size = f"{panel.sizes['time']:,} times by {panel.sizes['series']:,} series, {int(panel.isnull().sum()):,} missing"
+    return panel.assign_attrs(read_as="; ".join([size, *reading.notes]))
+
+
+def _open_grids(places: list[Place], kind: str, reading: Reading) -> xr.DataArray:
+    if kind == "netcdf" and len(places) > 1:
+        with _blaming(f"{places[0]} and {len(places) - 1:,} more"):
+            stack = open_stack(places, reading)
+        if stack is not None:
+            return stack
+    panels = []
+    for place in places:
+        with _blaming(place):
+            panels.append(open_grid(place, kind, reading))
+    return panels[0] if len(panels) == 1 else join_grids(panels, places)
+
+
+@contextlib.contextmanager
+def _blaming(place: object) -> Iterator[None]:
+    """Name the file in whatever goes wrong with it."""
     try:
-        if is_store:
-            return xr.open_zarr(path)
-        return xr.open_mfdataset(files, data_vars="minimal") if len(files) > 1 else xr.open_dataset(files[0], chunks={})
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path} as NetCDF or Zarr: {str(error).splitlines()[0]}") from None
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot read {place}: {error}") from None
+    except (OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        advice = "Check its permissions" if isinstance(error, PermissionError) else "It may be damaged or cut short"
+        raise InputError(f"Cannot read {place}: {error}. {advice}.") from None

@@ -15,7 +15,7 @@ from hdcp.errors import InputError
 
 RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
 
-_ZARR_MARKS = ("zarr.json", ".zgroup")
+ZARR_MARKS = ("zarr.json", ".zgroup")
 
 
 def check_target(path: str | os.PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:
@@ -27,7 +27,7 @@ def check_target(path: str | os.PathLike[str], suffixes: Collection[str], overwr
         raise InputError(f"The format of {path} is not known from its ending. Use one of {', '.join(suffixes)}.")
     if target.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True).")
-    if target.is_dir() and any(target.iterdir()) and not any((target / mark).exists() for mark in _ZARR_MARKS):
+    if target.is_dir() and any(target.iterdir()) and not any((target / mark).exists() for mark in ZARR_MARKS):
         raise InputError(f"{path} is a folder that holds no Zarr store, so it is not replaced. Choose another name.")
     folder = next(parent for parent in target.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):

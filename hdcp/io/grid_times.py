@@ -1,0 +1,94 @@
+"""Find the time of a stored variable, and decode its labels."""
+
+import re
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.errors import InputError
+from hdcp.io.calendars import as_dates, numbers_as_times
+from hdcp.io.reading import Reading, listed, match, option
+from hdcp.io.spelled_dates import read_dates
+
+_TIME_NAMES = ("time", "valid_time", "date", "datetime", "times", "dates", "time_counter", "year", "years", "t")
+_SINCE_IN_MONTHS = re.compile(r"(month|year|yr)s?\s+since\s+(\d+)(?:-(\d+))?(?:-(\d+))?", re.IGNORECASE)
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+
+
+def find_time(raw: xr.Dataset, name: Hashable, wanted: str | None) -> Hashable | None:
+    """The coordinate, or else the bare dimension, that is the time of the variable `name`."""
+    dims = raw.variables[name].dims
+    along = [key for key, values in raw.variables.items() if values.ndim == 1 and values.dims[0] in dims]
+    scalars = [key for key, values in raw.variables.items() if values.ndim == 0 and dims and _is_marked(values)]
+    candidates = list(dict.fromkeys([*dims, *along]))
+    if wanted is not None:
+        chosen = match(wanted, candidates + scalars)
+        if chosen is None or chosen in raw.variables:
+            return chosen
+        candidates = [chosen, *(key for key in along if raw.variables[key].dims == (chosen,))]
+    marked = [key for key in candidates if key in raw.variables and _is_marked(raw.variables[key])]
+    named = [key for each in _TIME_NAMES for key in candidates if str(key).lower() == each]
+    named = [key for key in named if key in dims or str(key).lower() != "t"]  # A variable `t` is a temperature.
+    ranked = [key for key in named if key in marked] + marked + sorted(named, key=lambda key: key not in raw.variables)
+    long = [key for key in ranked if raw[key].size > 1] or ranked
+    if long and long[0] not in named and len({raw[key].dims for key in long if key in marked}) > 1:
+        raise InputError(f"{name!r} has the times {listed(marked)}. Choose one with {option('dim')}.")
+    fallback = candidates[:1] if wanted is not None else [key for key in scalars if str(key).lower() in _TIME_NAMES]
+    return next(iter(long + fallback), None)
+
+
+def _is_marked(values: xr.Variable) -> bool:
+    attrs = values.attrs
+    return " since " in str(attrs.get("units")) or attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+
+
+def decode_times(values: np.ndarray, attrs: Mapping[Any, Any], name: str, reading: Reading) -> np.ndarray:
+    """Dates where the file gives them in any way, and else its numbers."""
+    units, calendar = str(attrs.get("units", "")).strip(), str(attrs.get("calendar", "standard")).lower()
+    if values.dtype.kind in "mM" or not values.size:
+        return values
+    if values.dtype.kind in "SUOT":
+        texts = pd.Series(values.astype(str))
+        return read_dates(texts.str.strip(), name, reading, "step")
+    if not np.isfinite(values).all():
+        raise InputError(f"Step {np.argmin(np.isfinite(values))} of {name!r} has no time. Drop it, or label it.")
+    if "%Y%m%d" in units:
+        days = numbers_as_times(np.floor(values), "date", reading)
+        return days + np.round(values % 1 * 86400).astype("m8[s]") if days.dtype.kind == "M" else values
+    if " since " not in units.lower():
+        is_bare = units.lower() in ("", "1") or re.search("y(ea)?r|yyyy", units.lower())
+        return numbers_as_times(values, name, reading) if is_bare else values
+    try:
+        in_months = _SINCE_IN_MONTHS.match(units)
+        if in_months and (calendar != "360_day" or in_months[1].lower() != "month"):
+            return _count_months(values, in_months, calendar, reading)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", xr.SerializationWarning)  # That it falls back on cftime.
+            coded = xr.Variable("time", values, {"units": units, "calendar": calendar})
+            return xr.coders.CFDatetimeCoder().decode(coded).values
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"The times of {name!r} do not decode with the units {units!r} and the calendar {calendar!r}. "
+            "Correct these, or open the file with xarray (decode_times=False) and pass the DataArray."
+        ) from None
+
+
+def _count_months(values: np.ndarray, units: re.Match[str], calendar: str, reading: Reading) -> np.ndarray:
+    """Files mean calendar months and years by these units, which xarray does not decode."""
+    year, month, day = (int(part or 1) for part in units.groups()[1:])
+    if units[1].lower() != "month" and np.any(values % 1 != values[0] % 1):
+        return numbers_as_times(year + (month - 1) / 12 + values.astype(float), "year", reading)
+    steps = np.floor(values + 1e-6).astype(np.int64)
+    if len(np.unique(steps)) < len(np.unique(values)):
+        return numbers_as_times(year + (month - 1 + values.astype(float)) / 12, "year", reading)
+    years, months = np.divmod(12 * year + month - 1 + steps * (1 if units[1].lower() == "month" else 12), 12)
+    if calendar in _REAL_CALENDARS:
+        return as_dates(years, months + 1, min(day, 28))
+    return np.array(
+        [cftime.datetime(y, m + 1, min(day, 28), calendar=calendar) for y, m in zip(years, months, strict=True)]
+    )

@@ -1,0 +1,197 @@
+"""Dates in their usual spellings. One order of day, month and year must fit a whole column.
+
+pandas' own guess goes by the first date or by each date alone, and both swap days and months without a word.
+"""
+
+import re
+import unicodedata
+
+import cftime
+import numpy as np
+import pandas as pd
+
+from hdcp.errors import InputError
+from hdcp.io.calendars import as_dates, day_of_year, full_years, week_of_year
+from hdcp.io.reading import DATE_ORDERS, Reading, option
+
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch.
+    "jan january januar janv janvier ene enero gen gennaio janeiro januari janner",
+    "feb february februar fev fevr fevrier febrero febbraio fevereiro februari",
+    "mar march marz maerz mrz mars marzo marco maart mrt",
+    "apr april avr avril abr abril aprile",
+    "may mai mayo mag maggio maio mei",
+    "jun june juni juin junio giu giugno junho",
+    "jul july juli juil juillet julio lug luglio julho",
+    "aug august aout ago agosto augustus",
+    "sep sept september septembre septiembre set settembre setembro",
+    "oct october okt oktober octobre octubre ott ottobre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember decembre dic diciembre dicembre dezembro",
+)
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+CLOCK = re.compile(
+    r"(?:^|(?<=[\st_,]))(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?(?:\.?m\.?)?\s*"
+    r"(?:z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+
+_FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|de|t|m|z")
+_TOKEN = re.compile(r"\d+|[^\W\d_]+")
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_DATE_CHARACTERS = re.compile(r"[\w\s.,/'-]+")
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_NO_DATE = (0, 0, 0)
+
+
+def plain(text: str) -> str:
+    """In lower case, without accents, and with ordinary digits."""
+    if text.isascii():
+        return text.lower()
+    text = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015\u2212]", "-", re.sub("[年月日]", " ", text)))
+    return "".join(letter for letter in text if not unicodedata.combining(letter)).casefold()
+
+
+def looks_like_date(text: str) -> bool:
+    if _ISO_DAY.fullmatch(text):
+        return True
+    day = CLOCK.sub("", plain(text))
+    tokens = _tokens(day)
+    is_spelled = all(token.isdecimal() or token in MONTHS or token in ("q", "w") for token in tokens)
+    is_number = re.fullmatch(r"[-+]?\d*[.,]?\d*|[-+]?\d{1,3}([ .,]\d{3})+([.,]\d+)?", day.strip())
+    has_digits = any(token.isdecimal() for token in tokens)
+    return (
+        is_spelled and has_digits and 2 <= len(tokens) <= 3 and not is_number and bool(_DATE_CHARACTERS.fullmatch(day))
+    )
+
+
+def clock_seconds(text: str) -> tuple[float, float]:
+    """The time of day at the end of `text` and its offset from UTC, in seconds. NaN if it is impossible."""
+    found = CLOCK.search(text)
+    if not found:
+        return 0, 0
+    hour, minute, second = int(found[1]), int(found[2]), float((found[3] or "0").replace(",", "."))
+    if hour > (12 if found[4] else 24) or minute > 59 or second >= 61:
+        return np.nan, 0
+    hour = hour % 12 + 12 * (found[4].lower() == "p") if found[4] else hour
+    offset = int(found[5] + "1") * (3600 * int(found[6]) + 60 * int(found[7] or 0)) if found[5] else 0
+    return 3600 * hour + 60 * minute + second, offset
+
+
+def read_dates(texts: pd.Series, name: str, reading: Reading, place: str = "line") -> np.ndarray:
+    """The dates of a column. Its index numbers each `place`, for messages."""
+    codes, distinct = pd.factorize(texts)
+    spelled = [plain(text) for text in distinct]
+    if all(_ISO_DAY.fullmatch(text) for text in spelled):
+        dates = pd.to_datetime(spelled, format="%Y-%m-%d", errors="coerce")
+        if not dates.hasnans:
+            return dates.to_numpy()[codes]
+    tokens = [_tokens(CLOCK.sub("", text)) for text in spelled]
+    if all(len(each) == 1 and each[0].isdecimal() and len(each[0]) <= 4 for each in tokens):
+        return np.array([int(each[0]) for each in tokens])[codes]
+    if len(tokens) > 1 and all(map(_is_split_year, tokens)):
+        reading.note(f"times such as {distinct[0]!r} as their first year")
+        return np.array([int(each[0]) for each in tokens])[codes]
+
+    def where(number: int) -> str:
+        return f"{distinct[number]!r} on {place} {texts.index[np.argmax(codes == number)]}"
+
+    seconds, offsets = np.array([clock_seconds(text) for text in spelled]).T
+    if seconds.any() and offsets.any():  # Days keep their local date.
+        seconds = seconds - offsets
+        reading.note("times in UTC")
+    orders = [reading.date_order] if reading.date_order else list(DATE_ORDERS)
+    parts = {order: np.array([_parts(each, order) for each in tokens]) for order in orders}
+    faults = {order: _is_no_date(parts[order]) | np.isnan(seconds) for order in orders}
+    fitting = [order for order in orders if not faults[order].any()]
+    if not fitting:
+        best = min(orders, key=lambda order: faults[order].sum())
+        rest = f" with the {_ORDER_WORDS[best]}" if reading.date_order or _differ(parts, orders) is not None else ""
+        raise InputError(
+            f"{where(int(faults[best].argmax()))} in {name!r} is not a date{rest}. "
+            "Correct it, or write all dates as 2001-12-31."
+        )
+    if "dmy" in fitting and all(re.match(r"\d+\.\s?\d+\.\s?\d{4}", text) for text in spelled):
+        fitting = ["dmy"]  # Nobody puts the month first between points.
+    doubtful = _differ(parts, fitting)
+    if doubtful is not None:
+        raise InputError(
+            f"The date {where(doubtful)} is ambiguous: it may have the "
+            f"{' or the '.join(_ORDER_WORDS[order] for order in fitting)}. "
+            f"Settle it with {' or '.join(option('date_order', order) for order in fitting)}."
+        )
+    if reading.date_order or _differ(parts, orders) is not None:
+        reading.note(f"dates with the {_ORDER_WORDS[fitting[0]]}")
+    year, month, day = parts[fitting[0]].T
+    is_short = year < 0
+    if is_short.any():
+        year[is_short] = full_years(-1 - year[is_short], distinct[is_short.argmax()], reading)
+    dates = dates_in_any_calendar(year, month, day, seconds)
+    if pd.isna(dates).any():
+        raise InputError(f"{where(int(pd.isna(dates).argmax()))} in {name!r} is not a date. Correct it.")
+    return dates[codes]
+
+
+def dates_in_any_calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Real dates, or those of a model with twelve months of 30 days. NaT where the parts make neither."""
+    if not _has_360_days(month, day):
+        return as_dates(year, month, day, seconds)
+    days = (year * 12 + month - 1) * 30 + day - 1
+    return cftime.num2date(days * 86400 + seconds, "seconds since 0000-01-01", "360_day")
+
+
+def _has_360_days(month: np.ndarray, day: np.ndarray) -> bool:
+    is_in_range = day.min() >= 1 and day.max() == 30 and month.min() >= 1 and month.max() <= 12
+    return bool(is_in_range and {29, 30} <= set(day[month == 2]))
+
+
+def _tokens(text: str) -> list[str]:
+    tokens = [token for token in _TOKEN.findall(text) if not _FILLER.fullmatch(token)]
+    if len(tokens) == 1 and tokens[0].isdecimal() and len(tokens[0]) in (6, 8):
+        return [tokens[0][:-4], tokens[0][-4:-2], tokens[0][-2:]]
+    return tokens
+
+
+def _is_split_year(tokens: list[str]) -> bool:
+    """1950/51 or 1950-1951."""
+    is_pair = len(tokens) == 2 and len(tokens[0]) == 4 and tokens[0].isdecimal()
+    return is_pair and tokens[1] in (str(int(tokens[0]) + 1), str(int(tokens[0]) + 1)[2:])
+
+
+def _parts(tokens: list[str], order: str) -> tuple[int, int, int]:
+    """Year, month and day. A two-digit year y comes back as -1 - y."""
+    digits, words = [each for each in tokens if each.isdecimal()], [each for each in tokens if not each.isdecimal()]
+    if not digits or len(words) > 1 or max(map(len, digits)) > 4:
+        return _NO_DATE
+    word = words[0] if words else None
+    if word == "q" and len(digits) == 2:
+        is_year_first = len(digits[0]) > 1
+    elif len(tokens) == 3:
+        is_year_first = len(digits[0]) > 2 or (order == "ymd" and len(digits[-1]) <= 2 and tokens[0] != word)
+    else:
+        is_year_first = len(digits[0]) > 2 or (order == "ymd" and len(digits[-1]) <= 2)
+    spelled_year, rest = (digits[0], digits[1:]) if is_year_first else (digits[-1], digits[:-1])
+    year, numbers = int(spelled_year) if len(spelled_year) > 2 else -1 - int(spelled_year), list(map(int, rest))
+    if word in MONTHS and len(numbers) <= 1:
+        return year, MONTHS[str(word)], numbers[0] if numbers else 1
+    if len(numbers) == 1 and year > 0 and (word == "w" or (word is None and len(rest[0]) == 3)):
+        date = (week_of_year if word else day_of_year)(np.array(year), np.array(numbers[0])).item()
+        return (date.year, date.month, date.day) if date else _NO_DATE
+    if len(numbers) == 1 and word in (None, "q"):
+        return year, 3 * numbers[0] - 2 if word else numbers[0], 1
+    if len(numbers) == 2 and word is None:
+        month, day = numbers if is_year_first or order == "mdy" else numbers[::-1]
+        return (year, month, day) if is_year_first or order != "ymd" else _NO_DATE
+    return _NO_DATE
+
+
+def _is_no_date(parts: np.ndarray) -> np.ndarray:
+    year, month, day = parts.T
+    if _has_360_days(month, day):
+        return np.zeros(len(parts), bool)
+    return np.isnat(as_dates(np.where(year < 0, 1999 - year, year), month, day))
+
+
+def _differ(parts: dict[str, np.ndarray], orders: list[str]) -> int | None:
+    """The first date that the orders read differently."""
+    differs = np.any([np.any(parts[order] != parts[orders[0]], axis=1) for order in orders], axis=0)
+    return int(differs.argmax()) if differs.any() else None

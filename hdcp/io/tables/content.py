@@ -1,0 +1,138 @@
+"""What a table's file holds: its text, or the rows of its sheets."""
+
+import bz2
+import codecs
+import datetime
+import gzip
+import lzma
+import re
+import warnings
+import zipfile
+from typing import IO, Any
+
+import charset_normalizer
+
+from hdcp.errors import InputError
+from hdcp.io.locating import Place
+from hdcp.io.reading import Reading, listed, match, option
+
+LARGEST_TABLE = 50_000_000
+"""In bytes, once unpacked. Reading needs about twenty times as much memory."""
+
+MOST_CELLS = 25_000_000
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [*(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950)), "mac_roman"]
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+def check_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"The table has {count:,} cells, and the limit is {MOST_CELLS:,}. Save it as NetCDF or Zarr.")
+
+
+def _check_size(size: int | None) -> None:
+    if size is not None and size > LARGEST_TABLE:
+        raise InputError(
+            f"The table is too large: the limit is {LARGEST_TABLE / 1e6:g} MB, and it has {size / 1e6:,.1f} MB or more. "
+            "Save it as NetCDF or Zarr, which have no limit, or read it with pandas and pass the DataFrame."
+        )
+
+
+def read_text(place: Place, reading: Reading) -> str:
+    _check_size(place.system.size(place.path))
+    with place.open() as file:
+        content = _unpacked(file).read(LARGEST_TABLE + 1)
+    _check_size(len(content))
+    encoding = reading.encoding or _detect_encoding(content)
+    try:
+        text = content.decode(encoding).rstrip("\x00\x1a")
+    except UnicodeError as error:
+        raise InputError(f"It is not {encoding} text ({error}). Name its encoding with {option('encoding')}.") from None
+    if "\x00" in text:
+        raise InputError("It is not NetCDF, Zarr, xlsx or a text table. Convert it to one of these.")
+    if text.lstrip("\ufeff \r\n")[:1] in ("<", "{"):
+        raise InputError("It holds HTML, XML or JSON, as a failed download does. Save the table as CSV.")
+    if encoding.lower().startswith("utf") or reading.encoding:
+        reading.note(f"{encoding} text")
+    else:
+        word = re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000])[:1]
+        reading.note(f"{encoding} text by a guess, which gives {listed(word)} (else use --encoding)")
+    return re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
+
+
+def _unpacked(file: IO[bytes]) -> IO[bytes]:
+    head = file.read(8)
+    file.seek(0)
+    if head.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(file)
+        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        if len(members) != 1:
+            raise InputError(f"It is an archive of {listed(members)}. Unpack the table, or save it as .xlsx or CSV.")
+        return archive.open(members[0])
+    return next((opener(file) for mark, opener in _DECOMPRESSORS.items() if head.startswith(mark)), file)
+
+
+def _detect_encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = (content[start:2000:2].count(0) / len(content[:2000] or b" ") for start in (0, 1))
+    if max(even, odd) > 0.3 and min(even, odd) < 0.05:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Digits tell the detector nothing, so it gets just the words in question.
+        words = list(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]{2,}|[\x80-\xff]", content)))
+        words = [word for word in words if not word.isascii()][:500]
+        sample = b" ".join(words)
+        is_latin = sum(byte > 127 for byte in sample) < 0.5 * len(sample) or max(map(len, words)) <= 2
+        if is_latin and not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xb3\xb9][a-z]", sample):
+            return "cp1252"  # A few accents are too little for the detector, and this is by far the commonest.
+        best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+        return best.encoding if best else "latin-1"
+    return "utf-8"
+
+
+def read_sheets(place: Place, reading: Reading) -> dict[str, list[list[str]]]:
+    """The rows of the chosen sheet, or of all visible ones."""
+    import openpyxl  # It is slow to import.
+
+    _check_size(place.system.size(place.path))
+    with place.open() as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # Of styles and extensions that it drops.
+        _check_size(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
+        try:
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            names = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
+            if reading.sheet is not None:
+                names = [match(str(reading.sheet), sheets)]
+            rows = {name: _rows(sheets[name]) for name in names if name is not None}
+        except (KeyError, SyntaxError, TypeError) as error:
+            raise InputError(f"The workbook is damaged ({error}). Save it again, or as CSV.") from None
+    if not rows:
+        raise InputError(f"It has no sheet {reading.sheet!r}. Choose one of {listed(sheets)} with {option('sheet')}.")
+    return rows
+
+
+def _rows(sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut the table.
+    rows, count = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        count += len(row)
+        check_cells(count)
+        rows.append([_as_text(cell) for cell in row])
+    return rows
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime.datetime):
+        return cell.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+    return "" if cell is None else str(cell).strip()

@@ -1,0 +1,172 @@
+"""The time of each row: from one column, or from year, month, day and the like."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from hdcp.errors import InputError
+from hdcp.io import calendars
+from hdcp.io.reading import Reading, listed, option
+from hdcp.io.spelled_dates import CLOCK, clock_seconds, dates_in_any_calendar, looks_like_date, read_dates
+from hdcp.io.tables.body import Table
+from hdcp.io.tables.numbers import looks_like_number, read_numbers
+from hdcp.io.tables.vocabulary import TIME_ROLES, month_of, role_of
+
+_RANGES = {
+    "month": (1, 12),
+    "day": (1, 366),
+    "hour": (0, 24),
+    "minute": (0, 59),
+    "quarter": (1, 4),
+    "week": (1, 53),
+    "day of year": (1, 366),
+    "period": (1, 366),
+}
+
+
+def time_columns(table: Table) -> dict[str, str]:
+    """The columns that are about time, by their role. Further ones of a role have their name as the key."""
+    cells, found = table.cells, {}
+    for name in sorted(cells.columns, key=lambda name: name != table.time_column):
+        role, first = role_of(name) or "", cells[name].iloc[0]
+        if CLOCK.fullmatch(first):
+            role = "clock"
+        elif role.endswith("?"):
+            low, high = _RANGES[role[:-1]]
+            numbers = _whole_numbers(cells[name], role[:-1])
+            has_year = role_of(str(table.time_column)) == "year"
+            role = role[:-1] if has_year and np.all((numbers >= low) & (numbers <= high)) else ""
+        elif name == table.time_column and (role != "year" or looks_like_date(first)):
+            role = "date"
+        if role in (*TIME_ROLES, "clock"):
+            found[name if role in found else role] = name
+    return found
+
+
+def read_times(table: Table, columns: dict[str, str], reading: Reading) -> np.ndarray:
+    """One label for each row. Dates that do not exist, such as 30 February, are NaT."""
+    cells, anchor = table.cells, str(table.time_column)
+    parts = {role: name for role, name in columns.items() if role in _RANGES}
+    if (
+        "date" in columns
+        and "year" in columns
+        and not reading.dim
+        and not looks_like_date(cells[columns["date"]].iloc[0])
+    ):
+        if "month" in parts and "day" not in parts and _whole_numbers(cells[columns["date"]], "day").max() <= 31:
+            parts["day"] = columns["date"]
+        anchor = columns["year"] if parts else anchor
+    if anchor == columns.get("year") and parts and not np.isnan(_whole_numbers(cells[anchor], "year")).all():
+        if {"month", "quarter", "week", "day of year", "day", "period"} & parts.keys():
+            return _from_parts(cells, anchor, parts, columns.get("clock"), reading)
+    if anchor == columns.get("year") and "date" in columns and not reading.dim:
+        anchor = columns["date"]
+    times = _from_column(table, anchor, reading)
+    hours = {role: name for role, name in parts.items() if role in ("hour", "minute")}
+    is_daily = times.dtype.kind == "M" and np.all(times == times.astype("M8[D]"))
+    used = [anchor, *hours.values(), *([columns["clock"]] if "clock" in columns else [])] if is_daily else [anchor]
+    if is_daily:
+        times = times + np.round(_seconds(cells, hours, columns.get("clock")) * 1e6).astype("m8[us]")
+    reading.note(f"time from {listed(used)}")
+    return times
+
+
+def _from_column(table: Table, name: str, reading: Reading) -> np.ndarray:
+    texts, role = table.cells[name], role_of(name)
+    if np.mean([looks_like_number(text) for text in texts.iloc[:: max(len(texts) // 50, 1)]]) <= 0.5:
+        return read_dates(texts, name, reading)
+    numbers = read_numbers(texts.to_frame(), table.separator, reading)[:, 0]
+    if not np.isfinite(numbers).all():
+        raise InputError(f"Line {texts.index[np.argmin(np.isfinite(numbers))]} has no time in {name!r}. Give it one.")
+    if role not in (*TIME_ROLES, "step") and not reading.dim:
+        _check_unnamed(numbers, name, table, reading)
+    times = calendars.numbers_as_times(numbers, name, reading)
+    if times.dtype.kind == "i" and re.search("date|datum", name.lower()) and texts.str.len().isin([6, 8]).all():
+        return read_dates(texts, name, reading)  # YYMMDD, or a mistyped YYYYMMDD.
+    if times.dtype.kind == "i" and role == "year" and 0 <= times.min() <= times.max() <= 99:
+        wraps = times.min() == 0 and times.max() == 99 and np.any(np.abs(np.diff(times)) == 99)
+        if wraps or reading.century is not None:
+            return calendars.full_years(times, texts.iloc[0], reading)
+    return times
+
+
+def _check_unnamed(numbers: np.ndarray, name: str, table: Table, reading: Reading) -> None:
+    """Numbers under no name of time are taken for it only if they run like years, dates or a count of the rows."""
+    known = np.unique(numbers)
+    steps = np.diff(known) if len(known) > 1 else np.ones(1)
+    is_ordered = max(np.mean(np.diff(numbers) >= 0), np.mean(np.diff(numbers) <= 0)) > 0.9 if len(numbers) > 1 else True
+    is_years = 1000 <= known[0] <= known[-1] < 3000 and np.median(steps) <= 10
+    is_count = name.startswith("column ") and known[0] in (0, 1) and np.all(steps == 1)
+    is_dates = known[0] > 1e5 and calendars.numbers_as_times(numbers, "", Reading()).dtype.kind == "M"
+    if not is_ordered or not (is_years or is_count or is_dates):
+        raise InputError(
+            f"No time column is found among {listed(table.cells.columns)}. A table needs dates, years or step "
+            f"numbers; name their column with {option('dim')}."
+        )
+
+
+def _whole_numbers(texts: pd.Series, role: str) -> np.ndarray:
+    """NaN where a cell is no whole number, nor the name of a month or quarter."""
+
+    def number(text: str) -> float:
+        digits = re.fullmatch(r"[QqMmWw]?(\d{1,9})(?:[.,]0*)?", text)
+        return int(digits[1]) if digits else (role == "month" and month_of(text)) or np.nan
+
+    codes, distinct = pd.factorize(texts)
+    return np.array([number(text) for text in distinct], float)[codes]
+
+
+def _part(cells: pd.DataFrame, name: str, role: str) -> np.ndarray:
+    numbers, (low, high) = _whole_numbers(cells[name], role), _RANGES.get(role, (0, 9999))
+    is_valid = (numbers >= low) & (numbers <= high)
+    if not is_valid.all():
+        fault = int(np.argmin(is_valid))
+        raise InputError(
+            f"{cells[name].iloc[fault]!r} on line {cells.index[fault]}, in the column {name!r}, is no {role} from "
+            f"{low} to {high}. Correct it, or remove the line."
+        )
+    return numbers.astype(np.int64)
+
+
+def _seconds(cells: pd.DataFrame, parts: dict[str, str], clock: str | None) -> np.ndarray:
+    if clock is None:
+        scales = {role: scale for role, scale in (("hour", 3600), ("minute", 60)) if role in parts}
+        return sum((scale * _part(cells, parts[role], role) for role, scale in scales.items()), np.zeros(len(cells)))
+    seconds = np.array(
+        [np.subtract(*clock_seconds(text)) if CLOCK.fullmatch(text) else np.nan for text in cells[clock]]
+    )
+    if np.isnan(seconds).any():
+        fault = int(np.isnan(seconds).argmax())
+        raise InputError(f"{cells[clock].iloc[fault]!r} on line {cells.index[fault]} is no time of day. Correct it.")
+    return seconds
+
+
+def _from_parts(
+    cells: pd.DataFrame, name: str, parts: dict[str, str], clock: str | None, reading: Reading
+) -> np.ndarray:
+    year = _part(cells, name, "year")
+    if year.max() < 100 and cells[name].str.len().max() < 4:
+        year = calendars.full_years(year, cells[name].iloc[0], reading)
+    if "month" in parts and "day" in parts:
+        roles = ["month", "day"]
+    else:
+        roles = [next(role for role in ("day of year", "day", "week", "month", "quarter", "period") if role in parts)]
+    within = [*(parts[role] for role in ("hour", "minute") if role in parts), *([clock] if clock else [])]
+    reading.note(f"time from {listed([name, *(parts[role] for role in roles), *within])}")
+    first, seconds = _part(cells, parts[roles[0]], roles[0]), _seconds(cells, parts, clock)
+    if len(roles) == 2:
+        return dates_in_any_calendar(year, first, _part(cells, parts["day"], "day"), seconds)
+    if roles[0] in ("day", "day of year"):
+        return calendars.day_of_year(year, first) + np.round(seconds).astype("m8[s]")
+    if roles[0] == "week":
+        return calendars.week_of_year(year, first)
+    per_year = {"month": 12, "quarter": 4}.get(roles[0], int(first.max()))
+    if roles[0] == "period":
+        if year.min() == year.max():
+            raise InputError(
+                f"The column {parts['period']!r} stays within one year, so the number of periods in a year is "
+                "unknown. Name it 'month' or 'quarter', or give dates."
+            )
+        reading.note(f"{per_year} periods a year")
+    return calendars.start_of_period(year, first - 1, per_year)
