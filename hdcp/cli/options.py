@@ -26,11 +26,17 @@ def _season(context: click.Context, parameter: click.Parameter, text: str) -> st
 
 reading = together(
     click.argument("source", metavar="INPUT"),
-    click.option("--variable", "-v", help="The variable to analyse, if there are several."),
-    click.option("--dim", help="The time dimension, if it cannot be recognised."),
+    click.option("--variable", "-v", help="The variable, if there are several. Of a table: columns or series, as A,B."),
+    click.option("--dim", help="The time dimension or column, if it cannot be recognised."),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="For dates such as 01/02/2003."),
+    click.option("--century", type=int, metavar="1900", help="For two-digit years: that of the earliest."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, for numbers such as 1,234."),
+    click.option("--missing", multiple=True, metavar="MARK", help="A mark of missing values. May be repeated."),
+    click.option("--encoding", help="That of a text table, if the guess is wrong."),
+    click.option("--sheet", help="The sheet of a workbook, if several hold a table."),
 )
 writing = together(
-    click.option("--out", "-o", metavar="RESULT", help="Save the result: .nc or .zarr."),
+    click.option("--out", "-o", metavar="RESULT", help="Save the result: .nc, .zarr, or .csv for a table."),
     click.option("--plot", metavar="PNG", help="Save a plot: .png, .pdf or .svg."),
     click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
     click.option("--json", "as_json", is_flag=True, help="Print the summary for programs."),

@@ -9,7 +9,7 @@ import click
 import xarray as xr
 
 import hdcp
-from hdcp.io.saving import RESULT_SUFFIXES, check_target, whole
+from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, whole
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
@@ -28,9 +28,21 @@ class Source:
     source: str
     variable: str | None = None
     dim: str | None = None
+    date_order: str | None = None
+    century: int | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+    encoding: str | None = None
+    sheet: str | None = None
 
     def open(self) -> xr.DataArray:
-        return hdcp.open_panel(self.source, self.variable, dim=self.dim)
+        """Says how a table was read. One of a single series comes back as that series."""
+        given = {field.name: getattr(self, field.name) for field in fields(Source)} | {"missing": self.missing or None}
+        panel = hdcp.open_panel(given.pop("source"), **given)
+        if panel.chunks is not None:
+            return panel
+        click.echo(f"hdcp: read {self.source} as {panel.attrs['read_as']}.", err=True)
+        return panel.squeeze("series") if panel.sizes["series"] == 1 else panel
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,7 @@ class Outputs:
     as_json: bool = False
 
     def __post_init__(self) -> None:
-        for path, suffixes in ((self.out, RESULT_SUFFIXES), (self.plot, _PLOT_SUFFIXES)):
+        for path, suffixes in ((self.out, (*RESULT_SUFFIXES, TABLE_SUFFIX)), (self.plot, _PLOT_SUFFIXES)):
             if path is not None:
                 check_target(path, suffixes, self.overwrite)
 
@@ -57,7 +69,7 @@ class Outputs:
 
             matplotlib.use("agg")
             with whole(check_target(self.plot, _PLOT_SUFFIXES, self.overwrite)) as draft:
-                result.hdcp.plot().savefig(draft, dpi=150)
+                result.hdcp.plot().savefig(draft, dpi=200)
 
 
 def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -> None:

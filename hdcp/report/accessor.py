@@ -1,4 +1,7 @@
-"""`result.hdcp`. Each analysis has a module here, named as its results' attribute `analysis`."""
+"""`result.hdcp`. Each analysis has a module here, named as its results' attribute `analysis`.
+
+That module has `summarise(result)` and `plot(result, ax, **options)`, and may have its own `to_table(result)`.
+"""
 
 import os
 from importlib import import_module
@@ -6,11 +9,13 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.io.saving import save_result
+from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, save_result, save_table
 from hdcp.report.summary import Summary
+from hdcp.report.tables import component_table
 
 NEWEST_FORMAT = 1
 
@@ -44,6 +49,9 @@ class ResultAccessor:
         ----------
         ax
             Matplotlib axes to draw on, one for each part of the plot. By default a new figure is made.
+        **options
+            Those of the analysis. `mean_change` and `mean_segments` take `kind`, which is "map", "timeline" or
+            "series", and `data`: the analysed DataArray, to draw one component of a larger result with its values.
 
         Returns
         -------
@@ -58,8 +66,23 @@ class ResultAccessor:
         """
         return self._report().plot(self._result.compute(), ax, **options)
 
+    def to_table(self) -> pd.DataFrame:
+        """One row for each component: its labels, then its variables. Several changes get numbered columns.
+
+        Examples
+        --------
+        >>> import hdcp
+        >>> table = hdcp.mean_change(hdcp.datasets.pacific_sst()).hdcp.to_table()
+        >>> len(table), {"latitude", "longitude", "changed", "shift"} <= set(table.columns)
+        (540, True)
+        """
+        own = getattr(self._report(), "to_table", None)
+        return own(self._result.compute()) if own else component_table(self._result)
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write NetCDF (.nc) or Zarr (.zarr), whole or not at all. `xarray.open_dataset` opens either.
+        """Write NetCDF (.nc), Zarr (.zarr) or the table of `to_table` (.csv), whole or not at all.
+
+        `xarray.open_dataset` opens the first two as a result again.
 
         Examples
         --------
@@ -67,7 +90,10 @@ class ResultAccessor:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     hdcp.mean_change(hdcp.simulate.panel(80, 30)).hdcp.save(f"{folder}/result.nc")
         """
-        save_result(self._result, path, overwrite)
+        if check_target(path, (*RESULT_SUFFIXES, TABLE_SUFFIX), overwrite).suffix.lower() == TABLE_SUFFIX:
+            save_table(self.to_table(), path, overwrite)
+        else:
+            save_result(self._result, path, overwrite)
 
     def _report(self) -> ModuleType:
         attrs = self._result.attrs

@@ -8,9 +8,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
 
 from hdcp.errors import InputError
+
+_MOST_TICKS = 6
+_FEWEST_YEARS = 3  # Over less, ticks show months or days.
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,42 @@ def make_plot(ax: Any, parts: int, size: tuple[float, float], stacked: bool = Fa
     return Plot(axes[0].get_figure(root=True), axes[:parts])
 
 
+def literal(text: object) -> str:
+    """The user's text, kept from Matplotlib's reading of dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_units(name: str, values: xr.DataArray) -> str:
+    """For an axis or a colour bar: "shift (K)"."""
+    units = values.attrs.get("units", "1")
+    return literal(name if units in ("1", "") else f"{name} ({units})")
+
+
+def label_times(ticks: Axis, axis: xr.DataArray) -> None:
+    """Label a Matplotlib axis that is in the `time_numbers` of `axis`, within its present limits."""
+    numbers, name = time_numbers(axis)
+    low, high = sorted(ticks.get_view_interval())
+    is_whole, inside = bool(np.all(numbers % 1 == 0)), np.flatnonzero((numbers >= low) & (numbers <= high))
+    if axis.dtype.kind in "iufm" or is_whole or high - low >= _FEWEST_YEARS or not inside.size:
+        ticks.set_major_locator(
+            MaxNLocator("auto", integer=is_whole or name == "year", steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
+        ticks.set_major_formatter(ScalarFormatter(useOffset=False))
+        ticks.set_label_text(literal(name))
+        return
+    texts = np.array([str(label).replace("T", " ") for label in axis.values])
+    for width in (7, 10, 16):  # Months, days or minutes: the coarsest of which a few start in view.
+        cut = texts.astype(f"U{width}")
+        starts = inside[(cut != np.append(cut[0], cut[:-1]))[inside]]
+        if len(starts) >= 3 or len(set(cut)) == len(cut):
+            break
+    starts = starts if len(starts) else inside
+    starts = starts[:: -(-len(starts) // _MOST_TICKS)]
+    ticks.set_major_locator(FixedLocator(numbers[starts].tolist()))
+    ticks.set_major_formatter(FuncFormatter(lambda number, _: cut[np.argmin(np.abs(numbers - number))]))
+    ticks.set_label_text("date")
+
+
 def time_numbers(axis: xr.DataArray) -> tuple[np.ndarray, str]:
     """The labels of a time axis as numbers that every calendar can be plotted in, and their name."""
     if axis.dtype.kind in "iuf":
@@ -57,6 +98,7 @@ def numbers_of(labels: xr.DataArray, axis: xr.DataArray) -> xr.DataArray:
         middles = ticks[:-1] + (ticks[1:] - ticks[:-1]) / 2
         places = np.searchsorted(middles, labels.values[known], side="right" if ticks.dtype.kind == "M" else "left")
     else:
+        known = np.reshape([isinstance(text, str) and text != "NaT" for text in labels.values.flat], labels.shape)
         texts = {str(label).replace("T", " ")[:19]: place for place, label in enumerate(axis.values)}
         places = np.array([texts[text[:19]] for text in labels.values[known].tolist()], int)
     numbers[known] = time_numbers(axis)[0][places]

@@ -1,4 +1,4 @@
-"""One variable of a result on its grid, with untested and misfit cells marked."""
+"""One variable of a result on its grid or at its stations, with untested and misfit cells marked."""
 
 from typing import Any
 
@@ -6,57 +6,161 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+
+from hdcp.report.figures import literal, with_units
+from hdcp.report.geography import cell_edges, coastlines, lon_lat
 
 UNTESTED, UNCHANGED = "#8c8c8c", "#f2f2f2"
 
-_LATITUDE_UNITS, _LONGITUDE_UNITS = "degrees_north", "degrees_east"
-
-
-def _find(values: xr.DataArray, hint: str, units: str) -> xr.DataArray | None:
-    for name, coordinate in values.coords.items():
-        if coordinate.ndim and (hint in str(name).lower() or coordinate.attrs.get("units") == units):
-            return coordinate
-    return None
+_MOST_DOTS = 90  # Along a side of the map. More would hide the colours.
+_MOST_STRETCH = 3.0  # A strip of cells is drawn no thinner than this.
 
 
 def grid_of(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     """The x and y of a two-dimensional variable: longitude and latitude if it has them."""
-    x, y = _find(values, "lon", _LONGITUDE_UNITS), _find(values, "lat", _LATITUDE_UNITS)
-    if x is not None and y is not None and {*x.dims, *y.dims} == set(values.dims) and np.isfinite(x + y).all():
-        return x.copy(data=np.unwrap(np.unwrap(x.values, period=360), period=360, axis=0)), y
+    places = lon_lat(values)
+    if places is not None:
+        return places
     y, x = (
         values[dim] if values[dim].dtype.kind in "iuf" else values[dim].copy(data=np.arange(size))
         for dim, size in values.sizes.items()
     )
-    return x, y
+    is_swapped = str(y.name).lower() in ("x", "rlon", "easting") or y.attrs.get("axis") == "X"
+    return (y, x) if is_swapped else (x, y)
 
 
-def draw_map(ax: Axes, values: xr.DataArray, result: xr.Dataset, title: str, label: str, **style: Any) -> None:
-    """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale."""
+def map_shape(values: xr.DataArray) -> float:
+    """The height of its map over the width."""
+    x, y = (each.values.astype(float) for each in grid_of(values))
+    squeeze = 1.0 if lon_lat(values) is None else max(np.cos(np.radians((y.min() + y.max()) / 2)), 0.2)
+    shape = np.ptp(y) / np.ptp(x) / squeeze if np.ptp(x) and np.ptp(y) else 1.0
+    return float(np.clip(shape, 1 / _MOST_STRETCH, 1.5))
+
+
+def draw_map(
+    ax: Axes, values: xr.DataArray, result: xr.Dataset, title: str, label: str, **style: Any
+) -> Colorbar | None:
+    """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale.
+
+    `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
+    """
+    is_geographic = lon_lat(values) is not None
     x, y = grid_of(values)
-    dims = values.dims if x.ndim == 2 else (*y.dims, *x.dims)
+    dims = values.dims if x.dims == y.dims or x.ndim != y.ndim else (*y.dims, *x.dims)
+    order = {each.dims[0]: np.argsort(each.values) for each in (x, y) if x.ndim == y.ndim == 1 < values.ndim}
 
     def on_grid(variable: xr.DataArray) -> np.ndarray:
-        return variable.variable.set_dims({dim: values.sizes[dim] for dim in dims}).values
+        return variable.variable.to_base_variable().set_dims({dim: values.sizes[dim] for dim in dims})[order].values
 
-    mesh, shown, untested = (on_grid(x), on_grid(y)), on_grid(values), on_grid(result.status != 0)
-    ax.pcolormesh(*mesh, untested, cmap=ListedColormap([UNCHANGED, UNTESTED]), vmin=0, vmax=1, rasterized=True)
-    if np.isfinite(shown).any():
-        cells = ax.pcolormesh(*mesh, shown, rasterized=True, **style)
-        ax.figure.colorbar(cells, ax=ax, label=label, shrink=0.85, format=ScalarFormatter(useOffset=False))
+    mesh, shown, untested = (on_grid(x), on_grid(y)), on_grid(values).astype(float), on_grid(result.status != 0)
+    placing = _placing(ax) if is_geographic else {}
+    if values.ndim == 1:
+        cells = _draw_stations(ax, mesh, shown, untested, placing, style)
+    else:
+        cells = _draw_cells(ax, mesh, shown, untested, placing | {"rasterized": True}, style, bool(order))
     handles: list[Artist] = []
     if np.any(np.isnan(shown) & ~untested):
         handles.append(Patch(facecolor=UNCHANGED, edgecolor="0.6", label="no change found"))
     if untested.any():
         handles.append(Patch(color=UNTESTED, label="untested"))
     if "misfit" in result and result.misfit.any():
-        misfit = on_grid(result.misfit)
-        ax.scatter(mesh[0][misfit], mesh[1][misfit], min(2000 / misfit.size, 6), "k", linewidths=0, rasterized=True)
-        handles.append(Line2D([], [], color="k", marker=".", linestyle="", label="misfit"))
+        _stipple(ax, mesh, on_grid(result.misfit).astype(bool), placing)
+        handles.append(Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label="misfit"))
+    if is_geographic:
+        _draw_coastlines(ax, placing, float(np.ptp(mesh[0])))
+    if not placing:
+        _frame(ax, x, y, is_geographic)
+        ax.set_box_aspect(map_shape(values))
     if handles:
-        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
-    ax.set(title=title, xlabel=str(x.name), ylabel=str(y.name))
+        options: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
+        pad = 0.5 if placing else 2.0 if is_geographic else 3.6
+        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, ncols=3, **options)
+    ax.set_title(_plain(title))
+    if not np.isfinite(shown).any():
+        return None
+    is_cut = (np.nanmin(shown) < cells.norm.vmin) + 2 * (np.nanmax(shown) > cells.norm.vmax)
+    extend = ("neither", "min", "max", "both")[is_cut]
+    bar = ax.inset_axes((1.025, 0, 0.035, 1))
+    return ax.figure.colorbar(cells, bar, label=_plain(label), extend=extend, format=ScalarFormatter(useOffset=False))
+
+
+def _plain(text: str) -> str:
+    """`literal`, whether or not the caller has applied it."""
+    return literal(text.replace(r"\$", "$"))
+
+
+def _placing(ax: Axes) -> dict[str, Any]:
+    if not hasattr(ax, "projection"):
+        return {}
+    from cartopy.crs import PlateCarree  # The axes are cartopy's, so it is installed.
+
+    return {"transform": PlateCarree()}
+
+
+def _draw_cells(
+    ax: Axes,
+    mesh: tuple[np.ndarray, np.ndarray],
+    shown: np.ndarray,
+    untested: np.ndarray,
+    placing: dict[str, Any],
+    style: dict[str, Any],
+    is_rectilinear: bool,
+) -> Any:
+    x, y = (mesh[0][0], mesh[1][:, 0]) if is_rectilinear else mesh
+    edges = cell_edges(x), cell_edges(y)
+    if np.abs(y).max() <= 90 and ("transform" in placing or np.ptp(y) > 170):
+        edges = edges[0], np.clip(edges[1], -90, 90)
+    ax.pcolormesh(*edges, untested.astype(float), cmap=ListedColormap([UNCHANGED, UNTESTED]), vmin=0, vmax=1, **placing)
+    return ax.pcolormesh(*edges, shown, **placing | style) if np.isfinite(shown).any() else None
+
+
+def _draw_stations(
+    ax: Axes,
+    mesh: tuple[np.ndarray, np.ndarray],
+    shown: np.ndarray,
+    untested: np.ndarray,
+    placing: dict[str, Any],
+    style: dict[str, Any],
+) -> Any:
+    size, found = float(np.clip(8000 / shown.size, 2, 60)), np.isfinite(shown)
+    marks = placing | {"s": size, "edgecolors": "0.3", "linewidths": 0.5 * (size > 10), "rasterized": size <= 10}
+    ax.scatter(mesh[0][~found], mesh[1][~found], c=np.where(untested[~found], UNTESTED, UNCHANGED), **marks)
+    return ax.scatter(mesh[0][found], mesh[1][found], c=shown[found], **marks | style) if found.any() else None
+
+
+def _stipple(ax: Axes, mesh: tuple[np.ndarray, np.ndarray], misfit: np.ndarray, placing: dict[str, Any]) -> None:
+    """A dot in each misfit cell. On a fine grid, one in each small square that has any."""
+    places = np.argwhere(misfit)
+    if misfit.ndim == 2:
+        squares = places // -(-max(misfit.shape) // _MOST_DOTS)
+        places = places[np.unique(squares, axis=0, return_index=True)[1]]
+    size = float(np.clip(3000 / min(max(misfit.shape), _MOST_DOTS) ** 2, 0.9, 6)) if misfit.ndim == 2 else 5.0
+    ax.scatter(*(each[tuple(places.T)] for each in mesh), size, "k", linewidths=0, rasterized=True, **placing)
+
+
+def _draw_coastlines(ax: Axes, placing: dict[str, Any], extent: float) -> None:
+    lines = coastlines(extent)
+    if lines:
+        turns = (0,) if placing else (-360, 0, 360)
+        shifted = [line + np.array([turn, 0]) for turn in turns for line in lines]
+        ax.add_collection(LineCollection(shifted, colors="0.15", linewidths=0.5, **placing), autolim=False)
+
+
+def _frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, is_geographic: bool) -> None:
+    if not is_geographic:
+        ax.set(xlabel=with_units(str(x.name), x), ylabel=with_units(str(y.name), y))
+        return
+    for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda degrees, _, sides=sides: _in_degrees(degrees, sides)))
+
+
+def _in_degrees(degrees: float, sides: str) -> str:
+    degrees = round((degrees + 180) % 360 - 180, 6)
+    return f"{abs(degrees):g}°{sides[int(degrees > 0)] if abs(degrees) not in (0, 180) else ''}"

@@ -38,6 +38,8 @@ def find_table(cells: Cells, reading: Reading) -> Table:
     column, header = _find_time_column(cells.grid, reading)
     rows = _data_rows(cells, column, header)
     header = _find_header(cells, rows) if header is None else header
+    if header is None and len(rows) == 1 and sum(time_in_heading(cell) is not None for cell in cells.grid[rows[0]]) > 2:
+        raise InputError(f"No row of numbers follows the times on line {cells.lines[rows[0]]}. Export it again.")
     _check_left_out(cells, column, header, rows)
     _check_widths(cells, header, rows, reading)
     names, units = _names(cells.grid, header, rows)

@@ -6,6 +6,7 @@ import datetime
 import gzip
 import lzma
 import re
+import unicodedata
 import warnings
 import zipfile
 from typing import IO, Any
@@ -63,7 +64,7 @@ def read_text(place: Place, reading: Reading) -> str:
     else:
         word = re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000])[:1]
         reading.note(f"{encoding} text by a guess, which gives {listed(word)} (else use --encoding)")
-    return re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
+    return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))
 
 
 def _unpacked(file: IO[bytes]) -> IO[bytes]:
@@ -87,7 +88,15 @@ def _detect_encoding(content: bytes) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = content.decode("utf-8", "replace")
+        strays = lenient.count("\ufffd")
+        if len(re.findall(r"[^\x00-\x7f]", lenient)) > 3 * strays:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"It is UTF-8 but for the byte {content[error.start]:#x} on line {line}. "
+                f"Retype that character, or name another encoding with {option('encoding')}."
+            ) from None
         # Digits tell the detector nothing, so it gets just the words in question.
         words = list(dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]{2,}|[\x80-\xff]", content)))
         words = [word for word in words if not word.isascii()][:500]
@@ -135,4 +144,4 @@ def _rows(sheet: Any) -> list[list[str]]:
 def _as_text(cell: Any) -> str:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip()

@@ -74,8 +74,9 @@ def _labels_rows(texts: pd.Series, reading: Reading) -> bool:
     return any(texts) and (is_runs or not is_numeric(texts.to_numpy(), reading))
 
 
-def _counts_rows(texts: pd.Series) -> bool:
-    return texts.iloc[0] in ("0", "1") and all(text == str(n) for n, text in enumerate(texts, int(texts.iloc[0])))
+def _numbers_rows(texts: pd.Series) -> bool:
+    """As pandas and R do, also after sorting and filtering."""
+    return texts.is_unique and bool(texts.str.isdecimal().all())
 
 
 def is_description(cells: pd.DataFrame, name: str, keys: list[str]) -> bool:
@@ -83,7 +84,7 @@ def is_description(cells: pd.DataFrame, name: str, keys: list[str]) -> bool:
     role, texts = role_of(name), cells[name]
     if role == "remark" or (keys and role in _RANKS):
         return True
-    if (role in ("label", "step") or name == "column 1") and _counts_rows(texts):
+    if (role in ("label", "step") or name == "column 1") and _numbers_rows(texts):
         return True
     if keys:
         counts = texts.groupby([cells[key].to_numpy() for key in keys]).agg(["nunique", "size"])

@@ -14,14 +14,14 @@ _MISSING = re.compile(
     r"|#(n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)",
     re.IGNORECASE,
 )
-_WITH_POINT = (
-    r"[-+]?((\d+|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?|\.\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?"
+_SPELLING = (
+    r"[-+]?((\d+({mark}\d*)?|{mark}\d+)([ed][-+]?\d+)?"  # 1234.5 or 1.2e3
+    r"|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+({mark}\d*)?"  # 1,234.5
+    r"|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}(?<=,\d{{3}})({mark}\d*)?"  # 12,34,567, as in India
+    r"|inf(inity)?)"
 )
 _SPELLINGS = {
-    ".": re.compile(_WITH_POINT, re.IGNORECASE),
-    ",": re.compile(
-        r"[-+]?((\d+|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?|,\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE
-    ),
+    mark: re.compile(_SPELLING.format(mark=re.escape(mark), group=group), re.IGNORECASE) for mark, group in (".,", ",.")
 }
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans("dD,", "ee.", ".' ")}
 _DECORATED = re.compile(r"[^\w\s]{0,2}\s?[-+]?\d[\d.,]*\s?\D{0,6}")  # 12 mm, <0.1, $3 or 5.2*.

@@ -76,6 +76,8 @@ def _from_column(table: Table, name: str, reading: Reading) -> np.ndarray:
     texts, role = table.cells[name], role_of(name)
     if np.mean([looks_like_number(text) for text in texts.iloc[:: max(len(texts) // 50, 1)]]) <= 0.5:
         return read_dates(texts, name, reading)
+    if texts.str.fullmatch(r"[12][.,]\d{3}").all() and texts.str[2:].astype(int).diff().abs().median() <= 1:
+        texts = texts.str.replace(r"[.,]", "", regex=True)  # Years that a spreadsheet has grouped: 1,961.
     numbers = read_numbers(texts.to_frame(), table.separator, reading)[:, 0]
     if not np.isfinite(numbers).all():
         raise InputError(f"Line {texts.index[np.argmin(np.isfinite(numbers))]} has no time in {name!r}. Give it one.")

@@ -1,0 +1,84 @@
+"""Where the components of a result lie: longitudes and latitudes, cell edges and coastlines."""
+
+import functools
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+_SIGNS = {
+    "longitude": (r"degrees?_?e(ast)?", r"(nav_|[xtuvg]|grid_|cell_)?(lon|long|longitudes?|lng)(_\w+)?"),
+    "latitude": (r"degrees?_?n(orth)?", r"(nav_|[xtuvg]|grid_|cell_)?(lat|latitudes?)(_\w+)?"),
+}
+_LARGEST_STEP = 60  # Degrees of longitude between neighbours. More means that the grid folds or holds a pole.
+_REGIONAL = 60  # Degrees, below which finer coastlines are preferred.
+
+
+def _find(values: xr.DataArray, kind: str) -> xr.DataArray | None:
+    units, names = _SIGNS[kind]
+    numeric = [label for label in values.coords.values() if label.ndim and label.dtype.kind in "iuf"]
+    declared = [
+        label
+        for label in numeric
+        if label.attrs.get("standard_name") == kind or re.fullmatch(units, str(label.attrs.get("units")).lower())
+    ]
+    return next(iter(declared + [label for label in numeric if re.fullmatch(names, str(label.name).lower())]), None)
+
+
+def lon_lat(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """The longitudes, free of jumps, and the latitudes. None unless they place every component on a flat map."""
+    lon, lat = _find(values, "longitude"), _find(values, "latitude")
+    if lon is None or lat is None or {*lon.dims, *lat.dims} != set(values.dims):
+        return None
+    if not (np.all(np.abs(lon.values) <= 720) and np.all(np.abs(lat.values) <= 90.5)):
+        return None
+    if lon.ndim == 1:
+        return lon.copy(data=_from_widest_gap(lon.values.astype(float))), lat
+    east = np.unwrap(np.unwrap(lon.values.astype(float), period=360), period=360, axis=0)
+    if any(np.abs(np.diff(east, axis=axis)).max(initial=0) > _LARGEST_STEP for axis in range(east.ndim)):
+        return None
+    return lon.copy(data=east), lat
+
+
+def _from_widest_gap(lon: np.ndarray) -> np.ndarray:
+    """A region across the date line or the Greenwich meridian comes out in one piece."""
+    known = np.unique(lon)
+    gaps = np.diff(known, prepend=known[-1] - 360)
+    if gaps.max() <= 1.5 * max(gaps[0], np.median(gaps) if len(gaps) > 3 else 0):
+        return lon
+    return np.where(lon < known[gaps.argmax()], lon + 360, lon)
+
+
+def cell_edges(centres: np.ndarray) -> np.ndarray:
+    """The corners of cells, halfway between their centres along each axis."""
+    for axis in range(centres.ndim):
+        line = np.moveaxis(centres.astype(float), axis, 0)
+        half = np.diff(line, axis=0) / 2 if len(line) > 1 else np.full_like(line, 0.5)
+        inner = line[:-1] + half[: len(line) - 1]
+        centres = np.moveaxis(np.concatenate([line[:1] - half[:1], inner, line[-1:] + half[-1:]]), 0, axis)
+    return centres
+
+
+def coastlines(extent: float) -> list[np.ndarray]:
+    """Lines (point, lon and lat) for a map `extent` degrees wide, if cartopy has them on disk. None is downloaded."""
+    if find_spec("cartopy") is None:
+        return []
+    import cartopy
+
+    folders = [Path(folder) for key in ("pre_existing_data_dir", "data_dir") if (folder := cartopy.config.get(key))]
+    for scale in ("50m", "10m", "110m") if extent < _REGIONAL else ("110m", "50m", "10m"):
+        for folder in folders:
+            file = folder / "shapefiles" / "natural_earth" / "physical" / f"ne_{scale}_coastline.shp"
+            if file.is_file():
+                return _read_lines(file)
+    return []
+
+
+@functools.cache
+def _read_lines(file: Path) -> list[np.ndarray]:
+    from cartopy.io.shapereader import Reader
+
+    shapes = Reader(str(file)).geometries()
+    return [np.asarray(line.coords) for shape in shapes for line in getattr(shape, "geoms", [shape])]

@@ -1,0 +1,126 @@
+"""One series with its changes, their intervals and the fitted levels."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from hdcp.errors import InputError
+from hdcp.panel.inputs import as_panel
+from hdcp.panel.season import find_season
+from hdcp.panel.time_axis import TimeAxis
+from hdcp.report.figures import label_times, literal, time_numbers, with_units
+from hdcp.report.summary import subject, time_in_words
+from hdcp.status import Status
+
+_FIT, _CHANGE = "#0b5394", "#d95f02"
+_FEW_VALUES, _MANY_VALUES = 150, 5000
+
+
+def observed_series(result: xr.Dataset, data: xr.DataArray | None) -> xr.DataArray:
+    """The values of the result's one component: from `data`, or else as the result has kept them."""
+    if result.status.ndim:
+        raise InputError(
+            f"The plot of a series needs one component, but the result has {result.status.size:,}. "
+            f"Pick one, as in result.isel({result.status.dims[0]}=0)."
+        )
+    if data is None and "observed" not in result:
+        raise InputError("This result does not hold the values of its series. Pass the analysed DataArray as data=.")
+    if data is None:
+        return result.observed
+    dim = result.attrs["dim"]
+    values = as_panel(data, dim).data
+    try:
+        values = values.sel({name: result[name].values for name in values.dims[1:] if values.sizes[name] > 1})
+        return values.squeeze().sel({dim: result[dim].values}).compute()
+    except KeyError:
+        raise InputError(
+            f"data, with the dimensions {values.dims}, lacks the labels or the times of this result. "
+            "Pass the analysed data, or just the one series."
+        ) from None
+
+
+def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: np.ndarray) -> None:
+    """`changes` has a row for each: its time and the ends of its interval, as `time_numbers`, or NaN."""
+    axis, status = result[result.attrs["dim"]], Status(int(result.status))
+    times, values = time_numbers(axis)[0], observed.values.astype(float)
+    values[np.isinf(values)] = np.nan
+    found = np.isfinite(changes[:, 0])
+    segments, label, fit = np.searchsorted(changes[found, 0], times, side="right"), "observed", None
+    if status == Status.TESTED:
+        is_mean = result.attrs["quantity"] == "mean"
+        steps = np.cumsum([0, *result["shift"].values.ravel()[found]])[segments] * is_mean
+        cycle, line = _cycle_and_line(values - steps, times, _phases(result), bool(result.attrs["trend"]))
+        values, fit = values - cycle, line + steps
+        label = "observed, less the seasonal cycle" if cycle.any() else label
+    marker = "." if len(values) <= _FEW_VALUES or _has_lone_values(values) else ""
+    is_long = len(values) > _MANY_VALUES
+    style = {"linewidth": 0.3 if is_long else 0.7, "markersize": 1 if is_long else 3, "rasterized": is_long}
+    ax.plot(times, values, marker=marker, color="0.55", label=label, **style)
+    if fit is not None:
+        _draw_fit(ax, times, values, fit, segments, result.attrs["quantity"])
+    for number, (time, low, high) in enumerate(changes[found]):
+        names = (None, None) if number else ("change", f"{100 * (1 - result.attrs['alpha']):g}% interval")
+        ax.axvline(time, color=_CHANGE, linewidth=1.3, label=names[0])
+        ax.axvspan(low, high, color=_CHANGE, alpha=0.2, linewidth=0, zorder=2.5, label=names[1])
+    ax.set(xlim=times[[0, -1]], ylabel=with_units(result.attrs["variable"] or "value", observed))
+    ax.set_title(literal(_title(result, status, int(found.sum()))))
+    label_times(ax.xaxis, axis)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.6, ncols=5, frameon=False, fontsize="small")
+
+
+def _has_lone_values(values: np.ndarray) -> bool:
+    """A line does not show a value between two gaps."""
+    known = np.pad(np.isfinite(values), 1)
+    return bool(np.any(known[1:-1] & ~known[:-2] & ~known[2:]))
+
+
+def _phases(result: xr.Dataset) -> np.ndarray:
+    """Each step's place in the cycle that the analysis removed. All are 0 if it removed none."""
+    time, words = TimeAxis(result.get_index(result.attrs["dim"])), result.attrs["season"]
+    period = re.match(r"period of (\S+) steps", words)
+    season, _ = find_season(time, float(period[1]) if period else "auto" if words.startswith("annual") else None)
+    return np.zeros(len(time), int) if season is None else season.phases
+
+
+def _cycle_and_line(
+    values: np.ndarray, times: np.ndarray, phases: np.ndarray, trend: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """By least squares: the mean of each phase about zero, and the level with its slope."""
+
+    def by_phase(series: np.ndarray) -> np.ndarray:
+        return pd.Series(np.where(np.isnan(values), np.nan, series)).groupby(phases).transform("mean").to_numpy()
+
+    elapsed = times - times.mean()
+    within = np.where(np.isnan(values), np.nan, elapsed - by_phase(elapsed))
+    slope = np.nansum(within * (values - by_phase(values))) / np.nansum(within**2) if trend else 0.0
+    means = by_phase(values - slope * elapsed)
+    level = np.nanmean(means)
+    return np.nan_to_num(means - level) * phases.any(), level + slope * elapsed
+
+
+def _draw_fit(
+    ax: Axes, times: np.ndarray, values: np.ndarray, fit: np.ndarray, segments: np.ndarray, quantity: str
+) -> None:
+    for number, segment in enumerate(np.unique(segments)):
+        inside = segments == segment
+        if quantity == "mean":
+            ax.plot(times[inside], fit[inside], color=_FIT, linewidth=2, zorder=3, label=None if number else "fit")
+            continue
+        spread = np.nanstd((values - fit)[inside])
+        for sign in (1, -1):
+            label = None if number or sign < 0 else "mean ± standard deviation"
+            ax.plot(times[inside], fit[inside] + sign * spread, color=_FIT, linewidth=1.5, zorder=3, label=label)
+
+
+def _title(result: xr.Dataset, status: Status, count: int) -> str:
+    what = f"in the {result.attrs['quantity']}{subject(result)}"
+    if status != Status.TESTED:
+        return f"Not tested for a change {what}: {status.name.lower().replace('_', ' ')}"
+    title = f"{count} changes {what}" if count else f"No change found {what}"
+    if count == 1:
+        times = result.change_time.values.ravel()[result.change_time.notnull().values.ravel()]
+        title = f"A change {what} from {time_in_words(times[0], result[result.attrs['dim']])}"
+    return f"{title} (misfit)" if result.misfit else title

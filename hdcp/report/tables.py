@@ -1,0 +1,45 @@
+"""A result as a table with one row for each component."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.status import Status
+
+_NUMBERED = "change"
+
+
+def component_table(result: xr.Dataset) -> pd.DataFrame:
+    """The labels and variables that lie within the dimensions of `changed`. Lazy ones beyond these are not computed."""
+    sizes = {dim: size for dim, size in result.changed.sizes.items() if dim != _NUMBERED}
+    stacked = [dim for dim in sizes if isinstance(result.indexes.get(dim), pd.MultiIndex)]
+    result = result.assign_coords({dim: np.arange(sizes[dim]) for dim in sizes if dim not in result.coords})
+    labels = [name for name in (*sizes, *result.coords) if name not in stacked and {*result[name].dims} <= {*sizes}]
+    names = [name for name, values in result.data_vars.items() if {*values.dims} <= {*sizes, _NUMBERED}]
+    variables = xr.Dataset({name: result.variables[name] for name in names}).compute().variables
+
+    def column(values: xr.Variable) -> np.ndarray:
+        flat = values.to_base_variable().set_dims(sizes).values.reshape(math.prod(sizes.values()))
+        return flat.astype(object) if flat.dtype.kind == "T" else flat
+
+    columns: dict[Hashable, np.ndarray] = {name: column(result.variables[name]) for name in labels}
+    per_change = [name for name in names if _NUMBERED in variables[name].dims]
+    for name in names:
+        if name not in per_change:
+            columns[name] = column(variables[name])
+        elif name == per_change[0]:
+            for place in range(result.sizes[_NUMBERED]):
+                columns |= {f"{each}_{place + 1}": column(variables[each][{_NUMBERED: place}]) for each in per_change}
+        if name == "status":
+            columns["status_meaning"] = (
+                pd.Series(columns[name]).map({code: code.name.lower() for code in Status}).values
+            )
+    table = pd.DataFrame(columns)
+    axis = result.coords.get(result.attrs.get("dim"))
+    if axis is not None and axis.dtype.kind in "iu":  # Years were floats only to hold a missing value.
+        times = [name for name in table if "time" in str(name) and name not in labels and table[name].dtype.kind == "f"]
+        table = table.astype({name: "Int64" for name in times if (table[name].dropna() % 1 == 0).all()})
+    return table
