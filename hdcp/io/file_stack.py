@@ -18,7 +18,15 @@ from xarray.core import indexing
 from hdcp.errors import InputError
 from hdcp.io.chunking import choose_chunks
 from hdcp.io.grid_times import decode_times
-from hdcp.io.grids import choose_variable, data_variables, decode_values, decoded_panel, open_raw, with_missing_marks
+from hdcp.io.grids import (
+    check_complete,
+    choose_variable,
+    data_variables,
+    decode_values,
+    decoded_panel,
+    open_raw,
+    with_missing_marks,
+)
 from hdcp.io.joining import check_distinct_times
 from hdcp.io.locating import Place
 from hdcp.io.reading import Reading, listed, match, option
@@ -106,6 +114,8 @@ def _read_header(path: str, name: str, time: str, may_lack: bool) -> _Header | N
                 f"{path} lacks {name!r} or {time!r}; it has {listed(file.variables)}. "
                 f"Narrow the pattern, or choose with {option('variable')}."
             )
+        if file.data_model.startswith("NETCDF3"):
+            check_complete(path, sum(int(each.size) * each.dtype.itemsize for each in file.variables.values()))
         file.set_always_mask(False)
         values, axis = file[name], file[time]
         sizes = {
@@ -115,7 +125,7 @@ def _read_header(path: str, name: str, time: str, may_lack: bool) -> _Header | N
         grid = {dim: np.asarray(file[dim][:]) for dim, size in sizes.items() if size >= 0 and dim in file.variables}
         coding = tuple((key, str(axis.getncattr(key))) for key in ("units", "calendar") if key in axis.ncattrs())
         times = np.atleast_1d(axis[...])
-        times = times.astype(float).filled(np.nan) if isinstance(times, np.ma.MaskedArray) else times
+        times = np.ma.filled(times.astype(float), np.nan) if isinstance(times, np.ma.MaskedArray) else times
         return _Header(
             path, Path(path).stat().st_mtime_ns, times, coding, sizes, grid, str(getattr(values, "units", ""))
         )

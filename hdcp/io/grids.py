@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,10 @@ def open_raw(place: Place, kind: str) -> xr.Dataset:
     options: dict[str, Any] = {"decode_cf": False, "cache": False}
     try:
         if kind == "netcdf":
-            return xr.open_dataset(place.local(), engine="netcdf4", **options)
+            path = place.local()
+            raw = xr.open_dataset(path, engine="netcdf4", **options)
+            check_complete(path, raw.nbytes)
+            return raw
         store: Any = place.url or place.local()
         if kind == "zipped zarr":
             store = zarr.storage.ZipStore(place.local(), mode="r")
@@ -46,10 +50,22 @@ def open_raw(place: Place, kind: str) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             return xr.open_dataset(store, engine="zarr", **options)
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"xarray cannot open it ({str(error).splitlines()[0]}). It must be a group of arrays with named dimensions."
         ) from None
+
+
+def check_complete(path: str, data_bytes: int) -> None:
+    """The NetCDF library reads zeros where a classic file has been cut short."""
+    size = Path(path).stat().st_size
+    with Path(path).open("rb") as file:
+        if size < data_bytes and file.read(3) == b"CDF":
+            raise InputError(
+                f"{Path(path).name} is cut short: it has {size:,} of at least {data_bytes:,} bytes. Fetch it again."
+            )
 
 
 def data_variables(raw: xr.Dataset, reading: Reading) -> dict[Hashable, Hashable]:

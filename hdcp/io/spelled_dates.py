@@ -56,7 +56,9 @@ def looks_like_date(text: str) -> bool:
         return True
     day = CLOCK.sub("", plain(text))
     tokens = _tokens(day)
-    is_spelled = all(token.isdecimal() or token in MONTHS or token in ("q", "w") for token in tokens)
+    is_spelled = all(
+        (token.isdecimal() and len(token) <= 4) or token in MONTHS or token in ("q", "w") for token in tokens
+    )
     is_number = re.fullmatch(r"[-+]?\d*[.,]?\d*|[-+]?\d{1,3}([ .,]\d{3})+([.,]\d+)?", day.strip())
     has_digits = any(token.isdecimal() for token in tokens)
     return (

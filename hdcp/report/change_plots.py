@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hdcp.checks import check_choice
 from hdcp.errors import InputError
-from hdcp.report.figures import Plot, label_times, literal, make_plot, numbers_of, time_numbers, with_units
+from hdcp.report.figures import Plot, ends_cut, label_times, literal, make_plot, numbers_of, time_numbers, with_units
 from hdcp.report.geography import lon_lat
 from hdcp.report.maps import UNTESTED, draw_map, map_shape
 from hdcp.report.series_plot import draw_series, observed_series
@@ -22,7 +22,7 @@ _MOST_LABELS, _LONGEST_LABEL = 40, 32
 _MAP_WIDTH = 4.2  # Inches, without the labels and the colour bar.
 
 # Without the white middle, in which a small shift would look like none.
-_SHIFT_COLOURS = ListedColormap(get_cmap("RdBu_r")(np.r_[np.linspace(0, 0.41, 128), np.linspace(0.59, 1, 128)]))
+_SHIFT_COLOURS = get_cmap("RdBu_r")(np.r_[np.linspace(0.04, 0.41, 128), np.linspace(0.59, 0.96, 128)])
 
 
 def plot_changes(result: xr.Dataset, ax: Any, *, kind: str | None = None, data: xr.DataArray | None = None) -> Plot:
@@ -54,7 +54,10 @@ def _shift_label(result: xr.Dataset) -> str:
 def _shift_style(shifts: np.ndarray) -> dict[str, Any]:
     sizes = np.abs(shifts[np.isfinite(shifts)])
     limit = float(np.quantile(sizes, 0.98, method="higher")) if sizes.any() else 1.0
-    return {"cmap": _SHIFT_COLOURS, "vmin": -limit, "vmax": limit}
+    # Shifts of one sign get that half of the colours, in full detail.
+    low, high = -limit * np.any(shifts < 0) + 0.0, limit * (np.any(shifts > 0) or not np.any(shifts < 0))
+    colours = _SHIFT_COLOURS[0 if low else 128 : 256 if high else 128]
+    return {"cmap": ListedColormap(colours), "vmin": low, "vmax": high}
 
 
 def _dates(result: xr.Dataset) -> list[np.ndarray]:
@@ -86,7 +89,11 @@ def _maps(result: xr.Dataset, ax: Any) -> Plot:
             label_times(bar.long_axis, axis)
     for axes in plot.axes[2:]:
         most = max(int(result.n_changes.max()), 1)
-        style = {"cmap": get_cmap("plasma_r", most), "vmin": 0.5, "vmax": most + 0.5}
+        style = {
+            "cmap": ListedColormap(get_cmap("plasma_r")(np.linspace(0.1, 0.8, most))),
+            "vmin": 0.5,
+            "vmax": most + 0.5,
+        }
         bar = draw_map(axes, result.n_changes.where(result.changed), result, "Number of changes", "changes", **style)
         if bar is not None:
             bar.set_ticks(MaxNLocator(integer=True, min_n_ticks=1))
@@ -106,21 +113,31 @@ def _timeline(result: xr.Dataset, ax: Any) -> Plot:
     rows, is_dense = np.broadcast_to(np.arange(1, len(shown) + 1), time.shape)[found], len(shown) > 150
     if found.any():
         label = f"{100 * (1 - result.attrs['alpha']):g}% interval"
-        lines = {"color": "0.7" if is_dense else "0.35", "linewidth": 0.4 if is_dense else 1, "rasterized": is_dense}
+        lines: dict[str, Any] = {
+            "color": "0.7" if is_dense else "0.35",
+            "linewidth": 0.4 if is_dense else 1,
+            "rasterized": is_dense,
+        }
         axes.hlines(rows, low[found], high[found], label=label, **lines)
-        dots = {"s": 5 if is_dense else 32, "linewidths": 0 if is_dense else 0.5, "edgecolors": "0.2", "zorder": 3}
+        dots: dict[str, Any] = {
+            "s": 5 if is_dense else 32,
+            "linewidths": 0 if is_dense else 0.5,
+            "edgecolors": "0.2",
+            "zorder": 3,
+        }
         marks = axes.scatter(
             time[found], rows, c=shifts[found], rasterized=is_dense, **dots, **_shift_style(shifts[found])
         )
-        extend = "both" if np.abs(shifts[found]).max() > marks.norm.vmax else "neither"
-        plot.figure.colorbar(marks, ax=axes, label=_shift_label(result), extend=extend)
+        plot.figure.colorbar(marks, ax=axes, label=_shift_label(result), extend=ends_cut(marks, shifts[found]))
     axes.set(xlim=time_numbers(axis)[0][[0, -1]], ylim=(max(len(shown), 1) + 0.5, 0.5))
     _mark_rows(axes, result, shown)
     label_times(axes.xaxis, axis)
     title = f"Changes in the {result.attrs['quantity']}{subject(result)}"
     if is_crowded:
         counts = count_components(result)
-        title += f"\n{counts['changed']:,} changed; {counts['unchanged']:,} unchanged and {counts['untested']:,} untested are not drawn"
+        title += "\n{changed:,} changed; {unchanged:,} unchanged and {untested:,} untested are not drawn".format(
+            **counts
+        )
     axes.set_title(literal(title), fontsize="medium" if is_crowded else None)
     return plot
 

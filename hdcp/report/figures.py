@@ -1,5 +1,6 @@
 """What all plots share: their axes, their return value, and time as a plain number."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,13 +47,19 @@ def make_plot(ax: Any, parts: int, size: tuple[float, float], stacked: bool = Fa
 
 def literal(text: object) -> str:
     """The user's text, kept from Matplotlib's reading of dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
+    return re.sub(r"(?<!\\)\$", r"\\$", str(text))
 
 
 def with_units(name: str, values: xr.DataArray) -> str:
     """For an axis or a colour bar: "shift (K)"."""
     units = values.attrs.get("units", "1")
     return literal(name if units in ("1", "") else f"{name} ({units})")
+
+
+def ends_cut(colours: Any, values: np.ndarray) -> str:
+    """The `extend` of a colour bar: the ends beyond which some values lie."""
+    is_below, is_above = np.nanmin(values) < colours.norm.vmin, np.nanmax(values) > colours.norm.vmax
+    return ("neither", "min", "max", "both")[is_below + 2 * is_above]
 
 
 def label_times(ticks: Axis, axis: xr.DataArray) -> None:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
-from hdcp.report.figures import literal, with_units
+from hdcp.report.figures import ends_cut, literal, with_units
 from hdcp.report.geography import cell_edges, coastlines, lon_lat
 
 UNTESTED, UNCHANGED = "#8c8c8c", "#f2f2f2"
@@ -81,18 +81,12 @@ def draw_map(
         options: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
         pad = 0.5 if placing else 2.0 if is_geographic else 3.6
         ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, ncols=3, **options)
-    ax.set_title(_plain(title))
+    ax.set_title(literal(title))
     if not np.isfinite(shown).any():
         return None
-    is_cut = (np.nanmin(shown) < cells.norm.vmin) + 2 * (np.nanmax(shown) > cells.norm.vmax)
-    extend = ("neither", "min", "max", "both")[is_cut]
+    extend = ends_cut(cells, shown)
     bar = ax.inset_axes((1.025, 0, 0.035, 1))
-    return ax.figure.colorbar(cells, bar, label=_plain(label), extend=extend, format=ScalarFormatter(useOffset=False))
-
-
-def _plain(text: str) -> str:
-    """`literal`, whether or not the caller has applied it."""
-    return literal(text.replace(r"\$", "$"))
+    return ax.figure.colorbar(cells, bar, label=literal(label), extend=extend, format=ScalarFormatter(useOffset=False))
 
 
 def _placing(ax: Axes) -> dict[str, Any]:
@@ -129,7 +123,12 @@ def _draw_stations(
     style: dict[str, Any],
 ) -> Any:
     size, found = float(np.clip(8000 / shown.size, 2, 60)), np.isfinite(shown)
-    marks = placing | {"s": size, "edgecolors": "0.3", "linewidths": 0.5 * (size > 10), "rasterized": size <= 10}
+    marks: dict[str, Any] = placing | {
+        "s": size,
+        "edgecolors": "0.3",
+        "linewidths": 0.5 * (size > 10),
+        "rasterized": size <= 10,
+    }
     ax.scatter(mesh[0][~found], mesh[1][~found], c=np.where(untested[~found], UNTESTED, UNCHANGED), **marks)
     return ax.scatter(mesh[0][found], mesh[1][found], c=shown[found], **marks | style) if found.any() else None
 
@@ -141,7 +140,9 @@ def _stipple(ax: Axes, mesh: tuple[np.ndarray, np.ndarray], misfit: np.ndarray, 
         squares = places // -(-max(misfit.shape) // _MOST_DOTS)
         places = places[np.unique(squares, axis=0, return_index=True)[1]]
     size = float(np.clip(3000 / min(max(misfit.shape), _MOST_DOTS) ** 2, 0.9, 6)) if misfit.ndim == 2 else 5.0
-    ax.scatter(*(each[tuple(places.T)] for each in mesh), size, "k", linewidths=0, rasterized=True, **placing)
+    dots = tuple(places.T)
+    rim: dict[str, Any] = {"edgecolors": "w", "linewidths": 0.15 * size**0.5}  # For dark cells.
+    ax.scatter(mesh[0][dots], mesh[1][dots], size + 1, "k", **rim, rasterized=True, **placing)
 
 
 def _draw_coastlines(ax: Axes, placing: dict[str, Any], extent: float) -> None:

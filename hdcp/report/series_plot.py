@@ -1,6 +1,7 @@
 """One series with its changes, their intervals and the fitted levels."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,11 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
         label = "observed, less the seasonal cycle" if cycle.any() else label
     marker = "." if len(values) <= _FEW_VALUES or _has_lone_values(values) else ""
     is_long = len(values) > _MANY_VALUES
-    style = {"linewidth": 0.3 if is_long else 0.7, "markersize": 1 if is_long else 3, "rasterized": is_long}
+    style: dict[str, Any] = {
+        "linewidth": 0.3 if is_long else 0.7,
+        "markersize": 1 if is_long else 3,
+        "rasterized": is_long,
+    }
     ax.plot(times, values, marker=marker, color="0.55", label=label, **style)
     if fit is not None:
         _draw_fit(ax, times, values, fit, segments, result.attrs["quantity"])
@@ -97,7 +102,7 @@ def _cycle_and_line(
     within = np.where(np.isnan(values), np.nan, elapsed - by_phase(elapsed))
     slope = np.nansum(within * (values - by_phase(values))) / np.nansum(within**2) if trend else 0.0
     means = by_phase(values - slope * elapsed)
-    level = np.nanmean(means)
+    level = np.nanmean(means[np.unique(phases, return_index=True)[1]])
     return np.nan_to_num(means - level) * phases.any(), level + slope * elapsed
 
 
@@ -116,7 +121,7 @@ def _draw_fit(
 
 
 def _title(result: xr.Dataset, status: Status, count: int) -> str:
-    what = f"in the {result.attrs['quantity']}{subject(result)}"
+    what = f"in the {result.attrs['quantity']}{subject(result)}" + " beside a trend" * result.attrs["trend"]
     if status != Status.TESTED:
         return f"Not tested for a change {what}: {status.name.lower().replace('_', ' ')}"
     title = f"{count} changes {what}" if count else f"No change found {what}"

@@ -267,3 +267,55 @@ def test_several_files(tmp_path):
     for name in NAMES:
         DAILY[name].dropna().rename("temp").to_csv(tmp_path / f"{name}.txt")
     assert_same(hdcp.open_panel(tmp_path / "*.txt"), DAILY)
+
+
+PUBLISHED = {
+    "a preamble longer than the table": (
+        "-BEGIN-\nDates: 01/01/2020 through 01/02/2020\nLatitude  10.0   Longitude 20.0\nMissing: -999\n-END-\n"
+        "YEAR,MO,DY,T2M\n2020,1,1,20.1\n2020,1,2,-999\n",
+        (["2020-01-01", "2020-01-02"], [[20.1], [np.nan]]),
+    ),
+    "footnotes and remarks": (
+        "Oxford\nyyyy  mm  tmax   sun\n          degC hours\n1853   1   8.4   ---\n1853   2   3.2*  1.5  Provisional\n",
+        (["1853-01", "1853-02"], [[8.4, np.nan], [3.2, 1.5]]),
+    ),
+    "a row of formats": (
+        "agency\tsite_no\tdatetime\t1_00060_00003\n5s\t15s\t20d\t14n\nUS\t0164\t2020-01-01\t80\nUS\t0164\t2020-01-02\t81\n",
+        (["2020-01-01", "2020-01-02"], [[80], [81]]),
+    ),
+    "seasons": (
+        "SEAS YR ANOM\nDJF 1950 1.5\nJFM 1950 1.3\nFMA 1950 1.2\n",
+        (["1950-01", "1950-02", "1950-03"], [[1.5], [1.3], [1.2]]),
+    ),
+    "months down and years across": (
+        "Month,2001,2002,2003\nJan,1,3,5\nJul,2,4,6\n",
+        (pd.date_range("2001", periods=6, freq="6MS"), [[1], [2], [3], [4], [5], [6]]),
+    ),
+    "hours without a colon": (
+        "date,time,x\n2020-01-01,0630,1\n2020-01-01,1200,2\n",
+        (["2020-01-01 06:30", "2020-01-01 12:00"], [[1], [2]]),
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", PUBLISHED)
+def test_as_agencies_publish(read, kind):
+    text, (times, values) = PUBLISHED[kind]
+    np.testing.assert_array_equal(read(text).time, pd.to_datetime(times))
+    np.testing.assert_array_equal(read(text), values)
+
+
+@pytest.mark.parametrize("names", [["MO", "MN", "ID"], ["doy", "freeze date", "elevation"], ["NO", "mm", "city"]])
+def test_series_whose_names_mean_something_else(read, names):
+    table = pd.DataFrame([[5, 3, 1], [7, 4, 8], [2, 9, 3]], pd.Index([2001, 2002, 2003], name="year"), names)
+    assert_same(read(table.to_csv()), table)
+
+
+def test_header_of_several_rows(read):
+    panel = read("var,t,,p,\nsite,A,B,A,B\ntime,,,,\n2001,1,2,3,4\n2002,1,2,3,4\n\n2020 is not in\n1,Estimated\n")
+    assert panel.sel(time=2002).to_series().to_dict() == {"t A": 1, "t B": 2, "p A": 3, "p B": 4}
+
+
+def test_years_with_a_thousands_mark(read):
+    assert read("year;x\n1,961;0.5\n1,962;0.25\n").time.values.tolist() == [1961, 1962]

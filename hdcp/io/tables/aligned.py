@@ -23,16 +23,16 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
     lines = [line.expandtabs() for line in lines]
     rows = [words_of(line) for line in lines]
     filled = [number for number, row in enumerate(rows) if row]
-    sample = [rows[number] for number in filled[:: max(len(filled) // _EDGE_LINES, 1)] if _is_data(rows[number])]
+    sample = [rows[number] for number in filled[:: max(len(filled) // _EDGE_LINES, 1)] if is_data(rows[number])]
     if not sample:
         return rows
     usual = Counter(map(len, sample)).most_common(1)[0][0]
     edges = {*filled[:_EDGE_LINES], *filled[-_EDGE_LINES:]}
-    data = [n for n in filled if (len(rows[n]) == usual and n not in edges) or _is_data(rows[n])]
+    data = [n for n in filled if (len(rows[n]) == usual and n not in edges) or is_data(rows[n])]
     regular = [number for number in data if len(rows[number]) == usual]
     above = max((number for number in filled if number < regular[0] and len(rows[number]) > 1), default=None)
     if above is not None and rows[above][0][:1] in ("#", "%"):  # The last comment may name the columns.
-        lines[above] = re.sub("[#%]", " ", lines[above], count=1)
+        lines[above] = re.sub(r"^\s*[#%]|,(?=\s)", lambda mark: " " * len(mark[0]), lines[above])
         rows[above] = words_of(lines[above])
     telling = [number for number in data if number in edges or len(rows[number]) != usual]
     inner = [number for number in telling if regular[0] <= number <= regular[-1]]
@@ -47,7 +47,7 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
     return rows
 
 
-def _is_data(words: list[str]) -> bool:
+def is_data(words: list[str]) -> bool:
     values = sum(map(looks_like_value, words))
     return values > 0 and words[0][:1] not in ("#", "%") and 2 * (values + sum(map(is_missing, words))) >= len(words)
 
@@ -59,7 +59,7 @@ def _fitted(line: str, words: list[str], usual: int, spans: np.ndarray | None, c
         return [phrase[0].strip('"') for phrase in phrases]
     if spans is not None:
         touched = [np.flatnonzero(_overlaps(phrase, spans) > 0) for phrase in phrases]
-        if all(len(each) == 1 for each in touched) and len(np.unique(touched)) == len(phrases):
+        if len(phrases) > 1 and all(len(each) == 1 for each in touched) and len(np.unique(touched)) == len(phrases):
             return _placed(phrases, spans)
     if len(words) == width:
         return words

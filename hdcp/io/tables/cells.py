@@ -11,7 +11,7 @@ import numpy as np
 
 from hdcp.errors import InputError
 from hdcp.io.reading import Reading
-from hdcp.io.tables.aligned import split_aligned, words_of
+from hdcp.io.tables.aligned import is_data, split_aligned, words_of
 from hdcp.io.tables.content import check_cells
 from hdcp.io.tables.numbers import looks_like_number
 from hdcp.io.tables.vocabulary import looks_like_value
@@ -86,20 +86,28 @@ def _find_separator(lines: list[str]) -> str:
     filled = [line for line in lines if line.strip() and not line.startswith(("#", "%"))]
     filled = [line for line in filled if re.search(r"\d", line)] or filled
     sample = [line[:5000] for line in filled[:: max(len(filled) // _SAMPLE_LINES, 1)]]
-    scores = {}
+    scores: dict[str, float] = {}
     for separator in _SEPARATOR_NAMES:
         rows = [
             line.split() if separator == SPACES else next(csv.reader([line], delimiter=separator)) for line in sample
         ]
-        # The right separator leaves whole values, and the same number of them in most rows.
+        # The right separator leaves whole values in the most rows.
         whole = [row for row in rows if len(row) > 1 and any(looks_like_value(cell.strip(' "')) for cell in row)]
         whole = [row for row in whole if not any(map(_is_two_numbers, row))]
-        usual = max(Counter(map(len, whole)).values(), default=0)
-        scores[separator] = len(whole) + (0.2 * usual if separator in "\t " else 0.2 * len(whole) * (usual > 0))
-    if scores["\t"] and scores["\t"] < scores[SPACES] and not any("\t\t" in line for line in sample):
-        scores["\t"] *= 1.2
+        if separator == SPACES:  # Prose and separated cells have spaces too.
+            whole = [row for row in whole if not any(re.search(r"\d[,;]$", word) for word in row)]
+            widths = Counter(len(row) for row in whole if is_data(row))
+            scores[separator] = max(widths.values(), default=0.2 * len(whole))
+        else:
+            scores[separator] = len(whole)
+        if (
+            separator == "\t"
+            and len({len(row) for row in whole}) > 1
+            and len({len(line.split()) for line in sample}) == 1
+        ):
+            scores[separator] = 0  # Tabs that only align.
     best = max(scores.values())
-    return next(separator for separator, score in scores.items() if score >= 0.85 * best) if best else ","
+    return next(separator for separator, score in scores.items() if score >= 0.7 * best) if best else ","
 
 
 def _is_two_numbers(cell: str) -> bool:

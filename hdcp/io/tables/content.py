@@ -40,7 +40,7 @@ def check_cells(count: int) -> None:
 def _check_size(size: int | None) -> None:
     if size is not None and size > LARGEST_TABLE:
         raise InputError(
-            f"The table is too large: the limit is {LARGEST_TABLE / 1e6:g} MB, and it has {size / 1e6:,.1f} MB or more. "
+            f"The table is too large: at least {size / 1e6:,.1f} MB, and the limit is {LARGEST_TABLE / 1e6:g} MB. "
             "Save it as NetCDF or Zarr, which have no limit, or read it with pandas and pass the DataFrame."
         )
 

@@ -13,6 +13,7 @@ from hdcp.io.tables.vocabulary import role_of
 _RANKS = {"place": 0, "label": 1, "lat": 3, "lon": 3}
 _TEXT_RANK, _NUMBER_RANK = 2, 4
 _MOST_CANDIDATES = 8
+_MOST_FLAGS = 16
 
 
 def find_keys(cells: pd.DataFrame, names: list[str], times: np.ndarray, reading: Reading) -> list[str]:
@@ -37,6 +38,7 @@ def find_keys(cells: pd.DataFrame, names: list[str], times: np.ndarray, reading:
             if worst == _NUMBER_RANK and not (is_dense and steps.max() > 0):
                 continue
             if not left.any():
+                _doubt_counts(cells, [name for name in keys if ranks[name] == _NUMBER_RANK], reading)
                 return list(keys)
             fewest = min(fewest, (int(left.sum()), left), key=lambda each: each[0])
         if fewest[0] < 0.1 * len(steps):
@@ -49,14 +51,19 @@ def find_keys(cells: pd.DataFrame, names: list[str], times: np.ndarray, reading:
     )
 
 
+def _doubt_counts(cells: pd.DataFrame, keys: list[str], reading: Reading) -> None:
+    for name in keys:
+        if cells[name].str.len().max() <= 2:
+            reading.doubt(
+                f"The small numbers in {name!r} were read as labels of series. If they are part of the time, "
+                "name the column 'month', 'quarter', 'day' or 'hour'."
+            )
+
+
 def _rank(texts: pd.Series, reading: Reading, is_long: bool) -> int | None:
     """How surely a column labels series; lower is surer."""
     role, count = role_of(str(texts.name)), texts.nunique()
-    if (
-        role == "remark"
-        or count == 1
-        or (count == len(texts) and role == "label" and count > 2 and _counts_rows(texts))
-    ):
+    if role == "remark" or count == 1 or (role == "label" and count > 2 and _counts_rows(texts)):
         return None
     if role == "place" or (is_long and role in _RANKS):
         return _RANKS[role]
@@ -74,22 +81,23 @@ def _labels_rows(texts: pd.Series, reading: Reading) -> bool:
     return any(texts) and (is_runs or not is_numeric(texts.to_numpy(), reading))
 
 
-def _numbers_rows(texts: pd.Series) -> bool:
-    """As pandas and R do, also after sorting and filtering."""
-    return texts.is_unique and bool(texts.str.isdecimal().all())
+def _counts_rows(texts: pd.Series) -> bool:
+    return texts.iloc[0] in ("0", "1") and all(text == str(n) for n, text in enumerate(texts, int(texts.iloc[0])))
 
 
 def is_description(cells: pd.DataFrame, name: str, keys: list[str]) -> bool:
     """Whether a column of numbers describes the rows or series, and is no variable."""
     role, texts = role_of(name), cells[name]
-    if role == "remark" or (keys and role in _RANKS):
+    if (role == "remark" and texts.nunique() <= _MOST_FLAGS) or (keys and role in _RANKS):
         return True
-    if (role in ("label", "step") or name == "column 1") and _numbers_rows(texts):
+    if role in ("label", "step") and _counts_rows(texts):
+        return True
+    if name == "column 1" and texts.is_unique and texts.str.isdecimal().all():  # The row numbers of pandas and R.
         return True
     if keys:
         counts = texts.groupby([cells[key].to_numpy() for key in keys]).agg(["nunique", "size"])
         return bool(counts["nunique"].max() == 1 < counts["size"].max())
-    return role in _RANKS and texts.nunique() == 1 < len(texts)
+    return role in (*_RANKS, "height") and texts.nunique() == 1 < len(texts)
 
 
 def labels_of(cells: pd.DataFrame, keys: list[str]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from hdcp.io.reading import Reading, listed, match
 from hdcp.io.tables.body import Table
 from hdcp.io.tables.numbers import is_numeric
 from hdcp.io.tables.times import time_columns
-from hdcp.io.tables.vocabulary import TIME_ROLES, month_of, role_of
+from hdcp.io.tables.vocabulary import TIME_ROLES, month_of, role_of, time_in_heading
 
 VALUE = ""
 """The name of the column of values. No column of a file has it."""
@@ -34,10 +35,46 @@ def melt_seasons(table: Table, reading: Reading) -> Table:
     year = times.get("year", table.time_column)
     if role_of(str(year)) not in TIME_ROLES[1:]:
         kept, year = kept.rename(columns={year: "year"}), "year"
-    long = kept.iloc[np.repeat(np.arange(len(cells)), len(numbers))].copy()
-    long[role] = np.tile(np.array([str(number) for number in numbers.values()], object), len(cells))
-    long[VALUE] = pd.array(cells[list(numbers)].to_numpy().ravel(), object)
+    long = _unfolded(kept, cells, role, numbers)
     return dataclasses.replace(table, cells=long, time_column=year, units={})
+
+
+def name_date_parts(table: Table, reading: Reading) -> Table:
+    """Without a header, small whole numbers after a repeated year are its months, and then its days."""
+    cells, names = table.cells, list(table.cells.columns)
+    if table.has_header or names[0] != table.time_column or not cells[names[0]].str.fullmatch(r"[12]\d{3}").all():
+        return table
+    roles = {names[0]: "year"}
+    for name, role, most in zip(names[1:-1], ("month", "day", "hour"), (12, 31, 24), strict=False):
+        if not cells.duplicated(list(roles)).any() or not cells[name].str.fullmatch(r"\d\d?").all():
+            break
+        if cells[name].astype(int).max() > most:
+            break
+        roles[name] = role
+    if len(roles) == 1:
+        return table
+    reading.doubt(f"The first columns have no names, and were read as {listed(roles.values())}. If not, add a header.")
+    return dataclasses.replace(table, cells=cells.rename(columns=roles), time_column="year")
+
+
+def melt_years(table: Table) -> Table | None:
+    """Unfold columns that are years, if the rows are their months."""
+    cells = table.cells
+    years = {name: time for name in cells.columns if (time := time_in_heading(name))}
+    labels = [name for name in cells.columns if name not in years]
+    months = [name for name in labels if role_of(name) == "month" or all(map(month_of, cells[name]))]
+    if not months or not all(map(str.isdecimal, years.values())):
+        return None
+    long = _unfolded(cells[labels].rename(columns={months[0]: "month"}), cells, "year", years)
+    return dataclasses.replace(table, cells=long, time_column="year")
+
+
+def _unfolded(kept: pd.DataFrame, cells: pd.DataFrame, role: str, parts: Mapping[str, object]) -> pd.DataFrame:
+    """A row for each cell in the columns `parts`, with that part of its time in the column `role`."""
+    long = kept.iloc[np.repeat(np.arange(len(cells)), len(parts))].copy()
+    long[role] = np.tile(np.array([str(part) for part in parts.values()], object), len(cells))
+    long[VALUE] = pd.array(cells[list(parts)].to_numpy().ravel(), object)
+    return long
 
 
 def _numbered(names: list[str], prefix: str) -> dict[str, int]:

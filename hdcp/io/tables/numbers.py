@@ -24,7 +24,7 @@ _SPELLINGS = {
     mark: re.compile(_SPELLING.format(mark=re.escape(mark), group=group), re.IGNORECASE) for mark, group in (".,", ",.")
 }
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans("dD,", "ee.", ".' ")}
-_DECORATED = re.compile(r"[^\w\s]{0,2}\s?[-+]?\d[\d.,]*\s?\D{0,6}")  # 12 mm, <0.1, $3 or 5.2*.
+_DECORATED = re.compile(r"[^\w\s]{0,2}\s?[-+]?\d[\d.,]*\s?\D{0,6}")  # 12 mm, <0.1 or $3.
 _NINES = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999])
 _SURE_MARKS = np.array([-99.99, -99.999, -999.9, -999.99, -999.999, -9999, -9999.9, -9999.99, -99999, -32767, -32768])
 _MARKS = np.unique([*_NINES, *-_NINES, *_SURE_MARKS])
@@ -33,6 +33,7 @@ _SAMPLE = 400
 
 
 def _tidy(text: str) -> str:
+    text = text.rstrip("*#")  # Marks of footnotes.
     if text.isascii():
         return text
     text = re.sub("[\u2212\u2013]", "-", text).replace("\u2019", "'")
@@ -51,7 +52,7 @@ def is_numeric(cells: np.ndarray, reading: Reading) -> bool:
     """Whether a column is meant to hold numbers, though some cells may be spoilt. An empty one is."""
     filled = cells[cells != ""]
     sample = filled[:: max(len(filled) // _SAMPLE, 1)]
-    given = [text for text in sample if not is_missing(text) and text not in (reading.missing or ())]
+    given = [text for text in set(sample) if not is_missing(text) and text not in (reading.missing or ())]
     return 3 * sum(looks_like_number(text) or bool(_DECORATED.fullmatch(text)) for text in given) >= len(given)
 
 
@@ -90,6 +91,8 @@ def read_numbers(cells: pd.DataFrame, separator: str, reading: Reading) -> np.nd
         reading.note("decimal commas")
     numbers = np.full(len(distinct), np.nan)
     numbers[is_given] = [float(text.translate(_TO_PYTHON[mark])) for text in texts]
+    if any(text.endswith(("*", "#")) for text in distinct[is_given]):
+        reading.note("numbers without their footnote marks")
     named = [text for text in distinct[~is_given] if text]
     if named:
         reading.note(f"{', '.join(named[:5])} as missing")

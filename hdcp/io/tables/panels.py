@@ -17,7 +17,7 @@ from hdcp.io.tables.body import Table, find_table
 from hdcp.io.tables.cells import SHEET, Cells, gather, split_text
 from hdcp.io.tables.content import check_cells, read_sheets, read_text
 from hdcp.io.tables.keys import find_keys, is_description, labels_of
-from hdcp.io.tables.melting import VALUE, melt_seasons
+from hdcp.io.tables.melting import VALUE, melt_seasons, melt_years, name_date_parts
 from hdcp.io.tables.numbers import is_missing, is_numeric, mask_marks, read_numbers
 from hdcp.io.tables.times import read_times, time_columns
 from hdcp.io.tables.vocabulary import role_of, time_in_heading
@@ -51,6 +51,7 @@ def read_table(place: Place, kind: str, reading: Reading) -> xr.DataArray:
 
 def _as_panel(cells: Cells, reading: Reading) -> xr.DataArray:
     table = find_table(cells, reading)
+    table = (melt_years(table) or table) if table.time_column is None else name_date_parts(table, reading)
     panel = _from_rows(table, reading) if table.time_column is None else _from_columns(table, reading)
     panel = panel.copy(data=mask_marks(panel.values, reading)).sortby("time")
     times = panel.time.values
@@ -86,6 +87,8 @@ def _from_columns(table: Table, reading: Reading) -> xr.DataArray:
     """Each row has one time. The table is long if columns label its series, and else wide."""
     table = melt_seasons(table, reading)
     about_time = time_columns(table)
+    wanted = {match(name, table.cells.columns) for name in reading.variables} - {table.time_column}
+    about_time = {role: name for role, name in about_time.items() if name not in wanted}
     others = [name for name in table.cells.columns if name not in about_time.values()]
     columns, labels = _chosen_columns(others, reading.variables)
     table = dataclasses.replace(table, cells=_chosen_rows(table.cells, others, labels))

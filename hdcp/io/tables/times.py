@@ -11,7 +11,7 @@ from hdcp.io.reading import Reading, listed, option
 from hdcp.io.spelled_dates import CLOCK, clock_seconds, dates_in_any_calendar, looks_like_date, read_dates
 from hdcp.io.tables.body import Table
 from hdcp.io.tables.numbers import looks_like_number, read_numbers
-from hdcp.io.tables.vocabulary import TIME_ROLES, month_of, role_of
+from hdcp.io.tables.vocabulary import TIME_ROLES, middle_month, role_of
 
 _RANGES = {
     "month": (1, 12),
@@ -27,21 +27,33 @@ _RANGES = {
 
 def time_columns(table: Table) -> dict[str, str]:
     """The columns that are about time, by their role. Further ones of a role have their name as the key."""
-    cells, found = table.cells, {}
-    for name in sorted(cells.columns, key=lambda name: name != table.time_column):
-        role, first = role_of(name) or "", cells[name].iloc[0]
-        if CLOCK.fullmatch(first):
-            role = "clock"
-        elif role.endswith("?"):
-            low, high = _RANGES[role[:-1]]
-            numbers = _whole_numbers(cells[name], role[:-1])
-            has_year = role_of(str(table.time_column)) == "year"
-            role = role[:-1] if has_year and np.all((numbers >= low) & (numbers <= high)) else ""
-        elif name == table.time_column and (role != "year" or looks_like_date(first)):
-            role = "date"
-        if role in (*TIME_ROLES, "clock"):
+    cells, anchor, found = table.cells, str(table.time_column), {}
+    times = cells[anchor]
+    is_year = role_of(anchor) == "year" and not looks_like_date(times.iloc[0])
+    is_year |= role_of(anchor) is None and not times.is_unique and times.str.fullmatch(r"[12]\d{3}").all()
+    # With one row a year, a day of the year is what was measured, and "MO" is Missouri.
+    is_yearly = is_year and len(times) > 2 and times.is_unique and "month" not in map(role_of, cells.columns)
+    for name in sorted(cells.columns, key=lambda name: name != anchor):
+        role = _role_beside(cells[name], times, is_year) if name != anchor else "year" if is_year else "date"
+        is_measured = is_yearly and role != "year" and not (role == "date" and looks_like_date(cells[name].iloc[0]))
+        if role in (*TIME_ROLES, "clock") and not is_measured:
             found[name if role in found else role] = name
     return found
+
+
+def _role_beside(texts: pd.Series, times: pd.Series, is_year: bool) -> str:
+    """The role of a column by its name, and by its content where the name leaves doubt."""
+    role, first = role_of(str(texts.name)) or "", texts.iloc[0]
+    if CLOCK.fullmatch(first):
+        return "clock"
+    if role == "date" and not is_year and not times.is_unique and first.isdecimal() and len(first) <= 4:
+        return "hour"
+    if not role and is_year and middle_month(first):
+        return "month" if texts.nunique() > 2 and not np.isnan(_whole_numbers(texts, "month")).any() else ""
+    if role.endswith("?"):
+        (low, high), numbers = _RANGES[role[:-1]], _whole_numbers(texts, role[:-1])
+        return role[:-1] if is_year and np.all((numbers >= low) & (numbers <= high)) else ""
+    return role
 
 
 def read_times(table: Table, columns: dict[str, str], reading: Reading) -> np.ndarray:
@@ -57,9 +69,8 @@ def read_times(table: Table, columns: dict[str, str], reading: Reading) -> np.nd
         if "month" in parts and "day" not in parts and _whole_numbers(cells[columns["date"]], "day").max() <= 31:
             parts["day"] = columns["date"]
         anchor = columns["year"] if parts else anchor
-    if anchor == columns.get("year") and parts and not np.isnan(_whole_numbers(cells[anchor], "year")).all():
-        if {"month", "quarter", "week", "day of year", "day", "period"} & parts.keys():
-            return _from_parts(cells, anchor, parts, columns.get("clock"), reading)
+    if anchor == columns.get("year") and parts.keys() - {"hour", "minute"}:
+        return _from_parts(cells, anchor, parts, columns, reading)
     if anchor == columns.get("year") and "date" in columns and not reading.dim:
         anchor = columns["date"]
     times = _from_column(table, anchor, reading)
@@ -68,8 +79,13 @@ def read_times(table: Table, columns: dict[str, str], reading: Reading) -> np.nd
     used = [anchor, *hours.values(), *([columns["clock"]] if "clock" in columns else [])] if is_daily else [anchor]
     if is_daily:
         times = times + np.round(_seconds(cells, hours, columns.get("clock")) * 1e6).astype("m8[us]")
-    reading.note(f"time from {listed(used)}")
+    _note_columns(used, columns, reading)
     return times
+
+
+def _note_columns(used: list[str], columns: dict[str, str], reading: Reading) -> None:
+    unused = [name for name in columns.values() if name not in used]
+    reading.note(f"time from {listed(used)}" + f", not {listed(unused)}" * bool(unused))
 
 
 def _from_column(table: Table, name: str, reading: Reading) -> np.ndarray:
@@ -113,7 +129,7 @@ def _whole_numbers(texts: pd.Series, role: str) -> np.ndarray:
 
     def number(text: str) -> float:
         digits = re.fullmatch(r"[QqMmWw]?(\d{1,9})(?:[.,]0*)?", text)
-        return int(digits[1]) if digits else (role == "month" and month_of(text)) or np.nan
+        return int(digits[1]) if digits else (role == "month" and middle_month(text)) or np.nan
 
     codes, distinct = pd.factorize(texts)
     return np.array([number(text) for text in distinct], float)[codes]
@@ -132,6 +148,8 @@ def _part(cells: pd.DataFrame, name: str, role: str) -> np.ndarray:
 
 
 def _seconds(cells: pd.DataFrame, parts: dict[str, str], clock: str | None) -> np.ndarray:
+    if clock is None and "hour" in parts and cells[parts["hour"]].str.len().max() == 4:
+        cells, clock = cells[[parts["hour"]]].map(lambda text: f"{text[:-2] or 0}:{text[-2:]:0>2}"), parts["hour"]
     if clock is None:
         scales = {role: scale for role, scale in (("hour", 3600), ("minute", 60)) if role in parts}
         return sum((scale * _part(cells, parts[role], role) for role, scale in scales.items()), np.zeros(len(cells)))
@@ -145,9 +163,9 @@ def _seconds(cells: pd.DataFrame, parts: dict[str, str], clock: str | None) -> n
 
 
 def _from_parts(
-    cells: pd.DataFrame, name: str, parts: dict[str, str], clock: str | None, reading: Reading
+    cells: pd.DataFrame, name: str, parts: dict[str, str], columns: dict[str, str], reading: Reading
 ) -> np.ndarray:
-    year = _part(cells, name, "year")
+    year, clock = _part(cells, name, "year"), columns.get("clock")
     if year.max() < 100 and cells[name].str.len().max() < 4:
         year = calendars.full_years(year, cells[name].iloc[0], reading)
     if "month" in parts and "day" in parts:
@@ -155,7 +173,7 @@ def _from_parts(
     else:
         roles = [next(role for role in ("day of year", "day", "week", "month", "quarter", "period") if role in parts)]
     within = [*(parts[role] for role in ("hour", "minute") if role in parts), *([clock] if clock else [])]
-    reading.note(f"time from {listed([name, *(parts[role] for role in roles), *within])}")
+    _note_columns([name, *(parts[role] for role in roles), *within], columns, reading)
     first, seconds = _part(cells, parts[roles[0]], roles[0]), _seconds(cells, parts, clock)
     if len(roles) == 2:
         return dates_in_any_calendar(year, first, _part(cells, parts["day"], "day"), seconds)

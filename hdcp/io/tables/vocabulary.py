@@ -25,9 +25,10 @@ _ROLES = {
     "lat": r"lat|latitude",
     "lon": r"lon|long|lng|longitude",
     "place": r"(.* )?(stations?|stn|site|gauge|series|sensor|location|pixel|cell) ?(id|no|nr|number|code|name)"
-    r"|station|stn|site|gauge|series|sensor|location|city|country|region|entity|ticker|symbol",
-    "label": r"(.* )?(id|code)|name|row|no|nr|unnamed \d+",
-    "remark": r"(.* )?(flags?|qc|notes?|comments?|remarks?)|quality( \w+)?|elevation|altitude",
+    r"|staid|station|stn|site|gauge|series|sensor|location|city|country|region|entity|ticker|symbol",
+    "label": r"(.* )?(id|code)|souid|name|row|no|nr|unnamed \d+",
+    "remark": r"(.* )?(flags?|qc|notes?|comments?|remarks?)|quality( \w+)?|qn \d+",
+    "height": r"elev|elevation|alt|altitude",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 
@@ -43,6 +44,12 @@ def role_of(name: str) -> str | None:
 
 def month_of(text: str) -> int | None:
     return MONTHS.get(plain(text).rstrip("."))
+
+
+def middle_month(text: str) -> int | None:
+    """Of a month's name, or of three months' initials such as DJF."""
+    place = "DJFMAMJJASONDJ".find(text) if len(text) == 3 else -1
+    return month_of(text) or (place + 1 if place >= 0 else None)
 
 
 def looks_like_value(text: str) -> bool:

@@ -1,0 +1,178 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.collections import LineCollection, PathCollection, QuadMesh
+
+import hdcp
+from hdcp.report import geography
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::hdcp.HdcpWarning", "error::UserWarning:matplotlib", "error::UserWarning:hdcp.report"
+)
+
+YEARS = np.arange(1951, 2011)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def grid(times=YEARS, lon=(170.0, 175, -180, -175)):
+    """The cell (1, 2) steps up by 20 at step 40, and the cell (0, 0) is empty."""
+    values = noise(60, 3, 4)
+    values[40:, 1, 2] += 20
+    values[:, 0, 0] = np.nan
+    return xr.DataArray(
+        values, {"time": times, "lat": [10.0, 5, 0], "lon": list(lon)}, name="tas", attrs={"units": "K"}
+    )
+
+
+def analysed(data, analysis=hdcp.mean_change, **options):
+    return analysis(data, n_resamples=99, **options)
+
+
+def drawn(result, **options):
+    plot = result.hdcp.plot(**options)
+    plot.figure.canvas.draw()
+    return plot
+
+
+def of_kind(axes, kind):
+    return [each for each in axes.collections if isinstance(each, kind)]
+
+
+def filled_cells(mesh):
+    """The value at each cell's centre, where there is one."""
+    corners, values = mesh.get_coordinates(), np.ma.filled(mesh.get_array(), 0)
+    centres = (corners[:-1, :-1] + corners[1:, 1:]) / 2
+    return {tuple(centres[place].round(6).tolist()): values[place] for place in zip(*np.nonzero(values), strict=True)}
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("order", [("time", "lat", "lon"), ("lon", "time", "lat")])
+def test_maps_put_values_in_their_places_across_the_date_line(order):
+    result = analysed(grid().transpose(*order))
+    sizes, times = drawn(result).axes
+    background, cells = of_kind(sizes, QuadMesh)
+    assert filled_cells(cells) == {(180, 5): pytest.approx(20, abs=1)}
+    assert filled_cells(background) == {(170, 10): 1}
+    assert filled_cells(of_kind(times, QuadMesh)[1]) == {(180, 5): 1991}
+    assert cells.colorbar.long_axis.get_label_text() == "shift (K)"
+    assert legend(sizes)[:2] == ["no change found", "untested"]
+
+
+def test_curvilinear_grid_and_misfit():
+    east, north = np.meshgrid([350.0, 355, 360, 365], [0.0, 5, 10])
+    places = {"TLONG": (("j", "i"), (east + north / 5) % 360), "TLAT": (("j", "i"), north)}
+    result = analysed(grid().drop_vars(["lat", "lon"]).rename(lat="j", lon="i").assign_coords(places))
+    result["misfit"] = result.changed
+    axes = drawn(result).axes[0]
+    assert list(filled_cells(of_kind(axes, QuadMesh)[1])) == [(361, 5)]
+    assert of_kind(axes, PathCollection)[0].get_offsets().tolist() == [[361, 5]]
+    assert "misfit" in legend(axes)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_dates_on_the_colour_bar_of_a_reopened_result(tmp_path, calendar):
+    result = analysed(grid(xr.date_range("2001-03-01", periods=60, calendar=calendar)), hdcp.mean_segments)
+    result.hdcp.save(tmp_path / "result.nc")
+    for each in (result, xr.load_dataset(tmp_path / "result.nc")):
+        _, times, counts = drawn(each).axes
+        cells = of_kind(times, QuadMesh)[1]
+        assert filled_cells(cells) == {(180, 5): pytest.approx(float(result.time.dt.decimal_year[40]), abs=1e-6)}
+        assert cells.colorbar.long_axis.get_ticklabels()[0].get_text() == "2001-03-02"
+        assert filled_cells(of_kind(counts, QuadMesh)[1]) == {(180, 5): 1}
+
+
+def test_stations():
+    result = analysed(grid().stack(station=("lat", "lon")).reset_index("station"))
+    assert of_kind(drawn(result).axes[0], PathCollection)[1].get_offsets().tolist() == [[180, 5]]
+
+
+def test_given_axes_are_used():
+    figure, axes = plt.subplots(1, 2)
+    plot = analysed(grid()).hdcp.plot(ax=axes[1])
+    assert (plot.figure, plot.axes) == (figure, [axes[1]])
+    assert axes[1].collections
+    assert not axes[0].collections
+
+
+@pytest.mark.parametrize("kind", ["map", "timeline"])
+def test_nothing_found_or_nothing_tested(kind):
+    assert "untested" in legend(drawn(analysed(grid() * np.nan), kind=kind).axes[0])
+    axes = drawn(analysed(grid()[:40]), kind=kind).axes[0]
+    assert not any(each.colorbar for each in axes.collections)
+
+
+def test_coastlines_come_from_disk_alone(tmp_path, monkeypatch):
+    cartopy, shapefile = pytest.importorskip("cartopy"), pytest.importorskip("shapefile")
+    crs = pytest.importorskip("cartopy.crs")
+    for key in ("data_dir", "pre_existing_data_dir"):
+        monkeypatch.setitem(cartopy.config, key, tmp_path)
+    monkeypatch.setitem(cartopy.config, "downloaders", {})
+    assert geography.coastlines(100) == []
+    with shapefile.Writer(str(tmp_path / "shapefiles/natural_earth/physical/ne_110m_coastline")) as file:
+        file.field("name", "C")
+        file.line([[[-178, 0], [-176, 8]]])
+        file.record("coast")
+    result = analysed(grid())
+    lines = of_kind(drawn(result).axes[0], LineCollection)[0].get_segments()
+    assert [[182, 0], [184, 8]] in [line.tolist() for line in lines]
+    projected = plt.figure().add_subplot(projection=crs.Robinson(180))
+    assert of_kind(drawn(result, ax=projected).axes[0], LineCollection)
+
+
+def test_timeline_names_its_rows():
+    table = pd.DataFrame(grid().values.reshape(60, 12), YEARS, [f"US$ {n} $_^" for n in range(12)])
+    axes = drawn(analysed(table)).axes[0]
+    [[time, row]] = of_kind(axes, PathCollection)[0].get_offsets().tolist()
+    assert (time, axes.get_yticklabels()[int(row) - 1].get_text()) == (1991, r"US\$ 6 \$_^")
+    assert "untested" in legend(axes)
+
+
+def test_timeline_of_thousands_is_sorted_by_date():
+    values, starts = noise(60, 10, 20, 10), np.arange(300) % 30 + 15
+    values.reshape(60, -1)[:, :300] += 30 * (np.arange(60)[:, None] >= starts)
+    axes = drawn(analysed(values)).axes[0]
+    np.testing.assert_array_equal(of_kind(axes, PathCollection)[0].get_offsets()[:, 0], np.sort(starts))
+    assert "1,700 unchanged" in axes.get_title()
+
+
+@pytest.mark.parametrize("slope", [0, 0.05])
+@pytest.mark.parametrize("season", ["auto", 12])
+def test_series_is_fitted_without_its_season_and_with_its_trend(slope, season):
+    steps = np.arange(125)
+    level = 5 + slope * steps + 10 * (steps >= 63)
+    values = level + 30 * np.sin(steps * np.pi / 6) + 0.1 * noise(125)
+    values[7] = np.nan
+    series = pd.Series(values, pd.date_range("2001", periods=125, freq="MS"))
+    axes = drawn(analysed(series, trend=bool(slope), season=season)).axes[0]
+    observed, before, after, change = axes.lines
+    assert np.nanmax(np.abs(observed.get_ydata() - level)) < 0.5
+    np.testing.assert_allclose(np.r_[before.get_ydata(), after.get_ydata()], level, atol=0.15)
+    assert change.get_xdata()[0] == after.get_xdata()[0] == pytest.approx(2006.25, abs=0.01)
+    assert axes.get_title().endswith("from 2006-04")
+
+
+def test_variance_shows_the_spread():
+    values = noise(600) * np.repeat([1, 5], 300)
+    lines = drawn(analysed(values, quantity="variance")).axes[0].lines
+    spreads = [(upper.get_ydata()[0] - lower.get_ydata()[0]) / 2 for upper, lower in (lines[1:3], lines[3:5])]
+    assert spreads == pytest.approx([1, 5], rel=0.15)
+
+
+def test_one_cell_of_a_grid_with_its_data():
+    result = analysed(grid())
+    axes = drawn(result.sel(lat=5, lon=-180), data=grid()).axes[0]
+    np.testing.assert_array_equal(axes.lines[0].get_ydata(), grid()[:, 1, 2])
+    assert axes.get_ylabel() == "tas (K)"
+    assert "Not tested" in drawn(result.isel(lat=0, lon=0), data=grid()).axes[0].get_title()
+    with pytest.raises(hdcp.InputError, match="needs one component"):
+        result.hdcp.plot(data=grid())
+    with pytest.raises(hdcp.InputError, match="data="):
+        result.isel(lat=1, lon=2).hdcp.plot(kind="series")
