@@ -31,7 +31,7 @@ reading = together(
     click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="For dates such as 01/02/2003."),
     click.option("--century", type=int, metavar="1900", help="For two-digit years: that of the earliest."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, for numbers such as 1,234."),
-    click.option("--missing", multiple=True, metavar="MARK", help="A mark of missing values. May be repeated."),
+    click.option("--missing", multiple=True, metavar="MARK", help="A mark of missing values; none keeps -9999."),
     click.option("--encoding", help="That of a text table, if the guess is wrong."),
     click.option("--sheet", help="The sheet of a workbook, if several hold a table."),
 )

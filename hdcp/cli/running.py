@@ -38,7 +38,6 @@ class Source:
     def open(self) -> xr.DataArray:
         """Says how a table was read. One of a single series comes back as that series."""
         given = {field.name: getattr(self, field.name) for field in fields(Source)}
-        given["missing"] = self.missing or None
         panel = hdcp.open_panel(given.pop("source"), **given)
         if panel.chunks is not None:
             return panel

@@ -134,10 +134,10 @@ def with_missing_marks(attrs: Mapping[Any, Any], dtype: np.dtype, reading: Readi
     """A variable's attributes, with all marks of missing values in the one that xarray masks by."""
     declared = np.atleast_1d(attrs.get("missing_value", [])).tolist()
     try:
-        marks = [float(mark) for mark in (*declared, *(reading.missing or ()))]
+        marks = [float(mark) for mark in (*declared, *reading.missing)]
     except ValueError:
         raise InputError(
-            f"The marks of missing values {listed([*declared, *(reading.missing or ())])} must be numbers in a grid."
+            f"The marks of missing values {listed([*declared, *reading.missing])} must be numbers in a grid."
         ) from None
     if dtype.kind == "f" and dtype.itemsize >= 4:
         marks += [] if "_FillValue" in attrs else [_UNWRITTEN]

@@ -54,8 +54,8 @@ def open_panel(
     decimal
         "." or ",", for numbers such as 1,234.
     missing
-        Marks of missing values, beside NA, *** and the like. By default, numbers such as -99.99 and -9999 are missing
-        where they lie apart from a table's values. With this option, just the numbers in it are.
+        Further marks of missing values. In a table, NA, *** and the like always are, and so are numbers such as -99.99
+        and -9999 where they lie apart from the values. The mark "none" keeps those as numbers.
     encoding
         That of a text file, such as "cp1250". By default it is detected.
     sheet
@@ -83,8 +83,9 @@ def open_panel(
     2001-02-01  48.0  52.3
     """
     variables = () if variable is None else as_texts("variable", variable)
-    marks = None if missing is None else as_texts("missing", missing)
-    reading = Reading(variables, dim, date_order, century, decimal, marks, encoding, sheet)
+    given = () if missing is None else as_texts("missing", missing)
+    marks = tuple(mark for mark in given if mark != "none")
+    reading = Reading(variables, dim, date_order, century, decimal, marks, encoding, sheet, "none" not in given)
     places = locate(path, storage_options)
     kinds = []
     for place in places:

@@ -25,9 +25,10 @@ class Reading:
     date_order: str | None = None
     century: int | None = None
     decimal: str | None = None
-    missing: tuple[str, ...] | None = None
+    missing: tuple[str, ...] = ()
     encoding: str | None = None
     sheet: str | None = None
+    guesses_missing: bool = True
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

@@ -126,10 +126,10 @@ def test_a_mark_among_its_like_is_kept_with_a_warning(read):
     np.testing.assert_array_equal(read(text, missing=-9999)[:, 0], [-20000, np.nan, 300])
 
 
-def test_missing_replaces_the_guess(read):
-    np.testing.assert_array_equal(
-        read(yearly(1, -9999, "gone", 0), missing=["gone", 0])[:, 0], [1, -9999, np.nan, np.nan]
-    )
+def test_missing_adds_marks_or_stops_the_guess(read):
+    text = yearly(1, -9999, "gone", 0)
+    np.testing.assert_array_equal(read(text, missing=["gone", 0])[:, 0], [1, np.nan, np.nan, np.nan])
+    np.testing.assert_array_equal(read(text, missing=["gone", "none"])[:, 0], [1, -9999, np.nan, 0])
 
 
 def test_a_series_of_marks_is_empty(read):

@@ -234,6 +234,7 @@ def test_units(read):
 
 
 @pytest.mark.parametrize(("encoding", "names"), [("cp1251", ["Москва", "Казань", "Самара"]), ("cp1252", NAMES)])
+@pytest.mark.filterwarnings("ignore:The file is not UTF-8")
 def test_code_page(read, encoding, names):
     table = DAILY.set_axis(names, axis=1)
     panel = read(table.to_csv().encode(encoding))

@@ -64,6 +64,11 @@ def read_text(place: Place, reading: Reading) -> str:
     else:
         word = re.findall(r"\w*[^\x00-\x7f]\w*", text[:1_000_000])[:1]
         reading.note(f"{encoding} text by a guess, which gives {listed(word)} (else use --encoding)")
+        if encoding != "cp1252":
+            reading.doubt(
+                f"The file is not UTF-8, and was read as {encoding}, which gives {listed(word)}. "
+                f"If that is garbled, name its encoding with {option('encoding')}."
+            )
     return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -52,25 +53,48 @@ def is_numeric(cells: np.ndarray, reading: Reading) -> bool:
     """Whether a column is meant to hold numbers, though some cells may be spoilt. An empty one is."""
     filled = cells[cells != ""]
     sample = filled[:: max(len(filled) // _SAMPLE, 1)]
-    given = [text for text in set(sample) if not is_missing(text) and text not in (reading.missing or ())]
+    given = [text for text in set(sample) if not is_missing(text) and text not in reading.missing]
     return 3 * sum(looks_like_number(text) or bool(_DECORATED.fullmatch(text)) for text in given) >= len(given)
 
 
 def read_numbers(cells: pd.DataFrame, separator: str, reading: Reading) -> np.ndarray:
     """The numbers of cells that are indexed by line. Any cell that is neither a number nor missing is refused."""
     codes, distinct = pd.factorize(cells.to_numpy(object).ravel())
-    marks = {mark.casefold() for mark in reading.missing or ()}
-    is_given = np.array([not is_missing(text) and text.casefold() not in marks for text in distinct], bool)
-    texts = [_tidy(text) for text in distinct[is_given]]
+    numbers, is_plain = np.full(len(distinct), np.nan), _plain_numbers(distinct, reading)
+    numbers[is_plain] = distinct[is_plain].astype(float)
+    marks, rest = {mark.casefold() for mark in reading.missing}, np.flatnonzero(~is_plain)
+    is_mark = np.array([is_missing(text) or text.casefold() in marks for text in distinct[rest]], bool)
+    given = rest[~is_mark]
 
     def where(number: int) -> str:
-        code = np.flatnonzero(is_given)[number]
-        row, column = divmod(int(np.argmax(codes == code)), cells.shape[1])
-        return f"{distinct[code]!r:.60} on line {cells.index[row]}, in the column {cells.columns[column]!r},"
+        row, column = divmod(int(np.argmax(codes == given[number])), cells.shape[1])
+        return f"{distinct[given[number]]!r:.60} on line {cells.index[row]}, in the column {cells.columns[column]!r},"
 
-    fits = {".": np.array([_SPELLINGS["."].fullmatch(text) is not None for text in texts], bool)}
-    fits[","] = np.array([_SPELLINGS[","].fullmatch(text) is not None for text in texts], bool)
-    mark = reading.decimal or ("," if fits[","].sum() > fits["."].sum() else ".")
+    texts = [_tidy(text) for text in distinct[given]]
+    mark = _decimal_mark(texts, "." if is_plain.any() else reading.decimal, separator, where)
+    numbers[given] = [float(text.translate(_TO_PYTHON[mark])) for text in texts]
+    if mark == "," and any("," in text or "." in text for text in texts):
+        reading.note("decimal commas")
+    if any(text.endswith(("*", "#")) for text in distinct[given]):
+        reading.note("numbers without their footnote marks")
+    named = [text for text in distinct[rest[is_mark]] if text]
+    if named:
+        reading.note(f"{', '.join(named[:5])} as missing")
+    return numbers[codes].reshape(cells.shape)
+
+
+def _plain_numbers(texts: np.ndarray, reading: Reading) -> np.ndarray:
+    """Those that pandas can read at once, if the decimal mark is surely a point. Only the rest need a closer look."""
+    has_point = any(_SPELLINGS["."].fullmatch(text) and not _SPELLINGS[","].fullmatch(text) for text in texts[:_SAMPLE])
+    if reading.decimal == "," or not has_point:
+        return np.zeros(len(texts), bool)
+    return np.isfinite(pd.to_numeric(texts, errors="coerce").astype(float))
+
+
+def _decimal_mark(texts: list[str], known: str | None, separator: str, where: Callable[[int], str]) -> str:
+    """The one mark with which all `texts` are numbers."""
+    fits = {mark: np.array([bool(_SPELLINGS[mark].fullmatch(text)) for text in texts], bool) for mark in ".,"}
+    mark = known or ("," if fits[","].sum() > fits["."].sum() else ".")
     if not fits[mark].all():
         fault = int(np.argmin(fits[mark]))
         if fits["."][fault] or fits[","][fault]:
@@ -80,23 +104,15 @@ def read_numbers(cells: pd.DataFrame, separator: str, reading: Reading) -> np.nd
             f"or choose other columns with {option('variable')}."
         )
     is_marked = np.array(["." in text or "," in text for text in texts], bool)
-    if not reading.decimal and fits["."].all() and fits[","].all() and is_marked.any():
-        mark = _customary_mark(texts, bool(is_marked.all()), separator) or ""
-        if not mark:
-            raise InputError(
-                f"{where(int(is_marked.argmax()))} is ambiguous: its mark may be decimal or part the thousands. "
-                f"Name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}."
-            )
-    if mark == "," and is_marked.any():
-        reading.note("decimal commas")
-    numbers = np.full(len(distinct), np.nan)
-    numbers[is_given] = [float(text.translate(_TO_PYTHON[mark])) for text in texts]
-    if any(text.endswith(("*", "#")) for text in distinct[is_given]):
-        reading.note("numbers without their footnote marks")
-    named = [text for text in distinct[~is_given] if text]
-    if named:
-        reading.note(f"{', '.join(named[:5])} as missing")
-    return numbers[codes].reshape(cells.shape)
+    if known or not (fits["."].all() and fits[","].all() and is_marked.any()):
+        return mark
+    customary = _customary_mark(texts, bool(is_marked.all()), separator)
+    if customary is None:
+        raise InputError(
+            f"{where(int(is_marked.argmax()))} is ambiguous: its mark may be decimal or part the thousands. "
+            f"Name the decimal mark with {option('decimal', '.')} or {option('decimal', ',')}."
+        )
+    return customary
 
 
 def _customary_mark(texts: list[str], are_all_marked: bool, separator: str) -> str | None:
@@ -108,9 +124,10 @@ def _customary_mark(texts: list[str], are_all_marked: bool, separator: str) -> s
 
 def mask_marks(values: np.ndarray, reading: Reading) -> np.ndarray:
     """Blank the numbers that stand for missing values in an array (time, series)."""
-    if reading.missing is not None:
-        marks = [mark.replace(",", ".") for mark in reading.missing if looks_like_number(mark)]
-        return np.where(np.isin(values, pd.to_numeric(marks, errors="coerce")), np.nan, values)
+    marks = [mark.replace(",", ".") for mark in reading.missing if looks_like_number(mark)]
+    values = np.where(np.isin(values, pd.to_numeric(marks, errors="coerce")), np.nan, values)
+    if not reading.guesses_missing:
+        return values
     is_suspect = np.isin(values, _MARKS) | (np.isfinite(values) & (np.abs(values) >= _HUGE))
     if not is_suspect.any():
         return values
@@ -130,11 +147,12 @@ def mask_marks(values: np.ndarray, reading: Reading) -> np.ndarray:
             is_mark = (mark - high > 3 * (high - low)) & (mark > 1.5 * high)
         if np.any(holds & is_mark):
             values[holds & is_mark] = np.nan
-            reading.note(f"{mark:g} as missing ({np.sum(holds & is_mark):,} times)")
+            count = int(np.sum(holds & is_mark))
+            reading.note(f"{mark:g} as missing ({count:,} cell{'s' * (count > 1)})")
         kept = holds & ~is_mark
         if kept.any() and (mark in _SURE_MARKS or np.any(is_beyond & (kept.sum(axis=0) > 1))):
             reading.doubt(
-                f"{mark:g} was kept as a number ({kept.sum():,} times), since other values are near it. If it marks "
+                f"{mark:g} was kept as a number, since other values are near it. If it marks "
                 f"missing values, say so with {option('missing', f'{mark:g}')}."
             )
     return values

@@ -157,7 +157,7 @@ def _without_false_dates(
     is_false = pd.isna(times)
     columns = [VALUE] if VALUE in others else others
     for line, row in cells.loc[is_false, columns].iterrows():
-        if not all(is_missing(cell) or cell.startswith("-99") or cell in (reading.missing or ()) for cell in row):
+        if not all(is_missing(cell) or cell.startswith("-99") or cell in reading.missing for cell in row):
             raise InputError(f"Line {line} has a value on a date that does not exist. Correct or remove it.")
     if is_false.all():
         raise InputError("None of its dates exists. Check the columns of the month and the day.")

@@ -1,5 +1,6 @@
 """The time of each row: from one column, or from year, month, day and the like."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -94,7 +95,7 @@ def _from_column(table: Table, name: str, reading: Reading) -> np.ndarray:
         return read_dates(texts, name, reading)
     if texts.str.fullmatch(r"[12][.,]\d{3}").all() and texts.str[2:].astype(int).diff().abs().median() <= 1:
         texts = texts.str.replace(r"[.,]", "", regex=True)  # Years that a spreadsheet has grouped: 1,961.
-    numbers = read_numbers(texts.to_frame(), table.separator, reading)[:, 0]
+    numbers = read_numbers(texts.to_frame(), table.separator, dataclasses.replace(reading, missing=()))[:, 0]
     if not np.isfinite(numbers).all():
         raise InputError(f"Line {texts.index[np.argmin(np.isfinite(numbers))]} has no time in {name!r}. Give it one.")
     if role not in (*TIME_ROLES, "step") and not reading.dim:
