@@ -34,9 +34,22 @@ def find_time(raw: xr.Dataset, name: Hashable, wanted: str | None) -> Hashable |
     marked = [key for key in candidates if key in raw.variables and _is_marked(raw.variables[key])]
     named = [key for each in _TIME_NAMES for key in candidates if str(key).lower() == each]
     named = [key for key in named if key in dims or str(key).lower() != "t"]  # A variable `t` is a temperature.
-    ranked = [key for key in named if key in marked] + marked + sorted(named, key=lambda key: key not in raw.variables)
+    # NEMO and others count the steps in the dimension's own variable, and keep the dates beside it.
+    dated = [key for key in marked if " since " in str(raw[key].attrs.get("units"))]
+    dated = [key for key in dated if key in named or raw[key].attrs.get("standard_name") == "time"]
+    dated.sort(key=lambda key: named.index(key) if key in named else len(named))
+    ranked = (
+        dated
+        + [key for key in named if key in marked]
+        + marked
+        + sorted(named, key=lambda key: key not in raw.variables)
+    )
     long = [key for key in ranked if raw[key].size > 1] or ranked
-    if long and long[0] not in named and len({raw[key].dims for key in long if key in marked}) > 1:
+    if (
+        long
+        and long[0] not in (*named, *dated[: len(dated) == 1])
+        and len({raw[key].dims for key in long if key in marked}) > 1
+    ):
         raise InputError(f"{name!r} has the times {listed(marked)}. Choose one with {option('dim')}.")
     fallback = candidates[:1] if wanted is not None else [key for key in scalars if str(key).lower() in _TIME_NAMES]
     return next(iter(long + fallback), None)

@@ -160,7 +160,8 @@ def _mark_rows(axes: Axes, result: xr.Dataset, shown: np.ndarray) -> None:
         axes.set_ylabel(literal(", ".join(map(str, status.dims))))
         axes.grid(axis="y", color="0.92", linewidth=0.6)
         axes.set_axisbelow(True)
-        axes.tick_params(axis="y", labelsize="small")
+        room = 72 * axes.bbox.height / axes.figure.dpi / max(len(rows), 1)  # Points for each row.
+        axes.tick_params(axis="y", labelsize=min(0.85 * room, 8.5))
     if axes.get_legend_handles_labels()[0]:
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.6}
         axes.legend(ncols=3, frameon=False, fontsize="small", **place)

@@ -71,7 +71,7 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
         ax.axvline(time, color=_CHANGE, linewidth=1.3, label=names[0])
         ax.axvspan(low, high, color=_CHANGE, alpha=0.2, linewidth=0, zorder=2.5, label=names[1])
     ax.set(xlim=times[[0, -1]], ylabel=with_units(result.attrs["variable"] or "value", observed))
-    ax.set_title(literal(_title(result, status, int(found.sum()))))
+    ax.set_title(literal(_title(result, status, found)))
     label_times(ax.xaxis, axis)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.6, ncols=5, frameon=False, fontsize="small")
 
@@ -120,12 +120,13 @@ def _draw_fit(
             ax.plot(times[inside], fit[inside] + sign * spread, color=_FIT, linewidth=1.5, zorder=3, label=label)
 
 
-def _title(result: xr.Dataset, status: Status, count: int) -> str:
+def _title(result: xr.Dataset, status: Status, found: np.ndarray) -> str:
+    count = int(found.sum())
     what = f"in the {result.attrs['quantity']}{subject(result)}" + " beside a trend" * result.attrs["trend"]
     if status != Status.TESTED:
         return f"Not tested for a change {what}: {status.name.lower().replace('_', ' ')}"
     title = f"{count} changes {what}" if count else f"No change found {what}"
     if count == 1:
-        times = result.change_time.values.ravel()[result.change_time.notnull().values.ravel()]
+        times = result.change_time.values.ravel()[found]
         title = f"A change {what} from {time_in_words(times[0], result[result.attrs['dim']])}"
     return f"{title} (misfit)" if result.misfit else title

@@ -73,6 +73,15 @@ def test_time_beside_its_dimension(tmp_path):
     assert_opens_as(tmp_path / "a.nc", field())
 
 
+def test_dates_are_preferred_to_a_counter(tmp_path):
+    data = field().rename(time="time_counter")
+    centred = ("time_counter", data.time_counter.values, {"standard_name": "time"})
+    data.assign_coords(centred=centred, time_counter=("time_counter", np.zeros(24), {"axis": "T"})).to_netcdf(
+        tmp_path / "a.nc"
+    )
+    assert_opens_as(tmp_path / "a.nc", field())
+
+
 def test_unwritten_and_declared_values_are_missing(tmp_path):
     marked = field().astype("float32").fillna(netCDF4.default_fillvals["f4"])
     marked[0, 0, 0] = -99.99

@@ -141,7 +141,7 @@ def test_date_spelling(read, table, spelling):
     [
         (DAILY, {"YEAR": "year", "MO": "month", "DY": "day"}),
         (DAILY, {"Tag": "day", "Monat": "month", "Jahr": "year"}),
-        (DAILY, {"year": "year", "doy": "dayofyear"}),
+        (DAILY, {"year": "year", "doy": "day_of_year"}),
         (DAILY, {"year": "year", "month": "month", "date": "date"}),
         (MONTHLY, {"year": "year", "month": "month"}),
         (MONTHLY, {"year": "year", "period": "month"}),

@@ -176,3 +176,10 @@ def test_one_cell_of_a_grid_with_its_data():
         result.hdcp.plot(data=grid())
     with pytest.raises(hdcp.InputError, match="data="):
         result.isel(lat=1, lon=2).hdcp.plot(kind="series")
+
+
+def test_a_table_of_one_column():
+    table = grid()[:, 1, 2].to_pandas().to_frame("Kiel")
+    result = analysed(table)
+    assert drawn(result, kind="timeline").axes[0].get_yticklabels()[0].get_text() == "Kiel"
+    assert drawn(result, data=table).axes[0].get_title().endswith("from 1991")
