@@ -63,7 +63,7 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str], overwrite: boo
     stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.reset_index(stacked) if stacked else result
     with whole(target) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
+        warnings.filterwarnings("ignore", "Consolidated metadata|The data type .* Zarr V3 specification")
         if target.suffix.lower() == ".zarr":
             _evenly_chunked(result).to_zarr(draft)
         else:

@@ -46,8 +46,8 @@ def analyse(
     if tuning is not None:
         variables["ar_order"] = results.scalar(lazy(getattr, tuning, "order"), "ar_order", np.int32)
     variables["factor_share"] = results.scalar(lazy(_factor_share, sample, procedure.model), "factor_share")
-    if not panel.component_dims:
-        variables["observed"] = results.variable("observed", panel.dim, panel.values, panel.units, "the series")
+    if panel.components == 1:
+        variables["observed"] = results.variable("observed", panel.data.dims, panel.values, panel.units, "the series")
     concerns = lazy(_concerns, census, procedure.model, max_changes)
     return results.finish(panel, results.assemble(panel, variables, attrs), lazy(global_pvalue, law, census), concerns)
 

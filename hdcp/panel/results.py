@@ -12,6 +12,7 @@ from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.running import compute, warn_from_task
 from hdcp.errors import HdcpWarning, InputError
 from hdcp.panel.inputs import Panel
+from hdcp.panel.time_axis import MISSING_TEXT
 from hdcp.status import Status
 
 FORMAT_VERSION = 1
@@ -51,7 +52,7 @@ def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str
         since = " since 1970-01-01" if values.dtype.kind == "M" else ""
         encoding = {"units": f"microseconds{since}", "dtype": "float64"}
     elif values.dtype.kind == "T":
-        encoding = {"missing_value": "NaT"}
+        encoding = {"missing_value": MISSING_TEXT}
     return xr.Variable(dims, values, attrs, encoding)
 
 

@@ -12,6 +12,9 @@ import xarray as xr
 
 from hdcp.errors import InputError
 
+MISSING_TEXT = "NaT"
+"""Marks a missing date that is held as text. With NaN as the mark, xarray loses track of it after pickling."""
+
 _SPACING_TOLERANCE = 0.2  # In steps. Months differ by up to 0.1.
 _DAY = datetime.timedelta(days=1)
 
@@ -101,7 +104,7 @@ class TimeAxis:
             values.dtype == object or not 1678 <= self.labels[0].year <= self.labels[-1].year <= 2261
         ):
             texts = [label.isoformat(" ") for label in self.labels]
-            return np.array([*texts, np.nan], np.dtypes.StringDType(na_object=np.nan))
+            return np.array([*texts, MISSING_TEXT], np.dtypes.StringDType(na_object=MISSING_TEXT))
         if values.dtype.kind in "mM":
             return np.append(values, np.array("NaT", values.dtype))
         return np.append(values.astype(np.float64), np.nan)

@@ -40,7 +40,7 @@ class ResultAccessor:
         >>> result.hdcp.summary().to_dict()["unchanged"]
         30
         """
-        return self._report().summarise(self._result.compute())
+        return self._report().summarise(self._computed())
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the result: maps for a grid, a timeline for other panels, the series itself if there is one.
@@ -64,7 +64,7 @@ class ResultAccessor:
         >>> len(hdcp.mean_change(hdcp.datasets.pacific_sst()).hdcp.plot().axes)
         2
         """
-        return self._report().plot(self._result.compute(), ax, **options)
+        return self._report().plot(self._computed(), ax, **options)
 
     def to_table(self) -> pd.DataFrame:
         """One row for each component: its labels, then its variables. Several changes get numbered columns.
@@ -77,7 +77,7 @@ class ResultAccessor:
         (540, True)
         """
         own = getattr(self._report(), "to_table", None)
-        return own(self._result.compute()) if own else component_table(self._result)
+        return own(self._computed()) if own else component_table(self._result)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write NetCDF (.nc), Zarr (.zarr) or the table of `to_table` (.csv), whole or not at all.
@@ -94,6 +94,11 @@ class ResultAccessor:
             save_table(self.to_table(), path, overwrite)
         else:
             save_result(self._result, path, overwrite)
+
+    def _computed(self) -> xr.Dataset:
+        """A result on disk stays there, and only the variables that are used are read."""
+        is_lazy = any(values.chunks is not None for values in self._result.variables.values())
+        return self._result.compute() if is_lazy else self._result
 
     def _report(self) -> ModuleType:
         attrs = self._result.attrs

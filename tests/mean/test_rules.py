@@ -1,5 +1,7 @@
 """The rules that every method keeps."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,7 +124,7 @@ def test_results_survive_netcdf_and_zarr(calendar, size, lazy, tmp_path):
     result = hdcp.mean_change(data if lazy else data.compute())
     result.to_netcdf(tmp_path / "result.nc")
     result.to_zarr(tmp_path / "result.zarr")
-    result = result.compute()
+    result = pickle.loads(pickle.dumps(result.compute()))  # As it comes back from a cluster.
     assert int(result.change_time.notnull().sum()) == (3 if size else 0)
     for path in tmp_path.iterdir():
         reopened = xr.load_dataset(path)
