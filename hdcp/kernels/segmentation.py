@@ -126,7 +126,7 @@ def observe(
     for row, figure in enumerate((score, score, dof, splat(1), long_run)):
         store(figures, row, figure)
     project_out(noise, trend)
-    choose_into(noise, score > step_penalty(length), residuals)
+    choose_into(noise, score > 2 * step_penalty(length), residuals)  # Clear even as the largest of many.
     return figures, residuals, noise, breaks
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hdcp.kernels.dating import relocate
 from hdcp.kernels.lanes import LANES
+from hdcp.kernels.misfit import diagnose
 from hdcp.kernels.steps import fit_steps
 from hdcp.panel.screening import screen
 from hdcp.panel.season import Season
@@ -16,6 +17,7 @@ from hdcp.panel.tiles import Tile, tiles
 
 QUANTITIES = ("mean", "variance")
 
+_CLEAR_STEP = 20.0  # A Wald statistic.
 _ONES = np.ones((1, LANES), np.float32)
 
 
@@ -75,12 +77,23 @@ def _lanes(by_column: np.ndarray, tile: Tile) -> np.ndarray:
 def _as_magnitudes(series: Series, trend: bool) -> Series:
     """Test absolute residuals, as Levene does: squares have tails so heavy that they cost most of the power."""
     tile = series.tested
-    step = _ONES.copy()  # A shift in the mean must not pass for one in the variance.
-    relocate(tile.values, tile.lengths, tile.trend(trend), step, _ONES)
-    tested, _ = _centred(tile, np.abs(fit_steps(tile.values, tile.lengths, tile.trend(trend), step)[0]))
+    step = _clear_step(tile, trend)
+    residuals = fit_steps(tile.values, tile.lengths, tile.trend(trend), step)[0]
+    # On skewed data an error in the fitted mean moves the absolute residuals. Tilting them cancels that.
+    tilt = np.sign(residuals).sum(axis=0) / tile.lengths
+    tested, _ = _centred(tile, np.abs(residuals) - tilt * residuals)
     residuals = fit_steps(series.measured.values, tile.lengths, tile.trend(trend), step)[0]
     measured, mean_square = _centred(series.measured, residuals**2)
     return Series(tested, measured, series.retained, mean_square)
+
+
+def _clear_step(tile: Tile, trend: bool) -> np.ndarray:
+    """A shift in the mean must not pass for one in the variance. But neither must the removal of one that is noise."""
+    step, fitted = _ONES.copy(), (tile.values, tile.lengths, tile.trend(trend))
+    relocate(*fitted, step, _ONES)
+    flat, stepped = (np.sum(fit_steps(*fitted, breaks)[0] ** 2, axis=0) for breaks in (0 * step, step))
+    persistence = np.maximum(diagnose(tile.values, tile.lengths, tile.line, trend, step)[0], 0)
+    return step * ((flat - stepped) * tile.lengths * (1 - persistence) > _CLEAR_STEP * stepped * (1 + persistence))
 
 
 def _centred(tile: Tile, values: np.ndarray) -> tuple[Tile, np.ndarray]:

@@ -23,7 +23,9 @@ def component_table(result: xr.Dataset) -> pd.DataFrame:
 
     def column(values: xr.Variable) -> np.ndarray:
         flat = values.to_base_variable().set_dims(sizes).values.reshape(math.prod(sizes.values()))
-        return np.where(xr.Variable("row", flat).isnull(), None, flat.astype(object)) if flat.dtype.kind == "T" else flat
+        return (
+            np.where(xr.Variable("row", flat).isnull(), None, flat.astype(object)) if flat.dtype.kind == "T" else flat
+        )
 
     columns: dict[Hashable, np.ndarray] = {name: column(result.variables[name]) for name in labels}
     per_change = [name for name in names if _NUMBERED in variables[name].dims]
