@@ -2,14 +2,12 @@
 
 import contextlib
 import logging
-import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import dask
 import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
@@ -17,6 +15,7 @@ from dask.utils import format_bytes, parse_bytes
 from hdcp.cli.progress import compute_on_cluster, local_progress
 from hdcp.engine.checkpoints import checkpoint
 from hdcp.engine.running import PROCESS_BYTES, active_client
+from hdcp.engine.staging import Scratch
 from hdcp.errors import HdcpError, InputError
 
 _LARGEST_RESULT = 64 * 2**20  # In bytes. A larger one goes to disk block by block.
@@ -70,8 +69,9 @@ class Computing:
             return result.compute() if result.nbytes <= _LARGEST_RESULT else self._through_disk(result)
 
     def _through_disk(self, result: xr.Dataset) -> xr.Dataset:
-        scratch = tempfile.TemporaryDirectory(prefix="hdcp-", dir=dask.config.get("temporary-directory", None))
-        store = Path(self._resources.enter_context(scratch)) / "result.zarr"
+        scratch = Scratch(0)
+        self._resources.callback(lambda kept: None, scratch)  # The folder lives as long as `scratch`.
+        store = scratch.path / "result.zarr"
         result.hdcp.save(store)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

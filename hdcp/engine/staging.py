@@ -6,7 +6,6 @@ import math
 import shutil
 import tempfile
 import uuid
-import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -23,24 +22,24 @@ Window = tuple[slice, ...]
 
 
 class Scratch:
-    """A folder with one file for each block. It goes when the computation lets go of it."""
+    """A folder that goes when the computation lets go of it. One that a killed job left goes when the next is made."""
 
     def __init__(self, needed_bytes: int) -> None:
-        parent = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
-        Path(parent).mkdir(parents=True, exist_ok=True)
-        free = shutil.disk_usage(parent).free
-        if free < needed_bytes:
+        from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
+
+        parent = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
+        self._folder = WorkSpace(str(parent / "hdcp-scratch")).new_work_dir(prefix="job-")
+        self.path = Path(self._folder.dir_path)
+        if (free := shutil.disk_usage(self.path).free) < needed_bytes:
             raise HdcpError(
                 f"Rechunking needs {needed_bytes / 1e9:.1f} GB of scratch space, and {parent} has {free / 1e9:.1f} GB. "
                 "Set DASK_TEMPORARY_DIRECTORY to a larger disk."
             )
-        self.path = Path(tempfile.mkdtemp(prefix="hdcp-", dir=parent))
-        self._removal = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process may use the folder after this copy is dropped, so it now stays until exit.
-        if getattr(self, "_removal", None) and self._removal.detach():
-            atexit.register(shutil.rmtree, self.path, ignore_errors=True)
+        if hasattr(self, "_folder"):
+            atexit.register(self._folder.release)
         return {"path": self.path}
 
     def file(self, name: int | str) -> Path:

@@ -62,7 +62,7 @@ SOURCES = {
 def test_large_arrays_in_any_chunking_on_threads(small_limits, source, tmp_path):
     with dask.config.set({"temporary-directory": str(tmp_path)}):
         check(SOURCES[source]())
-    assert not list(tmp_path.iterdir())
+    assert not list(tmp_path.glob("*/job-*"))
 
 
 @pytest.mark.parametrize("source", [*SOURCES, "shuffled"])
