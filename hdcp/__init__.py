@@ -11,6 +11,8 @@ from hdcp.status import Status
 if _TYPE_CHECKING:
     from hdcp import datasets, methods, simulate
     from hdcp.engine.checkpoints import checkpoint
+    from hdcp.gradual.api import gradual_change
+    from hdcp.gradual.curves import to_curves
     from hdcp.io.opening import open_panel
     from hdcp.mean.api import mean_change, mean_segments
 
@@ -23,17 +25,21 @@ __all__ = [
     "Status",
     "checkpoint",
     "datasets",
+    "gradual_change",
     "mean_change",
     "mean_segments",
     "methods",
     "open_panel",
     "simulate",
+    "to_curves",
 ]
 
 # Imported on first use, so that `hdcp --help` need not wait for numba, Dask and SciPy.
 _SUBMODULES = ("datasets", "methods", "simulate")
 _HOMES = {
     "checkpoint": "engine.checkpoints",
+    "gradual_change": "gradual.api",
+    "to_curves": "gradual.curves",
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
     "open_panel": "io.opening",

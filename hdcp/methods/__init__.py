@@ -1,5 +1,6 @@
 """The settings of each method. Pass one as `method=`; a name means its class with the defaults."""
 
+from hdcp.methods.gradual import Band, Extremal, ExtremalOverlapping
 from hdcp.methods.mean import (
     BlockAdaptive,
     BlockFiltered,
@@ -12,9 +13,12 @@ from hdcp.methods.mean import (
 from hdcp.methods.sieve import Sieve
 
 __all__ = [
+    "Band",
     "BlockAdaptive",
     "BlockFiltered",
     "BlockNaive",
+    "Extremal",
+    "ExtremalOverlapping",
     "Gumbel",
     "Kolmogorov",
     "Parametric",

@@ -1,0 +1,117 @@
+"""`hdcp gradual`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+import hdcp
+from hdcp.cli import options
+from hdcp.cli.running import run_analysis
+from hdcp.errors import InputError
+
+_CURVE_OPTIONS = ("year_start", "max_missing", "smooth")
+
+_question = options.together(
+    click.option("--threshold", type=float, help="The deviation that matters. Without it, only the lower bound."),
+    click.option(
+        "--benchmark",
+        required=True,
+        help="A period such as 1961:1990 or :1950, 'initial', a number, or a NetCDF or Zarr file with a curve.",
+    ),
+    click.option("--by", multiple=True, help="A dimension with one test for each label. May be repeated."),
+    click.option(
+        "--alternative",
+        type=click.Choice(["two-sided", "greater", "less"]),
+        default="two-sided",
+        help="Test any deviation, a rise or a fall.",
+    ),
+    click.option("--weights", help="Test the mean over the domain: area, equal, or a file with weights."),
+)
+_curves = options.together(
+    click.option(
+        "--curves/--no-curves",
+        default=None,
+        help="Make one curve a year, or test anomalies from the annual cycle.  [default: curves if daily or monthly]",
+    ),
+    click.option("--year-start", default=1, help="The month in which a year begins."),
+    click.option("--max-missing", default=0.1, help="Drop a year if more than this share of it is missing."),
+    click.option("--smooth", type=int, help="The width of a running mean over the year, in days or months."),
+)
+
+
+@click.command()
+@options.analysis(
+    _question,
+    _curves,
+    options.method("band", "extremal", "extremal_overlapping"),
+    click.option("--bandwidth", type=float, help="As a share of the record.  [default: cross-validated]"),
+    options.control,
+)
+def gradual(**given: Any) -> None:
+    """Test whether the mean of INPUT has moved by more than a threshold, where, and since when.
+
+    \b
+    Example, on the file that `hdcp demo` writes:
+      hdcp gradual hdcp-demo/sst.nc --threshold 0.2 --benchmark 1963:1982 --plot warming.png
+    """
+    run_analysis(_analyse, given)
+
+
+def _analyse(
+    data: Any, *, benchmark: str, by: tuple[str, ...], weights: str | None, curves: bool | None, **given: Any
+) -> Any:
+    from hdcp.gradual.api import METHODS  # These are slow to import.
+    from hdcp.gradual.phases import is_sub_yearly
+    from hdcp.methods._base import resolve
+    from hdcp.panel.inputs import as_panel
+
+    curve_options = {name: given.pop(name) for name in _CURVE_OPTIONS}
+    source = click.get_current_context().get_parameter_source
+    asked = [f"--{name.replace('_', '-')}" for name in _CURVE_OPTIONS if source(name) is ParameterSource.COMMANDLINE]
+    if asked and curves is False:
+        raise InputError(f"{asked[0]} shapes the yearly curves, and --no-curves makes none. Leave one of them out.")
+    if curves or asked or (curves is None and is_sub_yearly(as_panel(data, "time", fewest=1).time)):
+        data = hdcp.to_curves(data, **curve_options)
+    return hdcp.gradual_change(
+        data,
+        benchmark=_read_benchmark(benchmark, data.name),
+        by=[name.strip() for names in by for name in names.split(",")],
+        weights=weights if weights in (None, "area", "equal") else _read_field(weights, None, "--weights"),
+        method=type(resolve(given.pop("method"), METHODS))(bandwidth=given.pop("bandwidth")),
+        **given,
+    )
+
+
+def _read_benchmark(text: str, variable: Any) -> Any:
+    if text == "initial":
+        return text
+    if Path(text).exists():
+        return _read_field(text, variable, "--benchmark")
+    ends = next((text.split(mark) for mark in ("/", "..", ",", ":") if text.count(mark) == 1), None)
+    if ends is None and len(text) == 9 and text[4] == "-" and text.replace("-", "").isdigit():
+        ends = text.split("-")
+    if ends is not None and not text.endswith((".nc", ".zarr")):
+        return slice(*(end.strip() or None for end in ends))
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(
+            f"--benchmark must be a period such as 1961:1990, 'initial', a number or a file that exists, but is {text!r}."
+        ) from None
+
+
+def _read_field(path: Any, variable: Any, option: str) -> Any:
+    """The file's only variable, or the one that is named as the data are."""
+    import xarray as xr
+
+    try:
+        dataset = xr.load_dataset(path, engine="zarr" if Path(path).is_dir() else None)
+    except (OSError, ValueError):
+        ways = "area, equal or a NetCDF or Zarr file" if option == "--weights" else "a NetCDF or Zarr file"
+        raise InputError(f"Cannot read {option} {path}. Give {ways}.") from None
+    names = [variable] if variable in dataset.data_vars else list(dataset.data_vars)
+    if len(names) != 1:
+        raise InputError(f"{option} {path} has the variables {names}. Give a file with a single one.")
+    return dataset[names[0]].squeeze(drop=True)

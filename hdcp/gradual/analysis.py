@@ -1,0 +1,151 @@
+"""The outline of `gradual_change`: tune, calibrate, decide, describe and label."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.engine.blocks import Arrays
+from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.running import warn_from_task
+from hdcp.gradual.description import describe, tabulate
+from hdcp.gradual.procedure import Procedure, Settings
+from hdcp.gradual.tally import fold, law_of
+from hdcp.panel import results
+from hdcp.panel.decision import NOTHING_TESTED, Rule, decide
+from hdcp.panel.inputs import Panel
+from hdcp.stats.ladder import LadderLaw
+from hdcp.status import Status
+
+_SAMPLE_SIZE, _SAMPLE_VALUES = 512, 4_000_000
+
+_LONG_NAMES = {
+    "deviation": "smoothed mean minus benchmark",
+    "margin": "deviation that chance explains; missing where not tested",
+    "benchmark": "estimated benchmark",
+    "max_deviation": "largest deviation in the tested direction",
+    "lower_bound": "largest threshold that is rejected",
+    "changed": "threshold significantly exceeded",
+    "first_time": "first time at which the estimated deviation reaches the threshold",
+    "first_significant_time": "first time at which the threshold is significantly exceeded",
+    "onset": "earliest first time",
+    "statistic": "test statistic",
+    "critical_value": "statistic above which the threshold is significantly exceeded",
+    "pvalue": "p-value of the test alone",
+    "bandwidth": "half-width of the smoother, as a share of the record",
+    "block_length": "length of the bootstrap's blocks",
+}
+
+
+def analyse(panel: Panel, by: tuple[Hashable, ...], procedure: Procedure, rule: Rule, attrs: Mapping[str, Any]) -> Any:
+    """Test a panel whose first component dimensions are `by`."""
+    shape = panel.data.shape[1 : 1 + len(by)]
+    blocks = panel.blocks()
+    numbers = np.arange(math.prod(shape)).reshape(1, *shape, *(1,) * (len(panel.component_dims) - len(by)))
+    tests = blocks.alongside(np.broadcast_to(numbers, (1, *panel.data.shape[1:])))
+
+    sample = blocks.sample(int(np.clip(_SAMPLE_VALUES // blocks.length, 16, _SAMPLE_SIZE)), procedure.is_testable)
+    settings = lazy(procedure.tune, sample)
+    table = procedure.calibrate(blocks.after(settings), tests, panel.components // numbers.size, settings)
+    law = lazy(law_of, table)
+    scored = lazy(_as_components, table)
+    decided = decide(Parts(scored.graph, [scored.key], ()), law, rule, numbers.size).reduce(_only)
+
+    limits = lazy(_limits, decided)
+    points = blocks.after(limits).map(describe, tests, procedure, settings, limits)
+    labels = lazy(panel.time.labels_or_missing)
+    verdicts = lazy(_verdicts, decided, points.map(tabulate).reduce(fold), labels)
+
+    concerns = lazy(_concerns, table)
+    if procedure.threshold is None and panel.is_lazy:  # There is no global p-value for the warnings to ride on.
+        verdicts = lazy(warn_from_task, verdicts, concerns)
+    variables = _test_variables(panel, dict(zip(by, shape, strict=True)), verdicts, procedure)
+    variables |= _point_variables(panel, points.map(_label, labels), procedure)
+    variables["bandwidth"] = _variable("bandwidth", (), lazy(getattr, settings, "bandwidth").array(np.float64))
+    for name in procedure.reports:
+        variables[name] = _variable(name, (), lazy(_reported, settings, name).array(np.int32))
+    result = results.assemble(panel, variables, attrs)
+    result = results.finish(panel, result, lazy(_global_pvalue, law, table), concerns)
+    return result.drop_vars("global_pvalue") if procedure.threshold is None else result
+
+
+def _as_components(table: Arrays) -> Arrays:
+    """Tests in the form in which `decide` takes components."""
+    status = np.where(table["points"] > 0, Status.TESTED, Status.EMPTY)
+    return {name: table[name] for name in ("score", "spread") if name in table} | {
+        "status": status,
+        "group": table["test"],
+    }
+
+
+def _only(parts: list[Arrays]) -> Arrays:
+    return parts[0]
+
+
+def _limits(decided: Arrays) -> Arrays:
+    return {name: decided[name] for name in ("critical_score", "spread") if name in decided}
+
+
+def _reported(settings: Settings, name: str) -> int:
+    return settings.reported[name]
+
+
+def _global_pvalue(law: LadderLaw, table: Arrays) -> float:
+    return float(law.familywise(np.nanmax(table["score"]))) if table["points"].any() else np.nan
+
+
+def _concerns(table: Arrays) -> list[str]:
+    return [] if table["points"].any() else [NOTHING_TESTED]
+
+
+def _verdicts(decided: Arrays, table: Arrays, labels: np.ndarray) -> Arrays:
+    verdicts = decided | {"statistic": decided["score"], "critical_value": decided["critical_score"]}
+    if "negated_onset" in table:
+        verdicts["onset"] = labels[np.nan_to_num(-table["negated_onset"], nan=-1).astype(np.int64)]
+    return verdicts | {"max_deviation": table["peak"], "lower_bound": np.maximum(table["bound"], 0)}
+
+
+def _label(points: Arrays, labels: np.ndarray) -> Arrays:
+    return points | {name: labels[points[name]] for name in ("first_time", "first_significant_time") if name in points}
+
+
+def _variable(name: str, dims: Any, values: Any, units: str = "1") -> xr.Variable:
+    return results.variable(name, dims, values, units, _LONG_NAMES.get(name))
+
+
+def _time_kind(panel: Panel) -> tuple[Any, str]:
+    """The dtype and the units of a variable of time labels."""
+    return panel.time.labels_or_missing().dtype, str(panel.data[panel.dim].attrs.get("units", "1"))
+
+
+def _test_variables(
+    panel: Panel, sizes: dict[Hashable, int], verdicts: Lazy, procedure: Procedure
+) -> dict[str, xr.Variable]:
+    kinds: dict[str, tuple[Any, str]] = dict.fromkeys(("lower_bound", "max_deviation"), (np.float64, panel.units))
+    if procedure.threshold is not None:
+        kinds = {"changed": (bool, "1"), **kinds, "onset": _time_kind(panel)}
+        kinds |= dict.fromkeys(("statistic", "critical_value", "pvalue", "pvalue_adjusted"), (np.float64, "1"))
+    shape = tuple(sizes.values())
+    return {
+        name: _variable(name, tuple(sizes), lazy(np.reshape, verdicts.get(name), shape).array(dtype, shape), units)
+        for name, (dtype, units) in kinds.items()
+    }
+
+
+def _point_variables(panel: Panel, points: Parts, procedure: Procedure) -> dict[str, xr.Variable]:
+    kinds: dict[str, tuple[Any, str]] = {}
+    if procedure.threshold is not None:
+        kinds |= dict.fromkeys(("first_time", "first_significant_time"), _time_kind(panel))
+    if procedure.record.benchmark != "given":
+        kinds["benchmark"] = np.float64, panel.units
+    kinds |= {"persistence": (np.float64, "1"), "status": (np.int8, "1")}
+    precision = np.float32 if panel.data.dtype.kind == "f" and panel.data.dtype.itemsize <= 4 else np.float64
+    variables = {
+        name: _variable(name, panel.data.dims, points.field(name, precision, (len(panel.time),)), panel.units)
+        for name in ("deviation", "margin")
+    }
+    for name, (dtype, units) in kinds.items():
+        variables[name] = _variable(name, panel.component_dims, points.field(name, dtype), units)
+    return variables

@@ -1,0 +1,180 @@
+"""`gradual_change`."""
+
+import dataclasses
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp import methods
+from hdcp.checks import check_between, check_choice, check_integer, check_resampling
+from hdcp.errors import InputError
+from hdcp.gradual.analysis import analyse
+from hdcp.gradual.averaging import average, read_weights
+from hdcp.gradual.band import SimultaneousBand
+from hdcp.gradual.bandwidth import candidates
+from hdcp.gradual.benchmark import read_benchmark
+from hdcp.gradual.extremal import ExtremalBootstrap, interior, longest_block, separation_of
+from hdcp.gradual.grid import read_by, tests_first
+from hdcp.gradual.procedure import SIDES, Procedure
+from hdcp.gradual.record import Record, make_record
+from hdcp.methods._base import Method, resolve, settings_of
+from hdcp.methods.gradual import Multiplier, Smoothing
+from hdcp.panel.decision import Rule
+from hdcp.panel.inputs import Data, as_panel
+from hdcp.panel.results import attributes
+from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.panel.season import find_season
+
+METHODS: tuple[type[Smoothing], ...] = (methods.Band, methods.Extremal, methods.ExtremalOverlapping)
+_NARROWEST_WINDOW = 4  # In steps. With fewer the smoother all but interpolates.
+
+
+def gradual_change(
+    data: Data,
+    *,
+    threshold: float | None,
+    benchmark: slice | str | float | xr.DataArray,
+    by: Hashable | Sequence[Hashable] = (),
+    method: str | Method = "band",
+    alternative: str = "two-sided",
+    weights: str | xr.DataArray | None = None,
+    dim: str = "time",
+    alpha: float = 0.05,
+    control: str = "fwer",
+    season: str | float | None = "auto",
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Test whether the smoothed mean has moved from a benchmark by more than `threshold`, where, and since when.
+
+    With the defaults, a mean that stays within the threshold is flagged at any time or point in at most `alpha` of
+    cases.
+
+    Parameters
+    ----------
+    data
+        Yearly curves from `to_curves`, fields or series: a DataArray, a pandas Series or DataFrame, or an array with
+        time first. All dimensions but `dim` and `by` form the domain. NaN is a gap; a point needs 12 values. Dask
+        input gives a lazy result.
+    threshold
+        The paper's Delta, in the data's units. None tests nothing, and gives `lower_bound` without decisions or times.
+    benchmark
+        A slice of time labels: the mean of that period, after which the test starts. Or "initial", the smoothed mean
+        at the start. Or a number, or a DataArray on the data's grid, which counts as exact.
+    by
+        Dimensions along which each label gets a test of its own, such as "station" or ("lat", "lon").
+    method
+        "band", or Bastian and Dette's "extremal" or "extremal_overlapping". Or its class from `hdcp.methods`.
+    alternative
+        "two-sided", "greater" for a rise by more than the threshold, or "less" for such a fall.
+    weights
+        Test the weighted mean over the domain instead of each point: "area" (the cosine of latitude), "equal", or a
+        DataArray on the data's grid.
+    dim
+        The time dimension.
+    alpha, control
+        The level, and what it bounds over the tests along `by`: "fwer", "fdr" or "none". Within a test it always
+        bounds the chance of any false alarm.
+    season
+        "auto" removes the annual cycle from sub-yearly dates, so that one deviation holds for the whole year. A number
+        is a period in time steps. None leaves the data as they are.
+    n_resamples, seed
+        The number of bootstrap replicates, and what they are drawn from.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each test `changed`, `lower_bound` (the largest threshold that is rejected), `max_deviation`, `onset` and
+        p-values. For each point `first_time`, `first_significant_time` and `status`, and over time `deviation` and its
+        `margin`. See `result.hdcp.summary()` and `result.hdcp.plot()`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> air = hdcp.datasets.north_america_temperature()
+    >>> result = hdcp.gradual_change(air, threshold=1.5, benchmark=slice(1860, 1899), weights="area").compute()
+    >>> bool(result.changed), result.first_time.item()[:4], result.first_significant_time.item()[:4]
+    (True, '2014', '2019')
+    """
+    rule, settings = Rule(alpha, control), resolve(method, METHODS)
+    check_choice("alternative", alternative, SIDES)
+    threshold = _read_threshold(threshold)
+    panel = as_panel(data, dim, fewest=1)
+    _check_length(len(panel.time), dim)
+    by = read_by(panel, by)
+    check_resampling(n_resamples, seed, alpha if control == "fwer" or not by else None)
+    if threshold is None and control == "fdr" and by:
+        raise InputError("control='fdr' counts discoveries, and threshold=None makes none. Give one, or use 'fwer'.")
+
+    dims, domain = panel.data.dims, tuple(each for each in panel.component_dims if each not in by)
+    panel, reference = read_benchmark(panel, benchmark)
+    cycle, season_done = find_season(panel.time, season)
+    record = make_record(panel.time, reference.kind, reference.period, cycle)
+    done = {"benchmark": reference.description, "season": season_done, "weights": "none"}
+    if weights is not None:
+        point_weights, done["weights"] = read_weights(panel, weights)
+        panel = average(panel, domain, point_weights, record, reference)
+        record = dataclasses.replace(record, season=None)
+
+    procedure = _procedure(settings, record, threshold, SIDES[alternative], int(n_resamples), int(seed))
+    if isinstance(settings, methods.Extremal):
+        settings = dataclasses.replace(settings, separation=separation_of(settings, len(record.times)))
+    asked = {"alternative": alternative, "alpha": float(alpha), "control": control}
+    asked |= {"n_resamples": n_resamples, "seed": seed} | ({} if threshold is None else {"threshold": threshold})
+    attrs = attributes(panel, "gradual_change", settings_of(settings) | asked | done)
+    result = analyse(tests_first(panel, by), by, procedure, rule, attrs)
+    if weights is not None:  # The mean is one of anomalies, whose benchmark says nothing.
+        result = result.drop_vars("benchmark", errors="ignore")
+    return result.transpose(*dims, missing_dims="ignore")
+
+
+def _read_threshold(threshold: Any) -> float | None:
+    if threshold is None:
+        return None
+    if isinstance(threshold, xr.DataArray | np.ndarray) and threshold.ndim == 0:
+        threshold = threshold.item() if isinstance(threshold, np.ndarray) else threshold.values.item()
+    try:
+        check_between("threshold", threshold, 0, np.inf)
+    except InputError:
+        raise InputError(
+            f"threshold must be a positive number, but is {threshold!r}. For a fall, pass its size with "
+            "alternative='less'; to learn which thresholds are exceeded, pass threshold=None."
+        ) from None
+    return float(threshold)
+
+
+def _check_length(steps: int, dim: str) -> None:
+    if steps < FEWEST_VALUES:
+        raise InputError(
+            f"The record is too short: there are too few years or steps to smooth. {dim!r} has {steps}, and at least "
+            f"{FEWEST_VALUES} are needed."
+        )
+
+
+def _procedure(
+    method: Smoothing, record: Record, threshold: float | None, side: float, n_resamples: int, seed: int
+) -> Procedure:
+    bandwidths = candidates(record.length) if method.bandwidth is None else np.array([float(method.bandwidth)])
+    if bandwidths[0] * record.length < _NARROWEST_WINDOW:
+        raise InputError(
+            f"bandwidth={bandwidths[0]:g} spans {bandwidths[0] * record.length:.1f} of {record.length} steps, and the "
+            f"smoother needs {_NARROWEST_WINDOW}. Use at least {np.ceil(1000 * _NARROWEST_WINDOW / record.length) / 1000}."
+        )
+    if isinstance(method, methods.Band):
+        return SimultaneousBand(record, bandwidths, threshold, side, n_resamples, seed, method.order)
+    assert isinstance(method, Multiplier)
+    usable = np.array([len(record.times[interior(record, bandwidth)]) > 0 for bandwidth in bandwidths])
+    if not usable.any():
+        raise InputError(
+            f"The method {method.name!r} leaves out the first and last {bandwidths[0]:.0%} of the record, which with "
+            "this benchmark leaves nothing to test. Use an earlier benchmark, a smaller bandwidth, or method='band'."
+        )
+    if (longest := longest_block(method, len(record.times))) < 1:
+        raise InputError(
+            f"The separation leaves no room for two blocks in {len(record.times)} steps. Use a smaller one."
+        )
+    if method.block_length is not None:
+        check_integer("block_length", method.block_length, 1, longest)
+    return ExtremalBootstrap(record, bandwidths[usable], threshold, side, n_resamples, seed, method)

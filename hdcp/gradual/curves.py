@@ -1,0 +1,107 @@
+"""`to_curves`."""
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from hdcp.checks import check_between, check_integer
+from hdcp.engine.blocks import Arrays, as_block
+from hdcp.engine.graph import lazy
+from hdcp.engine.running import compute
+from hdcp.errors import InputError
+from hdcp.gradual.phases import Layout, lay_out
+from hdcp.kernels.curve_gaps import fill_gaps
+from hdcp.panel.inputs import Data, as_panel
+from hdcp.panel.results import coordinates
+
+
+def to_curves(
+    data: Data, *, dim: str = "time", year_start: int = 1, max_missing: float = 0.1, smooth: int | None = None
+) -> xr.DataArray:
+    """Turn a daily or monthly record into one curve a year, for `gradual_change`.
+
+    Parameters
+    ----------
+    data
+        A DataArray, or a pandas Series or DataFrame, with dates of any calendar. Values within a day are averaged.
+        Weekly, 16-day and quarterly steps work too. Dask input gives a lazy result.
+    dim
+        The time dimension.
+    year_start
+        The month in which a year begins, such as 10 for hydrological years.
+    max_missing
+        The largest share of a year that may be missing. A year with more becomes all NaN in that series, and keeps its
+        place in time. Smaller gaps are filled by joining the year's departures from the usual curve with a line.
+    smooth
+        The width of a running mean over the year, in phases. It wraps around within each year.
+
+    Returns
+    -------
+    xarray.DataArray
+        With the dimensions (`dim`, "phase", ...). `dim` holds the calendar year in which each curve begins, and
+        "phase" counts its days or months from 1. 29 February is left out, unless the calendar has it every year.
+
+    Examples
+    --------
+    >>> import hdcp, pandas as pd
+    >>> days = pd.date_range("2000-10-01", "2004-09-30")
+    >>> curves = hdcp.to_curves(pd.Series(days.month, days), year_start=10)
+    >>> curves.shape, curves.time.values, float(curves.sel(time=2003, phase=1))
+    ((4, 365), array([2000, 2001, 2002, 2003]), 10.0)
+    """
+    check_integer("year_start", year_start, 1, 12)
+    check_between("max_missing", max_missing, 0, 1, "[]")
+    panel = as_panel(data, dim, fewest=2)
+    if "phase" in panel.data.dims or "phase" in panel.data.coords:
+        raise InputError("The data have a coordinate or dimension 'phase', which the curves need. Rename it.")
+    layout = lay_out(panel.time, int(year_start), dim)
+    if smooth is not None:
+        check_integer("smooth", smooth, 1, layout.phases)
+
+    precision = np.float32 if panel.data.dtype.kind == "f" and panel.data.dtype.itemsize <= 4 else np.float64
+    parts = panel.blocks().parts.map(_curves, lazy(Layout, *layout), float(max_missing), smooth)
+    values = parts.field("curves", precision, (len(layout.years), layout.phases))
+    coords = {name: each for name, each in coordinates(panel.data).items() if dim not in each.dims}
+    indexes = {name: index for name, index in panel.data.xindexes.items() if name in coords}
+    curves = xr.DataArray(
+        values if panel.is_lazy else compute(values)[0],
+        xr.Coordinates(coords, indexes),
+        (dim, "phase", *panel.component_dims),
+        panel.data.name,
+        panel.data.attrs,
+    )
+    about_phase = {"long_name": f"{layout.unit} of the year", "units": "1", "year_start": int(year_start)}
+    return curves.assign_coords(
+        {
+            dim: (dim, layout.years, {"long_name": "year"}),
+            "phase": ("phase", np.arange(1, layout.phases + 1), about_phase),
+        }
+    )
+
+
+def _curves(chunk: np.ndarray, layout: Layout, max_missing: float, smooth: int | None) -> Arrays:
+    curves = _tabulate(as_block(chunk), layout)
+    missing = np.isnan(curves).sum(axis=1)
+    is_dropped = (missing > max_missing * layout.phases + 1e-9) | (missing == layout.phases)
+    np.copyto(curves, np.nan, where=is_dropped[:, None])
+    fill_gaps(curves, np.flatnonzero(np.any((missing > 0) & ~is_dropped, axis=0)))
+    if smooth is not None:
+        window = np.full(smooth // 2 * 2 + 1, 1 / smooth)
+        if smooth % 2 == 0:  # An even width stays centred with half a weight at each end.
+            window[[0, -1]] /= 2
+        curves = ndimage.correlate1d(curves, window, axis=1, mode="wrap")
+    return {"curves": curves}
+
+
+def _tabulate(block: np.ndarray, layout: Layout) -> np.ndarray:
+    """(year, phase, component): the mean of the values at each place, or NaN."""
+    table = np.full((len(layout.years) * layout.phases, block.shape[1]), np.nan, block.dtype)
+    places, values = layout.places[layout.places >= 0], block[layout.places >= 0]
+    starts = np.flatnonzero(np.diff(places, prepend=-1))
+    if len(starts) < len(places):
+        present = ~np.isnan(values)
+        with np.errstate(invalid="ignore"):
+            totals = np.add.reduceat(np.where(present, values, 0), starts, dtype=np.float64)
+            values = totals / np.add.reduceat(present, starts, dtype=np.int64)
+    table[places[starts]] = values
+    return table.reshape(len(layout.years), layout.phases, -1)

@@ -1,0 +1,60 @@
+"""Once the critical values are known: each point's deviation, its margin, and when it passed the threshold."""
+
+import numpy as np
+
+from hdcp.engine.blocks import Arrays
+from hdcp.gradual.procedure import Procedure, Settings
+from hdcp.gradual.smoother import for_lanes
+from hdcp.gradual.tally import fold, numbers_of
+
+
+def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, settings: Settings, limits: Arrays) -> Arrays:
+    """Figures for each column of a block. `limits` has a row for each test; see `Procedure.bounds`."""
+    numbers, record = numbers_of(tests), procedure.record
+    screening, tiles = procedure.smooth(block, settings.bandwidth)
+    deviation, margin = np.full((2, len(record.times), block.shape[1]), np.nan, block.dtype)
+    benchmark, slack, persistence = np.full((3, block.shape[1]), np.nan)
+    for smoothed in tiles:
+        tile, used = smoothed.tile, slice(smoothed.tile.width)
+        own = {name: for_lanes(column[numbers[tile.columns]]) for name, column in limits.items()}
+        bounds = procedure.bounds(smoothed, settings, own)
+        smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
+        smoothed.scatter(bounds.margin, margin)
+        benchmark[tile.columns] = (smoothed.benchmark() * tile.scale)[used] + screening.mean[tile.columns]
+        slack[tile.columns] = np.broadcast_to(bounds.slack, tile.scale.shape)[used]
+        persistence[tile.columns] = _lag_one_correlation(bounds.residuals)[used]
+
+    sizes = np.where(np.isnan(margin), np.nan, procedure.size(deviation))
+    bounded = sizes - margin
+    steps = record.row_of_step if len(deviation) < len(block) else slice(None)
+    points = {
+        "test": numbers,
+        "status": screening.status,
+        "deviation": deviation[steps],
+        "margin": margin[steps],
+        "benchmark": benchmark,
+        "persistence": persistence,
+        "peak": np.fmax.reduce(sizes, axis=0),
+        "bound": np.fmax.reduce(bounded, axis=0),
+    }
+    if procedure.threshold is not None:
+        points["first_time"] = _first_step(sizes >= procedure.threshold - slack, record.first_steps)
+        points["first_significant_time"] = _first_step(bounded > procedure.threshold, record.first_steps)
+    return points
+
+
+def tabulate(points: Arrays) -> Arrays:
+    """The block's table of tests. The earliest step is the largest of the negated ones."""
+    table = {name: points[name] for name in ("test", "peak", "bound")}
+    if "first_time" in points:
+        table["negated_onset"] = np.where(points["first_time"] < 0, np.nan, -points["first_time"])
+    return fold([table])
+
+
+def _first_step(is_past: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The time step of each column's first true row, or -1."""
+    return np.where(is_past.any(axis=0), steps[is_past.argmax(axis=0)], -1)
+
+
+def _lag_one_correlation(residuals: np.ndarray) -> np.ndarray:
+    return np.sum(residuals[1:] * residuals[:-1], axis=0) / (np.sum(residuals**2, axis=0) + 1e-30)

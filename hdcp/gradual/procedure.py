@@ -1,0 +1,83 @@
+"""What the band and the published tests have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.graph import Lazy, Parts
+from hdcp.gradual.bandwidth import cross_validate
+from hdcp.gradual.record import Record
+from hdcp.gradual.smoother import Smoothed, smooth
+from hdcp.panel.screening import Screening
+
+SIDES = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What is learnt from a sample of the points, and holds for all."""
+
+    bandwidth: float
+    reported: dict[str, int] = field(default_factory=dict)
+    """The method's own settings, by their names in the result."""
+
+
+class Bounds(NamedTuple):
+    """For a tile, in the data's units."""
+
+    margin: np.ndarray
+    """(value, lane): what is taken off the deviation for its lower bound. NaN where it is not tested."""
+    slack: np.ndarray | float
+    """The paper's delta_n: by how much the deviation may fall short of the threshold at `first_time`."""
+    residuals: np.ndarray
+
+
+@dataclass(frozen=True)
+class Procedure(ABC):
+    """One way to test whether the deviation exceeds `threshold` on the `side` that `SIDES` names."""
+
+    record: Record
+    bandwidths: np.ndarray
+    """The candidates."""
+    threshold: float | None
+    side: float
+    n_resamples: int
+    seed: int
+
+    @property
+    @abstractmethod
+    def reports(self) -> tuple[str, ...]:
+        """The keys of `Settings.reported`."""
+
+    @abstractmethod
+    def tested_rows(self, bandwidth: float) -> slice: ...
+
+    @abstractmethod
+    def tune(self, sample: np.ndarray) -> Settings: ...
+
+    @abstractmethod
+    def calibrate(self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy) -> Lazy:
+        """A table of all tests, with their "score", their tested "points" and the columns of `Replicates`."""
+
+    @abstractmethod
+    def bounds(self, smoothed: Smoothed, settings: Settings, own: Arrays) -> Bounds:
+        """`own` has the "critical_score" of each lane's test, and its "spread" if `calibrate` gives one."""
+
+    def size(self, deviation: np.ndarray) -> np.ndarray:
+        """How far a deviation goes in the direction that is tested."""
+        return deviation * self.side if self.side else np.abs(deviation)
+
+    def smooth(self, block: np.ndarray, bandwidth: float) -> tuple[Screening, Iterator[Smoothed]]:
+        tested_rows = self.tested_rows(bandwidth)
+        prepared = self.record.prepare(block, tested_rows)
+        return prepared.screening, smooth(prepared, self.record, bandwidth, tested_rows)
+
+    def is_testable(self, block: np.ndarray) -> np.ndarray:
+        return self.record.prepare(block, self.tested_rows(self.bandwidths[0])).screening.tested
+
+    def choose_bandwidth(self, sample: np.ndarray) -> float:
+        return cross_validate(self.record.prepare(sample, slice(None)).values, self.record, self.bandwidths)

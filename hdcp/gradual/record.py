@@ -1,0 +1,93 @@
+"""The time axis as the smoother sees it, and the series of a block on that axis."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.panel.screening import Screening, screen
+from hdcp.panel.season import Season
+from hdcp.panel.tiles import LONGEST, Tile, tiles
+from hdcp.panel.time_axis import TimeAxis
+from hdcp.status import Status
+
+_ENOUGH_IN_BENCHMARK = 5
+
+
+@dataclass(frozen=True)
+class Record:
+    """The rows that are smoothed. A row is a time step or, in a record of over `LONGEST` steps, the mean of a run."""
+
+    times: np.ndarray
+    """The paper's j / n for each row. Absent steps leave holes."""
+    length: int
+    """The paper's n: the number of rows, with the absent ones."""
+    row_of_step: np.ndarray
+    benchmark: str
+    """One of "period", "initial" and "given". A given benchmark has been subtracted from the data."""
+    period: slice
+    """The rows of the benchmark period. The rows after it are tested."""
+    season: Season | None
+    elapsed: np.ndarray
+
+    @property
+    def first_steps(self) -> np.ndarray:
+        """The first time step of each row."""
+        return np.flatnonzero(np.diff(self.row_of_step, prepend=-1))
+
+    def level(self, block: np.ndarray) -> tuple[np.ndarray, Screening]:
+        """A block without its seasonal cycle, and its screening."""
+        screening = screen(block)
+        if self.season is None:
+            return block, screening
+        anomalies = self.season.remove(block, screening, self.elapsed, True)
+        with np.errstate(invalid="ignore"):
+            levels = anomalies.plain * screening.range + screening.mean
+        levels = np.where(screening.status == Status.CONSTANT, block, levels)
+        return levels, dataclasses.replace(screen(levels), status=anomalies.status)
+
+    def prepare(self, block: np.ndarray, tested_rows: slice) -> "Prepared":
+        """Bring a block onto the rows. A series needs values both in the benchmark period and in `tested_rows`."""
+        values, screening = self.level(block)
+        status = screening.status
+        if len(self.times) < len(values):
+            present, starts = ~np.isnan(values), self.first_steps
+            with np.errstate(invalid="ignore"):
+                totals = np.add.reduceat(np.where(present, values, 0), starts, dtype=np.float64)
+                values = totals / np.add.reduceat(present, starts, dtype=np.int64)
+            screening = screen(values)
+            status = np.where(status == Status.TESTED, screening.status, status)
+        is_short = np.isnan(values[tested_rows]).all(axis=0) | ~self.has_benchmark(values[self.period])
+        status = np.where((status == Status.TESTED) & is_short, Status.TOO_FEW_VALUES, status).astype(np.int8)
+        return Prepared(values, dataclasses.replace(screening, status=status), self.times)
+
+    @staticmethod
+    def has_benchmark(period: np.ndarray) -> np.ndarray:
+        """Whether each series has five values in the benchmark `period`, or half of a shorter one."""
+        return np.sum(~np.isnan(period), axis=0) >= min(_ENOUGH_IN_BENCHMARK, len(period) / 2)
+
+
+class Prepared(NamedTuple):
+    """A block, shaped (row, point)."""
+
+    values: np.ndarray
+    screening: Screening
+    times: np.ndarray
+
+    def tiles(self) -> Iterator[Tile]:
+        return tiles(self.values, self.screening, self.times)
+
+
+def make_record(time: TimeAxis, benchmark: str, period: slice, season: Season | None) -> Record:
+    """`period` holds the time steps of the benchmark period, and is empty for other benchmarks."""
+    positions = time.positions
+    stride = -(-len(time) // LONGEST)
+    # Runs are counted back from the last step, which matters most, and are cut at the ends of the benchmark period.
+    is_first = np.diff((positions - positions[-1] - 1) // stride, prepend=-np.inf) > 0
+    is_first[[period.start, period.stop]] = True
+    rows = np.cumsum(is_first) - 1
+    times = (np.bincount(rows, positions) / np.bincount(rows) + 1) / (positions[-1] + 1)
+    period = slice(int(rows[period.start]), int(rows[period.stop]))
+    return Record(times, int(positions[-1] // stride + 1), rows, benchmark, period, season, time.elapsed)

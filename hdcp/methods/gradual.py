@@ -1,0 +1,116 @@
+"""The methods of `gradual_change`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcp.checks import check_between, check_integer
+from hdcp.methods._base import Method
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing(Method):
+    """The setting that all methods for gradual changes share."""
+
+    bandwidth: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.bandwidth is not None:
+            check_between("bandwidth, a share of the record,", self.bandwidth, 0, 1, "(]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band(Smoothing):
+    """A confidence band for the smoothed mean less the benchmark, at all times and points at once.
+
+    It is studentised, includes the benchmark's own error, and is calibrated by the sieve bootstrap.
+
+    Parameters
+    ----------
+    bandwidth
+        The half-width h of the smoother's window, as a share of the record. By default from ten-fold
+        cross-validation, between 2/3 n^(-1/5) and n^(-1/5).
+    order
+        The order of the autoregressions. By default the smallest that gets the long-run variance right.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> hdcp.methods.Band(bandwidth=0.2)
+    Band(bandwidth=0.2, order=None)
+    """
+
+    name = "band"
+    order: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.order is not None:
+            check_integer("order", self.order, 1, 200)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multiplier(Smoothing):
+    """The settings that Bastian and Dette's two bootstraps share."""
+
+    block_length: int | None = None
+    tolerance: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_between("tolerance", self.tolerance, 0, np.inf, "[)")
+        if self.block_length is not None:
+            check_integer("block_length", self.block_length, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extremal(Multiplier):
+    """Bastian and Dette's test (2.11): a multiplier bootstrap (2.8) on the set where the deviation is near its maximum.
+
+    It leaves out the first and last h of the record, and rejects too often where the maximum is flat.
+
+    Parameters
+    ----------
+    bandwidth
+        As for `Band`, but below 0.5.
+    block_length
+        The length q of the large blocks. By default from Rice and Shang's plug-in rule.
+    tolerance
+        The factor c in rho = c sigma log(n) / sqrt(n h), where sigma is the residuals' root mean square. The extremal
+        set lies within rho of the maximum, and `first_time` is when the deviation comes within rho of the threshold.
+    separation
+        The length r of the small blocks between them, which are left out. By default ceil(n^(1/10)).
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> hdcp.methods.Extremal(block_length=5)
+    Extremal(bandwidth=None, block_length=5, tolerance=0.1, separation=None)
+    """
+
+    name = "extremal"
+    separation: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.separation is not None:
+            check_integer("separation", self.separation, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExtremalOverlapping(Multiplier):
+    """Bastian and Dette's test with the overlapping blocks of (4.5), which use all residuals.
+
+    Parameters
+    ----------
+    bandwidth, block_length, tolerance
+        As for `Extremal`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> hdcp.methods.ExtremalOverlapping().name
+    'extremal_overlapping'
+    """
+
+    name = "extremal_overlapping"
