@@ -34,6 +34,7 @@ _LONG_NAMES = {
     "statistic": "test statistic",
     "critical_value": "statistic above which the threshold is significantly exceeded",
     "pvalue": "p-value of the test alone",
+    "misfit": "the mean bends or jumps faster than the smoother can follow",
     "bandwidth": "half-width of the smoother, as a share of the record",
     "block_length": "length of the bootstrap's blocks",
 }
@@ -140,7 +141,7 @@ def _point_variables(panel: Panel, points: Parts, procedure: Procedure) -> dict[
         kinds |= dict.fromkeys(("first_time", "first_significant_time"), _time_kind(panel))
     if procedure.record.benchmark != "given":
         kinds["benchmark"] = np.float64, panel.units
-    kinds |= {"persistence": (np.float64, "1"), "status": (np.int8, "1")}
+    kinds |= {"persistence": (np.float64, "1"), "misfit": (bool, "1"), "status": (np.int8, "1")}
     precision = np.float32 if panel.data.dtype.kind == "f" and panel.data.dtype.itemsize <= 4 else np.float64
     variables = {
         name: _variable(name, panel.data.dims, points.field(name, precision, (len(panel.time),)), panel.units)

@@ -6,21 +6,28 @@ import numpy as np
 
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy, Parts
+from hdcp.gradual.drift import Drift, Evidence, count_extra_terms, weigh_drift
+from hdcp.gradual.noise import Noise, fit_noise
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.smoother import Smoothed
 from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of
-from hdcp.kernels.autoregression import fit_filter
-from hdcp.kernels.band import noise_level, replicate_scores, without_drift
-from hdcp.kernels.sieve import Recipe
+from hdcp.kernels.band import without_drift
+from hdcp.kernels.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words, uniforms
 from hdcp.stats.tuning import Pilot, Tuning, choose_order, tune
 
-_MOST_LEVERAGE = 0.75
+_TOLERATED_MISFIT = 0.25
+_NARROWING, _NARROWEST_WINDOW, _MOST_NARROWINGS = 0.75, 6, 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class _BandSettings(Settings):
     sieve: Tuning
+    extra_terms: int
+    trial_signs: np.ndarray
+
+    def noise(self, evidence: Evidence) -> Noise:
+        return fit_noise(evidence.smoothed, evidence.fit(self.extra_terms), self.sieve, self.trial_signs)
 
 
 @dataclass(frozen=True)
@@ -37,10 +44,14 @@ class SimultaneousBand(Procedure):
         return slice(self.record.period.stop, len(self.record.times))
 
     def tune(self, sample: np.ndarray) -> Settings:
-        bandwidth, rows = self.choose_bandwidth(sample), len(self.record.times)
-        pilots = [_pilot(smoothed) for smoothed in self.smooth(sample, bandwidth)[1]]
-        order = int(self.order or choose_order(pilots, rows, self.seed))
-        return _BandSettings(bandwidth, {"ar_order": order}, sieve=tune(pilots, rows, self.seed, order))
+        bandwidth, tiles = self._narrow_to_fit(sample, self.choose_bandwidth(sample))
+        extra, rows = count_extra_terms(tiles), len(self.record.times)
+        # Drift that is left in would pass for slow noise, and give an order so high that nothing is found.
+        generous = [_pilot(each.smoothed, each.fit_generously(extra)) for each in tiles]
+        order = int(self.order or choose_order(generous, rows, self.seed))
+        sieve = tune([_pilot(each.smoothed, each.fit(extra)) for each in tiles], rows, self.seed, order)
+        signs = sign_words(self.seed, "trial", range(SIGNS_PER_WORD), rows)
+        return _BandSettings(bandwidth, {"ar_order": order}, sieve=sieve, extra_terms=extra, trial_signs=signs)
 
     def calibrate(self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy) -> Lazy:
         # One task draws all replicates of a block, so that a test's maxima shrink to its ladder before they travel.
@@ -53,63 +64,40 @@ class SimultaneousBand(Procedure):
         replicates, scores = Replicates(numbers, points_per_test, self.n_resamples), np.full(len(numbers), np.nan)
         screening, tiles = self.smooth(block, settings.bandwidth)
         for smoothed in tiles:
-            tile, basis = smoothed.tile, smoothed.bank("basis")
-            residuals = without_drift(tile.values, basis)
-            scores[tile.columns] = self._scores(smoothed, residuals, sieve)[: tile.width]
-            recipe = Recipe(*_autoregression(smoothed, residuals, sieve.order), tile.lengths, tile.steps, words, draws)
-            contrasts = smoothed.bank("contrasts")
-            replicates.add(tile.columns, replicate_scores(recipe, contrasts, basis, self.side, sieve.pooling))
+            tile, noise = smoothed.tile, settings.noise(weigh_drift(smoothed))
+            scores[tile.columns] = self._scores(smoothed, noise)[: tile.width]
+            replicates.add(tile.columns, noise.replicate(words, draws, self.side))
         table = fold([{"test": numbers, "score": scores, "points": screening.tested.astype(np.int64)}])
         return table | replicates.finish()
 
-    def bounds(self, smoothed: Smoothed, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(self, evidence: Evidence, settings: Settings, own: Arrays) -> Bounds:
         assert isinstance(settings, _BandSettings)
-        residuals = without_drift(smoothed.tile.values, smoothed.bank("basis"))
-        errors, dof = _standard_errors(smoothed, residuals, settings.sieve)
+        noise = settings.noise(evidence)
         with np.errstate(over="ignore"):
-            multiple = np.sqrt(dof * np.expm1(own["critical_score"] / dof))
-        return Bounds(multiple * errors * smoothed.tile.scale, 0.0, residuals)
+            multiple = np.sqrt(noise.dof * np.expm1(own["critical_score"] / noise.dof))
+        return Bounds(multiple * noise.errors * evidence.smoothed.tile.scale, 0.0)
 
-    def _scores(self, smoothed: Smoothed, residuals: np.ndarray, sieve: Tuning) -> np.ndarray:
+    def _narrow_to_fit(self, sample: np.ndarray, bandwidth: float) -> tuple[float, list[Evidence]]:
+        """Go below the paper's range if the mean clearly bends faster: the band does not cover the smoother's bias."""
+        narrower = bandwidth * _NARROWING ** np.arange(1, _MOST_NARROWINGS + 1 if len(self.bandwidths) > 1 else 0)
+        for candidate in (bandwidth, *narrower[narrower * self.record.length >= _NARROWEST_WINDOW]):
+            tiles = [weigh_drift(smoothed) for smoothed in self.smooth(sample, candidate)[1]]
+            misfits = sum(each.misfit[: each.smoothed.tile.width].sum() for each in tiles)
+            if misfits <= _TOLERATED_MISFIT * sample.shape[1]:
+                break
+        return float(candidate), tiles
+
+    def _scores(self, smoothed: Smoothed, noise: Noise) -> np.ndarray:
         """The critical score up to which each lane's band clears the threshold."""
-        errors, dof = _standard_errors(smoothed, residuals, sieve)
         excess = self.size(smoothed.deviation()) - (self.threshold or 0.0) / smoothed.tile.scale
-        return dof * np.log1p(np.fmax.reduce(excess / errors, axis=0, initial=0) ** 2 / dof)
+        return noise.dof * np.log1p(np.fmax.reduce(excess / noise.errors, axis=0, initial=0) ** 2 / noise.dof)
 
 
-def _standard_errors(smoothed: Smoothed, residuals: np.ndarray, sieve: Tuning) -> tuple[np.ndarray, np.ndarray]:
-    long_run, dof = noise_level(residuals, smoothed.tile.lengths, sieve.order, sieve.pooling).astype(np.float64)
-    return smoothed.norms() * np.sqrt(long_run), dof
-
-
-def _terms(smoothed: Smoothed) -> np.ndarray:
-    """The number of slow curves that each lane has lost."""
-    terms = np.empty(smoothed.tile.values.shape[1])
-    for lanes, filters in smoothed.lanes():
-        terms[lanes] = len(filters.basis)
-    return terms
-
-
-def _pilot(smoothed: Smoothed) -> Pilot:
-    tile, basis = smoothed.tile, smoothed.bank("basis")
+def _pilot(smoothed: Smoothed, drift: Drift) -> Pilot:
+    tile = smoothed.tile
 
     def fit(values: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-        residuals = without_drift(values, basis)
+        residuals = without_drift(values, drift.basis, drift.terms)
         return residuals, residuals
 
-    return Pilot(tile.values, tile.lengths, tile.steps, tile.width, fit, float(np.median(_terms(smoothed))))
-
-
-def _autoregression(smoothed: Smoothed, residuals: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients and innovations that replicates are made from."""
-    lengths, terms = smoothed.tile.lengths, _terms(smoothed)
-    coefficients, innovations = fit_filter(residuals, lengths, order, terms[0])
-    for count in np.unique(terms[terms != terms[0]]):  # A lane's fit must not depend on its neighbours in the tile.
-        for kept, own in zip((coefficients, innovations), fit_filter(residuals, lengths, order, count), strict=True):
-            np.copyto(kept, own, where=terms == count)
-    for lanes, filters in smoothed.lanes():
-        # The fit shrinks residuals most at the ends, and a wild replicate would keep them small just there.
-        own = innovations[: len(filters.rows), lanes]
-        own /= np.sqrt(1 - np.minimum(np.sum(filters.basis**2, axis=0), _MOST_LEVERAGE))[:, None]
-        own -= own.mean(axis=0)
-    return coefficients, innovations
+    return Pilot(tile.values, tile.lengths, tile.steps, tile.width, fit, float(np.median(drift.terms[0, : tile.width])))

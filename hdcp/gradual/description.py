@@ -3,6 +3,7 @@
 import numpy as np
 
 from hdcp.engine.blocks import Arrays
+from hdcp.gradual.drift import weigh_drift
 from hdcp.gradual.procedure import Procedure, Settings
 from hdcp.gradual.smoother import for_lanes
 from hdcp.gradual.tally import fold, numbers_of
@@ -14,15 +15,18 @@ def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, setting
     screening, tiles = procedure.smooth(block, settings.bandwidth)
     deviation, margin = np.full((2, len(record.times), block.shape[1]), np.nan, block.dtype)
     benchmark, slack, persistence = np.full((3, block.shape[1]), np.nan)
+    misfit = np.zeros(block.shape[1], bool)
     for smoothed in tiles:
         tile, used = smoothed.tile, slice(smoothed.tile.width)
         own = {name: for_lanes(column[numbers[tile.columns]]) for name, column in limits.items()}
-        bounds = procedure.bounds(smoothed, settings, own)
+        evidence = weigh_drift(smoothed)
+        bounds = procedure.bounds(evidence, settings, own)
         smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
         smoothed.scatter(bounds.margin, margin)
         benchmark[tile.columns] = (smoothed.benchmark() * tile.scale)[used] + screening.mean[tile.columns]
         slack[tile.columns] = np.broadcast_to(bounds.slack, tile.scale.shape)[used]
-        persistence[tile.columns] = _lag_one_correlation(bounds.residuals)[used]
+        persistence[tile.columns] = _lag_one_correlation(evidence.fit(0).residuals)[used]
+        misfit[tile.columns] = evidence.misfit[used]
 
     sizes = np.where(np.isnan(margin), np.nan, procedure.size(deviation))
     bounded = sizes - margin
@@ -34,6 +38,7 @@ def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, setting
         "margin": margin[steps],
         "benchmark": benchmark,
         "persistence": persistence,
+        "misfit": misfit,
         "peak": np.fmax.reduce(sizes, axis=0),
         "bound": np.fmax.reduce(bounded, axis=0),
     }

@@ -8,6 +8,7 @@ import numpy as np
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
+from hdcp.gradual.drift import Evidence
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Filters, Smoothed, for_lanes
 from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of
@@ -83,7 +84,7 @@ class ExtremalBootstrap(Procedure):
             tile, (deviation, sizes) = smoothed.tile, self._tested_sizes(smoothed)
             peak, spread = (for_lanes(peaks[name][numbers[tile.columns]]) for name in ("peak", "spread"))
             # Rounding differs a little from the first pass, and must not empty the set.
-            is_extremal = sizes >= peak - self._rho(settings, spread) - 1e-6 * tile.scale
+            is_extremal = sizes >= peak - self.method.tolerance * self._rate(settings) * spread - 1e-6 * tile.scale
             if not is_extremal.any():
                 continue
             residuals = smoothed.residuals() * tile.scale * self._root(settings) / spread
@@ -97,16 +98,16 @@ class ExtremalBootstrap(Procedure):
             replicates.add(tile.columns, scores)
         return {"test": np.unique(numbers)} | replicates.finish()
 
-    def bounds(self, smoothed: Smoothed, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(self, evidence: Evidence, settings: Settings, own: Arrays) -> Bounds:
         margin = own["critical_score"] * own["spread"] / self._root(settings)
-        margins = np.where(np.isnan(smoothed.norms()), np.nan, margin)
-        return Bounds(margins, self._rho(settings, own["spread"]), smoothed.residuals())
+        margins = np.where(np.isnan(evidence.smoothed.norms()), np.nan, margin)
+        return Bounds(margins, self.method.slack * self._rate(settings) * own["spread"])
 
     def _root(self, settings: Settings) -> float:
         return math.sqrt(self.record.length * settings.bandwidth)
 
-    def _rho(self, settings: Settings, spread: np.ndarray) -> np.ndarray:
-        return self.method.tolerance * math.log(self.record.length) / self._root(settings) * spread
+    def _rate(self, settings: Settings) -> float:
+        return math.log(self.record.length) / self._root(settings)
 
     def _tested_sizes(self, smoothed: Smoothed) -> tuple[np.ndarray, np.ndarray]:
         deviation = smoothed.deviation() * smoothed.tile.scale

@@ -10,6 +10,7 @@ import numpy as np
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.gradual.bandwidth import cross_validate
+from hdcp.gradual.drift import Evidence
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Smoothed, smooth
 from hdcp.panel.screening import Screening
@@ -33,7 +34,6 @@ class Bounds(NamedTuple):
     """(value, lane): what is taken off the deviation for its lower bound. NaN where it is not tested."""
     slack: np.ndarray | float
     """The paper's delta_n: by how much the deviation may fall short of the threshold at `first_time`."""
-    residuals: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Procedure(ABC):
         """A table of all tests, with their "score", their tested "points" and the columns of `Replicates`."""
 
     @abstractmethod
-    def bounds(self, smoothed: Smoothed, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(self, evidence: Evidence, settings: Settings, own: Arrays) -> Bounds:
         """`own` has the "critical_score" of each lane's test, and its "spread" if `calibrate` gives one."""
 
     def size(self, deviation: np.ndarray) -> np.ndarray:

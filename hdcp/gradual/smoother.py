@@ -1,6 +1,6 @@
 """The smoothed mean less the benchmark, as matrix products. Each pattern of gaps has its own matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -72,14 +72,18 @@ class Filters:
         return directions if knots.all() else directions[knots] / np.cos(_KNOT_ANGLE / 2)
 
     @cached_property
-    def basis(self) -> np.ndarray:
-        """Orthonormal slow curves, as many as the smoother has degrees of freedom. What they leave is noise.
+    def degrees_of_freedom(self) -> float:
+        return float(np.trace(self.smoother))
 
-        They are a parabola and cosines: polynomials of high degree would soak up the noise near the ends.
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """Orthonormal curves of rising frequency, twice as many as the smoother has degrees of freedom.
+
+        They are a line and sines: polynomials of high degree would soak up the noise near the ends.
         """
-        terms = int(np.clip(round(np.trace(self.smoother)), 2, len(self.rows) // _VALUES_PER_TERM))
+        terms = min(round(2 * self.degrees_of_freedom), len(self.rows) // _VALUES_PER_TERM)
         place, number = (self.times - self.times[0]) / (self.times[-1] - self.times[0]), np.arange(terms)[:, None]
-        return np.linalg.qr(np.where(number < 3, place**number, np.cos(np.pi * number * place)).T)[0].T
+        return np.linalg.qr(np.where(number < 2, place**number, np.sin(np.pi * (number - 1) * place)).T)[0].T
 
     def _own(self, rows: slice) -> slice:
         return slice(*np.searchsorted(self.rows, [rows.start, rows.stop]).tolist())
@@ -124,6 +128,10 @@ class Smoothed(NamedTuple):
         for lanes, filters in self.lanes():
             norms[: len(filters.rows), lanes] = filters.norms[:, None]
         return norms
+
+    def each(self, figure: Callable[[Filters], float]) -> np.ndarray:
+        """A figure of each lane's filters."""
+        return for_lanes(np.array([figure(filters) for filters in self.filters]))
 
     def scatter(self, values: np.ndarray, out: np.ndarray) -> None:
         """Put values, shaped as the tile, at their rows and columns of the block `out`."""

@@ -4,18 +4,23 @@ A *bank* holds linear filters, shaped (filter * time, width), in a multiple of `
 lanes have the same gaps, and `LANES` otherwise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import copy_of
-from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, store
+from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store, where
 from hdcp.kernels.sieve import Recipe, next_replicate
 
 FILTERS_AT_ONCE = 4
 
 _LONGEST_PULL = 0.7  # A point unlike the rest keeps its own long-run variance, to a factor of 2.
-_PULL_ON_VARIANCE = 0.4
+_PULL_ON_VARIANCE = 0.7
+_LEAST_DOF = 3.0  # With fewer, a persistent point would get a margin of thousands of standard errors.
+_ROUNDING = 1e-10  # As a variance. Tiles have unit range.
+_LARGEST_REMAINDER = 0.7  # Further terms count only if they leave at most this share of the variance.
 
 
 @subroutine
@@ -42,10 +47,12 @@ def _apply(bank: np.ndarray, series: np.ndarray, out: np.ndarray) -> None:
 
 
 @subroutine
-def _remove_drift(basis: np.ndarray, series: np.ndarray, loadings: np.ndarray) -> None:
-    """Leave the residuals from an orthonormal `basis` in `series`."""
+def _remove_drift(basis: np.ndarray, terms: Lanes, series: np.ndarray, loadings: np.ndarray) -> None:
+    """Leave in `series` the residuals from the first `terms` filters of an orthonormal `basis`."""
     rows = len(series)
     _apply(basis, series, loadings)
+    for term in range(len(loadings)):
+        store(loadings, term, where(terms > term, load(loadings, term), 0))
     for first in range(0, len(loadings), FILTERS_AT_ONCE):
         a, b = load(loadings, first), load(loadings, first + 1)
         c, d = load(loadings, first + 2), load(loadings, first + 3)
@@ -65,15 +72,43 @@ def _noise_level(
     variance, _, long_run = yule_walker(products, order, length, coefficients)
     inflation = long_run / variance
     move = minimum(maximum(pooling[1] * (pooling[0] - log(inflation)), -_LONGEST_PULL), _LONGEST_PULL)
-    dof = degrees_of_freedom(length, order, inflation * small_exp(move))
+    dof = _LEAST_DOF + degrees_of_freedom(length, order, inflation * small_exp(move))
     return long_run * small_exp(_PULL_ON_VARIANCE * move), dof
 
 
 @kernel
-def without_drift(values: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """The residuals of a tile from the orthonormal filters of the bank `basis`."""
+def count_terms(values: np.ndarray, lengths: np.ndarray, basis: np.ndarray, fewest: np.ndarray) -> np.ndarray:
+    """Two rows: how many filters of the orthonormal `basis` fit best, and what they gain over the `fewest`.
+
+    The gain is in Schwarz's criterion, with AR(1) noise.
+    """
+    rows, length, least = len(values), load(lengths, 0), load(fewest, 0)
+    residuals, loadings, terms = copy_of(values), new_tile(len(basis) // rows), new_tile(2)
+    products, best, usual_variance, usual_innovation = new_tile(2), splat(0), splat(1), splat(1)
+    store(terms, 0, least)
+    _apply(basis, values, loadings)
+    for term in range(len(loadings)):
+        for t in range(rows):
+            store(residuals, t, load(residuals, t) - load(loadings, term) * _weight(basis, term * rows + t))
+        lag_products(residuals, 1, products, 0)
+        squares, left = load(products, 0) + _ROUNDING * length, length - (term + 1)
+        variance, correlation = squares / left, maximum(load(products, 1) / squares, 0)
+        innovation = variance * (1 - correlation * correlation)
+        usual_variance = where(least == term + 1, variance, usual_variance)
+        usual_innovation = where(least == term + 1, innovation, usual_innovation)
+        criterion = left * log(innovation / usual_innovation) + (term + 1 - least) * log(length)
+        is_better = (least < term + 1) & (criterion < best) & (variance < _LARGEST_REMAINDER * usual_variance)
+        store(terms, 0, where(is_better, term + 1, load(terms, 0)))
+        best = where(is_better, criterion, best)
+    store(terms, 1, -best)
+    return terms
+
+
+@kernel
+def without_drift(values: np.ndarray, basis: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The residuals of a tile from the first `terms` orthonormal filters of the bank `basis`."""
     residuals = copy_of(values)
-    _remove_drift(basis, residuals, new_tile(len(basis) // len(values)))
+    _remove_drift(basis, load(terms, 0), residuals, new_tile(len(basis) // len(values)))
     return residuals
 
 
@@ -87,27 +122,38 @@ def noise_level(residuals: np.ndarray, lengths: np.ndarray, order: int, pooling:
     return figures
 
 
-@kernel
-def replicate_scores(
-    recipe: Recipe, contrasts: np.ndarray, basis: np.ndarray, side: float, pooling: tuple[float, float]
-) -> np.ndarray:
-    """dof * log(1 + z**2 / dof) of each replicate, where z is the largest of the studentised `contrasts`.
+class Design(NamedTuple):
+    """What is done to each replicate of a tile."""
 
-    `side` is 1 or -1 to count errors of that sign only, and 0 for both. A redrawn twin counts if it scores higher.
+    contrasts: np.ndarray
+    """The bank of the standardised deviations."""
+    basis: np.ndarray
+    terms: np.ndarray
+    pooling: tuple[float, float]
+
+
+@kernel
+def replicate_scores(recipe: Recipe, design: Design, side: float, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """dof * log(1 + z**2 / dof) of each replicate, and one row with the mean of z over them.
+
+    z is the largest studentised contrast, over the row `damping`. `side` is 1 or -1 to count errors of that sign only,
+    and 0 for both. A redrawn twin counts if it scores higher.
     """
     length, order, rows = load(recipe.lengths, 0), len(recipe.coefficients) - 1, len(recipe.innovations)
     series, products, refitted = new_tile(rows), new_tile(order + 1), new_tile(order + 1)
-    errors, loadings = new_tile(len(contrasts) // rows), new_tile(len(basis) // rows)
-    signs, scores = new_tile(rows).view(np.uint32), new_tile(len(recipe.uniforms))
+    errors, loadings = new_tile(len(design.contrasts) // rows), new_tile(len(design.basis) // rows)
+    signs, scores, mean = new_tile(rows).view(np.uint32), new_tile(len(recipe.uniforms)), new_tile(1)
+    kinds = 2 if recipe.uniforms.shape[1] else 1
     for replicate in range(len(scores)):
-        for kind in range(2 if recipe.uniforms.shape[1] else 1):
+        for kind in range(kinds):
             next_replicate(recipe, replicate, kind == 1, signs, series)
-            _apply(contrasts, series, errors)
+            _apply(design.contrasts, series, errors)
             peak = splat(0)
             for row in range(len(errors)):
                 peak = maximum(load(errors, row) * side if side else abs(load(errors, row)), peak)
-            _remove_drift(basis, series, loadings)
-            long_run, dof = _noise_level(series, length, pooling, products, refitted)
-            score = dof * log(1 + peak * peak / (long_run * dof))
-            store(scores, replicate, maximum(score, load(scores, replicate)))
-    return scores
+            _remove_drift(design.basis, load(design.terms, 0), series, loadings)
+            long_run, dof = _noise_level(series, length, design.pooling, products, refitted)
+            z = peak / (sqrt(long_run) * load(damping, 0))
+            store(scores, replicate, maximum(dof * log(1 + z * z / dof), load(scores, replicate)))
+            store(mean, 0, load(mean, 0) + z / (kinds * len(scores)))
+    return scores, mean

@@ -29,7 +29,7 @@ class Band(Smoothing):
     ----------
     bandwidth
         The half-width h of the smoother's window, as a share of the record. By default from ten-fold
-        cross-validation, between 2/3 n^(-1/5) and n^(-1/5).
+        cross-validation, between 2/3 n^(-1/5) and n^(-1/5); narrower only if the mean clearly bends too fast for that.
     order
         The order of the autoregressions. By default the smallest that gets the long-run variance right.
 
@@ -54,11 +54,13 @@ class Multiplier(Smoothing):
     """The settings that Bastian and Dette's two bootstraps share."""
 
     block_length: int | None = None
-    tolerance: float = 0.1
+    tolerance: float = 0.5
+    slack: float = 0.1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_between("tolerance", self.tolerance, 0, np.inf, "[)")
+        check_between("slack", self.slack, 0, np.inf, "[)")
         if self.block_length is not None:
             check_integer("block_length", self.block_length, 1)
 
@@ -76,8 +78,10 @@ class Extremal(Multiplier):
     block_length
         The length q of the large blocks. By default from Rice and Shang's plug-in rule.
     tolerance
-        The factor c in rho = c sigma log(n) / sqrt(n h), where sigma is the residuals' root mean square. The extremal
-        set lies within rho of the maximum, and `first_time` is when the deviation comes within rho of the threshold.
+        The extremal set lies within rho of the maximum. This is rho in units of sigma log(n) / sqrt(n h), where sigma
+        is the residuals' root mean square. The default gives the paper's rho on the noise of the paper's simulations.
+    slack
+        `first_time` is when the deviation comes within delta_n of the threshold. This is delta_n in the same units.
     separation
         The length r of the small blocks between them, which are left out. By default ceil(n^(1/10)).
 
@@ -85,7 +89,7 @@ class Extremal(Multiplier):
     --------
     >>> import hdcp
     >>> hdcp.methods.Extremal(block_length=5)
-    Extremal(bandwidth=None, block_length=5, tolerance=0.1, separation=None)
+    Extremal(bandwidth=None, block_length=5, tolerance=0.5, slack=0.1, separation=None)
     """
 
     name = "extremal"
@@ -103,7 +107,7 @@ class ExtremalOverlapping(Multiplier):
 
     Parameters
     ----------
-    bandwidth, block_length, tolerance
+    bandwidth, block_length, tolerance, slack
         As for `Extremal`.
 
     Examples

@@ -1,0 +1,163 @@
+"""The summary and the plot of `gradual_change`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.report import summary as words
+from hdcp.report.summary import Summary
+from hdcp.status import Status
+
+_VERBS = {"two-sided": "moves from", "greater": "rises above", "less": "falls below"}
+_MEANS = {"area": "area-weighted mean", "equal": "mean", "given": "weighted mean"}
+_MOST_LISTED = 8
+_CHANCE_MISFIT = 0.05
+_SHORT_EFFECTIVE_LENGTH = 15
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    figures = _figures(result)
+    rows = {"Hypothesis": _hypothesis(result)} if "changed" in result else {}
+    rows["Verdict"] = _verdict(result, figures)
+    if figures["tested"]:
+        rows |= _findings(result)
+    if result.status.size > 1 or figures["untested"]:
+        rows["Points"] = _points(figures)
+    rows |= {"Benchmark": result.attrs["benchmark"], "Record": words.record_in_words(result)}
+    if not result.attrs["season"].startswith("none"):
+        rows["Season"] = result.attrs["season"]
+    rows["Method"] = _method(result)
+    title = f"Gradual change{words.subject(result)}"
+    return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
+
+
+def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
+    from hdcp.report.gradual_plots import plot_gradual  # Matplotlib is slow to import.
+
+    return plot_gradual(result, ax, **options)
+
+
+def _figures(result: xr.Dataset) -> dict[str, Any]:
+    """The counts are of points; "tests" and "tests_changed" are over `by`."""
+    has_decisions = "changed" in result
+    exceeding = result.first_significant_time.notnull() if has_decisions else xr.zeros_like(result.status, bool)
+    figures = words.count_components(xr.Dataset({"status": result.status, "changed": exceeding}))
+    figures |= {"misfit": int(result.misfit.sum()), "tests": int(result.lower_bound.count())}
+    figures |= {name: float(np.fmax.reduce(result[name].values, None)) for name in ("lower_bound", "max_deviation")}
+    if not has_decisions:
+        return {name: figure for name, figure in figures.items() if name not in ("changed", "unchanged")}
+    figures |= {"tests_changed": int(result.changed.sum()), "global_pvalue": float(result.global_pvalue)}
+    return figures | {name: _earliest(result, name) for name in ("onset", "first_significant_time")}
+
+
+def _sized(value: Any, result: xr.Dataset) -> str:
+    return words.with_units(f"{float(value):.3g}", result.lower_bound)
+
+
+def _times(result: xr.Dataset, name: str) -> list[str]:
+    """The earliest, the median and the latest of the times in a variable, or nothing."""
+    known = np.sort(result[name].values[result[name].notnull().values])
+    axis = result[result.attrs["dim"]]
+    return [words.time_in_words(label, axis) for label in known[[0, len(known) // 2, -1]]] if len(known) else []
+
+
+def _earliest(result: xr.Dataset, name: str) -> str | None:
+    return next(iter(_times(result, name)), None)
+
+
+def _hypothesis(result: xr.Dataset) -> str:
+    mean = f"{_MEANS[result.attrs['weights']]} over the domain" if result.attrs["weights"] != "none" else "mean"
+    where = " at any point" if result.status.size > result.lower_bound.size else ""
+    verb, threshold = _VERBS[result.attrs["alternative"]], _sized(result.attrs["threshold"], result)
+    return f"The smoothed {mean} never {verb} the benchmark by more than {threshold}{where}."
+
+
+def _level(result: xr.Dataset) -> str:
+    return words.level_in_words(result) if result.lower_bound.size > 1 else f"level {result.attrs['alpha']:g}"
+
+
+def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
+    if not figures["tested"]:
+        return "Nothing could be tested."
+    if "changed" not in result:
+        if figures["lower_bound"] == 0:
+            return f"No threshold is significantly exceeded at {_level(result)}."
+        where = " in at least one test" if figures["tests"] > 1 else ""
+        return f"Any threshold below {_sized(figures['lower_bound'], result)} is exceeded{where} at {_level(result)}."
+    found = "The threshold is exceeded" if figures["tests_changed"] else "The threshold is not shown to be exceeded"
+    if figures["tests_changed"] and result.changed.size > 1:
+        found += f" in {figures['tests_changed']:,} of {figures['tests']:,} tests"
+    return f"{found} at {_level(result)}; global p-value {figures['global_pvalue']:.3g}."
+
+
+def _findings(result: xr.Dataset) -> dict[str, str]:
+    peak, bound = (_sized(result[name].max(), result) for name in ("max_deviation", "lower_bound"))
+    rows = {"Deviation": f"largest estimate {peak}; lower bound {bound} (the largest threshold that is rejected)"}
+    for label, name in (("Reached", "first_time"), ("Significant", "first_significant_time")):
+        if name in result and (times := _times(result, name)):
+            spread = f"; over the points, median {times[1]} and latest {times[2]}" if times[0] != times[2] else ""
+            rows[label] = f"from {times[0]}{spread}"
+    if result.lower_bound.ndim == 1 and 1 < result.lower_bound.size <= _MOST_LISTED:
+        dim = result.lower_bound.dims[0]
+        for place, label in enumerate(result[dim].values):
+            rows[f"{dim} {label}"] = _one_test(result.isel({dim: place}))
+    return rows
+
+
+def _one_test(result: xr.Dataset) -> str:
+    if result.lower_bound.isnull():
+        return "untested"
+    text = f"lower bound {_sized(result.lower_bound, result)}"
+    if "changed" not in result:
+        return text
+    since = _earliest(result, "first_significant_time")
+    return f"{f'exceeded from {since}' if since else 'not shown to be exceeded'}; {text}"
+
+
+def _points(figures: dict[str, Any]) -> str:
+    counts = {"changed": figures["tested"], "unchanged": 0} | figures
+    untested = words.components_in_words(counts).split("unchanged, ")[1]
+    if "changed" not in figures:
+        return f"{figures['tested']:,} tested, {untested}"
+    return f"{figures['changed']:,} significantly past the threshold, {figures['unchanged']:,} not, {untested}"
+
+
+def _method(result: xr.Dataset) -> str:
+    if "ar_order" in result:
+        name = f"simultaneous band from a sieve bootstrap of order {int(result.ar_order)}"
+    else:
+        name = f"{result.attrs['method']} (Bastian and Dette) with blocks of {int(result.block_length)}"
+    resampling = f"{result.attrs['n_resamples']:,} replicates, seed {result.attrs['seed']}"
+    return f"{name}, bandwidth {float(result.bandwidth):.0%} of the record, {resampling}"
+
+
+def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
+    if not figures["tested"]:
+        return []
+    notes, method = [], result.attrs["method"]
+    if method != "band":
+        notes.append(
+            f"The method {method!r} leaves out the first and last {float(result.bandwidth):.0%} of the record, and "
+            "ignores the benchmark's own error. Where the deviation is flat at its maximum, as under even warming, it "
+            "raises false alarms far above the level, and its times for single points are not simultaneous. The "
+            "default 'band' has none of these faults."
+        )
+    if figures["misfit"] > _CHANCE_MISFIT * figures["tested"]:
+        notes.append(
+            f"At {figures['misfit']:,} of {figures['tested']:,} tested points the mean bends or jumps faster than the "
+            "smoother can follow (`misfit`), so the deviation may overshoot, and times are blurred. Try a smaller "
+            "bandwidth, or mean_segments for abrupt changes."
+        )
+    persistence = float(result.persistence.where(result.status == Status.TESTED).median())
+    effective = result.sizes[result.attrs["dim"]] * (1 - persistence) / (1 + max(persistence, 0))
+    if persistence > 0.3 and effective < _SHORT_EFFECTIVE_LENGTH:
+        notes.append(
+            f"With a median persistence of {persistence:.2f}, a series is worth about {effective:.0f} independent "
+            "values. Drift and noise are then hard to tell apart, and false alarms may exceed the level."
+        )
+    if method == "band" and not figures.get("tests_changed", 1) and result.status.size > result.lower_bound.size:
+        notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
+    if result.attrs["season"].startswith("not removed"):
+        notes.append("The record is too short to remove the annual cycle, which may hide a change or pass for one.")
+    return notes

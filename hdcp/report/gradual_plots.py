@@ -1,0 +1,173 @@
+"""Plots of gradual changes: the band of one series, time against the points of a curve, and maps for a field."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from hdcp.checks import check_between
+from hdcp.errors import InputError
+from hdcp.report.figures import Plot, make_plot, time_numbers
+from hdcp.report.maps import UNTESTED, draw_map
+from hdcp.report.summary import subject, time_in_words, with_units
+
+_SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
+_MOST_LABELS = 40
+_BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": False}
+
+
+def plot_gradual(result: xr.Dataset, ax: Any, thresholds: float | Sequence[float] | None = None) -> Plot:
+    """`thresholds` are those whose first times are drawn for a curve. A map or a series takes the largest."""
+    result = result.squeeze([dim for dim, size in result.status.sizes.items() if size == 1])
+    levels = _levels(result, thresholds)
+    if result.status.ndim == 0:
+        return _series(result, ax, levels[-1])
+    if result.status.ndim == 1:
+        return _curve(result, ax, levels)
+    if (
+        "phase" in result.dims
+        and result.status.ndim == 2
+        and result.status.size // result.sizes["phase"] <= _MOST_LABELS
+    ):
+        return _curve(_at_strongest_phase(result), ax, levels, ", at any time of year")
+    if "phase" in result.dims and result.status.ndim == 3:
+        return _maps(_at_strongest_phase(result), ax, levels[-1], ", at any time of year")
+    if result.status.ndim > 2:
+        dims = result.status.dims
+        raise InputError(f"A map needs two dimensions, but the result has {dims}. Pick one: result.isel({dims[0]}=0).")
+    return _maps(result, ax, levels[-1])
+
+
+def _levels(result: xr.Dataset, thresholds: Any) -> list[float]:
+    if thresholds is None:
+        bound = float(result.lower_bound.fillna(0).max()) * 0.75 or float(result.max_deviation.fillna(1).max())
+        top = result.attrs.get("threshold", float(f"{bound:.2g}"))
+        return [top / 3, 2 * top / 3, top]
+    levels = np.ravel(thresholds).tolist() or [thresholds]
+    for level in levels:
+        check_between("each of the thresholds", level, 0, np.inf)
+    return sorted(levels)
+
+
+def _size(result: xr.Dataset) -> xr.DataArray:
+    """How far the deviation goes in the tested direction."""
+    signs = _SIGNS[result.attrs["alternative"]]
+    return abs(result.deviation) if len(signs) == 2 else signs[0] * result.deviation
+
+
+def _at_strongest_phase(result: xr.Dataset) -> xr.Dataset:
+    """At each time and place, the phase with the highest lower bound."""
+    strength = (_size(result) - result.margin.fillna(0)).fillna(-np.inf)
+    strongest = result[["deviation", "margin"]].isel(phase=strength.argmax("phase")).drop_vars("phase", errors="ignore")
+    return strongest.assign(status=result.status.min("phase"), misfit=result.misfit.any("phase"))
+
+
+def _first(result: xr.Dataset, level: float, significant: bool) -> xr.DataArray:
+    """The first tested time past `level`, in `time_numbers`."""
+    dim = result.attrs["dim"]
+    is_past = _size(result) - result.margin * significant > level
+    times = xr.DataArray(time_numbers(result[dim])[0], dims=dim)
+    return times[is_past.argmax(dim)].where(is_past.any(dim))
+
+
+def _amount(level: float, result: xr.Dataset) -> str:
+    return with_units(f"{level:.3g}", result.deviation)
+
+
+def _deviation_label(result: xr.Dataset) -> str:
+    units = result.deviation.attrs.get("units", "1")
+    return "deviation" if units == "1" else f"deviation ({units})"
+
+
+def _diverging(values: xr.DataArray) -> dict[str, Any]:
+    limit = float(np.nanquantile(np.abs(values), 0.995)) if values.notnull().any() else 1.0
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+
+
+def _series(result: xr.Dataset, ax: Any, level: float) -> Plot:
+    plot, (times, name) = make_plot(ax, 1, (8.0, 4.0)), time_numbers(result[result.attrs["dim"]])
+    axes, deviation, margin = plot.axes[0], result.deviation.values, result.margin.values
+    signs = _SIGNS[result.attrs["alternative"]]
+    low, high = (deviation - margin * (1 in signs), deviation + margin * (-1 in signs))
+    axes.fill_between(times, low, high, alpha=0.25, linewidth=0, label=f"margin at level {result.attrs['alpha']:g}")
+    axes.plot(times, deviation, label="deviation")
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    leaning = -1 if np.nansum(deviation) < 0 else 1
+    sign = leaning if leaning in signs else signs[0]
+    axes.axhline(sign * level, color="C3", linestyle="--", label=f"threshold {_amount(level, result)}")
+    if np.isfinite(first := float(_first(result, level, True))):
+        axes.axvline(first, color="k", linewidth=1, label=f"significant from {first:.6g}")
+    axes.set(xlabel=name, ylabel=_deviation_label(result))
+    axes.set_title(f"Deviation{subject(result)} from {result.attrs['benchmark']}", wrap=True)
+    axes.legend(ncols=4, **_BELOW)
+    return plot
+
+
+def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -> Plot:
+    plot, dim = make_plot(ax, 2, (6.0, 4.5)), result.status.dims[0]
+    result = result.transpose(result.attrs["dim"], dim)
+    labels, (times, name) = result[dim], time_numbers(result[result.attrs["dim"]])
+    is_axis = labels.dtype.kind in "iuf" and (np.all(np.diff(labels) > 0) or np.all(np.diff(labels) < 0))
+    places = labels.values if is_axis else np.arange(labels.size)
+    _draw_deviation(plot.axes[0], result, places, levels[-1])
+    plot.axes[0].set_title(f"Deviation{subject(result)}{remark}", wrap=True)
+    for axes in plot.axes[1:]:
+        _draw_first_times(axes, result, places, levels, is_axis)
+    for axes in plot.axes:
+        axes.set(xlabel=labels.attrs.get("long_name", str(dim)), ylabel=name, xlim=_edges(places)[[0, -1]])
+        axes.set_ylim(*_edges(times)[[0, -1]])
+        if not is_axis and labels.size <= _MOST_LABELS:
+            turn = {"rotation": 90} if labels.size > 6 else {}
+            axes.set_xticks(places, [str(label) for label in labels.values], parse_math=False, **turn)
+    return plot
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _draw_deviation(axes: Axes, result: xr.Dataset, places: np.ndarray, level: float) -> None:
+    x, y = _edges(places), _edges(time_numbers(result[result.attrs["dim"]])[0])
+    deviation, is_past = result.deviation.values, (_size(result) - result.margin > level).values
+    axes.pcolormesh(x[[0, -1]], y[[0, -1]], [[0]], cmap=ListedColormap([UNTESTED]))
+    cells = axes.pcolormesh(x, y, deviation, rasterized=True, **_diverging(result.deviation))
+    axes.figure.colorbar(cells, ax=axes, label=_deviation_label(result))
+    padded = np.pad(is_past, 1)
+    sides = [[(x[j], y[i]), (x[j], y[i + 1])] for i, j in np.argwhere(np.diff(padded[1:-1], axis=1))]
+    sides += [[(x[j], y[i]), (x[j + 1], y[i])] for i, j in np.argwhere(np.diff(padded[:, 1:-1], axis=0))]
+    axes.add_collection(LineCollection(sides, colors="k", linewidths=1))
+    words = f"{'' if sides else 'nowhere '}significantly past {_amount(level, result)}"
+    handles = [Patch(facecolor="none", edgecolor="k", label=words)]
+    if np.isnan(deviation).any():
+        handles.append(Patch(color=UNTESTED, label="missing or untested"))
+    axes.legend(handles=handles, ncols=2, **_BELOW)
+
+
+def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels: list[float], joined: bool) -> None:
+    for number, level in enumerate(levels):
+        style: dict[str, Any] = {"color": f"C{number}", "markersize": 2 if places.size > _MOST_LABELS else 6}
+        axes.plot(places, _first(result, level, False), "-" if joined else "_", linewidth=0.8, alpha=0.7, **style)
+        axes.plot(places, _first(result, level, True), "o", label=_amount(level, result), **style)
+    axes.set_title("First time past each threshold:\nestimated (lines) and significant (dots)")
+    axes.legend(ncols=min(len(levels), 5), markerscale=2 if places.size > _MOST_LABELS else 1, **_BELOW)
+
+
+def _maps(result: xr.Dataset, ax: Any, level: float, remark: str = "") -> Plot:
+    plot, dim = make_plot(ax, 2, (6.0, 4.0)), result.attrs["dim"]
+    title = f"Significantly past {_amount(level, result)} since{remark and ' (any season)'}"
+    first = _first(result, level, True)
+    draw_map(plot.axes[0], first, result, title, time_numbers(result[dim])[1], cmap="viridis")
+    # Each cell's own last value, so that a gap at the end does not look like no change.
+    last = result.deviation.isel(
+        {dim: -1 - result.deviation.notnull()[{dim: slice(None, None, -1)}].argmax(dim).variable}
+    )
+    title = f"Latest deviation{subject(result)}, up to {time_in_words(result[dim].values[-1], result[dim])}"
+    for axes in plot.axes[1:]:
+        draw_map(axes, last.drop_vars(dim), result, title, _deviation_label(result), **_diverging(last))
+    return plot
