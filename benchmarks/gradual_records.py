@@ -63,20 +63,24 @@ def grids(folder: Path, plots: Path | None) -> None:
         "GISTEMP": (hdcp.open_panel(folder / "grids" / "gistemp_annual_1951-2018.nc").load(), slice(1951, 1980)),
         "A1B": (hdcp.datasets.north_america_temperature().load(), slice(1860, 1899)),
     }
-    print(
-        "\n| field | tested | significantly past 1.5 K | first year: earliest, median, latest | lower bound | order |"
-    )
+    print("\n| field | test | tested | significantly past 1.5 K | first year: earliest, median, latest | lower bound |")
     print("|---" * 6 + "|")
     for name, (field, period) in fields.items():
-        for label, weights in ((name, None), (f"{name}, area mean", "area")):
-            result = hdcp.gradual_change(field, threshold=1.5, benchmark=period, alternative="greater", weights=weights)
+        questions = {
+            "one band": {},
+            "each cell with fdr": {"by": field.dims[1:], "control": "fdr"},
+            "each cell alone": {"by": field.dims[1:], "control": "none"},
+            "area mean": {"weights": "area"},
+        }
+        for question, options in questions.items():
+            result = hdcp.gradual_change(field, threshold=1.5, benchmark=period, alternative="greater", **options)
             years = numbers_of(result.first_significant_time, result.time).values.ravel()
             years = years[np.isfinite(years)]
             spread = ", ".join(f"{year:.0f}" for year in np.quantile(years, [0, 0.5, 1])) if len(years) else "none"
             counts = f"{int((result.status == 0).sum()):,} | {len(years):,}"
-            print(f"| {label} | {counts} | {spread} | {float(result.lower_bound):.2f} K | {int(result.ar_order)} |")
+            print(f"| {name} | {question} | {counts} | {spread} | {float(result.lower_bound.max()):.2f} K |")
             if plots:
-                result.hdcp.plot().savefig(plots / f"{label.replace(', area ', '_')}.png")
+                result.hdcp.plot().savefig(plots / f"{name}_{question.split()[-1]}.png")
 
 
 def main() -> None:

@@ -25,7 +25,7 @@ def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, setting
         smoothed.scatter(bounds.margin, margin)
         benchmark[tile.columns] = (smoothed.benchmark() * tile.scale)[used] + screening.mean[tile.columns]
         slack[tile.columns] = np.broadcast_to(bounds.slack, tile.scale.shape)[used]
-        persistence[tile.columns] = _lag_one_correlation(evidence.fit(0).residuals)[used]
+        persistence[tile.columns] = evidence.fit(0).persistence[used]
         misfit[tile.columns] = evidence.misfit[used]
 
     sizes = np.where(np.isnan(margin), np.nan, procedure.size(deviation))
@@ -59,7 +59,3 @@ def tabulate(points: Arrays) -> Arrays:
 def _first_step(is_past: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The time step of each column's first true row, or -1."""
     return np.where(is_past.any(axis=0), steps[is_past.argmax(axis=0)], -1)
-
-
-def _lag_one_correlation(residuals: np.ndarray) -> np.ndarray:
-    return np.sum(residuals[1:] * residuals[:-1], axis=0) / (np.sum(residuals**2, axis=0) + 1e-30)

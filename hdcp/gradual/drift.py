@@ -17,6 +17,7 @@ _SPARE_TERMS = 4
 # Replicates do not repeat the choice, so a point must pass the second to get more curves than the rest.
 _LIKELY_GAIN, _CLEAR_GAIN = 10.0, 50.0
 _PANEL_QUANTILE = 0.7
+_STEP_BY_CHANCE, _STEP_PER_CORRELATION, _LEAST_STEP = 10.0, 0.6, 0.1
 
 
 class Drift(NamedTuple):
@@ -27,6 +28,11 @@ class Drift(NamedTuple):
     terms: np.ndarray
     """One row: how many of them each lane takes."""
     residuals: np.ndarray
+
+    @property
+    def persistence(self) -> np.ndarray:
+        """The residuals' lag-one autocorrelation."""
+        return np.sum(self.residuals[1:] * self.residuals[:-1], axis=0) / (np.sum(self.residuals**2, axis=0) + 1e-30)
 
 
 class Evidence(NamedTuple):
@@ -40,8 +46,12 @@ class Evidence(NamedTuple):
 
     @property
     def misfit(self) -> np.ndarray:
-        """Whether a lane needs more curves than the smoother has degrees of freedom."""
-        return self.likely > self.smoothed.each(lambda filters: filters.degrees_of_freedom)
+        """Whether a lane needs more curves than the smoother has degrees of freedom, or a step beside them."""
+        bends = self.likely > self.smoothed.each(lambda filters: filters.degrees_of_freedom)
+        drift, lengths = self.fit(0), self.smoothed.tile.lengths
+        # A step leaves residuals about as correlated as the share that it explains. Persistent noise has less of a step.
+        by_chance = _STEP_BY_CHANCE / lengths[0] + np.maximum(_STEP_PER_CORRELATION * drift.persistence, _LEAST_STEP)
+        return bends | (_share_of_best_step(drift, lengths) > by_chance)
 
     def fit(self, extra_terms: int) -> Drift:
         """With the `extra_terms` that the panel as a whole asks for."""
@@ -68,6 +78,17 @@ def count_extra_terms(sample: list[Evidence]) -> int:
     """The curves that a good part of a sample asks for beyond the usual ones."""
     extra = [(each.likely - each.usual)[: each.smoothed.tile.width] for each in sample]
     return int(np.quantile(np.concatenate(extra), _PANEL_QUANTILE, method="lower")) if sample else 0
+
+
+def _share_of_best_step(drift: Drift, lengths: np.ndarray) -> np.ndarray:
+    """The share of the residuals' sum of squares that one more term, a step, removes."""
+    residuals = drift.residuals.astype(np.float64)
+    curves = drift.basis.reshape(-1, len(residuals), drift.basis.shape[1])
+    is_fitted = np.arange(len(curves))[:, None, None] < drift.terms
+    before = np.arange(1, len(residuals) + 1)[:, None]
+    norms = before - np.sum(np.cumsum(curves, axis=1) ** 2 * is_fitted, axis=0)
+    gains = np.where(before < lengths, np.cumsum(residuals, axis=0) ** 2 / np.maximum(norms, 0.1), 0)
+    return gains.max(axis=0) / (np.sum(residuals**2, axis=0) + 1e-10 * lengths[0])
 
 
 def _usual_terms(filters: Filters) -> int:

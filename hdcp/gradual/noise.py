@@ -12,7 +12,7 @@ from hdcp.kernels.sieve import SIGNS_PER_WORD, Recipe
 from hdcp.stats.tuning import Tuning
 
 _MOST_LEVERAGE = 0.75
-_HIGHEST_MEAN = 3.0  # Of the largest studentised error over time. White noise gives about 2.
+_HIGHEST_MEAN = 2.8  # Of the largest studentised error over time. White noise gives about 2.
 
 
 class Noise(NamedTuple):

@@ -17,8 +17,9 @@ from hdcp.kernels.sieve import Recipe, next_replicate
 FILTERS_AT_ONCE = 4
 
 _LONGEST_PULL = 0.7  # A point unlike the rest keeps its own long-run variance, to a factor of 2.
-_PULL_ON_VARIANCE = 0.7
-_LEAST_DOF = 3.0  # With fewer, a persistent point would get a margin of thousands of standard errors.
+_PULL_ON_VARIANCE = 0.5
+_DRIFT_PENALTY = 1.5  # A drift hides more slow noise than the one step that `degrees_of_freedom` allows for.
+_LEAST_DOF = 2.0  # With fewer, a persistent point would get a margin of thousands of standard errors.
 _ROUNDING = 1e-10  # As a variance. Tiles have unit range.
 _LARGEST_REMAINDER = 0.7  # Further terms count only if they leave at most this share of the variance.
 
@@ -72,7 +73,7 @@ def _noise_level(
     variance, _, long_run = yule_walker(products, order, length, coefficients)
     inflation = long_run / variance
     move = minimum(maximum(pooling[1] * (pooling[0] - log(inflation)), -_LONGEST_PULL), _LONGEST_PULL)
-    dof = _LEAST_DOF + degrees_of_freedom(length, order, inflation * small_exp(move))
+    dof = _LEAST_DOF + degrees_of_freedom(length, order, _DRIFT_PENALTY * inflation * small_exp(move))
     return long_run * small_exp(_PULL_ON_VARIANCE * move), dof
 
 

@@ -12,7 +12,7 @@ from hdcp.status import Status
 _VERBS = {"two-sided": "moves from", "greater": "rises above", "less": "falls below"}
 _MEANS = {"area": "area-weighted mean", "equal": "mean", "given": "weighted mean"}
 _MOST_LISTED = 8
-_CHANCE_MISFIT = 0.05
+_CHANCE_MISFIT = 0.1
 _SHORT_EFFECTIVE_LENGTH = 15
 
 

@@ -116,11 +116,11 @@ def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -
     places = labels.values if is_axis else np.arange(labels.size)
     _draw_deviation(plot.axes[0], result, places, levels[-1])
     plot.axes[0].set_title(f"Deviation{subject(result)}{remark}", wrap=True)
+    plot.axes[0].set_ylim(*_edges(times)[[0, -1]])
     for axes in plot.axes[1:]:
         _draw_first_times(axes, result, places, levels, is_axis)
     for axes in plot.axes:
         axes.set(xlabel=labels.attrs.get("long_name", str(dim)), ylabel=name, xlim=_edges(places)[[0, -1]])
-        axes.set_ylim(*_edges(times)[[0, -1]])
         if not is_axis and labels.size <= _MOST_LABELS:
             turn = {"rotation": 90} if labels.size > 6 else {}
             axes.set_xticks(places, [str(label) for label in labels.values], parse_math=False, **turn)
@@ -154,6 +154,8 @@ def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels
         style: dict[str, Any] = {"color": f"C{number}", "markersize": 2 if places.size > _MOST_LABELS else 6}
         axes.plot(places, _first(result, level, False), "-" if joined else "_", linewidth=0.8, alpha=0.7, **style)
         axes.plot(places, _first(result, level, True), "o", label=_amount(level, result), **style)
+    times = time_numbers(result[result.attrs["dim"]])[0]
+    axes.set_ylim(*_edges(times)[[int(result.margin.notnull().values.any(axis=1).argmax()), -1]])
     axes.set_title("First time past each threshold:\nestimated (lines) and significant (dots)")
     axes.legend(ncols=min(len(levels), 5), markerscale=2 if places.size > _MOST_LABELS else 1, **_BELOW)
 
