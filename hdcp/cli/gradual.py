@@ -98,7 +98,8 @@ def _read_benchmark(text: str, variable: Any) -> Any:
         return float(text)
     except ValueError:
         raise InputError(
-            f"--benchmark must be a period such as 1961:1990, 'initial', a number or a file that exists, but is {text!r}."
+            "--benchmark must be a period such as 1961:1990, 'initial', a number or a file that exists, "
+            f"but is {text!r}."
         ) from None
 
 

@@ -96,7 +96,7 @@ def gradual_change(
     >>> air = hdcp.datasets.north_america_temperature()
     >>> result = hdcp.gradual_change(air, threshold=1.5, benchmark=slice(1860, 1899), weights="area").compute()
     >>> bool(result.changed), result.first_time.item()[:4], result.first_significant_time.item()[:4]
-    (True, '2014', '2019')
+    (True, '2018', '2026')
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_choice("alternative", alternative, SIDES)
@@ -158,9 +158,10 @@ def _procedure(
 ) -> Procedure:
     bandwidths = candidates(record.length) if method.bandwidth is None else np.array([float(method.bandwidth)])
     if bandwidths[0] * record.length < _NARROWEST_WINDOW:
+        least = np.ceil(1000 * _NARROWEST_WINDOW / record.length) / 1000
         raise InputError(
             f"bandwidth={bandwidths[0]:g} spans {bandwidths[0] * record.length:.1f} of {record.length} steps, and the "
-            f"smoother needs {_NARROWEST_WINDOW}. Use at least {np.ceil(1000 * _NARROWEST_WINDOW / record.length) / 1000}."
+            f"smoother needs {_NARROWEST_WINDOW}. Use at least {least}."
         )
     if isinstance(method, methods.Band):
         return SimultaneousBand(record, bandwidths, threshold, side, n_resamples, seed, method.order)

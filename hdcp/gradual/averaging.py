@@ -23,7 +23,8 @@ def read_weights(panel: Panel, weights: Any) -> tuple[xr.Variable, str]:
     if isinstance(weights, str) and weights == "equal":
         return xr.Variable((), 1.0), "equal"
     if isinstance(weights, str) and weights == "area":
-        return np.cos(np.deg2rad(_latitude(panel).astype(np.float64))).clip(min=0).fillna(0), "area"
+        latitude = _latitude(panel)
+        return xr.Variable(latitude.dims, np.cos(np.deg2rad(latitude.values, dtype=np.float64)).clip(min=0)), "area"
     if not isinstance(weights, xr.DataArray | pd.Series | np.ndarray):
         raise InputError(
             f"weights must be None, 'area', 'equal' or a DataArray on the data's grid, but is {weights!r}."

@@ -49,7 +49,7 @@ class Evidence(NamedTuple):
         """Whether a lane needs more curves than the smoother has degrees of freedom, or a step beside them."""
         bends = self.likely > self.smoothed.each(lambda filters: filters.degrees_of_freedom)
         drift, lengths = self.fit(0), self.smoothed.tile.lengths
-        # A step leaves residuals about as correlated as the share that it explains. Persistent noise has less of a step.
+        # A step leaves residuals about as correlated as the share that it explains. Persistent noise has less step.
         by_chance = _STEP_BY_CHANCE / lengths[0] + np.maximum(_STEP_PER_CORRELATION * drift.persistence, _LEAST_STEP)
         return bends | (_share_of_best_step(drift, lengths) > by_chance)
 

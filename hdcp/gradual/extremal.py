@@ -7,8 +7,8 @@ import numpy as np
 
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy, Parts, lazy
-from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.drift import Evidence
+from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Filters, Smoothed, for_lanes
 from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of
@@ -89,7 +89,7 @@ class ExtremalBootstrap(Procedure):
                 continue
             residuals = smoothed.residuals() * tile.scale * self._root(settings) / spread
             scores = np.full((self.n_resamples, tile.width), -np.inf, np.float32)
-            for lane in np.flatnonzero(is_extremal[:, : tile.width].any(axis=0)):
+            for lane in np.flatnonzero(is_extremal[:, : tile.width].any(axis=0)).tolist():
                 filters, times = smoothed.filters[min(lane, len(smoothed.filters) - 1)], is_extremal[:, lane]
                 signs = self.side or np.where(deviation[times, lane, None] < 0, -1, 1)
                 weights = signs * filters.smoother[times[: len(filters.rows)]]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from hdcp.errors import InputError
 from hdcp.panel.time_axis import TimeAxis
@@ -56,7 +57,8 @@ def lay_out(time: TimeAxis, year_start: int, dim: str) -> Layout:
     else:
         phases, unit = int(days / spacing + 0.4), f"step of {spacing:.3g} days"
         first = int(np.ceil(month_starts[year_start - 1] * phases / days - _EARLY))
-        phase = np.minimum(((np.asarray(labels.dayofyear) - 1) * phases / days + _EARLY).astype(np.int64), phases - 1)
+        day = xr.DataArray(labels).dt.dayofyear.to_numpy() - 1
+        phase = np.minimum((day * phases / days + _EARLY).astype(np.int64), phases - 1)
     places = np.asarray(labels.year, np.int64) * phases + phase - first
     years = np.arange(places[0] // phases, places[-1] // phases + 1)
     return Layout(years, phases, unit, np.where(is_kept, places - years[0] * phases, -1))

@@ -62,10 +62,10 @@ class Filters:
 
     @cached_property
     def contrasts(self) -> np.ndarray:
-        """A few of the standardised deviations, whose largest bounds that over all tested times.
+        """A few of the standardised deviations, whose largest stands for that over all tested times.
 
         Neighbouring times have almost the same weights. A unit vector on the arc between two others is at most
-        1 / cos(angle / 2) times their weighted mean.
+        1 / cos(angle / 2) times their weighted mean, and those that are left out lie close to such arcs.
         """
         directions = self.deviation[self.tested] / self.norms[self.tested, None]
         knots = pick_knots(directions, _KNOT_ANGLE)

@@ -112,7 +112,7 @@ def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -
     plot, dim = make_plot(ax, 2, (6.0, 4.5)), result.status.dims[0]
     result = result.transpose(result.attrs["dim"], dim)
     labels, (times, name) = result[dim], time_numbers(result[result.attrs["dim"]])
-    is_axis = labels.dtype.kind in "iuf" and (np.all(np.diff(labels) > 0) or np.all(np.diff(labels) < 0))
+    is_axis = labels.dtype.kind in "iuf" and abs(np.sign(np.diff(labels.astype(float))).sum().item()) == labels.size - 1
     places = labels.values if is_axis else np.arange(labels.size)
     _draw_deviation(plot.axes[0], result, places, levels[-1])
     plot.axes[0].set_title(f"Deviation{subject(result)}{remark}", wrap=True)
@@ -122,8 +122,8 @@ def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -
     for axes in plot.axes:
         axes.set(xlabel=labels.attrs.get("long_name", str(dim)), ylabel=name, xlim=_edges(places)[[0, -1]])
         if not is_axis and labels.size <= _MOST_LABELS:
-            turn = {"rotation": 90} if labels.size > 6 else {}
-            axes.set_xticks(places, [str(label) for label in labels.values], parse_math=False, **turn)
+            turn = 90 if labels.size > 6 else 0
+            axes.set_xticks(places, [str(label) for label in labels.values], parse_math=False, rotation=turn)
     return plot
 
 
@@ -165,11 +165,14 @@ def _maps(result: xr.Dataset, ax: Any, level: float, remark: str = "") -> Plot:
     title = f"Significantly past {_amount(level, result)} since{remark and ' (any season)'}"
     first = _first(result, level, True)
     draw_map(plot.axes[0], first, result, title, time_numbers(result[dim])[1], cmap="viridis")
+    if (legend := plot.axes[0].get_legend()) and (first.isnull() & (result.status == 0)).any():
+        legend.get_texts()[0].set_text("not significant")  # These cells may well have changed, by less.
     # Each cell's own last value, so that a gap at the end does not look like no change.
     last = result.deviation.isel(
         {dim: -1 - result.deviation.notnull()[{dim: slice(None, None, -1)}].argmax(dim).variable}
     )
     title = f"Latest deviation{subject(result)}, up to {time_in_words(result[dim].values[-1], result[dim])}"
+    title += remark and "\nin the season with the highest lower bound"
     for axes in plot.axes[1:]:
         draw_map(axes, last.drop_vars(dim), result, title, _deviation_label(result), **_diverging(last))
     return plot
