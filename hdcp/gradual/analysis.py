@@ -10,6 +10,7 @@ import xarray as xr
 from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.running import warn_from_task
+from hdcp.gradual.arrays import precision_of
 from hdcp.gradual.description import describe, tabulate
 from hdcp.gradual.procedure import Procedure, Settings
 from hdcp.gradual.tally import fold, law_of
@@ -40,7 +41,9 @@ _LONG_NAMES = {
 }
 
 
-def analyse(panel: Panel, by: tuple[Hashable, ...], procedure: Procedure, rule: Rule, attrs: Mapping[str, Any]) -> Any:
+def analyse(
+    panel: Panel, by: tuple[Hashable, ...], procedure: Procedure, rule: Rule, attrs: Mapping[str, Any]
+) -> xr.Dataset:
     """Test a panel whose first component dimensions are `by`."""
     shape = panel.data.shape[1 : 1 + len(by)]
     blocks = panel.blocks()
@@ -142,7 +145,7 @@ def _point_variables(panel: Panel, points: Parts, procedure: Procedure) -> dict[
     if procedure.record.benchmark != "given":
         kinds["benchmark"] = np.float64, panel.units
     kinds |= {"persistence": (np.float64, "1"), "misfit": (bool, "1"), "status": (np.int8, "1")}
-    precision = np.float32 if panel.data.dtype.kind == "f" and panel.data.dtype.itemsize <= 4 else np.float64
+    precision = precision_of(panel.data.dtype)
     variables = {
         name: _variable(name, panel.data.dims, points.field(name, precision, (len(panel.time),)), panel.units)
         for name in ("deviation", "margin")

@@ -9,6 +9,7 @@ from hdcp.engine.blocks import Arrays, as_block
 from hdcp.engine.graph import lazy
 from hdcp.engine.running import compute
 from hdcp.errors import InputError
+from hdcp.gradual.arrays import mean_of_runs, precision_of
 from hdcp.gradual.phases import Layout, lay_out
 from hdcp.kernels.curve_gaps import fill_gaps
 from hdcp.panel.inputs import Data, as_panel
@@ -58,9 +59,8 @@ def to_curves(
     if smooth is not None:
         check_integer("smooth", smooth, 1, layout.phases)
 
-    precision = np.float32 if panel.data.dtype.kind == "f" and panel.data.dtype.itemsize <= 4 else np.float64
     parts = panel.blocks().parts.map(_curves, lazy(Layout, *layout), float(max_missing), smooth)
-    values = parts.field("curves", precision, (len(layout.years), layout.phases))
+    values = parts.field("curves", precision_of(panel.data.dtype), (len(layout.years), layout.phases))
     coords = {name: each for name, each in coordinates(panel.data).items() if dim not in each.dims}
     indexes = {name: index for name, index in panel.data.xindexes.items() if name in coords}
     curves = xr.DataArray(
@@ -98,10 +98,5 @@ def _tabulate(block: np.ndarray, layout: Layout) -> np.ndarray:
     table = np.full((len(layout.years) * layout.phases, block.shape[1]), np.nan, block.dtype)
     places, values = layout.places[layout.places >= 0], block[layout.places >= 0]
     starts = np.flatnonzero(np.diff(places, prepend=-1))
-    if len(starts) < len(places):
-        present = ~np.isnan(values)
-        with np.errstate(invalid="ignore"):
-            totals = np.add.reduceat(np.where(present, values, 0), starts, dtype=np.float64)
-            values = totals / np.add.reduceat(present, starts, dtype=np.int64)
-    table[places[starts]] = values
+    table[places[starts]] = mean_of_runs(values, starts) if len(starts) < len(places) else values
     return table.reshape(len(layout.years), layout.phases, -1)

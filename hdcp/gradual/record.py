@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcp.gradual.arrays import mean_of_runs
 from hdcp.panel.screening import Screening, screen
 from hdcp.panel.season import Season
 from hdcp.panel.tiles import LONGEST, Tile, tiles
@@ -53,10 +54,7 @@ class Record:
         values, screening = self.level(block)
         status = screening.status
         if len(self.times) < len(values):
-            present, starts = ~np.isnan(values), self.first_steps
-            with np.errstate(invalid="ignore"):
-                totals = np.add.reduceat(np.where(present, values, 0), starts, dtype=np.float64)
-                values = totals / np.add.reduceat(present, starts, dtype=np.int64)
+            values = mean_of_runs(values, self.first_steps)
             screening = screen(values)
             status = np.where(status == Status.TESTED, screening.status, status)
         is_short = np.isnan(values[tested_rows]).all(axis=0) | ~self.has_benchmark(values[self.period])

@@ -10,7 +10,7 @@ import numpy as np
 from hdcp.engine.blocks import Arrays
 from hdcp.stats.ladder import RUNGS, LadderLaw, make_ladders
 
-_SUMS = ("points", "values", "squares", "exceeding")
+_SUMS = ("points", "values", "squares")
 """These columns add up. Of all others the largest counts."""
 
 

@@ -122,6 +122,8 @@ def test_cluster_and_checkpoint_give_the_same(field, question, cluster, tmp_path
     for _ in range(2):
         with hdcp.checkpoint(tmp_path):
             xr.testing.assert_allclose(hdcp.gradual_change(field, **question), expected)
+    with hdcp.checkpoint(tmp_path), pytest.raises(hdcp.InputError, match="other settings"):
+        hdcp.gradual_change(field, **question, seed=1)
     with Client(cluster):
         xr.testing.assert_allclose(hdcp.gradual_change(field.chunk(time=20), **question).compute(), expected)
 

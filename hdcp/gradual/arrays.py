@@ -1,0 +1,16 @@
+"""Small steps on arrays that the curves and the tests share."""
+
+import numpy as np
+
+
+def mean_of_runs(block: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The mean of each run of rows, from one of `starts` to the next, over the values that it has."""
+    present = ~np.isnan(block)
+    with np.errstate(invalid="ignore"):
+        totals = np.add.reduceat(np.where(present, block, 0), starts, dtype=np.float64)
+        return totals / np.add.reduceat(present, starts, dtype=np.int64)
+
+
+def precision_of(dtype: np.dtype) -> type[np.floating]:
+    """The dtype of an output as large as the data: float32 stays so."""
+    return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
