@@ -1,6 +1,6 @@
 """False alarms of the default `gradual_change` at level 0.05, where the largest true deviation equals the threshold.
 
-python -m benchmarks.gradual_level [--runs 200] [--only NAME ...]
+python -m benchmarks.gradual_level [--runs 150] [--only NAME ...]
 
 With no drift and a threshold near zero, every time and point is on the edge of the null, on both sides. That is the
 hardest case: a false alarm there is a failure of the band to cover.
@@ -41,7 +41,7 @@ def false_alarms(noise: str, case: Case, runs: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=150)
     parser.add_argument("--only", nargs="+", choices=NOISES, default=NOISES)
     options = parser.parse_args()
     print(f"| noise | {' | '.join(CASES)} |\n" + "|---" * (len(CASES) + 1) + "|")

@@ -1,6 +1,6 @@
 """Bastian and Dette's Figures 1 to 3, and their test beside the default on a flat maximum. The level is 0.1.
 
-python -m benchmarks.gradual_paper [--runs 100] [--plot FILE]
+python -m benchmarks.gradual_paper [--runs 100] [--plot FILE] [--only WORD]
 
 One run gives a lower bound, and with it the decision for every threshold.
 """
@@ -53,10 +53,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--plot", help="A file for the curves of rejection rates.")
+    parser.add_argument("--only", default="", help="Run the studies with this word in their title.")
     options = parser.parse_args()
     figure, grid = plt.subplots(2, 4, figsize=(16, 7), layout="constrained")
     grid.flat[-1].remove()
     for axes, (title, (model, method, errors)) in zip(grid.flat, STUDIES.items(), strict=False):
+        if options.only.lower() not in title.lower():
+            continue
         print(f"\n{title}\n\n| errors | n | {' | '.join(map(str, model.thresholds))} |\n" + "|---" * 7 + "|")
         for dependent, n in itertools.product(errors, LENGTHS):
             bounds, kind = lower_bounds(model, method, n, dependent, options.runs), "(4.4)" if dependent else "(4.3)"

@@ -64,8 +64,9 @@ class SimultaneousBand(Procedure):
         replicates, scores = Replicates(numbers, points_per_test, self.n_resamples), np.full(len(numbers), np.nan)
         screening, tiles = self.smooth(block, settings.bandwidth)
         for smoothed in tiles:
-            tile, noise = smoothed.tile, settings.noise(weigh_drift(smoothed))
-            scores[tile.columns] = self._scores(smoothed, noise)[: tile.width]
+            tile, evidence = smoothed.tile, weigh_drift(smoothed)
+            noise = settings.noise(evidence)
+            scores[tile.columns] = self._scores(evidence, noise)[: tile.width]
             replicates.add(tile.columns, noise.replicate(words, draws, self.side))
         table = fold([{"test": numbers, "score": scores, "points": screening.tested.astype(np.int64)}])
         return table | replicates.finish()
@@ -75,10 +76,10 @@ class SimultaneousBand(Procedure):
         noise = settings.noise(evidence)
         with np.errstate(over="ignore"):
             multiple = np.sqrt(noise.dof * np.expm1(own["critical_score"] / noise.dof))
-        return Bounds(multiple * noise.errors * evidence.smoothed.tile.scale, 0.0)
+        return Bounds((multiple * noise.errors + evidence.smoothing_bias()) * evidence.smoothed.tile.scale, 0.0)
 
     def _narrow_to_fit(self, sample: np.ndarray, bandwidth: float) -> tuple[float, list[Evidence]]:
-        """Go below the paper's range if the mean clearly bends faster: the band does not cover the smoother's bias."""
+        """Go below the paper's range if the mean clearly bends faster, which would bias the smoother."""
         narrower = bandwidth * _NARROWING ** np.arange(1, _MOST_NARROWINGS + 1 if len(self.bandwidths) > 1 else 0)
         for candidate in (bandwidth, *narrower[narrower * self.record.length >= _NARROWEST_WINDOW]):
             tiles = [weigh_drift(smoothed) for smoothed in self.smooth(sample, candidate)[1]]
@@ -87,9 +88,12 @@ class SimultaneousBand(Procedure):
                 break
         return float(candidate), tiles
 
-    def _scores(self, smoothed: Smoothed, noise: Noise) -> np.ndarray:
+    def _scores(self, evidence: Evidence, noise: Noise) -> np.ndarray:
         """The critical score up to which each lane's band clears the threshold."""
-        excess = self.size(smoothed.deviation()) - (self.threshold or 0.0) / smoothed.tile.scale
+        smoothed = evidence.smoothed
+        excess = (
+            self.size(smoothed.deviation()) - evidence.smoothing_bias() - (self.threshold or 0.0) / smoothed.tile.scale
+        )
         return noise.dof * np.log1p(np.fmax.reduce(excess / noise.errors, axis=0, initial=0) ** 2 / noise.dof)
 
 

@@ -61,6 +61,18 @@ class Evidence(NamedTuple):
         """With curves to spare: drift that is too faint to see in one series still shows in the mean of many."""
         return self._fit(np.maximum(self.usual + extra_terms, self.likely) + _SPARE_TERMS)
 
+    def smoothing_bias(self) -> np.ndarray:
+        """The deviation's largest bias at a tested time, in lanes whose noise is so faint that it clearly shows."""
+        values, is_clear = self.smoothed.tile.values, self.clear > self.usual
+        bias = np.zeros(len(is_clear))
+        if is_clear.any():
+            drift = values - self.fit(0).residuals
+            for lanes, filters in self.smoothed.lanes():
+                own = drift[: len(filters.rows), lanes]
+                start = own[0] if filters.record.benchmark == "initial" else filters.benchmark @ own
+                bias[lanes] = np.abs(filters.deviation @ own - (own - start))[filters.tested].max(axis=0)
+        return bias * is_clear
+
     def _fit(self, wanted: np.ndarray) -> Drift:
         values = self.smoothed.tile.values
         terms = np.minimum(wanted, self.smoothed.each(lambda filters: len(filters.basis)))[None].astype(np.float32)

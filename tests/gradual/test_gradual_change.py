@@ -178,6 +178,13 @@ def test_a_long_daily_series_loses_its_cycle_and_is_averaged_in_runs():
     assert result.margin.sel(time="1978").isnull().all() and result.margin.sel(time="1979").notnull().all()
 
 
+def test_the_smoothers_overshoot_is_no_finding_where_noise_is_faint():
+    data = plateau(100) + 0.003 * np.random.default_rng(0).standard_normal((100, 5))
+    result = hdcp.gradual_change(data, threshold=1, benchmark=slice(0, 19), method=hdcp.methods.Band(bandwidth=0.4))
+    assert result.max_deviation > 1.02 and not result.changed
+    assert result.lower_bound > 0.9
+
+
 def test_a_jump_is_flagged_and_narrows_the_window():
     data = (np.arange(100) > 50)[:, None] + 0.05 * np.random.default_rng(0).standard_normal((100, 10))
     result = hdcp.gradual_change(data, threshold=0.5, benchmark=slice(0, 19), n_resamples=99)
