@@ -46,6 +46,8 @@ def stations(folder: Path, plots: Path | None) -> None:
         rows = {
             "paper": published,
             "extremal, daily": table_row(raw, "extremal"),
+            # Daily residuals are about 3 degrees, so this is near the paper's rho, which has no unit.
+            "extremal, daily, tolerance 0.03": table_row(raw, hdcp.methods.Extremal(tolerance=0.03, slack=0.03)),
             "extremal, 31-day means": table_row(smooth, "extremal"),
             "band, daily": table_row(raw, "band"),
             "band, 31-day means": table_row(smooth, "band"),
