@@ -3,14 +3,26 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hdcp.report import summary as words
 from hdcp.report.summary import Summary
+from hdcp.report.tables import component_table
 from hdcp.status import Status
 
 _VERBS = {"two-sided": "moves from", "greater": "rises above", "less": "falls below"}
 _MEANS = {"area": "area-weighted mean", "equal": "mean", "given": "weighted mean"}
+_OF_TESTS = (
+    "changed",
+    "lower_bound",
+    "max_deviation",
+    "onset",
+    "statistic",
+    "critical_value",
+    "pvalue",
+    "pvalue_adjusted",
+)
 _MOST_LISTED = 8
 _CHANCE_MISFIT = 0.1
 _SHORT_EFFECTIVE_LENGTH = 15
@@ -38,14 +50,24 @@ def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
     return plot_gradual(result, ax, **options)
 
 
+def to_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each point. Where a test has several, `changed` is the point's and the test's columns say so."""
+    if result.status.size > result.lower_bound.size:
+        result = result.rename({name: f"test_{name}" for name in _OF_TESTS if name in result})
+    table = component_table(result.assign(changed=_exceeding(result)))
+    return table if "first_time" in result else table.drop(columns="changed")
+
+
+def _exceeding(result: xr.Dataset) -> xr.DataArray:
+    return result.first_significant_time.notnull() if "first_time" in result else xr.zeros_like(result.status, bool)
+
+
 def _figures(result: xr.Dataset) -> dict[str, Any]:
     """The counts are of points; "tests" and "tests_changed" are over `by`."""
-    has_decisions = "changed" in result
-    exceeding = result.first_significant_time.notnull() if has_decisions else xr.zeros_like(result.status, bool)
-    figures = words.count_components(xr.Dataset({"status": result.status, "changed": exceeding}))
+    figures = words.count_components(xr.Dataset({"status": result.status, "changed": _exceeding(result)}))
     figures |= {"misfit": int(result.misfit.sum()), "tests": int(result.lower_bound.count())}
     figures |= {name: float(np.fmax.reduce(result[name].values, None)) for name in ("lower_bound", "max_deviation")}
-    if not has_decisions:
+    if "changed" not in result:
         return {name: figure for name, figure in figures.items() if name not in ("changed", "unchanged")}
     figures |= {"tests_changed": int(result.changed.sum()), "global_pvalue": float(result.global_pvalue)}
     return figures | {name: _earliest(result, name) for name in ("onset", "first_significant_time")}

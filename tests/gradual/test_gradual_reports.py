@@ -35,6 +35,15 @@ def test_summary_states_hypothesis_verdict_and_counts(field, question):
     assert "flat at its maximum" in hdcp.gradual_change(field, **question, method="extremal").hdcp.summary().notes[0]
 
 
+def test_the_table_has_a_row_for_each_point(field, question):
+    table = hdcp.gradual_change(field, **question).hdcp.to_table()
+    assert len(table) == 12 and table.test_changed.all()
+    assert table.changed.tolist() == table.first_significant_time.notna().tolist()
+    assert not table.changed[table.lat == 0].any()
+    bounds = hdcp.gradual_change(field, **question | {"threshold": None}, by=("lat", "lon")).hdcp.to_table()
+    assert "lower_bound" in bounds and "changed" not in bounds
+
+
 def test_the_map_shows_the_first_significant_year(field, question):
     result = hdcp.gradual_change(field, **question)
     drawn = result.hdcp.plot().axes[0].collections[1].get_array().filled(np.nan)
