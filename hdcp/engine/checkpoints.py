@@ -79,7 +79,7 @@ def with_checkpoint(function: Callable[..., dict[str, np.ndarray]], settings: tu
     directory, stages = active
     folder = directory / f"stage-{next(stages)}"
     known = [value for value in settings[-1] if not isinstance(value, Lazy | Parts)]
-    fingerprint = tokenize(version("hdcp"), function.__module__, function.__qualname__, settings[:-1], known)
+    fingerprint = tokenize(version("hdcp"), function.__module__, function.__qualname__, getattr(function, "__self__", None), settings[:-1], known)
     folder.mkdir(exist_ok=True)
     if not (folder / "settings").exists():
         with _whole(folder / "settings") as file:
