@@ -9,7 +9,8 @@ from hdcp.report import accessor as _accessor  # noqa: F401  Registers `result.h
 from hdcp.status import Status
 
 if _TYPE_CHECKING:
-    from hdcp import datasets, methods, simulate
+    from hdcp import datasets, methods, projections, simulate
+    from hdcp.covariance.api import covariance_change
     from hdcp.engine.checkpoints import checkpoint
     from hdcp.io.opening import open_panel
     from hdcp.mean.api import mean_change, mean_segments
@@ -22,18 +23,21 @@ __all__ = [
     "InputError",
     "Status",
     "checkpoint",
+    "covariance_change",
     "datasets",
     "mean_change",
     "mean_segments",
     "methods",
     "open_panel",
+    "projections",
     "simulate",
 ]
 
 # Imported on first use, so that `hdcp --help` need not wait for numba, Dask and SciPy.
-_SUBMODULES = ("datasets", "methods", "simulate")
+_SUBMODULES = ("datasets", "methods", "projections", "simulate")
 _HOMES = {
     "checkpoint": "engine.checkpoints",
+    "covariance_change": "covariance.api",
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
     "open_panel": "io.opening",

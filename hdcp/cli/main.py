@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from hdcp.cli.covariance import covariance
 from hdcp.cli.demo import demo
 from hdcp.cli.mean import mean, segments
 from hdcp.errors import HdcpError, HdcpWarning, InputError
@@ -24,7 +25,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments):
+for command in (demo, mean, segments, covariance):
     commands.add_command(command)
 
 

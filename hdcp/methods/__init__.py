@@ -1,5 +1,6 @@
 """The settings of each method. Pass one as `method=`; a name means its class with the defaults."""
 
+from hdcp.methods.covariance import CovarianceAsymptotic, CovarianceBootstrap
 from hdcp.methods.mean import (
     BlockAdaptive,
     BlockFiltered,
@@ -15,6 +16,8 @@ __all__ = [
     "BlockAdaptive",
     "BlockFiltered",
     "BlockNaive",
+    "CovarianceAsymptotic",
+    "CovarianceBootstrap",
     "Gumbel",
     "Kolmogorov",
     "Parametric",

@@ -1,0 +1,161 @@
+"""The outline of `covariance_change`, and the labels of its result."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.covariance.alignment import DIM
+from hdcp.covariance.asymptotic import MOST_OMNIBUS_PAIRS, Asymptotic
+from hdcp.covariance.directions import Directions
+from hdcp.covariance.pairs import INDICES, MOMENTS, PairTests
+from hdcp.covariance.preparation import Model
+from hdcp.covariance.projecting import Projected, project
+from hdcp.engine.blocks import Arrays
+from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.slabs import batches
+from hdcp.errors import InputError
+from hdcp.panel import results
+from hdcp.panel.decision import NOTHING_TESTED, Census, Rule, decide, global_pvalue, take_census
+from hdcp.panel.inputs import Panel
+
+_PAIRS_IN_A_TASK = 64
+_OWN_LABELS = (DIM, "pair", "first", "second", "change")
+_LONG_NAMES = results.LONG_NAMES | {
+    "covariance_before": "covariance before the change",
+    "covariance_after": "covariance after the change",
+    "correlation_before": "correlation before the change",
+    "correlation_after": "correlation after the change",
+    "shift": "covariance after minus before",
+    "pvalue": "p-value of the pair alone",
+    "global_pvalue": "p-value for no change in any pair",
+    "status": "why the pair was not tested",
+    "persistence": "lag-one autocorrelation of the products about their steps",
+    "misfit": "the reported changes are a poor description",
+    "further_change": "there are more changes than reported",
+    "mean_shifted": "the mean of a member has a step or a trend",
+    "coverage_shifted": "the share of cells with data shifts at the change",
+    "cusum": "standardised CUSUM of the products before this time",
+    "projections": "weight of the component in the projection",
+    "projected": "projected series",
+    "coverage": "share of the projection's weight that has data",
+    "omnibus_statistic": "quadratic form of all pairs' statistics",
+    "omnibus_pvalue": "p-value of the omnibus test",
+}
+
+
+def without_clashes(panel: Panel) -> Panel:
+    """Scalar coordinates, such as a grid mapping named `projection`, give way to the result's own."""
+    for name in _OWN_LABELS:
+        if name in panel.data.dims or (name in panel.data.coords and panel.data[name].ndim):
+            raise InputError(f"The data have a coordinate or dimension {name!r}, which the result needs. Rename it.")
+    return dataclasses.replace(panel, data=panel.data.drop_vars(_OWN_LABELS, errors="ignore"))
+
+
+def analyse(
+    panel: Panel, directions: Directions, model: Model, tests: PairTests, rule: Rule, attrs: Mapping[str, Any]
+) -> xr.Dataset:
+    """Project, test each pair, calibrate over all of them, and label the result."""
+    procedure, pairs = tests.procedure, tests.pairs
+    projected, weights = project(panel, directions, model.season)
+    series = lazy(procedure.prepare, projected, model)
+
+    work = batches(len(pairs), _PAIRS_IN_A_TASK)
+    cells = work.map(tests.score, series)
+    census = take_census(cells)
+    law = procedure.null_law(work, series, pairs, census)
+    cells = decide(cells, law, rule, len(pairs)).map(tests.describe, series)
+
+    variables = _pair_variables(panel, cells, tests.max_changes) | _projections(panel, directions, projected, weights)
+    if isinstance(procedure, Asymptotic) and procedure.settings.omnibus and len(pairs) <= MOST_OMNIBUS_PAIRS:
+        omnibus = lazy(procedure.omnibus, series, pairs)
+        for place, name in enumerate(("omnibus_statistic", "omnibus_pvalue")):
+            variables[name] = _variable(name, (), omnibus.get(place).array(np.float64))
+    result = results.assemble(panel, variables, attrs).assign_coords(_labels(directions.labels, pairs))
+    doubts = cells.map(_count_doubts, procedure.follows_paper).reduce(sum)
+    return results.finish(panel, result, lazy(global_pvalue, law, census), lazy(_concerns, census, doubts, projected))
+
+
+def _variable(name: str, dims: Any, values: Any, units: str = "1") -> xr.Variable:
+    return results.variable(name, dims, values, units, _LONG_NAMES[name])
+
+
+def _labels(labels: np.ndarray, pairs: np.ndarray) -> dict[str, Any]:
+    first, second = labels[pairs.T]
+    return {
+        DIM: (DIM, labels, {"long_name": "projection"}),
+        "pair": ("pair", [f"{a} ~ {b}" for a, b in zip(first, second, strict=True)], {"long_name": "pair"}),
+        "first": ("pair", first, {"long_name": "first projection of the pair"}),
+        "second": ("pair", second, {"long_name": "second projection of the pair"}),
+    }
+
+
+def _pair_variables(panel: Panel, cells: Parts, max_changes: int) -> dict[str, xr.Variable]:
+    labels, per_change = panel.time.labels_or_missing(), {"change": max_changes} if max_changes > 1 else {}
+    cells = cells.map(_label, lazy(np.asarray, labels), bool(per_change))
+    time_units = str(panel.data[panel.dim].attrs.get("units", "1"))
+    squared = "1" if panel.units == "1" else f"{panel.units}^2" if panel.units.isalpha() else f"({panel.units})^2"
+
+    def each(name: str, dtype: Any, units: str = "1", leading: Mapping[str, int] = {}) -> tuple[str, xr.Variable]:
+        return name, _variable(name, (*leading, "pair"), cells.field(name, dtype, tuple(leading.values())), units)
+
+    return dict(
+        [
+            each("changed", bool),
+            *([each("n_changes", np.int32)] if per_change else []),
+            *(each(f"change_time{end}", labels.dtype, time_units, per_change) for end in ("", "_low", "_high")),
+            each("change_index", np.int32, "1", per_change),
+            *(each(name, np.float64, "1" if "correlation" in name else squared, per_change) for name in MOMENTS),
+            each("shift", np.float64, squared, per_change),
+            *(each(name, np.float64) for name in ("statistic", "critical_value", "pvalue", "pvalue_adjusted")),
+            each("persistence", np.float64),
+            *(each(name, bool) for name in ("misfit", "further_change", "mean_shifted", "coverage_shifted")),
+            each("status", np.int8),
+            each("cusum", np.float32, "1", {panel.dim: len(panel.time)}),
+        ]
+    )
+
+
+def _projections(panel: Panel, directions: Directions, projected: Lazy, weights: Parts) -> dict[str, xr.Variable]:
+    count = len(directions.labels)
+
+    def in_time(name: str) -> Any:
+        return lazy(getattr, projected, name).array(np.float64, (len(panel.time), count))
+
+    maps = weights.field("projections", np.float64, (count,))
+    return {
+        "projections": _variable("projections", (DIM, *panel.component_dims), maps),
+        "projected": _variable("projected", (panel.dim, DIM), in_time("values"), panel.units),
+        "coverage": _variable("coverage", (panel.dim, DIM), in_time("coverage")),
+    }
+
+
+def _label(cells: Arrays, labels: np.ndarray, only_found: bool) -> Arrays:
+    """Dates are given for the changes that were found; with `only_found`, so is all else about a change."""
+    found = cells["changed"] & (cells["change_index"] >= 0)
+    names = ("change_time", "change_time_low", "change_time_high")
+    cells = cells | {name: labels[np.where(found, cells[i], -1)] for name, i in zip(names, INDICES, strict=True)}
+    if only_found:
+        blanks = dict.fromkeys(MOMENTS, np.nan) | {"change_index": -1}
+        cells |= {name: np.where(found, cells[name], blank) for name, blank in blanks.items()}
+    with np.errstate(invalid="ignore"):
+        return cells | {"shift": cells["covariance_after"] - cells["covariance_before"], "n_changes": found.sum(axis=0)}
+
+
+def _count_doubts(cells: Arrays, mean_stays: bool) -> np.ndarray:
+    return np.sum([cells["changed"] & cells["mean_shifted"] & mean_stays, cells["coverage_shifted"]], axis=1)
+
+
+def _concerns(census: Census, doubts: np.ndarray, projected: Projected) -> list[str]:
+    concerns = {
+        NOTHING_TESTED.replace("component", "pair"): not census.tested,
+        f"In {doubts[0]} changed pairs the mean has a step or a trend (see `mean_shifted`), which passes for a change "
+        "in covariance. The default method 'bootstrap' removes it.": doubts[0],
+        f"In {doubts[1]} changed pairs the share of cells with data shifts at the change (see `coverage_shifted`), "
+        "which may be its cause. Keep only the cells that are observed throughout.": doubts[1],
+        f"{projected.infinite_cells:,} components hold an infinite value, and were left out of all projections. "
+        "Replace such values by NaN to keep the rest of them.": projected.infinite_cells,
+    }
+    return [message for message, applies in concerns.items() if applies]

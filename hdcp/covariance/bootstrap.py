@@ -1,0 +1,139 @@
+"""The default test: the CUSUM over a long-run variance from a few long blocks, calibrated by a wild block bootstrap.
+
+Bursts of volatility are slow variability under fast noise. The sums over long blocks show it, and an AR(1) of those
+sums reaches beyond them. That alone would explain any crisis as one more slow burst, so the long-run variance is
+also bounded: by that of the slowest bursts that count as noise.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from hdcp.covariance.preparation import Model, Series, prepare
+from hdcp.covariance.procedure import Finding, Pair, Procedure
+from hdcp.covariance.projecting import Projected
+from hdcp.engine.blocks import Arrays
+from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.kernels.bilinear import block_replicates
+from hdcp.kernels.lanes import LANES
+from hdcp.methods.covariance import CovarianceBootstrap
+from hdcp.stats.bridges import bridge
+from hdcp.stats.draws import uniforms
+from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_tallies, new_tally
+
+_LARGEST_COEFFICIENT = 0.9
+_COST_OF_INFLATION = 3.7  # In degrees of freedom, as for the sieve of the mean.
+_BURST_WINDOW = 16
+_REPLICATES_AT_ONCE = 64 * LANES
+
+
+class _Blocked(NamedTuple):
+    """A CUSUM path, as its rise over each block and the rest. Blocks are equally long, so they may split a value."""
+
+    path: np.ndarray
+    rises: np.ndarray
+    places: np.ndarray
+    detail: np.ndarray
+
+    @classmethod
+    def of(cls, products: np.ndarray, blocks: int) -> "_Blocked":
+        path, count = bridge(products), min(blocks, len(products))
+        places = np.arange(len(products) + 1) * count / len(products)
+        knots = np.interp(np.arange(count + 1), places, np.concatenate([[0], path, [0]]))
+        return cls(path, np.diff(knots), places[1:-1], path - np.interp(places[1:-1], np.arange(count + 1), knots))
+
+    @property
+    def coefficient(self) -> float:
+        """Of the rises' AR(1) if nothing changed, corrected for its bias."""
+        plain = self.rises[1:] @ self.rises[:-1] / (self.rises @ self.rises + 1e-300)
+        return float(np.clip(plain + (2 + 3 * plain) / len(self.rises), 0, _LARGEST_COEFFICIENT))
+
+
+@dataclass(frozen=True)
+class Bootstrap(Procedure):
+    settings: CovarianceBootstrap
+
+    def prepare(self, projected: Projected, model: Model) -> Series:
+        series, clip = prepare(projected, model, centre=True, remove_moves=True), self.settings.clip
+        return series if clip is None else dataclasses.replace(series, tested=np.clip(series.tested, -clip, clip))
+
+    def examine(self, pair: Pair, stretch: slice) -> Finding:
+        products = pair.products[stretch]
+        blocked, factors = _Blocked.of(products, self.settings.blocks), self.weighting.factors(len(products))
+        as_observed = np.ones((1, len(blocked.rises), LANES), np.float32)
+        _, variance, dof = (float(figure[0]) for figure in _studentise(blocked, 0.0, as_observed, factors))
+        bound = self._largest_variance(products, blocked.path, [member[stretch] for member in pair.members])
+        gain = self.weighting.gain
+        return Finding(blocked.path * factors / np.sqrt(variance), gain, dof, gain * variance / bound, stretch.start)
+
+    def group(self, pair: Pair) -> int:
+        blocked = _Blocked.of(pair.products, self.settings.blocks)
+        return int(group_of(1 + _dof(len(blocked.rises), np.array(blocked.coefficient))))
+
+    def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:
+        return lazy(ResampledLaw, batches.map(self.resample, series, pairs).reduce(merge_tallies))
+
+    def resample(self, batch: range, series: Series, pairs: np.ndarray) -> Arrays:
+        """The tally of all replicates of some pairs. Pairs share their signs, which carries their dependence."""
+        record = new_tally(range(self.n_resamples))
+        tested = [pair for members in pairs[batch] if not (pair := self.pair(series, *members)).status]
+        for start in range(0, self.n_resamples, _REPLICATES_AT_ONCE):
+            replicates = range(start, min(start + _REPLICATES_AT_ONCE, self.n_resamples))
+            signs = self._signs(replicates)
+            for pair in tested:
+                blocked = _Blocked.of(pair.products, self.settings.blocks)
+                peak, variance, dof = _studentise(
+                    blocked, blocked.coefficient, signs, self.weighting.factors(len(pair.products))
+                )
+                scores = (dof * np.log1p(self.weighting.gain * peak**2 / variance / dof)).astype(np.float32)
+                add_scores(record, replicates, scores[: len(replicates), None], np.array([self.group(pair)]))
+        return record
+
+    def _signs(self, replicates: range) -> np.ndarray:
+        """(group, block, lane), with the last group filled up."""
+        padded = range(replicates.start, replicates.stop + -len(replicates) % LANES)
+        signs = np.where(uniforms(self.seed, "blocks", padded, self.settings.blocks) < 0.5, -1, 1)
+        return np.ascontiguousarray(signs.reshape(-1, LANES, self.settings.blocks).swapaxes(1, 2), np.float32)
+
+    def _largest_variance(self, products: np.ndarray, path: np.ndarray, members: list[np.ndarray]) -> float:
+        """The long-run variance if all that short averages show were the slowest of bursts.
+
+        Products of persistent series may be slower still with no burst at all, so the bound allows for that too.
+        """
+        persistence = self.settings.volatility_persistence
+        if persistence == 1:
+            return np.inf
+        parts = np.split(products, [np.abs(path).argmax() + 1])
+        rest = np.concatenate([part - part.mean() for part in parts])
+        window = min(_BURST_WINDOW, max(len(rest) // 8, 1))
+        of_averages = np.mean(np.convolve(rest, np.full(window, 1 / window), "valid") ** 2)
+        kept_by_averages = np.mean(persistence ** np.abs(np.subtract.outer(np.arange(window), np.arange(window))))
+        of_bursts = max(of_averages, rest.var() / window) / kept_by_averages
+        linear = 2 * rest.var() * np.sqrt(_squared_memory(members[0]) * _squared_memory(members[1]))
+        return max(of_bursts * (1 + persistence) / (1 - persistence), linear, 1e-20)
+
+
+def _squared_memory(series: np.ndarray) -> float:
+    """The sum of squared autocorrelations: for a Gaussian series, long-run variance over variance of its squares."""
+    size = fft.next_fast_len(2 * len(series), real=True)
+    covariances = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[: len(series) // 4]
+    return float(2 * np.sum((covariances / covariances[0]) ** 2) - 1) if covariances[0] > 0 else 1.0
+
+
+def _dof(blocks: int, coefficient: np.ndarray) -> np.ndarray:
+    return blocks / (1 + _COST_OF_INFLATION * (1 + coefficient) / (1 - coefficient))
+
+
+def _studentise(
+    blocked: _Blocked, coefficient: float, signs: np.ndarray, factors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each replicate: its peak, and its long-run variance about the best step with the degrees of freedom."""
+    innovations = blocked.rises - coefficient * np.append(0, blocked.rises[:-1])
+    figures = block_replicates(innovations, coefficient, signs, blocked.places, blocked.detail, factors)
+    peak, squares, neighbours = figures.reshape(3, -1).astype(np.float64)
+    squares += 1e-12
+    refitted = np.clip(neighbours / squares, 0, _LARGEST_COEFFICIENT)
+    return peak, squares * (1 + refitted) / (1 - refitted), _dof(len(innovations), refitted)

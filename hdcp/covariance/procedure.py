@@ -1,0 +1,111 @@
+"""What each way of testing a pair supplies to the analysis."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.covariance.preparation import Model, Series
+from hdcp.covariance.projecting import Projected
+from hdcp.engine.graph import Lazy, Parts
+from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.stats.bridges import Weighting
+from hdcp.status import Status
+
+
+class Pair(NamedTuple):
+    """The products of two series, at the steps where both have a value."""
+
+    status: int
+    steps: np.ndarray
+    products: np.ndarray
+    learning: np.ndarray
+    """The products in the learning sample."""
+    members: tuple[np.ndarray, np.ndarray]
+    """The two series at `steps`."""
+
+
+class Finding(NamedTuple):
+    """The test of a stretch of a pair's products."""
+
+    path: np.ndarray
+    """The weighted CUSUM over its long-run standard deviation. Its peak is the statistic."""
+    gain: float
+    dof: float = np.inf
+    """Of the long-run variance."""
+    least_gain: float = 0.0
+    """The gain that a bound on the long-run variance gives, which needs no allowance for `dof`."""
+    start: int = 0
+    penalty: float = 0.0
+
+    @property
+    def statistic(self) -> float:
+        return float(np.abs(self.path).max())
+
+    @property
+    def score(self) -> float:
+        squared = self.statistic**2
+        fitted = self.gain * squared if np.isinf(self.dof) else self.dof * np.log1p(self.gain * squared / self.dof)
+        return max(max(fitted, self.least_gain * squared) - self.penalty, 0.0)
+
+    def statistic_with(self, score: float) -> float:
+        """The statistic that would have this score."""
+        score += self.penalty
+        with np.errstate(over="ignore", divide="ignore"):
+            fitted = (score if np.isinf(self.dof) else self.dof * np.expm1(score / self.dof)) / self.gain
+            return float(np.sqrt(min(fitted, score / np.float64(self.least_gain))))
+
+
+@dataclass(frozen=True)
+class Procedure(ABC):
+    """A statistic and its calibration."""
+
+    weighting: Weighting
+    n_resamples: int
+    seed: int
+
+    @property
+    def centres(self) -> bool:
+        return True
+
+    @property
+    def follows_paper(self) -> bool:
+        """If so, a moving mean stays in, and changes are dated and searched for as in the paper."""
+        return False
+
+    @property
+    def fewest_learning(self) -> int:
+        return 0
+
+    @abstractmethod
+    def prepare(self, projected: Projected, model: Model) -> Series:
+        """The series whose products are tested."""
+
+    @abstractmethod
+    def examine(self, pair: Pair, stretch: slice) -> Finding:
+        """Test a stretch of at least `FEWEST_VALUES` products."""
+
+    @abstractmethod
+    def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:
+        """The `NullLaw` of the scores."""
+
+    def group(self, pair: Pair) -> int:
+        """Pairs whose scores have the same law share a group."""
+        return 0
+
+    def pair(self, series: Series, first: int, second: int) -> Pair:
+        one, other = series.tested[:, first], series.tested[:, second]
+        steps = np.flatnonzero(np.isfinite(one) & np.isfinite(other))
+        learning = series.learning[:, first] * series.learning[:, second]
+        products, learning = one[steps] * other[steps], learning[np.isfinite(learning)]
+        status = series.status[first] or series.status[second]
+        if not status and (len(steps) < FEWEST_VALUES or len(learning) < self.fewest_learning):
+            status = Status.TOO_FEW_VALUES
+        if not status and (_is_flat(products) or (self.fewest_learning and _is_flat(learning))):
+            status = Status.CONSTANT
+        return Pair(int(status), steps, products, learning, (one[steps], other[steps]))
+
+
+def _is_flat(products: np.ndarray) -> bool:
+    return bool(np.ptp(products) <= 1e-12 * np.abs(products).max())

@@ -1,0 +1,79 @@
+"""Where a pair changes: the best stretch to test, the date within it, and binary segmentation."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from hdcp.covariance.asymptotic import long_run_covariance, usual_lags
+from hdcp.covariance.procedure import Finding, Pair, Procedure
+from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.stats.bridges import Weighting, bridge
+
+DEEPEST = 6
+
+_SHRINKAGE, _SHORTEST_SEEDED = 2 / 3, 48
+_LEAST_SQUARES = Weighting(0.5)
+
+
+def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int) -> Finding:
+    """The best finding in a segment, or in its stretches down to `depth`.
+
+    A change that is soon undone, as by the end of a crisis, hardly moves the CUSUM of a long segment.
+    """
+    stretches = _stretches(start, stop, 0 if procedure.follows_paper else depth)
+    findings = (procedure.examine(pair, stretch)._replace(penalty=penalty) for stretch, penalty in stretches)
+    return max(findings, key=lambda finding: finding.score)
+
+
+def _stretches(start: int, stop: int, depth: int) -> Iterator[tuple[slice, float]]:
+    """Ever shorter stretches that overlap by half, each with Bonferroni's penalty on the scale of the scores."""
+    yield slice(start, stop), 0.0
+    for level in range(1, depth + 1):
+        width = int((stop - start) * _SHRINKAGE**level)
+        if width >= _SHORTEST_SEEDED:
+            count = round(2 / _SHRINKAGE**level - 1)
+            for first in np.linspace(start, stop - width, count).astype(int):
+                yield slice(first, first + width), 2 * np.log(count * level * (level + 1))
+
+
+def locate(pair: Pair, procedure: Procedure, finding: Finding) -> int:
+    """The number of products before the change.
+
+    Steland's estimate leans to the middle of the stretch. The least-squares one does not; as for the mean, only
+    places where the path has half its height compete.
+    """
+    heights = np.abs(finding.path)
+    if not procedure.follows_paper:
+        products = pair.products[finding.start : finding.start + len(heights) + 1]
+        heights = np.where(heights >= heights.max() / 2, np.abs(_LEAST_SQUARES.apply(bridge(products))), 0)
+    return finding.start + int(heights.argmax()) + 1
+
+
+def split_further(
+    pair: Pair, procedure: Procedure, first: int, critical_score: float, most: int, depth: int
+) -> tuple[list[int], bool]:
+    """Up to `most` breaks by binary segmentation from `first`, strongest first; and whether there would be more."""
+    breaks, known = [first], dict[tuple[int, int], Finding]()
+    while True:
+        edges = itertools.pairwise([0, *sorted(breaks), len(pair.steps)])
+        segments = [segment for segment in edges if segment[1] - segment[0] >= FEWEST_VALUES]
+        known = {segment: known.get(segment) or search(pair, procedure, *segment, depth) for segment in segments}
+        best = max(known.values(), key=lambda finding: finding.score, default=None)
+        is_more = best is not None and best.score > critical_score
+        if best is None or not is_more or len(breaks) == most:
+            return sorted(breaks), is_more
+        breaks.append(locate(pair, procedure, best))
+
+
+def interval(products: np.ndarray, split: int, alpha: float) -> tuple[int, int]:
+    """The first and last split that the likelihood ratio does not tell from the best, with `split` between them.
+
+    The noise of products changes with their mean, so the noisier side sets the variance.
+    """
+    sides = [side - side.mean() for side in np.split(products, [split])]
+    lags = 2 * usual_lags(len(products))
+    variance = max(max(long_run_covariance(side[None], "bartlett", lags).item(), side.var()) for side in sides)
+    gains = _LEAST_SQUARES.apply(bridge(products)) ** 2
+    plausible = np.flatnonzero(gains >= gains[split - 1] + 2 * np.log(1 - np.sqrt(1 - alpha)) * variance) + 1
+    return int(plausible[0]), int(plausible[-1])

@@ -1,0 +1,86 @@
+"""The methods of `covariance_change`."""
+
+from dataclasses import dataclass
+
+from hdcp.checks import check_between, check_choice, check_flag, check_integer
+from hdcp.methods._base import Method
+from hdcp.stats.long_run_variance import KERNELS
+
+
+@dataclass(frozen=True, kw_only=True)
+class CovarianceBootstrap(Method):
+    """The default: a block bootstrap that holds the level over all pairs, also where volatility comes in bursts.
+
+    Steps and trends in the mean are removed first.
+
+    Parameters
+    ----------
+    clip
+        Projected values are cut off at this many standard deviations, so that a few extreme days do not drown a
+        change. None tests the plain products.
+    blocks
+        The number of blocks that the long-run variance comes from. More give more power against small changes, and
+        less protection against slow bursts.
+    volatility_persistence
+        The slowest bursts that count as noise: their lag-one autocorrelation, or alpha + beta of a GARCH model. What
+        only slower ones could explain is a change. 1 sets no limit.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> hdcp.methods.CovarianceBootstrap(clip=None)
+    CovarianceBootstrap(clip=None, blocks=24, volatility_persistence=0.96)
+    """
+
+    name = "bootstrap"
+    clip: float | None = 1.5
+    blocks: int = 24
+    volatility_persistence: float = 0.96
+
+    def __post_init__(self) -> None:
+        if self.clip is not None:
+            check_between("clip", self.clip, 0.5, float("inf"), "[)")
+        check_integer("blocks", self.blocks, 12, 1000)
+        check_between("volatility_persistence", self.volatility_persistence, 0.5, 1, "[]")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CovarianceAsymptotic(Method):
+    """Steland's tests, with critical values from the Brownian bridge. A shift in the mean is flagged, not removed.
+
+    Parameters
+    ----------
+    centre
+        Subtract the sample mean. Without it the test is for second moments.
+    variance
+        Where the long-run variance comes from: the "full" tested sample, the sample "stopped" at the estimated change
+        by the rule of section 5, or the "learning" sample.
+    at_maximiser
+        Divide the plain CUSUM by sqrt(t (1 - t)) at its maximising point, in place of a `weight`.
+    kernel, lags
+        Of the long-run variance: "bartlett", "plain" or "quadratic_spectral"; by default ceil(n^(1/3)) lags.
+    omnibus
+        Add the omnibus test (15), as `omnibus_statistic` and `omnibus_pvalue`. It is left out beyond 300 pairs.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> hdcp.methods.CovarianceAsymptotic(variance="stopped").centre
+    True
+    """
+
+    name = "asymptotic"
+    centre: bool = True
+    variance: str = "full"
+    at_maximiser: bool = False
+    kernel: str = "bartlett"
+    lags: int | None = None
+    omnibus: bool = True
+
+    def __post_init__(self) -> None:
+        for flag in ("centre", "at_maximiser", "omnibus"):
+            check_flag(flag, getattr(self, flag))
+        check_choice("variance", self.variance, ("full", "stopped", "learning"))
+        check_choice("kernel", self.kernel, KERNELS)
+        if self.lags is not None:
+            check_integer("lags", self.lags, 0)

@@ -1,0 +1,141 @@
+"""Plots of covariance changes: the matrix of pairs, a pair's CUSUM path, and the projections."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from hdcp.checks import check_choice
+from hdcp.errors import InputError
+from hdcp.report.covariance_change import ranked_pairs
+from hdcp.report.figures import Plot, make_plot, numbers_of, time_numbers
+from hdcp.report.maps import UNCHANGED, UNTESTED, draw_map
+from hdcp.report.summary import subject
+
+_KINDS = ("overview", "matrix", "cusum", "projections")
+_MOST_LABELS, _MOST_DATED, _MOST_MAPS, _MAPS_IN_A_ROW = 40, 7, 12, 2
+
+
+def plot_covariance(result: xr.Dataset, ax: Any, kind: str | None = None, pair: Any = None) -> Plot:
+    """The "overview" has the "matrix", the "cusum" of `pair`, by default the clearest, and its "projections"."""
+    kind = kind or ("overview" if pair is None else "cusum")
+    check_choice("kind", kind, _KINDS)
+    chosen = result.isel(pair=_place_of(result, pair))
+    members = list(dict.fromkeys([chosen.first.item(), chosen.second.item()]))
+    if kind == "projections" and pair is None:
+        members = result.projection.values[:_MOST_MAPS].tolist()
+    weights = result.projections.squeeze([dim for dim, size in result.projections[0].sizes.items() if size == 1])
+    if weights.ndim not in (2, 3):
+        if kind == "projections":
+            raise InputError(
+                f"Projections are drawn over one or two dimensions, but these have {weights.dims[1:]}. "
+                "Of more, pick some with result.isel."
+            )
+        members = []
+
+    parts = {
+        "matrix": [lambda axes: _matrix(axes, result)],
+        "cusum": [lambda axes: _path(axes, chosen)],
+        "projections": [lambda axes, name=name: _weights(axes, weights.sel(projection=name)) for name in members],
+    }
+    drawings: Any = [draw for name, each in parts.items() if kind in (name, "overview") for draw in each]
+    plot = _in_rows(len(drawings)) if ax is None else make_plot(ax, len(drawings), (0, 0))
+    for draw, axes in zip(drawings, plot.axes, strict=False):
+        draw(axes)
+    return plot
+
+
+def _in_rows(count: int) -> Plot:
+    columns = min(count, _MAPS_IN_A_ROW)
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(6.4 * columns, 4.4 * rows), layout="constrained")
+    return Plot(figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)])
+
+
+def _place_of(result: xr.Dataset, pair: Any) -> int:
+    if pair is None:
+        return int(ranked_pairs(result)[0])
+    labels = result.pair.values.tolist()
+    if isinstance(pair, int | np.integer) and 0 <= pair < len(labels):
+        return int(pair)
+    names = [" ~ ".join(map(str, order)) for order in (pair, pair[::-1])] if isinstance(pair, tuple | list) else [pair]
+    for name in names:
+        if name in labels:
+            return labels.index(name)
+    raise InputError(f"The result has no pair {pair!r}. Give a label such as {labels[0]!r}, or two projections.")
+
+
+def _matrix(axes: Axes, result: xr.Dataset) -> None:
+    labels, axis = result.projection.values.tolist(), result[result.attrs["dim"]]
+    if "change" in result.dims:
+        result = result.isel(change=abs(result["shift"]).fillna(-1).argmax("change"))
+    first, second = ([labels.index(label) for label in result[name].values.tolist()] for name in ("first", "second"))
+
+    def square(values: Any) -> np.ndarray:
+        cells = np.full((len(labels),) * 2, np.nan)
+        cells[first, second] = cells[second, first] = values
+        return cells
+
+    spreads = result.projected.std(axis.name).values
+    with np.errstate(all="ignore"):
+        shifts = square(result["shift"].where(result.changed).values / (spreads[first] * spreads[second]))
+    axes.imshow(square(result.status != 0), cmap=ListedColormap([UNCHANGED, UNTESTED]), vmin=0, vmax=1)
+    if np.isfinite(shifts).any():
+        limit = np.nanmax(np.abs(shifts))
+        cells = axes.imshow(shifts, cmap="coolwarm", vmin=-limit, vmax=limit)
+        axes.figure.colorbar(cells, ax=axes, label="shift, over the two standard deviations", shrink=0.85)
+    if len(labels) <= _MOST_DATED:
+        times = square(numbers_of(result.change_time, axis).values)
+        for row, column in np.argwhere(np.isfinite(times)):
+            axes.text(column, row, f"{times[row, column]:.5g}", ha="center", va="center", fontsize="small")
+    if len(labels) <= _MOST_LABELS:
+        names, style = [str(label) for label in labels], {"parse_math": False, "fontsize": "small"}
+        axes.set_xticks(range(len(labels)), names, rotation=90 * (len(labels) > 4), **style)
+        axes.set_yticks(range(len(labels)), names, **style)
+    states = {
+        "no change found": (UNCHANGED, (result.status == 0) & ~result.changed),
+        "untested": (UNTESTED, result.status != 0),
+    }
+    if handles := [Patch(fc=colour, ec="0.6", label=name) for name, (colour, mask) in states.items() if mask.any()]:
+        axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
+    axes.set_title(f"Changes in the covariance{subject(result)}")
+
+
+def _path(axes: Axes, pair: xr.Dataset) -> None:
+    axis = pair[pair.attrs["dim"]]
+    (times, name), known = time_numbers(axis), pair.cusum.notnull().values
+    start, stop = pair.attrs["learning_start"], pair.attrs["learning_stop"]
+    if stop > start:
+        axes.axvspan(times[start], times[stop - 1], color="0.9", linewidth=0, label="learning")
+    if known.any():
+        axes.plot(times[known], pair.cusum.values[known], "C0", label="CUSUM")
+        axes.hlines(np.multiply([-1, 1], float(pair.critical_value)), *times[[0, -1]], "C3", "--", label="boundary")
+        axes.axhline(0, color="0.6", linewidth=0.5)
+    dates = np.array([numbers_of(pair[f"change_time{end}"], axis).values.ravel() for end in ("", "_low", "_high")]).T
+    for number, (time, low, high) in enumerate(dates[np.isfinite(dates[:, 0])]):
+        axes.axvspan(low, high, color="C1", alpha=0.25, linewidth=0)
+        axes.axvline(time, color="C1", label=None if number else "change")
+    verdict = f"adjusted p-value {float(pair.pvalue_adjusted):.3g}" if known.any() else "untested"
+    axes.set_title(f"{pair.pair.item()}: {verdict}", parse_math=False)
+    axes.set(xlim=times[[0, -1]], xlabel=name, ylabel="standardised CUSUM")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
+
+
+def _weights(axes: Axes, weights: xr.DataArray) -> None:
+    title, limit = f"Projection {weights.projection.item()}", float(abs(weights).fillna(0).max()) or 1.0
+    if weights.ndim == 2:
+        cells = xr.Dataset({"status": weights.isnull()})
+        draw_map(axes, weights.drop_vars("projection"), cells, title, "weight", cmap="RdBu_r", vmin=-limit, vmax=limit)
+        return
+    places, dim = np.arange(weights.size), weights.dims[0]
+    if weights.size <= _MOST_LABELS:
+        axes.bar(places, weights.values)
+        axes.set_xticks(places, [str(label) for label in weights[dim].values], rotation=90, parse_math=False)
+    else:
+        axes.fill_between(places, weights.values, step="mid", linewidth=0.5, rasterized=True)
+    axes.set(title=title, xlabel=str(dim), ylabel="weight")
