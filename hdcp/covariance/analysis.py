@@ -11,7 +11,7 @@ from hdcp.covariance.alignment import DIM
 from hdcp.covariance.asymptotic import MOST_OMNIBUS_PAIRS, Asymptotic
 from hdcp.covariance.directions import Directions
 from hdcp.covariance.pairs import INDICES, MOMENTS, PairTests
-from hdcp.covariance.preparation import Model
+from hdcp.covariance.preparation import Model, prepare
 from hdcp.covariance.projecting import Projected, project
 from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
@@ -60,7 +60,7 @@ def analyse(
     """Project, test each pair, calibrate over all of them, and label the result."""
     procedure, pairs = tests.procedure, tests.pairs
     projected, weights = project(panel, directions, model.season)
-    series = lazy(procedure.prepare, projected, model)
+    series = lazy(prepare, projected, model, procedure.centres, not procedure.follows_paper)
 
     work = batches(len(pairs), _PAIRS_IN_A_TASK)
     cells = work.map(tests.score, series)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hdcp.covariance.preparation import Model, Series, prepare
+from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
-from hdcp.covariance.projecting import Projected
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.methods.covariance import CovarianceAsymptotic
 from hdcp.panel.decision import Census
@@ -51,9 +50,6 @@ class Asymptotic(Procedure):
     def fewest_learning(self) -> int:
         return FEWEST_VALUES if self.settings.variance == "learning" else 0
 
-    def prepare(self, projected: Projected, model: Model) -> Series:
-        return prepare(projected, model, self.centres, remove_moves=False)
-
     def examine(self, pair: Pair, stretch: slice) -> Finding:
         products = pair.products[stretch]
         path = self.weighting.apply(bridge(products))
@@ -61,7 +57,7 @@ class Asymptotic(Procedure):
         variance = self._covariance(sample[None], len(products)).item()
         if variance <= 0:  # The plain kernel can give that; so can a stopped sample that is constant.
             variance = sample.var() or products.var() or 1.0
-        return Finding(path / np.sqrt(variance), self.weighting.gain, start=stretch.start)
+        return Finding(products, path / np.sqrt(variance), self.weighting.gain, start=stretch.start)
 
     def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:
         return lazy(self._law, series, census)

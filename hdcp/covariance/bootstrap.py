@@ -1,20 +1,17 @@
 """The default test: the CUSUM over a long-run variance from a few long blocks, calibrated by a wild block bootstrap.
 
 Bursts of volatility are slow variability under fast noise. The sums over long blocks show it, and an AR(1) of those
-sums reaches beyond them. That alone would explain any crisis as one more slow burst, so the long-run variance is
-also bounded: by that of the slowest bursts that count as noise.
+sums reaches beyond them.
 """
 
-import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from hdcp.covariance.preparation import Model, Series, prepare
+from hdcp.covariance.crises import find_episodes, largest_variance, linear_memory
+from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
-from hdcp.covariance.projecting import Projected
 from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.kernels.bilinear import block_replicates
@@ -26,7 +23,6 @@ from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_talli
 
 _LARGEST_COEFFICIENT = 0.9
 _COST_OF_INFLATION = 3.7  # In degrees of freedom, as for the sieve of the mean.
-_BURST_WINDOW = 16
 _REPLICATES_AT_ONCE = 64 * LANES
 
 
@@ -56,18 +52,23 @@ class _Blocked(NamedTuple):
 class Bootstrap(Procedure):
     settings: CovarianceBootstrap
 
-    def prepare(self, projected: Projected, model: Model) -> Series:
-        series, clip = prepare(projected, model, centre=True, remove_moves=True), self.settings.clip
-        return series if clip is None else dataclasses.replace(series, tested=np.clip(series.tested, -clip, clip))
-
     def examine(self, pair: Pair, stretch: slice) -> Finding:
-        products = pair.products[stretch]
+        products, gain = pair.products[stretch], self.weighting.gain
         blocked, factors = _Blocked.of(products, self.settings.blocks), self.weighting.factors(len(products))
         as_observed = np.ones((1, len(blocked.rises), LANES), np.float32)
         _, variance, dof = (float(figure[0]) for figure in _studentise(blocked, 0.0, as_observed, factors))
-        bound = self._largest_variance(products, blocked.path, [member[stretch] for member in pair.members])
-        gain = self.weighting.gain
-        return Finding(blocked.path * factors / np.sqrt(variance), gain, dof, gain * variance / bound, stretch.start)
+        bound = np.inf
+        if self.settings.crises:
+            bound = largest_variance(products, [int(np.abs(blocked.path).argmax()) + 1], linear_memory(pair, stretch))
+        path = blocked.path * factors / np.sqrt(variance)
+        return Finding(products, path, gain, dof, gain * variance / bound, stretch.start)
+
+    def episodes(self, pair: Pair, stretch: slice) -> list[Finding]:
+        return find_episodes(pair, stretch, self.weighting) if self.settings.crises else []
+
+    def multiply(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        clip = self.settings.clip or np.inf
+        return np.clip(one, -clip, clip) * np.clip(other, -clip, clip)
 
     def group(self, pair: Pair) -> int:
         blocked = _Blocked.of(pair.products, self.settings.blocks)
@@ -97,30 +98,6 @@ class Bootstrap(Procedure):
         padded = range(replicates.start, replicates.stop + -len(replicates) % LANES)
         signs = np.where(uniforms(self.seed, "blocks", padded, self.settings.blocks) < 0.5, -1, 1)
         return np.ascontiguousarray(signs.reshape(-1, LANES, self.settings.blocks).swapaxes(1, 2), np.float32)
-
-    def _largest_variance(self, products: np.ndarray, path: np.ndarray, members: list[np.ndarray]) -> float:
-        """The long-run variance if all that short averages show were the slowest of bursts.
-
-        Products of persistent series may be slower still with no burst at all, so the bound allows for that too.
-        """
-        persistence = self.settings.volatility_persistence
-        if persistence == 1:
-            return np.inf
-        parts = np.split(products, [np.abs(path).argmax() + 1])
-        rest = np.concatenate([part - part.mean() for part in parts])
-        window = min(_BURST_WINDOW, max(len(rest) // 8, 1))
-        of_averages = np.mean(np.convolve(rest, np.full(window, 1 / window), "valid") ** 2)
-        kept_by_averages = np.mean(persistence ** np.abs(np.subtract.outer(np.arange(window), np.arange(window))))
-        of_bursts = max(of_averages, rest.var() / window) / kept_by_averages
-        linear = 2 * rest.var() * np.sqrt(_squared_memory(members[0]) * _squared_memory(members[1]))
-        return max(of_bursts * (1 + persistence) / (1 - persistence), linear, 1e-20)
-
-
-def _squared_memory(series: np.ndarray) -> float:
-    """The sum of squared autocorrelations: for a Gaussian series, long-run variance over variance of its squares."""
-    size = fft.next_fast_len(2 * len(series), real=True)
-    covariances = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[: len(series) // 4]
-    return float(2 * np.sum((covariances / covariances[0]) ** 2) - 1) if covariances[0] > 0 else 1.0
 
 
 def _dof(blocks: int, coefficient: np.ndarray) -> np.ndarray:

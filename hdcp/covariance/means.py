@@ -59,6 +59,9 @@ def _fit(series: np.ndarray, times: np.ndarray, degree: int, breaks: np.ndarray)
     fitted = _least_squares(series, np.hstack([_polynomial(times, degree), np.arange(length)[:, None] >= breaks]))
     rest = series - fitted
     past = np.column_stack([np.append(np.zeros(lag), rest[:-lag]) for lag in range(1, _ORDER + 1)])
-    error = np.mean((rest - _least_squares(rest, past)) ** 2) + 1e-20
+    squares = (rest - _least_squares(rest, past)) ** 2 + 1e-20
+    # Where the noise is largest, a term fits it best: in a crisis a pulse must pay more.
+    influence = (fitted - fitted.mean()) ** 2 + 1e-20
+    noisiness = max(np.average(squares, weights=influence) / squares.mean(), 1)
     penalty = degree * (_TERM_PENALTY + np.log(length)) + len(breaks) * (_STEP_PENALTY + np.log(length))
-    return float(length * np.log(error) + penalty), fitted
+    return float(length * np.log(squares.mean()) + noisiness * penalty), fitted

@@ -83,17 +83,15 @@ class PairTests:
     def _describe_pair(self, series: Series, members: np.ndarray, changed: bool, critical: float) -> dict[str, Any]:
         pair, depth = self.procedure.pair(series, *members), DEEPEST if self.max_changes > 1 else 2
         finding, length = self._test(pair), len(pair.steps)
-        breaks = [locate(pair, self.procedure, finding)]
         if changed:
-            breaks, is_more = split_further(pair, self.procedure, breaks[0], critical, self.max_changes, depth)
+            found, is_more = split_further(pair, self.procedure, finding, critical, self.max_changes, depth)
         else:
+            found = {locate(self.procedure, finding): finding}
             is_more = self.max_changes == 1 and search(pair, self.procedure, 0, length, depth).score > critical
+        breaks = list(found)
         edges, path = [0, *breaks, length], np.full(len(series.tested), np.nan)
         path[pair.steps[finding.start + 1 :][: len(finding.path)]] = finding.path
-        ends = [
-            np.add(start, interval(pair.products[start:stop], split - start, self.alpha))
-            for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False)
-        ]
+        ends = [interval(found[split], edges[i], split, edges[i + 2], self.alpha) for i, split in enumerate(breaks)]
         rest = np.concatenate([part - part.mean() for part in np.split(pair.products, breaks)])
         segments = np.split(pair.steps, breaks)
         covariance, correlation = np.transpose(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdcp.covariance.cycles import remove_cycle, seasonal_spread
 from hdcp.covariance.means import fit_line, fit_means
 from hdcp.covariance.projecting import Projected
 from hdcp.panel.screening import screen
@@ -41,7 +42,7 @@ class Series:
 
 
 def prepare(projected: Projected, model: Model, centre: bool, remove_moves: bool) -> Series:
-    values, factors, status = _without_cycle(projected, model)
+    values, status = _without_cycle(projected, model)
     is_learning = np.zeros((len(values), 1), bool)
     is_learning[model.learning] = True
     measured, learning = np.where(is_learning, np.nan, values), np.where(is_learning, values, np.nan)
@@ -53,6 +54,7 @@ def prepare(projected: Projected, model: Model, centre: bool, remove_moves: bool
     if centre or model.trend:
         measured -= means if remove_moves else fit_line(measured, model.times, model.trend)
         learning -= fit_line(learning, model.times, model.trend)
+    factors = 1.0 if model.season is None else 1 / seasonal_spread(measured, model.season)
     with np.errstate(all="ignore"):
         # From the mean absolute value, which is robust and, unlike the median, not zero for rain.
         spread = np.sqrt(np.pi / 2) * np.nansum(np.abs(measured * factors), axis=0) / before.count
@@ -63,19 +65,11 @@ def prepare(projected: Projected, model: Model, centre: bool, remove_moves: bool
     return Series(arrays[0], arrays[1], arrays[2], projected.coverage, status, moves)
 
 
-def _without_cycle(projected: Projected, model: Model) -> tuple[np.ndarray, np.ndarray | float, np.ndarray]:
-    """The anomalies, what evens out their seasonal variance, and their status."""
-    values, screening = projected.values, screen(projected.values)
-    is_sound = projected.status == Status.TESTED
-    if model.season is None:
-        return values, 1.0, np.where(is_sound, screening.status, projected.status)
-    anomalies, phases = model.season.remove(values, screening, model.times, False), model.season.phases
-    sizes = np.zeros((2, model.season.period, values.shape[1]))
-    for size, series in zip(sizes, (anomalies.scaled, anomalies.plain), strict=True):
-        np.add.at(size, phases, np.abs(np.nan_to_num(series)))
-    factors = np.divide(*sizes, out=np.ones(sizes.shape[1:]), where=sizes[1] > 0)[phases]
-    with np.errstate(invalid="ignore"):
-        return anomalies.plain * screening.range, factors, np.where(is_sound, anomalies.status, projected.status)
+def _without_cycle(projected: Projected, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    values, status = projected.values, screen(projected.values).status
+    if model.season is not None:
+        values, status = remove_cycle(values, model.season, model.times)
+    return values, np.where(projected.status == Status.TESTED, status, projected.status)
 
 
 def _delayed(values: np.ndarray, positions: np.ndarray, lags: np.ndarray) -> np.ndarray:

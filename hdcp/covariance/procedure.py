@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.covariance.preparation import Model, Series
-from hdcp.covariance.projecting import Projected
+from hdcp.covariance.preparation import Series
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.stats.bridges import Weighting
@@ -29,6 +28,8 @@ class Pair(NamedTuple):
 class Finding(NamedTuple):
     """The test of a stretch of a pair's products."""
 
+    products: np.ndarray
+    """Those of the stretch."""
     path: np.ndarray
     """The weighted CUSUM over its long-run standard deviation. Its peak is the statistic."""
     gain: float
@@ -79,16 +80,19 @@ class Procedure(ABC):
         return 0
 
     @abstractmethod
-    def prepare(self, projected: Projected, model: Model) -> Series:
-        """The series whose products are tested."""
-
-    @abstractmethod
     def examine(self, pair: Pair, stretch: slice) -> Finding:
         """Test a stretch of at least `FEWEST_VALUES` products."""
 
     @abstractmethod
     def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:
         """The `NullLaw` of the scores."""
+
+    def episodes(self, pair: Pair, stretch: slice) -> list[Finding]:
+        """Changes that are soon undone, which `examine` would miss."""
+        return []
+
+    def multiply(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return one * other
 
     def group(self, pair: Pair) -> int:
         """Pairs whose scores have the same law share a group."""
@@ -98,7 +102,7 @@ class Procedure(ABC):
         one, other = series.tested[:, first], series.tested[:, second]
         steps = np.flatnonzero(np.isfinite(one) & np.isfinite(other))
         learning = series.learning[:, first] * series.learning[:, second]
-        products, learning = one[steps] * other[steps], learning[np.isfinite(learning)]
+        products, learning = self.multiply(one[steps], other[steps]), learning[np.isfinite(learning)]
         status = series.status[first] or series.status[second]
         if not status and (len(steps) < FEWEST_VALUES or len(learning) < self.fewest_learning):
             status = Status.TOO_FEW_VALUES

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdcp.covariance.cycles import parts_of_cycle
 from hdcp.covariance.directions import Directions, check_not_zero
 from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
@@ -18,7 +19,6 @@ from hdcp.panel.season import Season
 from hdcp.status import Status
 
 _STRIP_VALUES = 2**16  # As float64, a strip stays in cache.
-_MOST_PARTS_OF_CYCLE = 12
 _ROUNDING = 1e-13
 _LEAST_COVERAGE = 0.5  # Of the usual one.
 
@@ -47,10 +47,7 @@ def project(panel: Panel, directions: Directions, season: Season | None) -> tupl
     totals = columns.map(_summarise_column, weights).reduce(_add)
 
     wanted = lazy(_has_own_gaps, totals)
-    parts_of_cycle = np.zeros(len(panel.time), np.int64)
-    if season is not None:
-        parts_of_cycle = season.phases * min(season.period, _MOST_PARTS_OF_CYCLE) // season.period
-    cycle = lazy(np.asarray, parts_of_cycle)
+    cycle = lazy(np.asarray, np.zeros(len(panel.time), np.int64) if season is None else parts_of_cycle(season))
     means = slabs.only_if(wanted).fold(_sum_cells, _add, cycle, wanted=wanted).map(_cell_means, flags)
     # The last pass waits for all means, or the chunks that it reads would wait for them in memory.
     ready = means.map(bool).reduce(any)

@@ -22,8 +22,8 @@ def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int) 
     A change that is soon undone, as by the end of a crisis, hardly moves the CUSUM of a long segment.
     """
     stretches = _stretches(start, stop, 0 if procedure.follows_paper else depth)
-    findings = (procedure.examine(pair, stretch)._replace(penalty=penalty) for stretch, penalty in stretches)
-    return max(findings, key=lambda finding: finding.score)
+    findings = [procedure.examine(pair, stretch)._replace(penalty=penalty) for stretch, penalty in stretches]
+    return max(findings + procedure.episodes(pair, slice(start, stop)), key=lambda finding: finding.score)
 
 
 def _stretches(start: int, stop: int, depth: int) -> Iterator[tuple[slice, float]]:
@@ -37,7 +37,7 @@ def _stretches(start: int, stop: int, depth: int) -> Iterator[tuple[slice, float
                 yield slice(first, first + width), 2 * np.log(count * level * (level + 1))
 
 
-def locate(pair: Pair, procedure: Procedure, finding: Finding) -> int:
+def locate(procedure: Procedure, finding: Finding) -> int:
     """The number of products before the change.
 
     Steland's estimate leans to the middle of the stretch. The least-squares one does not; as for the mean, only
@@ -45,16 +45,15 @@ def locate(pair: Pair, procedure: Procedure, finding: Finding) -> int:
     """
     heights = np.abs(finding.path)
     if not procedure.follows_paper:
-        products = pair.products[finding.start : finding.start + len(heights) + 1]
-        heights = np.where(heights >= heights.max() / 2, np.abs(_LEAST_SQUARES.apply(bridge(products))), 0)
+        heights = np.where(heights >= heights.max() / 2, np.abs(_LEAST_SQUARES.apply(bridge(finding.products))), 0)
     return finding.start + int(heights.argmax()) + 1
 
 
 def split_further(
-    pair: Pair, procedure: Procedure, first: int, critical_score: float, most: int, depth: int
-) -> tuple[list[int], bool]:
+    pair: Pair, procedure: Procedure, first: Finding, critical_score: float, most: int, depth: int
+) -> tuple[dict[int, Finding], bool]:
     """Up to `most` breaks by binary segmentation from `first`, strongest first; and whether there would be more."""
-    breaks, known = [first], dict[tuple[int, int], Finding]()
+    breaks, known = {locate(procedure, first): first}, dict[tuple[int, int], Finding]()
     while True:
         edges = itertools.pairwise([0, *sorted(breaks), len(pair.steps)])
         segments = [segment for segment in edges if segment[1] - segment[0] >= FEWEST_VALUES]
@@ -62,18 +61,21 @@ def split_further(
         best = max(known.values(), key=lambda finding: finding.score, default=None)
         is_more = best is not None and best.score > critical_score
         if best is None or not is_more or len(breaks) == most:
-            return sorted(breaks), is_more
-        breaks.append(locate(pair, procedure, best))
+            return dict(sorted(breaks.items())), is_more
+        breaks[locate(procedure, best)] = best
 
 
-def interval(products: np.ndarray, split: int, alpha: float) -> tuple[int, int]:
+def interval(finding: Finding, before: int, split: int, after: int, alpha: float) -> tuple[int, int]:
     """The first and last split that the likelihood ratio does not tell from the best, with `split` between them.
 
-    The noise of products changes with their mean, so the noisier side sets the variance.
+    The search ends at the neighbouring breaks. The noise of products changes with their mean, so the noisier side sets
+    the variance.
     """
+    start = max(before, finding.start)
+    products, split = finding.products[start - finding.start : after - finding.start], split - start
     sides = [side - side.mean() for side in np.split(products, [split])]
     lags = 2 * usual_lags(len(products))
     variance = max(max(long_run_covariance(side[None], "bartlett", lags).item(), side.var()) for side in sides)
     gains = _LEAST_SQUARES.apply(bridge(products)) ** 2
     plausible = np.flatnonzero(gains >= gains[split - 1] + 2 * np.log(1 - np.sqrt(1 - alpha)) * variance) + 1
-    return int(plausible[0]), int(plausible[-1])
+    return start + int(plausible[0]), start + int(plausible[-1])

@@ -21,27 +21,28 @@ class CovarianceBootstrap(Method):
     blocks
         The number of blocks that the long-run variance comes from. More give more power against small changes, and
         less protection against slow bursts.
-    volatility_persistence
-        The slowest bursts that count as noise: their lag-one autocorrelation, or alpha + beta of a GARCH model. What
-        only slower ones could explain is a change. 1 sets no limit.
+    crises
+        Count as a change a step or an episode that bursts of volatility cannot explain if they fade as fast as those
+        of a GARCH model with alpha + beta = 0.96. Without it the level holds for slower bursts too, but a market
+        crisis passes for one of them.
 
     Examples
     --------
     >>> import hdcp
     >>> hdcp.methods.CovarianceBootstrap(clip=None)
-    CovarianceBootstrap(clip=None, blocks=24, volatility_persistence=0.96)
+    CovarianceBootstrap(clip=None, blocks=24, crises=True)
     """
 
     name = "bootstrap"
     clip: float | None = 1.5
     blocks: int = 24
-    volatility_persistence: float = 0.96
+    crises: bool = True
 
     def __post_init__(self) -> None:
         if self.clip is not None:
             check_between("clip", self.clip, 0.5, float("inf"), "[)")
         check_integer("blocks", self.blocks, 12, 1000)
-        check_between("volatility_persistence", self.volatility_persistence, 0.5, 1, "[]")
+        check_flag("crises", self.crises)
 
 
 @dataclass(frozen=True, kw_only=True)
