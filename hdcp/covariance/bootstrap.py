@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.covariance.crises import find_episodes, largest_variance, linear_memory
+from hdcp.covariance.crises import find_episodes, largest_coefficient, largest_variance, linear_memory
 from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
 from hdcp.engine.blocks import Arrays
@@ -23,7 +23,6 @@ from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_talli
 
 _LARGEST_COEFFICIENT = 0.9
 _COST_OF_INFLATION = 3.7  # In degrees of freedom, as for the sieve of the mean.
-_REPLICATES_AT_ONCE = 64 * LANES
 
 
 class _Blocked(NamedTuple):
@@ -40,12 +39,6 @@ class _Blocked(NamedTuple):
         places = np.arange(len(products) + 1) * count / len(products)
         knots = np.interp(np.arange(count + 1), places, np.concatenate([[0], path, [0]]))
         return cls(path, np.diff(knots), places[1:-1], path - np.interp(places[1:-1], np.arange(count + 1), knots))
-
-    @property
-    def coefficient(self) -> float:
-        """Of the rises' AR(1) if nothing changed, corrected for its bias."""
-        plain = self.rises[1:] @ self.rises[:-1] / (self.rises @ self.rises + 1e-300)
-        return float(np.clip(plain + (2 + 3 * plain) / len(self.rises), 0, _LARGEST_COEFFICIENT))
 
 
 @dataclass(frozen=True)
@@ -71,31 +64,39 @@ class Bootstrap(Procedure):
         return np.clip(one, -clip, clip) * np.clip(other, -clip, clip)
 
     def group(self, pair: Pair) -> int:
-        blocked = _Blocked.of(pair.products, self.settings.blocks)
-        return int(group_of(1 + _dof(len(blocked.rises), np.array(blocked.coefficient))))
+        blocked, coefficient = self._fit(pair)
+        return int(group_of(1 + _dof(len(blocked.rises), np.array(coefficient))))
 
     def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:
         return lazy(ResampledLaw, batches.map(self.resample, series, pairs).reduce(merge_tallies))
 
     def resample(self, batch: range, series: Series, pairs: np.ndarray) -> Arrays:
         """The tally of all replicates of some pairs. Pairs share their signs, which carries their dependence."""
-        record = new_tally(range(self.n_resamples))
-        tested = [pair for members in pairs[batch] if not (pair := self.pair(series, *members)).status]
-        for start in range(0, self.n_resamples, _REPLICATES_AT_ONCE):
-            replicates = range(start, min(start + _REPLICATES_AT_ONCE, self.n_resamples))
-            signs = self._signs(replicates)
-            for pair in tested:
-                blocked = _Blocked.of(pair.products, self.settings.blocks)
-                peak, variance, dof = _studentise(
-                    blocked, blocked.coefficient, signs, self.weighting.factors(len(pair.products))
-                )
-                scores = (dof * np.log1p(self.weighting.gain * peak**2 / variance / dof)).astype(np.float32)
-                add_scores(record, replicates, scores[: len(replicates), None], np.array([self.group(pair)]))
+        replicates = range(self.n_resamples)
+        record, signs = new_tally(replicates), self._signs()
+        for members in pairs[batch]:
+            if (pair := self.pair(series, *members)).status:
+                continue
+            (blocked, coefficient), factors = self._fit(pair), self.weighting.factors(len(pair.products))
+            peak, variance, dof = _studentise(blocked, coefficient, signs, factors)
+            scores = (dof * np.log1p(self.weighting.gain * peak**2 / variance / dof)).astype(np.float32)
+            add_scores(record, replicates, scores[: len(replicates), None], np.array([self.group(pair)]))
         return record
 
-    def _signs(self, replicates: range) -> np.ndarray:
+    def _fit(self, pair: Pair) -> tuple[_Blocked, float]:
+        """The blocks, and the coefficient of their rises' AR(1) if nothing changed, corrected for its bias."""
+        blocked, largest = _Blocked.of(pair.products, self.settings.blocks), _LARGEST_COEFFICIENT
+        rises = blocked.rises
+        if self.settings.crises:
+            largest = min(
+                largest, largest_coefficient(len(pair.products) // len(rises), linear_memory(pair, slice(None)))
+            )
+        plain = rises[1:] @ rises[:-1] / (rises @ rises + 1e-300)
+        return blocked, float(np.clip(plain + (2 + 3 * plain) / len(rises), 0, largest))
+
+    def _signs(self) -> np.ndarray:
         """(group, block, lane), with the last group filled up."""
-        padded = range(replicates.start, replicates.stop + -len(replicates) % LANES)
+        padded = range(self.n_resamples + -self.n_resamples % LANES)
         signs = np.where(uniforms(self.seed, "blocks", padded, self.settings.blocks) < 0.5, -1, 1)
         return np.ascontiguousarray(signs.reshape(-1, LANES, self.settings.blocks).swapaxes(1, 2), np.float32)
 

@@ -31,8 +31,8 @@ class _Scan(NamedTuple):
 
 
 _SCANS = (
-    _Scan(np.arcsinh, 24, 65.0, 3.0),  # Short and violent.
-    _Scan(lambda values: np.clip(values, -1.5, 1.5), 48, 26.0, 5.0),  # Long.
+    _Scan(np.arcsinh, 24, 70.0, 3.0),  # Short and violent.
+    _Scan(lambda values: np.clip(values, -1.5, 1.5), 48, 24.0, 5.0),  # Long.
 )
 _RARE_STEPS, _FEWEST_STEPS = 25_000, 1000
 
@@ -53,9 +53,15 @@ def largest_variance(products: np.ndarray, breaks: Sequence[int], memory: float)
     return max(max(of_averages, variance / window) / kept_by_mean(window) * _INFLATION, 2 * variance * memory, 1e-20)
 
 
+def largest_coefficient(block_length: int, memory: float) -> float:
+    """Of an AR(1) for the sums over blocks: that of twice the long-run variance of the slowest bursts."""
+    inflation = 2 * max(_INFLATION / kept_by_mean(block_length), 2 * memory) / block_length
+    return (inflation - 1) / (inflation + 1)
+
+
 def linear_memory(pair: Pair, stretch: slice) -> float:
     """A bound on long-run variance over variance of the products, if the two series were Gaussian."""
-    members = np.array([member[stretch] for member in pair.members])
+    members = np.tanh([member[stretch] for member in pair.members])  # Else bursts would add much noise.
     size = fft.next_fast_len(2 * members.shape[1], real=True)
     covariances = fft.irfft(np.abs(fft.rfft(members, size)) ** 2, size)[:, : members.shape[1] // 4]
     squares = (covariances / np.maximum(covariances[:, :1], 1e-150)) ** 2
