@@ -72,7 +72,7 @@ def pvalues(values: np.ndarray, variance: str, weight: float, centre: bool = Fal
     procedure = Asymptotic(weighting, 0, 0, CovarianceAsymptotic(variance=variance))
     pairs = (procedure.pair(series, column, column) for column in range(values.shape[1]))
     scores = np.array([procedure.examine(pair, slice(0, length)).score for pair in pairs])
-    law = PeakLaw(weighting, length, 1, 0) if weight else KolmogorovLaw(1)
+    law = PeakLaw(weighting, 1, 0) if weight else KolmogorovLaw(1)
     return law.pointwise(scores, np.zeros(len(scores), np.int64))
 
 
@@ -119,7 +119,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", type=int, choices=(1, 2), default=2)
     parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--weight", type=float, default=0.3, help="Table 2 does not state its beta.")
+    parser.add_argument("--weight", type=float, default=0.45, help="Table 2 does not state its beta.")
     options = parser.parse_args()
     print_table_1(options.runs) if options.table == 1 else print_table_2(options.runs, options.weight)
 

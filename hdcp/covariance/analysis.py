@@ -83,10 +83,13 @@ def _variable(name: str, dims: Any, values: Any, units: str = "1") -> xr.Variabl
 
 
 def _labels(labels: np.ndarray, pairs: np.ndarray) -> dict[str, Any]:
+    # Zarr has no stable type for text of a fixed width.
+    labels = labels.astype(object) if labels.dtype.kind == "U" else labels
     first, second = labels[pairs.T]
+    names = np.array([f"{a} ~ {b}" for a, b in zip(first, second, strict=True)], object)
     return {
         DIM: (DIM, labels, {"long_name": "projection"}),
-        "pair": ("pair", [f"{a} ~ {b}" for a, b in zip(first, second, strict=True)], {"long_name": "pair"}),
+        "pair": ("pair", names, {"long_name": "pair"}),
         "first": ("pair", first, {"long_name": "first projection of the pair"}),
         "second": ("pair", second, {"long_name": "second projection of the pair"}),
     }

@@ -60,7 +60,7 @@ class Asymptotic(Procedure):
         return Finding(products, path / np.sqrt(variance), self.weighting.gain, start=stretch.start)
 
     def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:
-        return lazy(self._law, series, census)
+        return lazy(self._law, census)
 
     def omnibus(self, series: Series, pairs: np.ndarray) -> tuple[float, float]:
         """The statistic (15) over the pairs that can be tested, and its p-value."""
@@ -93,7 +93,7 @@ class Asymptotic(Procedure):
         lags = usual_lags(length) if self.settings.lags is None else self.settings.lags
         return long_run_covariance(samples, self.settings.kernel, lags)
 
-    def _law(self, series: Series, census: Census) -> NullLaw:
+    def _law(self, census: Census) -> NullLaw:
         if self.weighting == Weighting() or not census.tested:
             return KolmogorovLaw(census.tested)
-        return PeakLaw(self.weighting, int(np.isfinite(series.tested).sum(axis=0).max()), census.tested, self.seed)
+        return PeakLaw(self.weighting, census.tested, self.seed)

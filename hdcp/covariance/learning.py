@@ -100,7 +100,7 @@ class _Sample:
             return np.nan_to_num(values)
         if len(block) >= max(FEWEST_CYCLES * season.period, 24):
             without = season.remove(block, screening, self.times, False)
-            return np.nan_to_num(np.where(without.status == 0, without.plain, 0) * screening.range)
+            return np.nan_to_num(without.plain * np.where(without.status == 0, screening.range, 0))
         # Too few cycles for a mean of each phase, which would leave little or nothing.
         harmonics = np.arange(1, min(season.period // 2, len(block) // 8, _MOST_HARMONICS) + 1)
         angles = np.outer(2 * np.pi * (season.phases + season.offsets) / season.period, harmonics)
@@ -155,6 +155,6 @@ def _compress_whole(parts: Arrays, rows: int) -> Arrays:
     if not used.any():
         return parts | {"rows": parts["rows"][:0]}
     compressed = compress(parts["rows"][:, used] / np.abs(parts["rows"]).max(), rows)
-    spread = np.zeros((len(compressed), len(used)))
+    spread = np.zeros((len(compressed), used.size))
     spread[:, used] = compressed
     return parts | {"rows": spread}

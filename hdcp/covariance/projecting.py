@@ -114,7 +114,7 @@ def _summarise_column(column: Arrays, weights: np.ndarray) -> Arrays:
 
 def _has_own_gaps(totals: Arrays) -> bool:
     """Land, and steps that are missing in all cells, do not count."""
-    return bool(totals["infinite_cells"] or not np.isin(totals["counts"], (0, totals["cells"])).all())
+    return bool(totals["infinite_cells"] or not np.isin(totals["counts"], [0, int(totals["cells"])]).all())
 
 
 def _sum_cells(pieces: list[np.ndarray], steps: slice, cycle: np.ndarray) -> Arrays:
@@ -140,7 +140,7 @@ def _cell_means(cells: Arrays, flags: np.ndarray) -> Arrays:
 def _project_filled(
     pieces: list[np.ndarray], steps: slice, cycle: np.ndarray, cells: Arrays, weights: np.ndarray
 ) -> Arrays:
-    block, strips = np.concatenate(pieces), {}
+    block, strips = np.concatenate(pieces), Arrays()
     size = max(4 * _STRIP_VALUES // len(block), 256)
     for start in range(0, block.shape[1], size):
         window = np.s_[:, start : start + size]

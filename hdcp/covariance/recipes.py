@@ -117,7 +117,7 @@ def sparse_pca(
     count, weights
         As for `pca`.
     sparsity
-        The L1 penalty, in [0, 1), relative to each direction's variance and a typical loading. 0 gives `pca`.
+        The L1 penalty, in [0, 1), relative to a typical loading and the weakest direction's variance.
     ridge
         The L2 penalty, relative to the leading variance. A larger one spreads weight over correlated components.
 

@@ -13,7 +13,7 @@ from hdcp.stats.bridges import Weighting, bridge
 DEEPEST = 6
 
 _SHRINKAGE, _SHORTEST_SEEDED = 2 / 3, 48
-_LEAST_SQUARES = Weighting(0.5)
+_LEAST_SQUARES, _DRY = Weighting(0.5), 1e-3
 
 
 def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int) -> Finding:
@@ -40,12 +40,12 @@ def _stretches(start: int, stop: int, depth: int) -> Iterator[tuple[slice, float
 def locate(procedure: Procedure, finding: Finding) -> int:
     """The number of products before the change.
 
-    Steland's estimate leans to the middle of the stretch. The least-squares one does not; as for the mean, only
+    Steland's estimate leans to the middle of the stretch. The most likely place does not; as for the mean, only
     places where the path has half its height compete.
     """
     heights = np.abs(finding.path)
     if not procedure.follows_paper:
-        heights = np.where(heights >= heights.max() / 2, np.abs(_LEAST_SQUARES.apply(bridge(finding.products))), 0)
+        heights = np.where(heights >= heights.max() / 2, _gains(finding.products), -np.inf)
     return finding.start + int(heights.argmax()) + 1
 
 
@@ -68,14 +68,30 @@ def split_further(
 def interval(finding: Finding, before: int, split: int, after: int, alpha: float) -> tuple[int, int]:
     """The first and last split that the likelihood ratio does not tell from the best, with `split` between them.
 
-    The search ends at the neighbouring breaks. The noise of products changes with their mean, so the noisier side sets
-    the variance.
+    The search ends at the neighbouring breaks. The noisier side sets the variance.
     """
     start = max(before, finding.start)
     products, split = finding.products[start - finding.start : after - finding.start], split - start
-    sides = [side - side.mean() for side in np.split(products, [split])]
-    lags = 2 * usual_lags(len(products))
+    floor, lags, gains = _floor(products), 2 * usual_lags(len(products)), _gains(products)
+    sides = [(side - side.mean()) / (side.mean() + floor if floor else 1) for side in np.split(products, [split])]
     variance = max(max(long_run_covariance(side[None], "bartlett", lags).item(), side.var()) for side in sides)
-    gains = _LEAST_SQUARES.apply(bridge(products)) ** 2
     plausible = np.flatnonzero(gains >= gains[split - 1] + 2 * np.log(1 - np.sqrt(1 - alpha)) * variance) + 1
     return start + int(plausible[0]), start + int(plausible[-1])
+
+
+def _floor(products: np.ndarray) -> float:
+    """Zero unless the products are squares; then what keeps a dry spell's logarithm finite."""
+    return float(_DRY * products.mean()) if products.min() >= 0 else 0.0
+
+
+def _gains(products: np.ndarray) -> np.ndarray:
+    """The fall in the deviance from a step at each place.
+
+    The noise of squares grows with their mean, and least squares would date a step too far into the noisy side.
+    """
+    length, floor = len(products), _floor(products)
+    if not floor:
+        return _LEAST_SQUARES.apply(bridge(products)) ** 2
+    sums, counts = np.cumsum(products + floor), np.arange(1, length)
+    early, late = sums[:-1] / counts, (sums[-1] - sums[:-1]) / (length - counts)
+    return 2 * (length * np.log(sums[-1] / length) - counts * np.log(early) - (length - counts) * np.log(late))

@@ -33,17 +33,16 @@ class Slabs:
         self._edges = [0, *itertools.accumulate(steps)]
         self._runs = _runs(steps, layout.LARGEST_BLOCK // step_bytes)
 
-    @property
-    def _is_cheap_to_keep(self) -> bool:
-        return isinstance(self.array, np.ndarray) or self.array.nbytes <= KEEP_BYTES
-
     def after(self, gate: Lazy) -> "Slabs":
         """The same slabs for a later pass, which needs the result `gate` of an earlier one."""
-        return self if self._is_cheap_to_keep else Slabs(read_again(self.array, gate))
+        if isinstance(self.array, np.ndarray) or self.array.nbytes <= KEEP_BYTES:
+            return self
+        return Slabs(read_again(self.array, gate))
 
     def only_if(self, wanted: Lazy) -> "Slabs":
         """As `after`, but nothing is read if `wanted` turns out false. Pass it to `fold` too."""
-        if self._is_cheap_to_keep or (copy := read_again(self.array, wanted)) is self.array:
+        copy = self.after(wanted).array
+        if copy is self.array or isinstance(copy, np.ndarray):
             return self
         nodes = dict(copy.dask.layers[copy.name])
         inside = {key: node.dependencies & nodes.keys() for key, node in nodes.items()}

@@ -37,12 +37,12 @@ def plot_covariance(result: xr.Dataset, ax: Any, kind: str | None = None, pair: 
             )
         members = []
 
-    parts = {
+    parts: dict[str, list[Any]] = {
         "matrix": [lambda axes: _matrix(axes, result)],
         "cusum": [lambda axes: _path(axes, chosen)],
         "projections": [lambda axes, name=name: _weights(axes, weights.sel(projection=name)) for name in members],
     }
-    drawings: Any = [draw for name, each in parts.items() if kind in (name, "overview") for draw in each]
+    drawings = [draw for name, each in parts.items() if kind in (name, "overview") for draw in each]
     plot = _in_rows(len(drawings)) if ax is None else make_plot(ax, len(drawings), (0, 0))
     for draw, axes in zip(drawings, plot.axes, strict=False):
         draw(axes)
@@ -93,9 +93,9 @@ def _matrix(axes: Axes, result: xr.Dataset) -> None:
         for row, column in np.argwhere(np.isfinite(times)):
             axes.text(column, row, f"{times[row, column]:.5g}", ha="center", va="center", fontsize="small")
     if len(labels) <= _MOST_LABELS:
-        names, style = [str(label) for label in labels], {"parse_math": False, "fontsize": "small"}
-        axes.set_xticks(range(len(labels)), names, rotation=90 * (len(labels) > 4), **style)
-        axes.set_yticks(range(len(labels)), names, **style)
+        names = [str(label) for label in labels]
+        axes.set_xticks(range(len(labels)), names, rotation=90 * (len(labels) > 4), parse_math=False)
+        axes.set_yticks(range(len(labels)), names, parse_math=False)
     states = {
         "no change found": (UNCHANGED, (result.status == 0) & ~result.changed),
         "untested": (UNTESTED, result.status != 0),
@@ -113,7 +113,8 @@ def _path(axes: Axes, pair: xr.Dataset) -> None:
         axes.axvspan(times[start], times[stop - 1], color="0.9", linewidth=0, label="learning")
     if known.any():
         axes.plot(times[known], pair.cusum.values[known], "C0", label="CUSUM")
-        axes.hlines(np.multiply([-1, 1], float(pair.critical_value)), *times[[0, -1]], "C3", "--", label="boundary")
+        bounds = np.multiply([-1, 1], float(pair.critical_value))
+        axes.hlines(bounds, times[0], times[-1], colors="C3", linestyles="--", label="boundary")
         axes.axhline(0, color="0.6", linewidth=0.5)
     dates = np.array([numbers_of(pair[f"change_time{end}"], axis).values.ravel() for end in ("", "_low", "_high")]).T
     for number, (time, low, high) in enumerate(dates[np.isfinite(dates[:, 0])]):
@@ -122,6 +123,7 @@ def _path(axes: Axes, pair: xr.Dataset) -> None:
     verdict = f"adjusted p-value {float(pair.pvalue_adjusted):.3g}" if known.any() else "untested"
     axes.set_title(f"{pair.pair.item()}: {verdict}", parse_math=False)
     axes.set(xlim=times[[0, -1]], xlabel=name, ylabel="standardised CUSUM")
+    axes.ticklabel_format(useOffset=False)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
 

@@ -53,18 +53,18 @@ def simulate_peaks(weighting: Weighting, length: int, root: np.ndarray, count: i
 
 
 @functools.lru_cache(maxsize=32)
-def _one_peak(weighting: Weighting, length: int, seed: int) -> ResampledLaw:
-    scores = weighting.gain * simulate_peaks(weighting, length, np.ones((1, 1)), _DRAWS, seed) ** 2
+def _one_peak(weighting: Weighting, seed: int) -> ResampledLaw:
+    scores = weighting.gain * simulate_peaks(weighting, _FINEST_GRID, np.ones((1, 1)), _DRAWS, seed) ** 2
     record = new_tally(range(_DRAWS))
     add_scores(record, range(_DRAWS), scores.astype(np.float32), np.zeros(1, np.int64))
     return ResampledLaw(record)
 
 
 class PeakLaw:
-    """The simulated `NullLaw` of `count` peaks. Šidák's rule joins them, which is safe under any correlation."""
+    """The simulated limit law of `count` peaks. Šidák's rule joins them, which is safe under any correlation."""
 
-    def __init__(self, weighting: Weighting, length: int, count: int, seed: int) -> None:
-        self._alone, self._count = _one_peak(weighting, min(length, _FINEST_GRID), seed), count
+    def __init__(self, weighting: Weighting, count: int, seed: int) -> None:
+        self._alone, self._count = _one_peak(weighting, seed), count
 
     def pointwise(self, scores: np.ndarray, groups: np.ndarray) -> np.ndarray:
         return self._alone.pointwise(scores, groups)

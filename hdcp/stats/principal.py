@@ -23,14 +23,15 @@ def compress(sample: np.ndarray, count: int) -> np.ndarray:
 def sparse_directions(compressed: np.ndarray, count: int, sparsity: float, ridge: float) -> np.ndarray:
     """Erichson et al.'s variable projection: the rows of B' for min |X - X B A'|^2 / 2 + elastic net, with A'A = I.
 
-    `compressed` stands for X. So that the penalties have no unit, `ridge` is relative to the leading variance, and
-    `sparsity` to each direction's own variance times 1 / sqrt(d), the size of a typical loading.
+    `compressed` stands for X. The search starts from the varimax rotation, which is nearly sparse already. So that
+    the penalties have no unit, `ridge` is relative to the leading variance, and `sparsity` to the variance of the
+    weakest rotated direction times 1 / sqrt(d), the size of a typical loading. Rows come in order of variance.
     """
     singular = np.linalg.norm(compressed, axis=1, keepdims=True)
     basis, variances = compressed / singular, (singular / singular[0]) ** 2
-    step = 1 / (1 + ridge)
-    threshold = step * sparsity * variances[:count] / np.sqrt(np.any(basis != 0, axis=0).sum())
-    loadings = basis[:count]
+    step, rotation = 1 / (1 + ridge), varimax(basis[:count])
+    threshold = step * sparsity * np.min(rotation**2 @ variances[:count]) / np.sqrt(np.any(basis != 0, axis=0).sum())
+    loadings = rotation @ basis[:count]
     for _ in range(_MOST_ROUNDS):
         inside = basis @ loadings.T
         left, _, right = np.linalg.svd(variances * inside, full_matrices=False)
@@ -38,7 +39,19 @@ def sparse_directions(compressed: np.ndarray, count: int, sparsity: float, ridge
         loadings, before = moved - np.clip(moved, -threshold, threshold), loadings
         if np.abs(loadings - before).max() <= _TOLERANCE * np.abs(loadings).max():
             break
-    return loadings
+    return loadings[np.argsort(-np.linalg.norm(compressed @ normalised(loadings).T, axis=0))]
+
+
+def varimax(directions: np.ndarray) -> np.ndarray:
+    """The rotation of orthonormal rows that has the largest sum of fourth powers."""
+    rotation = np.eye(len(directions))
+    for _ in range(_MOST_ROUNDS):
+        rotated = rotation @ directions
+        left, _, right = np.linalg.svd((rotated * rotated * rotated) @ directions.T)
+        rotation, before = left @ right, rotation
+        if np.abs(rotation - before).max() <= _TOLERANCE:
+            break
+    return rotation
 
 
 def normalised(directions: np.ndarray) -> np.ndarray:
