@@ -79,6 +79,9 @@ SCENARIOS = {
     "GARCH 0.08 + 0.9, n = 1000, crises=False": Scenario(lambda rng: garch(rng, 1000, 0.08, 0.9), NO_CRISES),
     "AR(1) 0.99, n = 1000": Scenario(lambda rng: persistent(rng, 1000, 0.99)),
     "log-normal AR(1) 0.8, n = 500": Scenario(lambda rng: np.exp(persistent(rng, 500, 0.8))),
+    "rain on 5% of steps, n = 500, max_changes=5": Scenario(
+        lambda rng: rng.exponential(size=(500, 4)) * (rng.random((500, 4)) < 0.05), {"max_changes": 5}
+    ),
     "seasonal mean and variance, n = 360": Scenario(seasonal),
     "step of 3 in the mean, n = 300": Scenario(lambda rng: persistent(rng, 300, 0.3) + 3 * (RISE > 0.8)),
     "accelerating mean, n = 300": Scenario(lambda rng: persistent(rng, 300, 0.3) + 5 * RISE**2),
@@ -95,7 +98,10 @@ def study(name: str, runs: int, n_resamples: int = 199) -> tuple[float, float]:
     scenario, rng, alarms, covered = SCENARIOS[name], np.random.default_rng(2027), 0, []
     for seed in range(runs):
         options = {"projections": "each", "n_resamples": n_resamples, "seed": seed} | scenario.options
-        result = hdcp.covariance_change(scenario.make(rng), **options)
+        data = scenario.make(rng)
+        data = data if isinstance(data, xr.DataArray) else xr.DataArray(data, dims=("time", "cell"))
+        # Lazy, so that no time goes to describing changes where only the decision counts.
+        result = hdcp.covariance_change(data.chunk() if scenario.is_null else data, **options)
         alarms += bool(result.changed.any())
         if not scenario.is_null and result.changed.any():
             pair = result.isel(pair=np.argmax((result.statistic / result.critical_value).values))

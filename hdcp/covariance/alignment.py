@@ -17,7 +17,11 @@ _WAY_OUT = "Build them from the data's own coordinates, or put them on its grid 
 
 def as_vectors(given: Any, panel: Panel) -> xr.DataArray:
     """Projection vectors in any of their forms, as (projection, *components) in the order of the data."""
-    if isinstance(given, Mapping) and given and all(np.ndim(each) for each in given.values()):
+    if isinstance(given, xr.Dataset) and "projections" in given:  # An earlier result.
+        given = given["projections"]
+    elif isinstance(given, xr.Dataset) and len(given) == 1 and DIM in given.dims:
+        (given,) = given.values()
+    elif isinstance(given, Mapping) and given and all(np.ndim(each) for each in given.values()):
         each = [on_grid(vector, panel, f"weights of {name!r}") for name, vector in given.items()]
         given = xr.concat(each, pd.Index(list(given), name=DIM), coords="minimal", compat="override", join="override")
     elif isinstance(given, pd.DataFrame):

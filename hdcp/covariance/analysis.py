@@ -66,9 +66,11 @@ def analyse(
     cells = work.map(tests.score, series)
     census = take_census(cells)
     law = procedure.null_law(work, series, pairs, census)
-    cells = decide(cells, law, rule, len(pairs)).map(tests.describe, series)
+    decided = decide(cells, law, rule, len(pairs))
+    cells = decided.map(tests.describe, series)
 
-    variables = _pair_variables(panel, cells, tests.max_changes) | _projections(panel, directions, projected, weights)
+    variables = {"changed": _variable("changed", "pair", decided.field("changed", bool))}
+    variables |= _pair_variables(panel, cells, tests.max_changes) | _projections(panel, directions, projected, weights)
     if isinstance(procedure, Asymptotic) and procedure.settings.omnibus and len(pairs) <= MOST_OMNIBUS_PAIRS:
         omnibus = lazy(procedure.omnibus, series, pairs)
         for place, name in enumerate(("omnibus_statistic", "omnibus_pvalue")):
@@ -106,7 +108,6 @@ def _pair_variables(panel: Panel, cells: Parts, max_changes: int) -> dict[str, x
 
     return dict(
         [
-            each("changed", bool),
             *([each("n_changes", np.int32)] if per_change else []),
             *(each(f"change_time{end}", labels.dtype, time_units, per_change) for end in ("", "_low", "_high")),
             each("change_index", np.int32, "1", per_change),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.covariance.crises import find_episodes, largest_coefficient, largest_variance, linear_memory
+from hdcp.covariance.crises import find_episodes, largest_coefficient, least_variance, linear_memory, variance_of_step
 from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
 from hdcp.engine.blocks import Arrays
@@ -50,9 +50,9 @@ class Bootstrap(Procedure):
         blocked, factors = _Blocked.of(products, self.settings.blocks), self.weighting.factors(len(products))
         as_observed = np.ones((1, len(blocked.rises), LANES), np.float32)
         _, variance, dof = (float(figure[0]) for figure in _studentise(blocked, 0.0, as_observed, factors))
-        bound = np.inf
+        variance, bound = max(variance, least_variance(products)), np.inf
         if self.settings.crises:
-            bound = largest_variance(products, [int(np.abs(blocked.path).argmax()) + 1], linear_memory(pair, stretch))
+            bound = variance_of_step(products, int(np.abs(blocked.path).argmax()) + 1, linear_memory(pair, stretch))
         path = blocked.path * factors / np.sqrt(variance)
         return Finding(products, path, gain, dof, gain * variance / bound, stretch.start)
 

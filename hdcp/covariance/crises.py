@@ -18,7 +18,7 @@ PERSISTENCE = 0.96
 
 _INFLATION = (1 + PERSISTENCE) / (1 - PERSISTENCE)
 _WINDOW, _WIDTH_RATIO, _LONGEST_SHARE = 16, 1.3, 0.6
-_BETTER_THAN_STEP = 1.5
+_BETTER_THAN_STEP, _SHORTEST_HALF = 1.5, 150
 
 
 class _Scan(NamedTuple):
@@ -42,13 +42,24 @@ def kept_by_mean(length: int) -> float:
     return (length * _INFLATION - 2 * PERSISTENCE * (1 - PERSISTENCE**length) / (1 - PERSISTENCE) ** 2) / length**2
 
 
+def least_variance(products: np.ndarray) -> float:
+    """A lone event near an end, as of rain, fits a step perfectly. That must not leave the noise at zero."""
+    return float(products.var() / 3)
+
+
+def variance_of_step(products: np.ndarray, split: int, memory: float) -> float:
+    """`largest_variance` for a CUSUM. In a short record slow bursts add up to less than in the long run."""
+    half = max(len(products) // 2, _SHORTEST_HALF)
+    return largest_variance(products, [split], memory) * half * kept_by_mean(half) / _INFLATION
+
+
 def largest_variance(products: np.ndarray, breaks: Sequence[int], memory: float) -> float:
     """The long-run variance about `breaks`, if all that short averages show were the slowest of bursts.
 
     Products of persistent series may be slower still with no burst at all; their `memory` allows for that.
     """
     rest = np.concatenate([part - part.mean() for part in np.split(products, breaks) if len(part)])
-    window, variance = min(_WINDOW, max(len(rest) // 8, 1)), rest.var()
+    window, variance = min(_WINDOW, max(len(rest) // 8, 1)), max(rest.var(), least_variance(products))
     of_averages = np.mean(np.convolve(rest, np.full(window, 1 / window), "valid") ** 2)
     return max(max(of_averages, variance / window) / kept_by_mean(window) * _INFLATION, 2 * variance * memory, 1e-20)
 
