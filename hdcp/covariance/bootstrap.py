@@ -52,7 +52,8 @@ class Bootstrap(Procedure):
         _, variance, dof = (float(figure[0]) for figure in _studentise(blocked, 0.0, as_observed, factors))
         variance, bound = max(variance, least_variance(products)), np.inf
         if self.settings.crises:
-            bound = variance_of_step(products, int(np.abs(blocked.path).argmax()) + 1, linear_memory(pair, stretch))
+            split, is_whole = int(np.abs(blocked.path).argmax()) + 1, len(products) == len(pair.products)
+            bound = variance_of_step(products, split, linear_memory(pair, stretch), is_whole)
         path = blocked.path * factors / np.sqrt(variance)
         return Finding(products, path, gain, dof, gain * variance / bound, stretch.start)
 

@@ -17,6 +17,7 @@ INDICES = ("change_index", "low_index", "high_index")
 MOMENTS = ("covariance_before", "covariance_after", "correlation_before", "correlation_after")
 
 _COVERAGE_SHIFT = 0.1
+_CAUTION = 4.0  # The whole record has used up the level, and bursts pass for steps more easily in short stretches.
 
 
 def choose_pairs(wanted: Any, directions: Directions) -> np.ndarray:
@@ -78,7 +79,7 @@ class PairTests:
         return cells | {"misfit": cells["further_change"] | cells["coverage_shifted"] | is_spurious}
 
     def _test(self, pair: Pair) -> Finding:
-        return search(pair, self.procedure, 0, len(pair.steps), DEEPEST if self.max_changes > 1 else 0)
+        return search(pair, self.procedure, 0, len(pair.steps), DEEPEST if self.max_changes > 1 else 0, _CAUTION)
 
     def _describe_pair(self, series: Series, members: np.ndarray, changed: bool, critical: float) -> dict[str, Any]:
         pair, depth = self.procedure.pair(series, *members), DEEPEST if self.max_changes > 1 else 2

@@ -16,17 +16,18 @@ _SHRINKAGE, _SHORTEST_SEEDED = 2 / 3, 48
 _LEAST_SQUARES, _DRY = Weighting(0.5), 1e-3
 
 
-def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int) -> Finding:
+def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int, caution: float = 0.0) -> Finding:
     """The best finding in a segment, or in its stretches down to `depth`.
 
-    A change that is soon undone, as by the end of a crisis, hardly moves the CUSUM of a long segment.
+    A change that is soon undone, as by the end of a crisis, hardly moves the CUSUM of a long segment. `caution` is
+    added to the penalty of the stretches.
     """
-    stretches = _stretches(start, stop, 0 if procedure.follows_paper else depth)
+    stretches = _stretches(start, stop, 0 if procedure.follows_paper else depth, caution)
     findings = [procedure.examine(pair, stretch)._replace(penalty=penalty) for stretch, penalty in stretches]
     return max(findings + procedure.episodes(pair, slice(start, stop)), key=lambda finding: finding.score)
 
 
-def _stretches(start: int, stop: int, depth: int) -> Iterator[tuple[slice, float]]:
+def _stretches(start: int, stop: int, depth: int, caution: float) -> Iterator[tuple[slice, float]]:
     """Ever shorter stretches that overlap by half, each with Bonferroni's penalty on the scale of the scores."""
     yield slice(start, stop), 0.0
     for level in range(1, depth + 1):
@@ -34,7 +35,7 @@ def _stretches(start: int, stop: int, depth: int) -> Iterator[tuple[slice, float
         if width >= _SHORTEST_SEEDED:
             count = round(2 / _SHRINKAGE**level - 1)
             for first in np.linspace(start, stop - width, count).astype(int):
-                yield slice(first, first + width), 2 * np.log(count * level * (level + 1))
+                yield slice(first, first + width), caution + 2 * np.log(count * level * (level + 1))
 
 
 def locate(procedure: Procedure, finding: Finding) -> int:
