@@ -144,7 +144,7 @@ def test_tables_and_dicts_serve_as_vectors_and_labels(rng):
 
 def test_lags_see_a_change_of_memory_at_constant_variance(rng):
     noise = rng.standard_normal(801)
-    series = np.append(noise[1:401], (noise[401:] + noise[400:-1]) / np.sqrt(2))
+    series = noise[1:] + np.repeat([-1, 1], 400) * noise[:-1]
     result = run(series, projections.lags(2))
     assert result.changed.values.tolist() == [False, True, False]
     assert result.correlation_after[1] == pytest.approx(0.5, abs=0.1)
