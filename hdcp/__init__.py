@@ -9,7 +9,8 @@ from hdcp.report import accessor as _accessor  # noqa: F401  Registers `result.h
 from hdcp.status import Status
 
 if _TYPE_CHECKING:
-    from hdcp import datasets, methods, simulate
+    from hdcp import datasets, methods, projections, simulate
+    from hdcp.covariance.api import covariance_change
     from hdcp.engine.checkpoints import checkpoint
     from hdcp.gradual.api import gradual_change
     from hdcp.gradual.curves import to_curves
@@ -24,22 +25,25 @@ __all__ = [
     "InputError",
     "Status",
     "checkpoint",
+    "covariance_change",
     "datasets",
     "gradual_change",
     "mean_change",
     "mean_segments",
     "methods",
     "open_panel",
+    "projections",
     "simulate",
     "to_curves",
 ]
 
 # Imported on first use, so that `hdcp --help` need not wait for numba, Dask and SciPy.
-_SUBMODULES = ("datasets", "methods", "simulate")
+_SUBMODULES = ("datasets", "methods", "projections", "simulate")
 _HOMES = {
     "checkpoint": "engine.checkpoints",
     "gradual_change": "gradual.api",
     "to_curves": "gradual.curves",
+    "covariance_change": "covariance.api",
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
     "open_panel": "io.opening",

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from hdcp.cli.covariance import covariance
 from hdcp.cli.demo import demo
 from hdcp.cli.gradual import gradual
 from hdcp.cli.mean import mean, segments
@@ -25,7 +26,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments, gradual):
+for command in (demo, mean, segments, covariance, gradual):
     commands.add_command(command)
 
 

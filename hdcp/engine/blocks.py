@@ -49,7 +49,7 @@ class Blocks:
 
     def alongside(self, array: Array) -> Parts:
         """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map` or `resample`."""
-        return _cut(array, self.chunks).map(as_block)
+        return cut_into_blocks(array, self.chunks).map(as_block)
 
     def map(self, function: Callable[..., Arrays], *arguments: Any) -> Parts:
         """`function(block, *arguments)` for each block. Arguments may be `Lazy` or `Parts`."""
@@ -99,12 +99,12 @@ class Blocks:
     def _read(self, gate: Lazy | None) -> Parts:
         array = self.array
         if isinstance(array, np.ndarray):
-            return _cut(array, self.chunks)
+            return cut_into_blocks(array, self.chunks)
         if not self.layout.is_all_to_all:
-            return _cut(array if gate is None else read_again(array, gate), self.chunks)
+            return cut_into_blocks(array if gate is None else read_again(array, gate), self.chunks)
         if self._scratch is None and active_client() is not None:
             slabs = self._slabs(array if gate is None else read_again(array, gate))
-            return _cut(slabs.rechunk((-1, *self.chunks), method="p2p"), self.chunks)
+            return cut_into_blocks(slabs.rechunk((-1, *self.chunks), method="p2p"), self.chunks)
         self._scratch = self._scratch or stage(self._slabs(array), self.chunks)
         return read_staged(self._scratch, self.length, self.chunks, array.dtype, gate)
 
@@ -121,7 +121,7 @@ def as_block(values: np.ndarray) -> np.ndarray:
     return np.require(values, dtype, ["C", "W", "A", "E"]).reshape(len(values), -1)
 
 
-def _cut(array: Array, chunks: Chunks) -> Parts:
+def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
     name = new_name("block")
     keys = [(name, i) for i in range(math.prod(map(len, chunks)))]
 
