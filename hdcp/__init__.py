@@ -13,6 +13,9 @@ if _TYPE_CHECKING:
     from hdcp.engine.checkpoints import checkpoint
     from hdcp.io.opening import open_panel
     from hdcp.mean.api import mean_change, mean_segments
+    from hdcp.monitor.loading import load_monitor
+    from hdcp.monitor.mean import MeanMonitor
+    from hdcp.monitor.regression import RegressionMonitor
 
 __version__ = _version("hdcp")
 
@@ -20,9 +23,12 @@ __all__ = [
     "HdcpError",
     "HdcpWarning",
     "InputError",
+    "MeanMonitor",
+    "RegressionMonitor",
     "Status",
     "checkpoint",
     "datasets",
+    "load_monitor",
     "mean_change",
     "mean_segments",
     "methods",
@@ -34,6 +40,9 @@ __all__ = [
 _SUBMODULES = ("datasets", "methods", "simulate")
 _HOMES = {
     "checkpoint": "engine.checkpoints",
+    "MeanMonitor": "monitor.mean",
+    "RegressionMonitor": "monitor.regression",
+    "load_monitor": "monitor.loading",
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
     "open_panel": "io.opening",

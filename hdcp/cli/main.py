@@ -10,6 +10,7 @@ import click
 
 from hdcp.cli.demo import demo
 from hdcp.cli.mean import mean, segments
+from hdcp.cli.monitor import monitor
 from hdcp.errors import HdcpError, HdcpWarning, InputError
 
 
@@ -24,7 +25,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments):
+for command in (demo, mean, segments, monitor):
     commands.add_command(command)
 
 

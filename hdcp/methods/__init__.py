@@ -9,6 +9,7 @@ from hdcp.methods.mean import (
     Parametric,
     SplitVariance,
 )
+from hdcp.methods.monitor import MonitorGaussian, MonitorGaussianIndependent, MonitorGumbel, RegressionAsymptotic
 from hdcp.methods.sieve import Sieve
 
 __all__ = [
@@ -17,7 +18,11 @@ __all__ = [
     "BlockNaive",
     "Gumbel",
     "Kolmogorov",
+    "MonitorGaussian",
+    "MonitorGaussianIndependent",
+    "MonitorGumbel",
     "Parametric",
+    "RegressionAsymptotic",
     "Sieve",
     "SplitVariance",
 ]

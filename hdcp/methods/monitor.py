@@ -1,0 +1,94 @@
+"""The published methods of the monitors.
+
+They are those of Gösmann, Stoehr, Heiny and Dette, "Sequential change point detection in high dimensional time
+series", and of Ghezzi, Rossi and Trapani, "Fast online changepoint detection".
+"""
+
+from dataclasses import dataclass
+
+from hdcp.checks import check_between, check_integer
+from hdcp.methods._base import Method
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadraticSpectral(Method):
+    bandwidth: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.bandwidth is not None:
+            check_between("bandwidth", self.bandwidth, 0, float("inf"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorGumbel(QuadraticSpectral):
+    """The extreme-value limit of Gösmann et al.'s Theorem 3.6. For one series, the exact law of the Brownian range.
+
+    Parameters
+    ----------
+    bandwidth
+        H_m, of the quadratic-spectral variance (4.2). By default log10 of the history's length.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> monitor = hdcp.MeanMonitor.fit(hdcp.simulate.panel(100, 100), horizon=100, method="gumbel")
+    >>> round(float(monitor.result.critical_value), 4)
+    2.8497
+    """
+
+    name = "gumbel"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorGaussian(QuadraticSpectral):
+    """Gaussian replicates with the history's long-run correlations, (3.14). Settings as for `MonitorGumbel`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> hdcp.methods.MonitorGaussian(bandwidth=4)
+    MonitorGaussian(bandwidth=4)
+    """
+
+    name = "gaussian"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorGaussianIndependent(QuadraticSpectral):
+    """The law for independent Gaussian components, as in Gösmann et al.'s Table 2. Settings as for `MonitorGumbel`.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> monitor = hdcp.MeanMonitor.fit(hdcp.simulate.panel(100, 100), horizon=100, method="gaussian_independent")
+    >>> round(float(monitor.result.critical_value), 1)
+    2.8
+    """
+
+    name = "gaussian_independent"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionAsymptotic(Method):
+    """The limit laws of Ghezzi et al., with the components taken as independent.
+
+    Parameters
+    ----------
+    lags
+        H, of the Bartlett variance (12). By default floor(m^(2/5)) for a history of m steps.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> history = hdcp.simulate.panel(300, ())
+    >>> monitor = hdcp.RegressionMonitor.fit(history, horizon=300, eta=0, method="asymptotic")
+    >>> round(float(monitor.result.critical_value), 2)
+    2.24
+    """
+
+    name = "asymptotic"
+    lags: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.lags is not None:
+            check_integer("lags", self.lags, 0)

@@ -1,0 +1,120 @@
+"""The times that a monitor has seen, and which may come next."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.errors import InputError
+from hdcp.panel.time_axis import TimeAxis
+
+_SHORTEST_STEP = 0.55  # Of the history's. A label in the middle of a month that was seen is no new month.
+_MOSTLY_ABSENT = 0.1
+
+
+class Moments(NamedTuple):
+    """Some steps, placed on the history's axis."""
+
+    labels: pd.Index
+    elapsed: np.ndarray
+    """Since the history began; see `TimeAxis.elapsed`."""
+    positions: np.ndarray
+    """The number of each step. Absent steps count, unless the axis is irregular."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    labels: pd.Index
+    """The history's, then those that were monitored."""
+    history: int
+    horizon: int
+    spacing: float
+    """The history's mean step."""
+    is_regular: bool
+    is_sparse: bool
+    """Absent steps are the rule, as with trading days. So they are not worth a warning, and lags pass over them."""
+    position: int
+    """That of the last label."""
+
+    @classmethod
+    def start(cls, time: TimeAxis, horizon: int) -> "Clock":
+        last = int(time.positions[-1])
+        is_sparse = len(time) < (1 - _MOSTLY_ABSENT) * (last + 1)
+        return cls(time.labels, len(time), horizon, float(time.elapsed[-1] / last), time.is_regular, is_sparse, last)
+
+    @property
+    def seen(self) -> int:
+        return len(self.labels) - self.history
+
+    def next_numbers(self, count: int) -> pd.Index:
+        """Labels for steps that come without any."""
+        if self.labels.dtype.kind not in "iu" or self.spacing != 1:
+            raise InputError(
+                f"The new data have no time labels, but the history has, up to {self.labels[-1]}. "
+                "Pass a DataArray with a time coordinate, or a pandas object with a time index."
+            )
+        return pd.Index(self.labels[-1] + 1 + np.arange(count))
+
+    def count_known(self, labels: pd.Index) -> int:
+        """How many of the sorted `labels` are no later than the last one seen."""
+        if _kind(labels) != _kind(self.labels):
+            raise InputError(
+                f"The new times are {_kind(labels)}, such as {labels[0]}, but the history's are {_kind(self.labels)}. "
+                "Convert them to the history's kind and calendar."
+            )
+        return int(np.sum(labels.to_numpy() <= self.labels.to_numpy()[-1]))
+
+    def place(self, labels: pd.Index) -> Moments:
+        """Check that sorted `labels` can come next."""
+        if self.count_known(labels):
+            fault = "was already seen" if labels[0] in self.labels else "is earlier than the last one seen"
+            raise InputError(
+                f"The time {labels[0]} {fault}: the monitor has reached {self.labels[-1]}, and takes no repeated or "
+                "earlier step. Pass only later ones."
+            )
+        axis = TimeAxis(self.labels[[0, -1]].append(labels))
+        ratios = np.diff(axis.elapsed[1:]) / self.spacing
+        jumps = np.maximum(np.round(ratios), 1).astype(np.int64) if self.is_regular else np.ones(len(labels), np.int64)
+        if self.seen + len(labels) > self.horizon or (jumps.max() > self.horizon and not self.is_sparse):
+            raise InputError(
+                f"The {len(labels):,} new steps, up to {labels[-1]}, go past the horizon of {self.horizon:,} steps, of "
+                f"which {self.horizon - self.seen:,} are left after {self.labels[-1]}. The level holds only within it. "
+                "Pass fewer steps, or fit a new monitor."
+            )
+        too_close = (ratios < _SHORTEST_STEP) & self.is_regular
+        if too_close.any() and axis.has_dates and 1 < self.spacing < 28:  # Composites start again each year.
+            too_close &= np.diff(axis.labels[1:].year) == 0
+        if too_close.any():
+            step = int(too_close.argmax())
+            raise InputError(
+                f"The time {labels[step]} follows {axis.labels[step + 1]} after {ratios[step]:.2g} of the history's "
+                "time step. Resample the new data to that step, and label them as the history is labelled."
+            )
+        return Moments(labels, axis.elapsed[2:], self.position + np.cumsum(jumps))
+
+    def absent_steps(self, moments: Moments) -> str:
+        """Words for the steps that `moments` pass over, if there are any worth a warning."""
+        absent = np.diff(moments.positions, prepend=self.position) - 1
+        if self.is_sparse or not absent.any():
+            return ""
+        return (
+            f"Time steps are absent: {absent.sum():,} in all, the first before {moments.labels[np.argmax(absent > 0)]}. "
+            "They count as gaps, and cannot be supplied later."
+        )
+
+    def after(self, moments: Moments) -> "Clock":
+        labels = self.labels.append(moments.labels)
+        return dataclasses.replace(self, labels=labels, position=int(moments.positions[-1]))
+
+    def lag_positions(self, moments: Moments) -> np.ndarray:
+        """The places on which lags are counted, with the last step seen at 0."""
+        return 1 + np.arange(len(moments.positions)) if self.is_sparse else moments.positions - self.position
+
+
+def _kind(labels: pd.Index) -> str:
+    if isinstance(labels, xr.CFTimeIndex):
+        return f"cftime dates of the {labels.calendar} calendar"
+    return {"M": "dates", "m": "time spans"}.get(labels.dtype.kind, "numbers")

@@ -1,0 +1,99 @@
+"""The papers' calibrations. Each takes a kernel estimate of the long-run variance as exact."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.methods._base import Method
+from hdcp.methods.monitor import MonitorGaussian, MonitorGumbel, QuadraticSpectral, RegressionAsymptotic
+from hdcp.monitor.boundary import limit_tail
+from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling
+from hdcp.monitor.least_squares import Fit
+from hdcp.stats import monitor_limits as limits
+from hdcp.stats.draws import normals
+from hdcp.stats.long_run_variance import lag_weights
+from hdcp.stats.resampled import ResampledLaw, add_scores, merge_tallies, new_tally
+from hdcp.stats.tabulated import TabulatedLaw, any_of
+from hdcp.status import Status
+
+_RANGES = np.append(np.linspace(0, 8, 1601), np.linspace(8.1, 37, 290))
+
+
+def with_bandwidth(method: Method, history: int) -> Method:
+    """The method, with the paper's bandwidth unless it has one."""
+    if isinstance(method, QuadraticSpectral) and method.bandwidth is None:
+        return dataclasses.replace(method, bandwidth=float(np.log10(history)))
+    if isinstance(method, RegressionAsymptotic) and method.lags is None:
+        return dataclasses.replace(method, lags=int(history**0.4 + 1e-9))
+    return method
+
+
+@dataclass(frozen=True)
+class Published(Calibration):
+    method: Method
+
+    def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:
+        loadings, count = self._loadings(fit), np.maximum(fit.count, 1)
+        spent = np.count_nonzero(np.diagonal(fit.whitening, axis1=1, axis2=2)[:, self._harmonics], axis=1)
+        variance = np.einsum("fc,fc->c", loadings, loadings) / np.maximum(count - spent, 1)
+        gain = np.ones(len(count)) if len(self.weights) else (count + self.horizon) / self.horizon
+        return Scaling(np.sqrt(variance), np.full(len(count), np.inf), gain, np.zeros(len(count), np.int8))
+
+    def null_law(self, blocks: Blocks, tuning: Lazy | None, tested: Lazy) -> Lazy:
+        if not isinstance(self.method, MonitorGaussian):
+            return lazy(self._limit_law, tested)
+        record = blocks.resample(resample, self.n_resamples, self).reduce(merge_tallies)
+        return lazy(TabulatedLaw.of_replicates, lazy(ResampledLaw, record))
+
+    def tally(self, block: np.ndarray, replicates: range) -> Arrays:
+        """Mixing the loadings with shared normal weights gives vectors with the estimated long-run correlations."""
+        record = new_tally(replicates)
+        loadings = np.hstack([self._loadings(f)[:, f.status == Status.TESTED] for f in self.regression.fits(block)])
+        loadings = (loadings / np.linalg.norm(loadings, axis=0)).astype(np.float32)
+        for replicate in replicates if loadings.size else ():
+            one = range(replicate, replicate + 1)
+            mixing = normals(self.seed, "mixing", one, (self.horizon + 1) * len(loadings)).astype(np.float32)
+            ranges = limits.running_mean_range(mixing.reshape(-1, len(loadings)) @ loadings, self.regression.length)
+            add_scores(record, one, np.square(ranges, dtype=np.float32)[None], np.zeros(len(ranges), np.int64))
+        return record
+
+    @property
+    def _harmonics(self) -> slice:
+        return slice(1 + self.regression.design.trend, self.regression.design.deterministic)
+
+    def _lag_weights(self) -> np.ndarray:
+        length = self.regression.length
+        if isinstance(self.method, RegressionAsymptotic):
+            return lag_weights("bartlett", self.method.lags or 0, length)
+        assert isinstance(self.method, QuadraticSpectral) and self.method.bandwidth
+        angles = 6 * np.pi / 5 * np.arange(1, length) / self.method.bandwidth  # (4.2) takes every lag.
+        return np.append(1, 3 * special.spherical_jn(1, angles) / angles)
+
+    def _loadings(self, fit: Fit) -> np.ndarray:
+        """(frequency, component), with inner products that are the kernel-weighted sums of lag products."""
+        weights = self._lag_weights()
+        size = fft.next_fast_len(self.regression.length + len(weights), real=True)
+        window = np.maximum(2 * fft.rfft(weights, size).real - 1, 0)
+        window[1 : (size + 1) // 2] *= 2
+        transform = fft.rfft(np.nan_to_num(fit.residuals), size, axis=0) * np.sqrt(window / size)[:, None]
+        return np.vstack([transform.real, transform.imag])
+
+    def _limit_law(self, tested: int) -> TabulatedLaw:
+        history, statistics = self.regression.length, _RANGES
+        if isinstance(self.method, RegressionAsymptotic):
+            statistics, tail = limit_tail(self.weights, history)
+        elif isinstance(self.method, MonitorGumbel):
+            tail = limits.range_tail(statistics)
+        else:
+            tail = limits.range_tail(statistics + limits.range_offset(history, self.horizon, self.seed))
+        is_gumbel = isinstance(self.method, MonitorGumbel) and tested > 1
+        familywise = limits.gumbel_tail(statistics, tested) if is_gumbel else any_of(tail, max(tested, 1))
+        return TabulatedLaw.of_tails(statistics**2, tail, familywise)
+
+
+def resample(block: np.ndarray, replicates: range, calibration: Published) -> Arrays:
+    return calibration.tally(block, replicates)

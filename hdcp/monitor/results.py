@@ -1,0 +1,182 @@
+"""Put the labels on a monitor's state."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.errors import InputError
+from hdcp.kernels import monitor_step as step
+from hdcp.monitor.deferred import deferred
+from hdcp.monitor.grid import Grid
+from hdcp.monitor.state import State
+from hdcp.monitor.watch import from_tiles
+from hdcp.panel.results import LONG_NAMES, variable
+from hdcp.panel.time_axis import TimeAxis
+from hdcp.stats.monitor_limits import dating_quantile
+from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
+
+MOST_EAGER = 20_000
+"""On a larger grid a variable is worked out when it is read: all of them would cost many times the step itself."""
+
+_TIMES = ("alarm_time", "change_time", "change_time_low", "change_time_high")
+_SIZES = ("shift", "shift_error", "long_run_deviation")
+_TYPES = {
+    "changed": bool,
+    **dict.fromkeys(_TIMES),
+    "alarm_index": np.int32,
+    "change_index": np.int32,
+    "direction": np.int8,
+    **dict.fromkeys((*_SIZES, "statistic", "critical_value", "pvalue", "pvalue_adjusted", "persistence"), np.float64),
+    "values_seen": np.int32,
+    "misfit": bool,
+    "status": np.int8,
+    "global_pvalue": np.float64,
+}
+_LONG_NAMES = LONG_NAMES | {
+    "alarm_time": "time at which the change was noticed",
+    "alarm_index": "number of time steps before the alarm",
+    "direction": "sign of the change at the alarm",
+    "shift": "mean departure from the history's model since the change",
+    "long_run_deviation": "long-run standard deviation of the history's residuals",
+    "statistic": "largest detector so far",
+    "values_seen": "number of values monitored",
+    "misfit": "the history has a step or a trend",
+    "steps_seen": "number of time steps monitored",
+    "detector": "detector over its boundary, the largest of all components",
+    "observed": "the series",
+}
+
+
+def check_names(grid: Grid, dim: str) -> None:
+    for name in (*_TYPES, "steps_seen", "detector", "observed"):
+        if name in (dim, *grid.dims, *grid.coords):
+            raise InputError(f"The data have a coordinate or dimension {name!r}, which the result needs. Rename it.")
+
+
+def result_of(state: State) -> xr.Dataset:
+    """The result over the history and all steps seen. Later updates do not change it."""
+    snapshot, grid, clock = _Snapshot(state), state.grid, state.clock
+    time_type = TimeAxis(clock.labels[[0, -1]]).labels_or_missing().dtype
+    units = dict.fromkeys(_TIMES, state.time_attrs.get("units", "1")) | dict.fromkeys(_SIZES, state.units or "1")
+    variables = {}
+    for name, dtype in _TYPES.items():
+        is_scalar = name == "global_pvalue" or (name == "critical_value" and snapshot.has_one_critical_value)
+        dims, shape = ((), ()) if is_scalar else (grid.dims, grid.shape)
+        if grid.size > MOST_EAGER:
+            values = deferred(partial(snapshot.get, name), shape, dtype or time_type)
+        else:
+            values = np.asarray(snapshot.get(name), dtype or time_type).reshape(shape)
+        variables[name] = variable(name, dims, values, units.get(name, "1"), _LONG_NAMES[name])
+    others: dict[str, Any] = {
+        "steps_seen": ((), np.array(clock.seen, np.int32), "1"),
+        "detector": (state.dim, np.append(np.full(clock.history, np.nan), state.ratios), "1"),
+    }
+    if len(state.observed):
+        others["observed"] = (state.dim, state.observed.copy(), state.units or "1")
+    variables |= {name: variable(name, *parts, _LONG_NAMES[name]) for name, parts in others.items()}
+    attrs = state.attrs | {"absent_steps": clock.position + 1 - len(clock.labels)}
+    time = xr.Coordinates({state.dim: (state.dim, clock.labels, state.time_attrs)})
+    coords = xr.Coordinates({**time.variables, **grid.coords.variables}, {**time.xindexes, **grid.coords.xindexes})
+    return xr.Dataset(variables, coords, attrs)
+
+
+class _Snapshot:
+    """Each variable, flat, from what the latest step left."""
+
+    def __init__(self, state: State) -> None:
+        self._reference, self._clock = state.watch.reference, state.clock
+        self._outlook, self._limits = state.watch.outlook, state.watch.limits
+        self.has_one_critical_value = self._reference.has_one_critical_value
+
+    def get(self, name: str) -> np.ndarray:
+        if name in ("status", "misfit", "persistence"):
+            return self._reference.cells[name].copy()
+        if name in _TIMES:
+            return self._labels[np.where(self.changed, self._index_of(name), -1)]
+        return getattr(self, name)
+
+    def _row(self, row: int) -> np.ndarray:
+        return from_tiles(self._outlook, len(self._reference.tested), row)
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        return TimeAxis(self._clock.labels).labels_or_missing()
+
+    def _index_of(self, name: str) -> np.ndarray:
+        if name in ("alarm_time", "change_time"):
+            return self.alarm_index if name == "alarm_time" else self.change_index
+        count = np.maximum(self._row(step.RUN_COUNT), 1)
+        size = np.maximum(np.abs(self._row(step.RUN_SUM) / count), 1e-6)
+        steps_per_value = self._clock.seen / np.maximum(self.values_seen, 1)
+        reach = np.ceil(dating_quantile(self._reference.rule.alpha) / size**2 * steps_per_value).astype(np.int64)
+        if name == "change_time_low":
+            return np.maximum(self.change_index - reach, self._clock.history)
+        return np.minimum(self.change_index + reach, self.alarm_index)
+
+    @property
+    def changed(self) -> np.ndarray:
+        return self._row(step.ALARMED) != 0
+
+    @property
+    def direction(self) -> np.ndarray:
+        return np.sign(self._row(step.ALARMED))
+
+    @property
+    def alarm_index(self) -> np.ndarray:
+        steps = np.abs(self._row(step.ALARMED)).astype(np.int64)
+        return np.where(steps > 0, self._clock.history + steps - 1, -1)
+
+    @property
+    def change_index(self) -> np.ndarray:
+        return np.where(self._reference.tested, self._clock.history + self._row(step.ONSET).astype(np.int64), -1)
+
+    @property
+    def values_seen(self) -> np.ndarray:
+        return self._row(step.SEEN)
+
+    @property
+    def long_run_deviation(self) -> np.ndarray:
+        return self._reference.cells["deviation"].copy()
+
+    @property
+    def _values_since(self) -> np.ndarray:
+        count = self._row(step.RUN_COUNT)
+        return np.where(count > 0, count.astype(np.float64), np.nan)
+
+    @property
+    def shift(self) -> np.ndarray:
+        return self.long_run_deviation * self._row(step.RUN_SUM) / self._values_since
+
+    @property
+    def shift_error(self) -> np.ndarray:
+        history = np.maximum(self._reference.cells["count"], 1)
+        return self.long_run_deviation * np.sqrt(1 / self._values_since + 1 / history)
+
+    @property
+    def statistic(self) -> np.ndarray:
+        return np.where(self._reference.tested, self._row(step.STATISTIC), np.nan)
+
+    @property
+    def critical_value(self) -> np.ndarray:
+        return np.fmax.reduce(self._limits) if self.has_one_critical_value else self._limits.copy()
+
+    @cached_property
+    def _pvalues(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._reference.pvalues(self._row(step.STATISTIC))
+
+    @property
+    def pvalue(self) -> np.ndarray:
+        return self._reference.spread(self._pvalues[0])
+
+    @property
+    def pvalue_adjusted(self) -> np.ndarray:
+        (alone, familywise), control = self._pvalues, self._reference.rule.control
+        if control == "fdr" and len(alone):
+            alone = FalseDiscoveryTable(count_pvalues(alone, False)).adjust(alone)
+        return self._reference.spread(familywise if control == "fwer" else alone)
+
+    @property
+    def global_pvalue(self) -> np.ndarray:
+        return np.fmin.reduce(self._pvalues[1], initial=np.nan)

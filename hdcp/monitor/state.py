@@ -1,0 +1,72 @@
+"""All that a monitor knows, and the step from one state to the next."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.engine.blocks import Array, as_block
+from hdcp.monitor.clock import Clock, Moments
+from hdcp.monitor.design import Terms
+from hdcp.monitor.grid import Grid
+from hdcp.monitor.intake import Regressors
+from hdcp.monitor.watch import Watch
+
+_SLAB_BYTES = 256 * 2**20
+
+
+@dataclass(frozen=True)
+class State:
+    attrs: dict[str, Any]
+    """Those of the result."""
+    units: str
+    """Empty if the history stated none."""
+    time_attrs: dict[str, Any]
+    grid: Grid
+    clock: Clock
+    regressors: Regressors
+    watch: Watch
+    ratios: np.ndarray
+    """For each monitored step, the largest detector over its boundary."""
+    observed: np.ndarray
+    """The series from the start of the history, if there is only one. Else empty."""
+    seen_before: int = 0
+    """The steps seen before the latest update."""
+
+    @property
+    def dim(self) -> str:
+        return str(self.attrs["dim"])
+
+    def unchanged(self) -> "State":
+        """The state after an update without steps."""
+        return dataclasses.replace(self, seen_before=self.clock.seen)
+
+    def advanced(self, steps: Array, moments: Moments, regressors: xr.DataArray | None) -> "State":
+        """The state after `steps`. It takes over this one's memory, unless an error comes first."""
+        design = self.watch.reference.design
+        shared = regressors.values.T if regressors is not None and self.regressors.are_shared else None
+        own = [] if regressors is None or self.regressors.are_shared else list(regressors.data)
+        terms, positions = design.terms(moments, shared), self.clock.lag_positions(moments)
+        size = max(_SLAB_BYTES // (8 * self.grid.size * (1 + 2 * len(own) + 3 * len(design.lags))), 1)
+        # Reading a later slab may fail, and one step on a large grid cannot afford a copy.
+        watch = self.watch.copy() if len(positions) > size else self.watch
+        ratios, observed, infinite = [self.ratios], [self.observed], 0
+        for start in range(0, len(positions), size):
+            slab = slice(start, start + size)
+            values, *others = (as_block(np.asanyarray(array[slab])) for array in (steps, *own))
+            after_last = positions[slab] - (positions[start - 1] if start else 0)
+            largest, found = watch.advance(values, Terms(terms.shared[slab], terms.seasons[slab]), others, after_last)
+            ratios.append(largest)
+            observed.append(values[:, 0] if self.grid.size == 1 else np.empty(0))
+            infinite += found
+        return dataclasses.replace(
+            self,
+            attrs=self.attrs | {"infinite_values": self.attrs["infinite_values"] + infinite},
+            clock=self.clock.after(moments),
+            watch=watch,
+            ratios=np.concatenate(ratios),
+            observed=np.concatenate(observed),
+            seen_before=self.clock.seen,
+        )

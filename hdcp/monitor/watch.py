@@ -1,0 +1,161 @@
+"""The numbers that a monitor keeps for each component, and how new steps change them."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from hdcp.engine.blocks import Arrays
+from hdcp.kernels import monitor_step as step
+from hdcp.kernels.lanes import LANES
+from hdcp.monitor.design import Design, Terms, rows_at
+from hdcp.panel.decision import Rule
+from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
+from hdcp.stats.tabulated import TabulatedLaw
+from hdcp.status import Status
+
+_LARGEST_ALLOWANCE = 2.5
+
+
+class Reference:
+    """All that the history has fixed. `cells` holds what `learn` returns, for all components."""
+
+    def __init__(self, design: Design, cells: Arrays, law: TabulatedLaw, weights: np.ndarray, rule: Rule) -> None:
+        self.design, self.cells, self.law, self.weights, self.rule = design, cells, law, weights, rule
+        self.tested = cells["status"] == Status.TESTED
+
+    @cached_property
+    def _scoring(self) -> list[np.ndarray]:
+        return [self.cells[name][self.tested] for name in ("dof", "gain", "group")]
+
+    @cached_property
+    def has_one_critical_value(self) -> bool:
+        """So it is for the papers' methods, unless gaps give the histories different lengths."""
+        dof, gain, _ = self._scoring
+        return bool(len(dof) and np.isinf(dof).all() and gain.min() == gain.max())
+
+    def scores(self, statistic: np.ndarray) -> np.ndarray:
+        """Of the tested components."""
+        dof, gain, _ = self._scoring
+        square = gain * statistic[self.tested].astype(np.float64) ** 2
+        return dof * np.log1p(square / dof) if np.isfinite(dof).all() else square
+
+    def pvalues(self, statistic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the tested components: alone, and for the family."""
+        scores = self.scores(statistic)
+        familywise = self.law.familywise(scores)
+        return np.minimum(self.law.pointwise(scores, self._scoring[2]), familywise), familywise
+
+    def limits(self, level: float) -> np.ndarray:
+        """The critical value of each component's statistic. Unless the control is "fwer", `level` is each one's own."""
+        dof, gain, group = self._scoring
+        scores = np.full(len(dof), self.law.familywise_critical(level))
+        if self.rule.control != "fwer":
+            scores = np.minimum(scores, self.law.pointwise_critical(level, group))
+        with np.errstate(over="ignore"):
+            squares = dof * np.expm1(scores / dof) if np.isfinite(dof).all() else scores
+        return self.spread(np.sqrt(squares / gain))
+
+    def spread(self, on_tested: np.ndarray) -> np.ndarray:
+        values = np.full(len(self.tested), np.nan)
+        values[self.tested] = on_tested
+        return values
+
+
+class Watch:
+    """The running detectors. `outlook` and `limits` are replaced, never changed, so results may keep them."""
+
+    def __init__(
+        self, reference: Reference, allowances: np.ndarray, running: np.ndarray, recent: np.ndarray, seen: int
+    ):
+        self.reference, self.recent, self.seen = reference, recent, seen
+        self.running = as_tiles(running)
+        cells, design = reference.cells, reference.design
+        scales = as_tiles(np.stack([cells["count"], 1 / cells["deviation"], np.full(len(reference.tested), np.inf)]))
+        seasons = cells["seasons"] if design.cycle.harmonics else cells["seasons"][:0]
+        drifting = np.array(design.drifting, np.int64)
+        self.model = step.Model(
+            cells["coefficients"], drifting, cells["whitening"], seasons, scales, reference.weights, allowances
+        )
+        self._level = np.nan
+        self._judge_again()
+        self._set_level()
+        self._judge_again()
+
+    @classmethod
+    def start(cls, reference: Reference, recent: np.ndarray, history: int, horizon: int) -> "Watch":
+        """The smallest allowance is half of about the smallest shift that can be found."""
+        smallest = min(2.5 * np.sqrt(1 / history + 1 / horizon), 0.5)
+        running = np.zeros((step.FIRST_DRIFT + len(reference.design.drifting), len(reference.tested)), np.float32)
+        return cls(reference, np.geomspace(smallest, _LARGEST_ALLOWANCE, step.RUNS), running, recent, 0)
+
+    def copy(self) -> "Watch":
+        twin = copy.copy(self)
+        twin.running, twin.model = self.running.copy(), self.model._replace(scales=self.model.scales.copy())
+        return twin
+
+    def advance(
+        self, values: np.ndarray, terms: Terms, regressors: list[np.ndarray], positions: np.ndarray
+    ) -> tuple[np.ndarray, int]:
+        """Take steps at `positions` after the last one. Returns their largest ratios, and the count of infinities."""
+        design, own = self.reference.design, list(regressors)
+        if design.lags:
+            series = np.concatenate([self.recent, values])
+            places = np.append(np.arange(1 - design.memory, 1), positions)
+            own += design.lagged(series, places, positions)
+            self.recent = rows_at(series, places, positions[-1] + np.arange(1 - design.memory, 1))
+        stacked = np.array(own, np.float64).reshape(len(own), *values.shape)
+        if self.reference.rule.control != "fdr":
+            return self._run(values, terms, stacked)
+        ratios, infinite = np.empty(len(values), np.float32), 0
+        for t in range(len(values)):  # Each discovery lowers the bar for all others.
+            one = slice(t, t + 1)
+            ratios[one], found = self._run(values[one], Terms(terms.shared[one], terms.seasons[one]), stacked[:, one])
+            infinite += found
+            if self._set_level():
+                ratios[one] = self._judge_again()
+        return ratios, infinite
+
+    def _run(self, values: np.ndarray, terms: Terms, own: np.ndarray) -> tuple[np.ndarray, int]:
+        steps = step.Steps(
+            values, np.ascontiguousarray(terms.shared), np.ascontiguousarray(own), terms.seasons, self.seen
+        )
+        outlook = _new_tiles(len(self.running), len(step.OUTLOOK))
+        ratios, infinite = step.advance(self.model, steps, self.running, outlook)
+        self.outlook, self.seen = outlook, self.seen + len(values)
+        return ratios.max(axis=1), infinite
+
+    def _judge_again(self) -> np.ndarray:
+        nothing = np.empty((0, len(self.reference.tested)))
+        return self._run(nothing, Terms(np.empty((0, 1)), np.empty(0, np.int64)), nothing[None][:0])[0]
+
+    def _set_level(self) -> bool:
+        """Benjamini and Hochberg's cut-off only rises, as p-values only fall: no alarm is ever taken back."""
+        reference, level = self.reference, self.reference.rule.alpha
+        if reference.rule.control == "fdr" and reference.tested.any():
+            pvalues = reference.pvalues(from_tiles(self.outlook, len(reference.tested), step.STATISTIC))[0]
+            level = FalseDiscoveryTable(count_pvalues(pvalues, False)).cutoff(level)
+        if level == self._level:
+            return False
+        self._level, self.limits = level, reference.limits(level)
+        self.model.scales[:, step.LIMIT] = as_tiles(np.minimum(self.limits, 1e30)[None], np.nan)[:, 0]
+        return True
+
+
+def as_tiles(rows: np.ndarray, padding: float = 0) -> np.ndarray:
+    """From (row, component) to float32 (tile, row, lane), in which a step reads memory from end to end."""
+    padded = np.pad(rows.astype(np.float32), ((0, 0), (0, -rows.shape[1] % LANES)), constant_values=padding)
+    tiles = _new_tiles(padded.shape[1] // LANES, len(rows))
+    tiles[:] = padded.reshape(len(rows), -1, LANES).transpose(1, 0, 2)
+    return tiles
+
+
+def from_tiles(tiles: np.ndarray, components: int, rows: int | slice = slice(None)) -> np.ndarray:
+    chosen = np.moveaxis(tiles[:, rows], 0, -2)
+    return chosen.reshape(*chosen.shape[:-2], -1)[..., :components].copy()
+
+
+def _new_tiles(count: int, rows: int) -> np.ndarray:
+    """Not zeroed. They start on a cache line."""
+    memory = np.empty(count * rows * LANES + 16, np.float32)
+    return memory[-memory.ctypes.data % 64 // 4 :][: count * rows * LANES].reshape(count, rows, LANES)
