@@ -1,5 +1,160 @@
+"""`hdcp monitor init`, `update` and `status`."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import click
+import xarray as xr
+
+import hdcp
+from hdcp.cli import options
+from hdcp.cli.running import Outputs, Source, take
+from hdcp.errors import InputError
+
+_REGRESSION_OPTIONS = ("lags", "eta", "trimming")
+
+
+def _numbers(kind: type) -> Callable[[click.Context, click.Parameter, str | None], Any]:
+    def read(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+        if text is None:
+            return None
+        try:
+            values = [kind(part) for part in text.rstrip(",").split(",")]
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not a number, or numbers with commas between.") from None
+        return values if "," in text else values[0]
+
+    return read
+
+
+_state = click.option("--state", "-s", required=True, metavar="STATE", help="The monitor's folder: state.zarr.")
+_steps = options.together(
+    click.option("--until", metavar="TIME", help="Use the steps of INPUT up to this time only."),
+    click.option("--regressors-from", metavar="FILE", help="The file with the regressors.  [default: INPUT]"),
+)
 
 
 @click.group()
-def monitor() -> None: ...
+def monitor() -> None:
+    """Watch a field as data arrive: fit once, then update from cron.
+
+    \b
+    Example, on the file that `hdcp demo` writes:
+      hdcp monitor init hdcp-demo/sst.nc --until 1997 --horizon 30 --state sst.zarr
+      hdcp monitor update hdcp-demo/sst.nc --state sst.zarr
+      hdcp monitor status --state sst.zarr --plot alarms.png
+    """
+
+
+@monitor.command()
+@options.analysis(
+    _state,
+    click.option("--horizon", type=int, required=True, help="The number of steps that will be monitored."),
+    click.option(
+        "--kind",
+        type=click.Choice(["mean", "regression"]),
+        help="The monitor.  [default: regression if one of its options is given, else mean]",
+    ),
+    options.method("sieve", "gumbel", "gaussian", "gaussian_independent", "asymptotic"),
+    options.control,
+    options.season,
+    click.option("--harmonics", type=int, help="The harmonics of the cycle.  [default: up to 6]"),
+    click.option("--trend", is_flag=True, help="Let the history's linear trend go on."),
+    click.option("--regressor", "names", multiple=True, help="Regression: a variable to regress on. May be repeated."),
+    click.option("--lags", callback=_numbers(int), help="Regression: 2 for the lags 1 and 2, or a list: 1,12."),
+    click.option("--eta", callback=_numbers(float), help="Regression: the boundary's weights, such as 0.2,0.85."),
+    click.option("--trimming", help="Regression: loglog, log, log2 or a number of steps."),
+    _steps,
+)
+def init(state: str, kind: str | None, names: Sequence[str], until: str | None, **given: Any) -> None:
+    """Fit a monitor on the stable history in INPUT, and save it as STATE."""
+    from hdcp.cli.computing import Computing  # These are slow to import.
+    from hdcp.cli.progress import local_progress
+    from hdcp.monitor.store import check_writable
+
+    source, outputs, computing = take(Source, given), take(Outputs, given), take(Computing, given)
+    check_writable(state, (), outputs.overwrite)
+    elsewhere = given.pop("regressors_from")
+    own = {name: value for name in _REGRESSION_OPTIONS if (value := given.pop(name)) is not None}
+    if own.get("trimming", "").isdigit():
+        own["trimming"] = int(own["trimming"])
+    if kind == "mean" and (own or names):
+        raise InputError("--regressor, --lags, --eta and --trimming need --kind regression, but the kind is mean.")
+    is_regression = kind == "regression" or (kind is None and bool(own or names or given["method"] == "asymptotic"))
+    with computing.session(), contextlib.nullcontext() if computing.quiet else local_progress():
+        history, regressors = _open(source, until), _regressors(source, elsewhere, names)
+        fit: Any = hdcp.RegressionMonitor.fit if is_regression else hdcp.MeanMonitor.fit
+        fitted = fit(history, **given, **own, **regressors)
+    fitted.save(state, overwrite=outputs.overwrite)
+    outputs.deliver(fitted.result)
+
+
+@monitor.command()
+@options.together(options.reading, _state, _steps, options.writing, options.computing)
+def update(state: str, until: str | None, regressors_from: str | None, **given: Any) -> None:
+    """Take the steps of INPUT that STATE has not seen, report new alarms, and save.
+
+    It is safe to repeat: steps that were seen are skipped, and a run that is killed leaves a whole state.
+    """
+    from hdcp.cli.computing import Computing
+    from hdcp.panel.inputs import as_panel
+
+    source, outputs, computing = take(Source, given), take(Outputs, given), take(Computing, given)
+    loaded: Any = hdcp.load_monitor(state)
+    known = loaded._state
+    with computing.session():
+        new = as_panel(_open(source, until, known.attrs["variable"]), "time", 1)
+        skipped = known.clock.count_known(new.time.labels)
+        if taken := len(new.time) - skipped:
+            regressors = _regressors(source, regressors_from, known.regressors.names)
+            renamed = {name: values.rename(time=known.dim) for name, values in regressors.items()}
+            loaded.update(new.data[skipped:].rename(time=known.dim), **renamed)
+            loaded.save(state)
+    outputs.deliver(loaded.result.assign_attrs(steps_taken=taken, steps_skipped=skipped))
+
+
+@monitor.command()
+@options.together(_state, options.writing)
+def status(state: str, **given: Any) -> None:
+    """Report on STATE and its last update, and change nothing."""
+    outputs, loaded = take(Outputs, given), hdcp.load_monitor(state)
+    taken = loaded._state.clock.seen - loaded._state.seen_before
+    outputs.deliver(loaded.result.assign_attrs({"steps_taken": taken} if taken else {}))
+
+
+def _open(source: Source, until: str | None, fitted_variable: str = "") -> xr.DataArray:
+    from hdcp.panel.inputs import as_panel
+
+    try:
+        data = source.open()
+    except InputError:
+        if source.variable or not fitted_variable:
+            raise
+        data = dataclasses.replace(source, variable=fitted_variable).open()
+    if fitted_variable and not source.variable and data.name != fitted_variable:
+        raise InputError(
+            f"The monitor watches {fitted_variable!r}, but {source.source} holds {data.name!r}. "
+            f"If that is the same quantity, pass --variable {data.name}."
+        )
+    if until is None:
+        return data
+    panel = as_panel(data, "time", 1)
+    return panel.data[panel.time.select(slice(None, until), "--until")]
+
+
+def _regressors(source: Source, elsewhere: str | None, names: Sequence[str]) -> dict[str, xr.DataArray]:
+    """The option `regressors`, if there are any."""
+    if not names:
+        if elsewhere:
+            raise InputError(f"--regressors-from is {elsewhere}, but no regressor is named. Use --regressor in init.")
+        return {}
+    path = elsewhere or source.source
+    try:
+        found = {name: dataclasses.replace(source, source=path, variable=name).open() for name in names}
+    except InputError as error:
+        raise InputError(
+            f"The regressors {list(names)} are needed; --regressors-from names their file. {error}"
+        ) from None
+    return {"regressors": xr.Dataset(found).to_dataarray("regressor")}

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.compiler import kernel, subroutine
+from hdcp.kernels.compiler import kernel
 from hdcp.kernels.lanes import LANES, Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store, where
+from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn, store_past_cache
 
 RUNS = 3
 """The number of two-sided Page CUSUMs that date the change, each tuned to one size of it."""
@@ -61,7 +62,7 @@ class Steps(NamedTuple):
     """The number of steps that the monitor saw before these."""
 
 
-@subroutine
+@inlined
 def inverse_boundary(count: Lanes, history: Lanes, drift: Lanes, weights: np.ndarray) -> Lanes:
     """The factor that turns the sum of `count` residuals into the detector.
 
@@ -82,20 +83,22 @@ def inverse_boundary(count: Lanes, history: Lanes, drift: Lanes, weights: np.nda
     return where(lowest < _NEVER, factor / sqrt(count * (1 + count / history) + drift), 0)
 
 
-@subroutine
+@inlined
 def extent(low: Lanes, high: Lanes, weights: np.ndarray) -> Lanes:
     """The statistic, from the extremes of the detector."""
     return high - low if len(weights) == 0 else maximum(high, -low)
 
 
-@subroutine
+@inlined
 def _combine(weights: np.ndarray, steps: Steps, t: int, first: int, width: int, out: np.ndarray) -> None:
     """The sum of the first `len(weights)` terms of step `t`, weighted, for `width` components from `first` on."""
     shared = steps.shared.shape[1]
+    fetch(weights, first + TILES_AHEAD * LANES)
     for lane in range(width):
         out[lane] = weights[0, np.uint64(first + lane)]
     for term in range(1, min(len(weights), shared)):
         value = steps.shared[t, term]
+        fetch(weights, term * weights.shape[1] + first + TILES_AHEAD * LANES)
         for lane in range(width):
             out[lane] += weights[term, np.uint64(first + lane)] * value
     for term in range(shared, len(weights)):
@@ -103,7 +106,7 @@ def _combine(weights: np.ndarray, steps: Steps, t: int, first: int, width: int, 
             out[lane] += weights[term, np.uint64(first + lane)] * steps.own[term - shared, t, np.uint64(first + lane)]
 
 
-@subroutine
+@inlined
 def _residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, out: np.ndarray) -> int:
     """Fill row 0 of `out` with the scaled residuals, NaN for a gap, and the next with the drifting terms.
 
@@ -112,11 +115,14 @@ def _residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, 
     first, infinite = tile * LANES, 0
     width = min(steps.values.shape[1] - first, LANES)
     store(out, 0, np.nan)
+    fetch(steps.values, t * steps.values.shape[1] + first + TILES_AHEAD * LANES)
     _combine(model.coefficients, steps, t, first, width, work)
     for lane in range(width):
         residual = (steps.values[t, np.uint64(first + lane)] - work[lane]) * model.scales[tile, PRECISION, lane]
         infinite += abs(residual) == np.inf
-        out[0, lane] = min(max(residual, -_LARGEST_RESIDUAL), _LARGEST_RESIDUAL) if abs(residual) < np.inf else np.nan
+        out[0, lane] = residual + (residual - residual)  # NaN if it is infinite.
+    store(out, 0, minimum(_LARGEST_RESIDUAL, maximum(-_LARGEST_RESIDUAL, load(out, 0))))
+    fetch(model.scales[tile], (TILES_AHEAD * model.scales.shape[1] + PRECISION) * LANES)
     if len(model.seasons):
         bit = 1 << steps.seasons[t]
         for lane in range(width):
@@ -130,13 +136,13 @@ def _residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, 
     return infinite
 
 
-@subroutine
+@inlined
 def _extend_runs(state: np.ndarray, residual: Lanes, step: int, allowances: np.ndarray) -> None:
     """A run lasts while its mean stays beyond the allowance. After an alarm the first run holds the change for good."""
-    present, alarmed = residual == residual, abs(load(state, ALARM)) > 0
+    present, alarmed = residual == residual, abs(load_in_turn(state, ALARM)) > 0
     for run in range(RUNS):
         row, allowance = FIRST_RUN + 3 * run, allowances[run]
-        total, count, start = load(state, row), load(state, row + 1), load(state, row + 2)
+        total, count, start = load_in_turn(state, row), load_in_turn(state, row + 1), load_in_turn(state, row + 2)
         longer = total + residual
         lasts = alarmed | ((total * longer > 0) & (abs(longer) > allowance * (count + 1)))
         begins = abs(residual) > allowance
@@ -145,7 +151,7 @@ def _extend_runs(state: np.ndarray, residual: Lanes, step: int, allowances: np.n
         store(state, row + 2, where(present & ~lasts, step, start))
 
 
-@subroutine
+@inlined
 def _best_run(state: np.ndarray, direction: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The sum, count and first step of the likeliest change in `direction`: a run, or all that was monitored."""
     total, count, start = load(state, TOTAL), load(state, COUNT), splat(0)
@@ -162,54 +168,70 @@ def _best_run(state: np.ndarray, direction: Lanes) -> tuple[Lanes, Lanes, Lanes]
     return total, count, start
 
 
-@subroutine
+@inlined
 def _judge(state: np.ndarray, scales: np.ndarray, weights: np.ndarray, seen: int, report: np.ndarray) -> Lanes:
-    """Raise the alarms that are due after `seen` steps, and fill `report`. Returns the detector over its boundary."""
+    """Raise the alarms that are due after `seen` steps, and fill `report` unless it is empty.
+
+    Returns the detector over its boundary.
+    """
     drift = splat(0)
     for row in range(FIRST_DRIFT, len(state)):
         drift += load(state, row) * load(state, row)
-    level = load(state, TOTAL) * inverse_boundary(load(state, COUNT), load(scales, HISTORY), drift, weights)
-    low, high = minimum(level, load(state, LOW)), maximum(level, load(state, HIGH))
+    level = load(state, TOTAL) * inverse_boundary(load(state, COUNT), load_in_turn(scales, HISTORY), drift, weights)
+    low, high = minimum(level, load_in_turn(state, LOW)), maximum(level, load_in_turn(state, HIGH))
     store(state, LOW, low)
     store(state, HIGH, high)
     rise, fall = (level - low, high - level) if len(weights) == 0 else (level, -level)
     direction, statistic = where(rise >= fall, 1, -1), extent(low, high, weights)
-    due = (load(state, ALARM) == 0) & (statistic > load(scales, LIMIT))
-    for offset, figure in enumerate(_best_run(state, direction)):
-        store(state, FIRST_RUN + offset, where(due, figure, load(state, FIRST_RUN + offset)))
-        store(report, RUN_SUM + offset, figure)
+    due = (load(state, ALARM) == 0) & (statistic > load_in_turn(scales, LIMIT))
+    total, count, start = _best_run(state, direction)
+    store(state, FIRST_RUN, where(due, total, load(state, FIRST_RUN)))
+    store(state, FIRST_RUN + 1, where(due, count, load(state, FIRST_RUN + 1)))
+    store(state, FIRST_RUN + 2, where(due, start, load(state, FIRST_RUN + 2)))
     store(state, ALARM, where(due, direction * seen, load(state, ALARM)))
-    store(report, STATISTIC, statistic)
-    store(report, SEEN, load(state, COUNT))
-    store(report, ALARMED, load(state, ALARM))
+    if len(report):
+        store_past_cache(report, STATISTIC, statistic)
+        store_past_cache(report, SEEN, load(state, COUNT))
+        store_past_cache(report, ALARMED, load(state, ALARM))
+        store_past_cache(report, RUN_SUM, total)
+        store_past_cache(report, RUN_COUNT, count)
+        store_past_cache(report, ONSET, start)
     return maximum(rise, fall) / load(scales, LIMIT)
+
+
+@inlined
+def _sweep(
+    model: Model, steps: Steps, running: np.ndarray, outlook: np.ndarray, scratch: tuple[np.ndarray, ...]
+) -> int:
+    (ratios, fresh, work), infinite = scratch, 0
+    for tile in range(len(running)):
+        state, scales, report = running[tile], model.scales[tile], outlook[tile]
+        if len(steps.values) == 0:
+            store(ratios, 0, maximum(_judge(state, scales, model.weights, steps.first, report), load(ratios, 0)))
+        for t in range(len(steps.values)):
+            infinite += _residuals(model, steps, t, tile, work, fresh)
+            residual = load(fresh, 0)
+            present = residual == residual
+            store(state, COUNT, load_in_turn(state, COUNT) + where(present, 1, 0))
+            store(state, TOTAL, load_in_turn(state, TOTAL) + where(present, residual, 0))
+            for row in range(FIRST_DRIFT, len(state)):
+                store(state, row, load_in_turn(state, row) + where(present, load(fresh, 1 + row - FIRST_DRIFT), 0))
+            _extend_runs(state, residual, steps.first + t, model.allowances)
+            wanted = len(report) if t == len(steps.values) - 1 else 0
+            ratio = _judge(state, scales, model.weights, steps.first + t + 1, report[:wanted])
+            store(ratios, t, maximum(ratio, load(ratios, t)))
+    return infinite
 
 
 @kernel
 def advance(model: Model, steps: Steps, running: np.ndarray, outlook: np.ndarray) -> tuple[np.ndarray, int]:
-    """Update `running` in place, and fill `outlook`. Both are shaped (tile, row, lane).
+    """Update `running` in place, and fill `outlook`. Both are shaped (tile, row, lane); `outlook` starts on a cache line.
 
-    Without steps, judge the last one again. Returns a tile with each step's largest detector over its
-    boundary, and the number of infinite values.
+    Without steps, judge the last one again. Returns a tile with each step's largest detector over its boundary, and
+    the number of infinite values.
     """
-    length, infinite = len(steps.values), 0
-    ratios, fresh, work = new_tile(max(length, 1)), new_tile(1 + len(model.drifting)), np.empty(LANES)
-    for tile in range(len(running)):
-        state, scales, report = running[tile], model.scales[tile], outlook[tile]
-        if length == 0:
-            store(ratios, 0, maximum(_judge(state, scales, model.weights, steps.first, report), load(ratios, 0)))
-        for t in range(length):
-            infinite += _residuals(model, steps, t, tile, work, fresh)
-            residual = load(fresh, 0)
-            present = residual == residual
-            store(state, COUNT, load(state, COUNT) + where(present, 1, 0))
-            store(state, TOTAL, load(state, TOTAL) + where(present, residual, 0))
-            for row in range(FIRST_DRIFT, len(state)):
-                store(state, row, load(state, row) + where(present, load(fresh, 1 + row - FIRST_DRIFT), 0))
-            _extend_runs(state, residual, steps.first + t, model.allowances)
-            ratio = _judge(state, scales, model.weights, steps.first + t + 1, report)
-            store(ratios, t, maximum(ratio, load(ratios, t)))
-    return ratios, infinite
+    ratios = new_tile(max(len(steps.values), 1))
+    return ratios, _sweep(model, steps, running, outlook, (ratios, new_tile(1 + len(model.drifting)), np.empty(LANES)))
 
 
 @kernel

@@ -131,8 +131,8 @@ def read_lags(lags: Any, history: int) -> tuple[int, ...]:
     return tuple(sorted({int(lag) for lag in lags}))
 
 
-def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None) -> tuple[Cycle, str]:
-    """The cycle that the options ask for, and words for what is done about it."""
+def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int) -> tuple[Cycle, str]:
+    """The cycle that the options ask for, and words for what is done about it. Other terms take `spent` steps."""
     if harmonics is not None:
         check_integer("harmonics", harmonics, 0, 50)
     is_auto = isinstance(season, str) and season == "auto"
@@ -156,7 +156,7 @@ def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None)
     most = max(round(period) // 2, 1)
     if harmonics is not None:
         check_integer(f"harmonics, for a cycle of {period:.4g} steps,", harmonics, 0, most)
-    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) // _VALUES_PER_TERM) // 2, 1)))
+    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) - spent) // _VALUES_PER_TERM // 2, 1)))
     name = "annual cycle" if is_auto else f"period of {period:g} steps"
     return Cycle(kind, period, count), f"{name}, {count} harmonic{'s' * (count > 1)}"
 

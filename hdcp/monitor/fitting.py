@@ -71,7 +71,7 @@ def fit_state(
     grid, clock = Grid.of(panel.data), Clock.start(panel.time, int(options.horizon))
     check_names(grid, panel.dim)
     given, about = read_regressors(regressors, panel, grid)
-    cycle, season = find_cycle(panel.time, clock, options.season, options.harmonics)
+    cycle, season = find_cycle(panel.time, clock, options.season, options.harmonics, max(lags, default=0) + len(lags))
     design = Design(cycle, bool(options.trend), float(panel.time.elapsed[-1]), len(about.names), lags)
     method = with_bandwidth(options.method, clock.history)
     if len(weights):

@@ -1,12 +1,13 @@
 """What the replicates of a monitor are drawn from, and how."""
 
 import numpy as np
+from scipy import ndimage
 
 from hdcp.kernels.lanes import LANES
 from hdcp.panel.tiles import Tile
 from hdcp.stats.draws import uniforms
 
-_RUN = 8
+_BURSTS = 4  # A burst of variance is looked for in windows of a quarter of the history.
 _PRIOR_COUNT = 3.0  # A season's variance is pulled to the overall one with the weight of this many values.
 _NEIGHBOUR = 0.25
 
@@ -41,9 +42,11 @@ def innovation_pool(innovations: np.ndarray, tile: Tile) -> np.ndarray:
             innovations, np.where(known[:length], before - 1, (rows - before) % lengths), 0
         )
     past = innovations - innovations.mean(axis=0)
-    # An outlier in the horizon meets a variance that was estimated without it, so it stands out more than it does here.
-    share = past**2 / np.maximum(np.sum(past**2, axis=0), 1e-30)
-    future = past * np.sqrt((1 - 1 / length) / np.maximum(1 - share, 0.1))
+    # An outlier or a burst in the horizon meets a variance estimated without it, so it stands out more than here.
+    width = length // _BURSTS
+    squares = past**2 / np.maximum(np.sum(past**2, axis=0), 1e-30)
+    share = ndimage.uniform_filter1d(squares, width, axis=0, mode="wrap") * width
+    future = past * np.sqrt((1 - width / length) / np.maximum(1 - share, 0.1))
     future -= future.mean(axis=0)
     return np.vstack([past, -past, future, -future]).astype(np.float32)
 
@@ -51,13 +54,13 @@ def innovation_pool(innovations: np.ndarray, tile: Tile) -> np.ndarray:
 def draw_rows(seed: int, replicates: range, length: int, past: int, horizon: int, is_skewed: bool) -> np.ndarray:
     """(replicate, kind, row): rows of the `innovation_pool` of `length` steps, for `past` rows and then the horizon.
 
-    The first kind draws runs of steps, which keeps bursts of variance, and gives each a random sign. Skewed
+    The first kind draws runs of half the history, which keeps bursts of variance, and gives each a random sign. Skewed
     innovations get a second kind, which draws single steps and keeps their signs.
     """
-    rows = np.arange(past + horizon, dtype=np.int32)
-    starts = (uniforms(seed, "runs", replicates, len(rows) // _RUN + 1) * length).astype(np.int32)
+    rows, run = np.arange(past + horizon, dtype=np.int32), length // 2
+    starts = (uniforms(seed, "runs", replicates, len(rows) // run + 1) * length).astype(np.int32)
     draws = uniforms(seed, "steps", replicates, len(rows))
-    kinds = [(starts[:, rows // _RUN] + rows % _RUN) % length + np.int32(length) * (draws < 0.5)]
+    kinds = [(starts[:, rows // run] + rows % run) % length + np.int32(length) * (draws < 0.5)]
     if is_skewed:
         kinds.append((2 * draws % 1 * length).astype(np.int32))
     return np.ascontiguousarray(np.stack(kinds, axis=1) + np.int32(2 * length) * (rows >= past))

@@ -1,0 +1,160 @@
+"""The summary and the plot of a monitor's result."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.report import summary as words
+from hdcp.report.summary import Summary
+from hdcp.status import Status
+
+_CHANCE_MISFIT = 0.01
+_FEW_ENOUGH = 10  # Components for which a plug-in variance does little harm.
+_MOST_LISTED = 100
+_MOST_NAMED = 8
+
+
+def summarise(result: xr.Dataset) -> Summary:
+    """With the attribute `steps_taken`, it also reports on the latest update, which took that many steps."""
+    counts, seen = words.count_components(result), int(result.steps_seen)
+    figures = counts | {"steps_seen": seen, "steps_left": int(result.attrs["horizon"]) - seen}
+    figures |= {"last_time": _time(result, -1), "misfit": int(result.misfit.sum())}
+    figures |= {"global_pvalue": float(result.global_pvalue)}
+    latest_rows, latest_figures = _latest_update(result)
+    rows = {
+        "Hypothesis": _hypothesis(result),
+        "Verdict": _verdict(result, figures),
+        **latest_rows,
+        "Components": words.components_in_words(counts),
+        **_alarms(result),
+        "History": _stretch(result, 0, int(result.attrs["history_length"])),
+        "Monitored": _monitored(result, figures),
+        "Season": result.attrs["season"],
+        "Method": _method(result),
+    }
+    title = f"Monitor of the {'regression' if 'eta' in result.attrs else 'mean'}{words.subject(result)}"
+    return Summary(title, rows, _notes(result, figures), figures | latest_figures | {"settings": result.attrs})
+
+
+def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
+    from hdcp.report.monitor_plots import plot_monitor  # Matplotlib is slow to import.
+
+    return plot_monitor(result, ax, **options)
+
+
+def _time(result: xr.Dataset, index: int) -> str:
+    axis = result[result.attrs["dim"]]
+    return words.time_in_words(axis.values[index], axis)
+
+
+def _stretch(result: xr.Dataset, start: int, count: int) -> str:
+    if count < 2:
+        return f"1 step, {_time(result, start)}" if count else "no step"
+    return f"{count:,} steps, {_time(result, start)} to {_time(result, start + count - 1)}"
+
+
+def _hypothesis(result: xr.Dataset) -> str:
+    attrs = result.attrs
+    terms = ["a trend"] * int(attrs["trend"])
+    terms += [f"the {name} {attrs[name]}" for name in ("regressors", "lags") if attrs.get(name)]
+    kept = f"its regression on {' and '.join(terms)}" if terms else "its mean"
+    return f"{'The series' if result.status.size == 1 else 'Each component'} keeps {kept} from the history."
+
+
+def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
+    if not figures["tested"]:
+        return "Nothing could be tested."
+    if not figures["steps_seen"]:
+        return f"Ready to monitor at {words.level_in_words(result)}."
+    found = "An alarm was raised" if figures["changed"] else "No alarm so far"
+    if figures["changed"] and figures["components"] > 1:
+        found += f" in {figures['changed']:,} of {figures['tested']:,} tested components"
+    return f"{found} at {words.level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+
+
+def _latest_update(result: xr.Dataset) -> tuple[dict[str, str], dict[str, Any]]:
+    if "steps_taken" not in result.attrs:
+        return {}, {}
+    taken, skipped = int(result.attrs["steps_taken"]), int(result.attrs.get("steps_skipped", 0))
+    first = result.sizes[result.attrs["dim"]] - taken
+    update = f"took {_stretch(result, first, taken)}" if taken else "no new step"
+    update += f"; skipped {skipped:,} that overlap what was already seen" if skipped else ""
+    places = np.argwhere(result.alarm_index.values >= first)
+    cells = [_cell(result, tuple(place)) for place in places[:_MOST_LISTED]]
+    alarms = f"{len(places):,}" if len(places) else "none"
+    if cells and result.status.ndim:
+        names = [", ".join(f"{dim}={label}" for dim, label in cell["cell"].items()) for cell in cells[:_MOST_NAMED]]
+        alarms += f": {'; '.join(names)}{'; ...' * (len(places) > _MOST_NAMED)}"
+    figures = {"steps_taken": taken, "steps_skipped": skipped, "new_alarms": len(places), "new_alarm_cells": cells}
+    return {"Last update": update, "New alarms": alarms}, figures
+
+
+def _cell(result: xr.Dataset, place: tuple[int, ...]) -> dict[str, Any]:
+    labels = {str(dim): result[dim].values[index] for dim, index in zip(result.status.dims, place, strict=True)}
+    times = {f"{name}_time": _time(result, result[f"{name}_index"].values[place]) for name in ("alarm", "change")}
+    cell = {dim: label if isinstance(label, np.number) else str(label) for dim, label in labels.items()}
+    return {"cell": cell, **times, "shift": result["shift"].values[place]}
+
+
+def _alarms(result: xr.Dataset) -> dict[str, str]:
+    found = result.changed.values
+    if not found.any():
+        return {}
+    rows, single = {}, found.sum() == 1
+    for label, name in (("Noticed", "alarm_index"), ("Began", "change_index")):
+        indices = np.quantile(result[name].values[found], [0, 0.5, 1], method="nearest")
+        first, middle, last = (_time(result, index) for index in indices)
+        rows[label] = first if first == last else f"{first} to {last}, median {middle}"
+    low, median, high = np.quantile(result["shift"].values[found], [0, 0.5, 1])
+    size = words.with_units(
+        f"{low:+.4g}" if single else f"{low:+.3g} to {high:+.3g}, median {median:+.3g}", result["shift"]
+    )
+    up = int((result.direction > 0).sum())
+    return rows | {"Shift": size if single else f"{size}; {up:,} up, {found.sum() - up:,} down"}
+
+
+def _monitored(result: xr.Dataset, figures: dict[str, Any]) -> str:
+    text = _stretch(result, int(result.attrs["history_length"]), figures["steps_seen"])
+    return f"{text}; {figures['steps_left']:,} of the horizon's {result.attrs['horizon']:,} are left"
+
+
+def _method(result: xr.Dataset) -> str:
+    attrs = result.attrs
+    text = f"{attrs['method']} ({'Ghezzi' if 'eta' in attrs else 'Gösmann'} et al.)"
+    if attrs["method"] == "sieve":
+        text = f"sieve bootstrap of order {attrs['ar_order']}"
+    if attrs["method"] in ("sieve", "gaussian"):
+        text += f", {attrs['n_resamples']:,} replicates, seed {attrs['seed']}"
+    return f"{text}; eta {attrs['eta']}, trimming {attrs['trimming']}" if "eta" in attrs else text
+
+
+def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
+    if not figures["tested"]:
+        return []
+    notes, attrs, tested = [], result.attrs, result.status == Status.TESTED
+    if figures["misfit"] > _CHANCE_MISFIT * figures["tested"]:
+        notes.append(
+            f"The history is not stable in {figures['misfit']:,} of {figures['tested']:,} tested components "
+            "(`misfit`). There an alarm may come from the history, and a change may be missed."
+        )
+    if figures["steps_seen"] and (blind := int((tested & (result.values_seen == 0)).sum())):
+        notes.append(f"{blind:,} tested components have had no usable value since the history (`values_seen`).")
+    persistence = float(result.persistence.where(tested).median())
+    if attrs["method"] != "sieve" and (figures["tested"] > _FEW_ENOUGH or persistence > 0.3):
+        notes.append(
+            f"The method {attrs['method']!r} takes each estimated long-run variance as exact. With many components, a "
+            "short history or persistent noise it is out of its depth, and raises false alarms far above the level. "
+            "The default 'sieve' allows for the estimate's error."
+        )
+    if attrs["season"].startswith("not removed"):
+        notes.append("The history is too short to learn the annual cycle, which may hide a change or pass for one.")
+    if attrs["absent_steps"] or attrs["infinite_values"]:
+        notes.append(
+            f"{attrs['absent_steps']:,} absent steps and {attrs['infinite_values']:,} infinite values are gaps."
+        )
+    if attrs["time_axis"] != "regular":
+        notes.append(f"The time axis is {attrs['time_axis']}.")
+    if not figures["steps_left"]:
+        notes.append("The horizon is used up, and the monitor takes no more steps. Fit a new one to go on.")
+    return notes
