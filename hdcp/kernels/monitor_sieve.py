@@ -6,7 +6,7 @@ import numpy as np
 
 from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, rebuild, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import copy_of, inner, project_out
+from hdcp.kernels.cusum import copy_of, cusum_peak, inner, project_out, remove_step
 from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, sqrt, store
 from hdcp.kernels.monitor_step import extent
 from hdcp.kernels.sieve import _score
@@ -96,14 +96,26 @@ def observe(
     return figures
 
 
-@kernel
-def slope_score(residuals: np.ndarray, lengths: np.ndarray, line: np.ndarray, order: int) -> np.ndarray:
-    """One row: the evidence for a trend, on the scale of a chi-squared."""
-    length, rest, out = load(lengths, 0), copy_of(residuals), new_tile(1)
-    slope = project_out(rest, line)
+@subroutine
+def _evidence(square: Lanes, rest: np.ndarray, length: Lanes, order: int) -> Lanes:
+    """A squared sum over the long-run variance of `rest`, as a chi-squared.
+
+    Fitting a step makes short white noise look negatively correlated, so the variance is the least that is believed.
+    """
     long_run, inflation = _variances(rest, length, new_tile(order + 1), new_tile(order + 1))
-    dof = degrees_of_freedom(length, order, inflation)
-    store(out, 0, dof * log(1 + slope * slope / (long_run * dof)))
+    dof = degrees_of_freedom(length, order, maximum(inflation, 1))
+    return dof * log(1 + square * minimum(inflation, 1) / (long_run * dof))
+
+
+@kernel
+def instability(residuals: np.ndarray, lengths: np.ndarray, line: np.ndarray, order: int) -> np.ndarray:
+    """One row: the evidence for a step or a trend in centred `residuals`, whichever is larger."""
+    length, stepped, tilted, out = load(lengths, 0), copy_of(residuals), copy_of(residuals), new_tile(1)
+    peak, split = cusum_peak(stepped, splat(0), length)
+    remove_step(stepped, splat(0), length, line[:0], peak, split, new_tile(2))
+    slope = project_out(tilted, line)
+    step = _evidence(4 * peak * peak / length, stepped, length, order)
+    store(out, 0, maximum(step, _evidence(slope * slope, tilted, length, order)))
     return out
 
 

@@ -225,7 +225,7 @@ def _sweep(
 
 @kernel
 def advance(model: Model, steps: Steps, running: np.ndarray, outlook: np.ndarray) -> tuple[np.ndarray, int]:
-    """Update `running` in place, and fill `outlook`. Both are shaped (tile, row, lane); `outlook` starts on a cache line.
+    """Update `running` in place, and fill `outlook`. Both are shaped (tile, row, lane), and start on a cache line.
 
     Without steps, judge the last one again. Returns a tile with each step's largest detector over its boundary, and
     the number of infinite values.

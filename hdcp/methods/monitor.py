@@ -6,7 +6,7 @@ series", and of Ghezzi, Rossi and Trapani, "Fast online changepoint detection".
 
 from dataclasses import dataclass
 
-from hdcp.checks import check_between, check_integer
+from hdcp.checks import check_between, check_flag, check_integer
 from hdcp.methods._base import Method
 
 
@@ -55,17 +55,29 @@ class MonitorGaussian(QuadraticSpectral):
 
 @dataclass(frozen=True, kw_only=True)
 class MonitorGaussianIndependent(QuadraticSpectral):
-    """The law for independent Gaussian components, as in Gösmann et al.'s Table 2. Settings as for `MonitorGumbel`.
+    """The law for independent Gaussian components, as in Gösmann et al.'s Table 2.
+
+    Parameters
+    ----------
+    bandwidth
+        As for `MonitorGumbel`.
+    studentised
+        Divide each Gaussian series by its own estimate (4.2). Table 2 comes out only so; (3.14) as printed does not.
 
     Examples
     --------
     >>> import hdcp
     >>> monitor = hdcp.MeanMonitor.fit(hdcp.simulate.panel(100, 100), horizon=100, method="gaussian_independent")
     >>> round(float(monitor.result.critical_value), 1)
-    2.8
+    2.9
     """
 
     name = "gaussian_independent"
+    studentised: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("studentised", self.studentised)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,7 @@ import numpy as np
 
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy
-from hdcp.kernels import sieve
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.monitor_sieve import slope_score
+from hdcp.kernels.monitor_sieve import instability
 from hdcp.monitor.boundary import RUNNING_MEAN
 from hdcp.monitor.design import rows_at
 from hdcp.monitor.least_squares import Fit, Regression
@@ -18,7 +16,6 @@ from hdcp.panel.tiles import Tile, by_column
 from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
 
-_ALL_RETAINED = np.ones((1, LANES), np.float32)
 _STABILITY_ORDER = 2
 
 
@@ -71,7 +68,7 @@ def _learn(fit: Fit, calibration: Calibration, tuning: MonitorTuning | None) -> 
     design, tested = calibration.regression.design, fit.status == Status.TESTED
     scaling = calibration.scaling(fit, tuning)
     order = _STABILITY_ORDER if tuning is None else tuning.order
-    instability, persistence = by_column([_stability(tile, order) for tile in fit.tiles()], tested, 2)
+    evidence, persistence = by_column([_stability(tile, order) for tile in fit.tiles()], tested, 2)
     whitening = [fit.whitening[:, term, : term + 1].T for term in design.drifting]
     return {
         "status": fit.status,
@@ -79,11 +76,11 @@ def _learn(fit: Fit, calibration: Calibration, tuning: MonitorTuning | None) -> 
         "seasons": fit.seasons,
         "coefficients": fit.coefficients.T,
         "whitening": np.vstack([np.empty((0, len(tested))), *whitening]),
-        "deviation": np.where(tested, scaling.deviation * fit.scale, np.nan),
+        "deviation": scaling.deviation * np.where(tested, fit.scale, np.nan),
         "dof": np.where(tested, scaling.dof, np.nan),
         "gain": np.where(tested, scaling.gain, np.nan),
         "group": np.where(tested, scaling.group, 0),
-        "instability": instability,
+        "instability": evidence,
         "persistence": persistence,
     }
 
@@ -91,7 +88,5 @@ def _learn(fit: Fit, calibration: Calibration, tuning: MonitorTuning | None) -> 
 def _stability(tile: Tile, order: int) -> np.ndarray:
     """Two rows: the score of a step or a trend in the history's residuals, and their lag-one autocorrelation."""
     values = tile.values
-    step = sieve.observe(values, tile.lengths, tile.trend(False), order, _ALL_RETAINED, (0.0, 0.0))[0][sieve.SCORE]
-    slope = slope_score(values, tile.lengths, tile.line, order)[0]
     persistence = np.einsum("tc,tc->c", values[1:], values[:-1]) / np.einsum("tc,tc->c", values, values)
-    return np.stack([np.maximum(step, slope), persistence])
+    return np.stack([instability(values, tile.lengths, tile.line, order)[0], persistence])

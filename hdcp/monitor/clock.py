@@ -75,7 +75,7 @@ class Clock:
                 f"The time {labels[0]} {fault}: the monitor has reached {self.labels[-1]}, and takes no repeated or "
                 "earlier step. Pass only later ones."
             )
-        axis = TimeAxis(self.labels[[0, -1]].append(labels))
+        axis = TimeAxis(_joined(self.labels[[0, -1]], labels))
         ratios = np.diff(axis.elapsed[1:]) / self.spacing
         jumps = np.maximum(np.round(ratios), 1).astype(np.int64) if self.is_regular else np.ones(len(labels), np.int64)
         if self.seen + len(labels) > self.horizon or (jumps.max() > self.horizon and not self.is_sparse):
@@ -101,17 +101,22 @@ class Clock:
         if self.is_sparse or not absent.any():
             return ""
         return (
-            f"Time steps are absent: {absent.sum():,} in all, the first before {moments.labels[np.argmax(absent > 0)]}. "
-            "They count as gaps, and cannot be supplied later."
+            f"Time steps are absent: {absent.sum():,} in all, the first before {moments.labels[np.argmax(absent > 0)]}."
+            " They count as gaps, and cannot be supplied later."
         )
 
     def after(self, moments: Moments) -> "Clock":
-        labels = self.labels.append(moments.labels)
+        labels = _joined(self.labels, moments.labels)
         return dataclasses.replace(self, labels=labels, position=int(moments.positions[-1]))
 
     def lag_positions(self, moments: Moments) -> np.ndarray:
         """The places on which lags are counted, with the last step seen at 0."""
         return 1 + np.arange(len(moments.positions)) if self.is_sparse else moments.positions - self.position
+
+
+def _joined(first: pd.Index, second: pd.Index) -> pd.Index:
+    joined = first.append(second)
+    return xr.CFTimeIndex(joined.to_numpy()) if isinstance(first, xr.CFTimeIndex) else joined
 
 
 def _kind(labels: pd.Index) -> str:

@@ -1,4 +1,4 @@
-"""The terms of a monitor's regression: a constant, a trend, harmonics, regressors and lagged responses, in this order."""
+"""The terms of a monitor's regression: a constant, a trend, harmonics, regressors and lags, in this order."""
 
 import dataclasses
 import numbers

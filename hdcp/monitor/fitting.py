@@ -33,6 +33,7 @@ from hdcp.status import Status
 LONGEST_HORIZON = 1_000_000
 
 _MISFIT_LEVEL, _WORRYING_MISFIT = 0.005, 0.05
+_LOOKS = 4  # The best step or trend scores about as high as the best of so many chi-squared variables.
 _CELL_TYPES = {"status": np.int8, "count": np.int32, "seasons": np.int16, "group": np.int8} | dict.fromkeys(
     ("deviation", "dof", "gain", "instability", "persistence"), np.float64
 )
@@ -87,8 +88,8 @@ def fit_state(
     own = [] if given is None or about.are_shared else list(given.data)
     cells, law, tuning = _calibrate(Blocks(np.concatenate([panel.values, *own]) if own else panel.values), calibration)
 
-    chance = special.chdtrc(1, np.nan_to_num(cells.pop("instability")))
-    cells["misfit"] = chance < _MISFIT_LEVEL / 4  # Four: the step's score has a heavier tail, and there is the trend's.
+    chance = _LOOKS * special.chdtrc(1, np.nan_to_num(cells.pop("instability")))
+    cells["misfit"] = chance < _MISFIT_LEVEL
     for message in _concerns(cells, chance, design):
         warnings.warn(message, HdcpWarning, stacklevel=3)
 
@@ -141,7 +142,8 @@ def _concerns(cells: Arrays, chance: np.ndarray, design: Design) -> list[str]:
     if not tested:
         collinear = " The regressors are collinear, or one is constant: the model has a constant of its own."
         return [NOTHING_TESTED + collinear * bool(np.any(cells["status"] == Status.COLLINEAR_REGRESSORS))]
-    if misfit < _WORRYING_MISFIT * tested and chance.min() > _MISFIT_LEVEL / tested / 4:
+    are_many = misfit >= _WORRYING_MISFIT * tested and special.bdtrc(misfit - 1, tested, _MISFIT_LEVEL) < _MISFIT_LEVEL
+    if not are_many and chance.min() * tested >= _MISFIT_LEVEL:
         return []
     return [
         f"The history is not stable: {misfit:,} of {tested:,} tested components have a step or a trend in it (see "

@@ -9,7 +9,13 @@ from scipy import fft, special
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.methods._base import Method
-from hdcp.methods.monitor import MonitorGaussian, MonitorGumbel, QuadraticSpectral, RegressionAsymptotic
+from hdcp.methods.monitor import (
+    MonitorGaussian,
+    MonitorGaussianIndependent,
+    MonitorGumbel,
+    QuadraticSpectral,
+    RegressionAsymptotic,
+)
 from hdcp.monitor.boundary import limit_tail
 from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling
 from hdcp.monitor.least_squares import Fit
@@ -37,9 +43,9 @@ class Published(Calibration):
     method: Method
 
     def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:
-        loadings, count = self._loadings(fit), np.maximum(fit.count, 1)
+        (transform, window), count = self._spectrum(fit), np.maximum(fit.count, 1)
         spent = np.count_nonzero(np.diagonal(fit.whitening, axis1=1, axis2=2)[:, self._harmonics], axis=1)
-        variance = np.einsum("fc,fc->c", loadings, loadings) / np.maximum(count - spent, 1)
+        variance = np.maximum(window @ (transform.real**2 + transform.imag**2), 1e-24) / np.maximum(count - spent, 1)
         gain = np.ones(len(count)) if len(self.weights) else (count + self.horizon) / self.horizon
         return Scaling(np.sqrt(variance), np.full(len(count), np.inf), gain, np.zeros(len(count), np.int8))
 
@@ -52,7 +58,7 @@ class Published(Calibration):
     def tally(self, block: np.ndarray, replicates: range) -> Arrays:
         """Mixing the loadings with shared normal weights gives vectors with the estimated long-run correlations."""
         record = new_tally(replicates)
-        loadings = np.hstack([self._loadings(f)[:, f.status == Status.TESTED] for f in self.regression.fits(block)])
+        loadings = np.hstack([self._loadings(fit) for fit in self.regression.fits(block)])
         loadings = (loadings / np.linalg.norm(loadings, axis=0)).astype(np.float32)
         for replicate in replicates if loadings.size else ():
             one = range(replicate, replicate + 1)
@@ -73,14 +79,19 @@ class Published(Calibration):
         angles = 6 * np.pi / 5 * np.arange(1, length) / self.method.bandwidth  # (4.2) takes every lag.
         return np.append(1, 3 * special.spherical_jn(1, angles) / angles)
 
-    def _loadings(self, fit: Fit) -> np.ndarray:
-        """(frequency, component), with inner products that are the kernel-weighted sums of lag products."""
+    def _spectrum(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals' Fourier transform, and weights for its squares that give the weighted sum of lag products."""
         weights = self._lag_weights()
         size = fft.next_fast_len(self.regression.length + len(weights), real=True)
-        window = np.maximum(2 * fft.rfft(weights, size).real - 1, 0)
+        window = (2 * fft.rfft(weights, size).real - 1) / size
         window[1 : (size + 1) // 2] *= 2
-        transform = fft.rfft(np.nan_to_num(fit.residuals), size, axis=0) * np.sqrt(window / size)[:, None]
-        return np.vstack([transform.real, transform.imag])
+        return fft.rfft(np.nan_to_num(fit.residuals), size, axis=0), window
+
+    def _loadings(self, fit: Fit) -> np.ndarray:
+        """(row, tested component), with the long-run covariances for inner products."""
+        transform, window = self._spectrum(fit)
+        scaled = transform[window > 0][:, fit.status == Status.TESTED] * np.sqrt(window[window > 0, None])
+        return np.vstack([scaled.real, scaled.imag])
 
     def _limit_law(self, tested: int) -> TabulatedLaw:
         history, statistics = self.regression.length, _RANGES
@@ -90,6 +101,8 @@ class Published(Calibration):
             tail = limits.range_tail(statistics)
         else:
             tail = limits.range_tail(statistics + limits.range_offset(history, self.horizon, self.seed))
+            if isinstance(self.method, MonitorGaussianIndependent) and self.method.studentised:
+                tail = limits.studentised_tail(statistics, tail, self._lag_weights())
         is_gumbel = isinstance(self.method, MonitorGumbel) and tested > 1
         familywise = limits.gumbel_tail(statistics, tested) if is_gumbel else any_of(tail, max(tested, 1))
         return TabulatedLaw.of_tails(statistics**2, tail, familywise)

@@ -25,11 +25,11 @@ class RegressionMonitor(Monitor):
     --------
     >>> import hdcp
     >>> driver = hdcp.simulate.panel(160, (), seed=1)
-    >>> data = 3 * driver + hdcp.simulate.panel(160, (), changes=[hdcp.simulate.Step(at=120, size=-6)])
+    >>> data = 3 * driver + hdcp.simulate.panel(160, (), changes=[hdcp.simulate.Step(at=130, size=-6)])
     >>> monitor = hdcp.RegressionMonitor.fit(data[:100], horizon=60, regressors=driver)
     >>> result = monitor.update(data[100:], regressors=driver)
     >>> float(result.change_time), int(result.direction)
-    (120.0, -1)
+    (130.0, -1)
     """
 
     @classmethod

@@ -11,7 +11,7 @@ from hdcp.report.figures import Plot, make_plot, time_numbers
 from hdcp.report.maps import draw_map
 from hdcp.report.summary import subject
 
-_MOST_LABELS = 40
+_MOST_LABELS = 16
 _WIDEST_LINEAR = 20
 _UP, _DOWN = "C3", "C0"
 
@@ -57,7 +57,13 @@ def _detector(axes: Axes, result: xr.Dataset, times: np.ndarray, name: str) -> N
 
 
 def _alarm_map(axes: Axes, result: xr.Dataset, times: np.ndarray, name: str) -> None:
-    draw_map(axes, _when(result, "alarm_index", times), result, f"Time of the alarm{subject(result)}", name)
+    draw_map(
+        axes,
+        _when(result, "alarm_index", times),
+        result,
+        f"Time of the alarm{subject(result).replace(' of ', ' in ', 1)}",
+        name,
+    )
 
 
 def _shift_map(axes: Axes, result: xr.Dataset, times: np.ndarray, name: str) -> None:
@@ -76,8 +82,9 @@ def _timeline(axes: Axes, result: xr.Dataset, times: np.ndarray, name: str) -> N
             axes.plot(noticed[chosen], rows[chosen], marker, color=colour, markersize=4, label=f"alarm, {word}")
     if (untested := result.status.values.ravel() != 0).any():
         axes.plot(np.full(untested.sum(), times[-1]), rows[untested], "x", color="0.5", label="untested")
-    if result.status.ndim and len(rows) <= _MOST_LABELS:
-        axes.set_yticks(rows, [str(label) for label in result[result.status.dims[0]].values], parse_math=False)
+    if result.status.ndim:
+        ticks = rows[:: -(-len(rows) // _MOST_LABELS)]
+        axes.set_yticks(ticks, [str(label) for label in result[result.status.dims[0]].values[ticks]], parse_math=False)
     axes.axvline(times[int(result.attrs["history_length"]) - 1], color="0.6", linestyle=":", label="end of history")
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=name, ylabel="".join(map(str, result.status.dims)))

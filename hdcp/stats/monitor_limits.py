@@ -52,6 +52,22 @@ def range_offset(history: int, horizon: int, seed: int) -> float:
     return float(np.mean(limits - np.quantile(np.concatenate(ranges), 1 - _FITTED_TAIL)))
 
 
+def studentised_tail(x: np.ndarray, tail: np.ndarray, lag_weights: np.ndarray) -> np.ndarray:
+    """The `tail` at `x` once the statistic is divided by a kernel estimate from white noise, which weights each lag.
+
+    For Gaussian noise the two are independent. The variance is taken as the chi-squared with the same two moments.
+    """
+    length, sums = len(lag_weights), np.cumsum(lag_weights)
+    rows = sums + sums[::-1] - 1  # Of the Toeplitz matrix of the weights, which the mean's removal projects.
+    trace = length - rows.mean()
+    squares = 2 * lag_weights**2 @ np.arange(length, 0, -1) - length - 2 * np.mean(rows**2) + rows.mean() ** 2
+    dof = trace**2 / squares
+    logs = np.linspace(-12, 6, 200) / np.sqrt(dof / 2)
+    density = np.exp(dof / 2 * (logs - np.expm1(logs)))
+    deviations = np.sqrt(np.exp(logs) * trace / length)
+    return np.exp(np.interp(np.outer(x, deviations), x, np.log(np.maximum(tail, 1e-300)))) @ density / density.sum()
+
+
 def crossing_chance(factor: float, weights: Weights) -> float:
     """The chance that |W(s)| reaches `factor` times the boundary on a grid in (0, 1].
 

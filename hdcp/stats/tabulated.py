@@ -30,7 +30,7 @@ class TabulatedLaw:
 
     @classmethod
     def of_tails(cls, knots: np.ndarray, pointwise: np.ndarray, familywise: np.ndarray) -> "TabulatedLaw":
-        return cls(knots, np.minimum.accumulate(np.log(np.maximum([pointwise, familywise], _TINY)), 1), np.empty(0))
+        return cls(knots, np.minimum.accumulate(np.log(np.clip([pointwise, familywise], _TINY, 1)), 1), np.empty(0))
 
     def pointwise(self, scores: np.ndarray, groups: np.ndarray) -> np.ndarray:
         logs = np.empty(scores.shape)
@@ -56,4 +56,4 @@ class TabulatedLaw:
 def any_of(pointwise: np.ndarray, components: int) -> np.ndarray:
     """The chance that one or more of so many independent components score as high."""
     with np.errstate(divide="ignore"):
-        return -np.expm1(components * np.log1p(-pointwise))
+        return -np.expm1(components * np.log1p(-np.minimum(pointwise, 1)))
