@@ -72,10 +72,8 @@ DELAYS = {
     ("late", "log"): "43 31 26 29 28 46.5 66 152 33 29 29",
     ("late", "log2"): "45 34 30 33 29 33 37 45 36 32 32",
 }
-BREAK, LATE = (
-    1.5,
-    100,
-)  # The paper states neither the size of its break nor, in a way that fits its tables, the late time.
+# The paper does not state the size of its break, and its late time, m + a_m, lies past its horizon.
+BREAK, LATE = 1.5, 100
 
 
 def agrees(rate: float, published: float, runs: int, published_runs: int) -> bool:
@@ -146,13 +144,13 @@ def ghezzi_result(data: tuple[xr.DataArray, xr.DataArray], weight: float | str, 
 
 
 def median_delays(when: str, trimming: str, runs: int, weights: Sequence = DELAY_WEIGHTS, history: int = 500) -> list:
-    """The steps with the break up to the alarm, in runs without an earlier alarm. Infinite if most have none."""
+    """The steps with the break up to the alarm, over the runs that alarm after it. NaN if hardly any does."""
     first = {"loglog": 1, "log": int(np.log(history)), "log2": int(np.log(history) ** 2)}[trimming]
     onset = first - 1 + (LATE if when == "late" else 0)
     data, medians = ghezzi_data(history, runs, onset), []
     for weight in weights:
-        delays = ghezzi_result(data, weight, trimming).alarm_time.fillna(np.inf).values - history - onset
-        medians.append(float(np.median(delays[delays > 0])))
+        delays = ghezzi_result(data, weight, trimming).alarm_time.values - history - onset
+        medians.append(float(np.median(delays[delays > 0])) if np.mean(delays > 0) > 0.05 else np.nan)
     return medians
 
 

@@ -14,7 +14,7 @@ from hdcp.stats import monitor_limits as limits
 RUNNING_MEAN = np.empty((0, 3))
 """The weights that stand for the mean monitor's detector."""
 
-_TRIMMINGS = {"loglog": lambda m: np.log(np.log(m)), "log": np.log, "log2": lambda m: np.log(m) ** 2}
+_TRIMMINGS: dict[str, Any] = {"loglog": lambda m: np.log(np.log(m)), "log": np.log, "log2": lambda m: np.log(m) ** 2}
 
 
 def read_etas(eta: Any) -> tuple[float, ...]:

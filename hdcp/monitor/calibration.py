@@ -72,7 +72,7 @@ def _learn(fit: Fit, calibration: Calibration, tuning: MonitorTuning | None) -> 
     whitening = [fit.whitening[:, term, : term + 1].T for term in design.drifting]
     return {
         "status": fit.status,
-        "count": fit.count,
+        "count": fit.lengths,
         "seasons": fit.seasons,
         "coefficients": fit.coefficients.T,
         "whitening": np.vstack([np.empty((0, len(tested))), *whitening]),

@@ -24,5 +24,5 @@ class _Deferred(BackendArray):
 
 def deferred(make: Callable[[], np.ndarray], shape: tuple[int, ...], dtype: Any) -> Any:
     """Data for an `xarray.Variable`. It is not a Dask array: no scheduler is involved."""
-    lazy = indexing.LazilyIndexedArray(_Deferred(make, shape, dtype))
+    lazy: Any = indexing.LazilyIndexedArray(_Deferred(make, shape, dtype))
     return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))

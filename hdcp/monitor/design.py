@@ -1,7 +1,6 @@
 """The terms of a monitor's regression: a constant, a trend, harmonics, regressors and lags, in this order."""
 
 import dataclasses
-import numbers
 import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -123,7 +122,8 @@ def rows_at(values: np.ndarray, positions: np.ndarray, wanted: np.ndarray) -> np
 
 def read_lags(lags: Any, history: int) -> tuple[int, ...]:
     """A number p stands for the lags 1 to p."""
-    if isinstance(lags, numbers.Number | str) or not np.iterable(lags):
+    is_list = np.iterable(lags) and not isinstance(lags, str)
+    if not is_list:
         check_integer("lags", lags, 0, history // 2)
         return tuple(range(1, lags + 1))
     for lag in lags:

@@ -13,7 +13,8 @@ from hdcp.monitor.design import Cycle, Design
 from hdcp.monitor.grid import Grid
 from hdcp.monitor.intake import Regressors
 from hdcp.monitor.state import State
-from hdcp.monitor.watch import Reference, Watch, from_tiles
+from hdcp.monitor.tiling import from_tiles
+from hdcp.monitor.watch import Reference, Watch
 from hdcp.panel.decision import Rule
 from hdcp.stats.tabulated import TabulatedLaw
 
@@ -63,7 +64,7 @@ def decode(content: xr.Dataset) -> State:
         return np.array(content[_PREFIX + name].values, order="C")
 
     labels = _decode_labels(array("time")[: time["history"] + seen], time)
-    design = Design(**_with_tuples(attrs["design"]) | {"cycle": Cycle(**attrs["design"]["cycle"])})
+    design = dataclasses.replace(Design(**_with_tuples(attrs["design"])), cycle=Cycle(**attrs["design"]["cycle"]))
     law = TabulatedLaw(array("knots"), array("logs"), array("maxima"))
     rule = Rule(attrs["result"]["alpha"], attrs["result"]["control"])
     reference = Reference(design, {name: array(name) for name in _CELLS}, law, array("weights"), rule)

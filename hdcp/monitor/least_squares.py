@@ -22,7 +22,7 @@ class Fit(NamedTuple):
     """The regressions of some series. Arrays over steps are (step, component)."""
 
     status: np.ndarray
-    count: np.ndarray
+    lengths: np.ndarray
     seasons: np.ndarray
     """A bit for each season that has values enough. The others are gaps, in the history and after it."""
     residuals: np.ndarray
@@ -75,8 +75,9 @@ class Regression:
         response = np.where(present, (series - raw.mean) / raw.range, 0)
         shared, standard, to_raw = self._standardised(own, present, count)
 
-        is_alike = not len(own) and bool(np.all(present[:, raw.tested] == present.any(axis=1)[:, None]))
-        gram = _gram(shared, standard, present.any(axis=1)[:, None] if is_alike else present)
+        anywhere = np.max(present, axis=1, keepdims=True)
+        is_alike = not len(own) and bool(np.all(present[:, raw.tested] == anywhere))
+        gram = _gram(shared, standard, anywhere if is_alike else present)
         whitening = _orthonormalise(gram)
         products = np.hstack([response.T @ shared, np.einsum("jtc,tc->cj", standard, response)])
         loadings = (whitening @ products[:, :, None])[:, :, 0]
@@ -132,7 +133,7 @@ class Regression:
     def _is_collinear(self, gram: np.ndarray) -> np.ndarray:
         """Harmonics are left out: those that gaps or a seasonal regressor make redundant do no harm."""
         kept = np.r_[: 1 + self.design.trend, self.design.deterministic : gram.shape[1]]
-        return ~np.diagonal(_orthonormalise(gram[:, kept[:, None], kept]), axis1=1, axis2=2).all(axis=1)
+        return np.diagonal(_orthonormalise(gram[:, kept[:, None], kept]), axis1=1, axis2=2).min(axis=1) == 0
 
 
 def _standardise(terms: np.ndarray, present: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -43,7 +43,7 @@ class Published(Calibration):
     method: Method
 
     def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:
-        (transform, window), count = self._spectrum(fit), np.maximum(fit.count, 1)
+        (transform, window), count = self._spectrum(fit), np.maximum(fit.lengths, 1)
         spent = np.count_nonzero(np.diagonal(fit.whitening, axis1=1, axis2=2)[:, self._harmonics], axis=1)
         variance = np.maximum(window @ (transform.real**2 + transform.imag**2), 1e-24) / np.maximum(count - spent, 1)
         gain = np.ones(len(count)) if len(self.weights) else (count + self.horizon) / self.horizon

@@ -11,7 +11,7 @@ from hdcp.kernels import monitor_step as step
 from hdcp.monitor.deferred import deferred
 from hdcp.monitor.grid import Grid
 from hdcp.monitor.state import State
-from hdcp.monitor.watch import from_tiles
+from hdcp.monitor.tiling import from_tiles
 from hdcp.panel.results import LONG_NAMES, variable
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.stats.monitor_limits import dating_quantile
@@ -75,7 +75,8 @@ def result_of(state: State) -> xr.Dataset:
     }
     if len(state.observed):
         others["observed"] = (state.dim, state.observed.copy(), state.units or "1")
-    variables |= {name: variable(name, *parts, _LONG_NAMES[name]) for name, parts in others.items()}
+    for name, (dims, values, unit) in others.items():
+        variables[name] = variable(name, dims, values, unit, _LONG_NAMES[name])
     attrs = state.attrs | {"absent_steps": clock.position + 1 - len(clock.labels)}
     time = xr.Coordinates({state.dim: (state.dim, clock.labels, state.time_attrs)})
     coords = xr.Coordinates({**time.variables, **grid.coords.variables}, {**time.xindexes, **grid.coords.xindexes})

@@ -7,8 +7,8 @@ import numpy as np
 
 from hdcp.engine.blocks import Arrays
 from hdcp.kernels import monitor_step as step
-from hdcp.kernels.lanes import LANES
 from hdcp.monitor.design import Design, Terms, rows_at
+from hdcp.monitor.tiling import Recycler, as_tiles, from_tiles
 from hdcp.panel.decision import Rule
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
 from hdcp.stats.tabulated import TabulatedLaw
@@ -77,7 +77,7 @@ class Watch:
         self.model = step.Model(
             cells["coefficients"], drifting, cells["whitening"], seasons, scales, reference.weights, allowances
         )
-        self._level = np.nan
+        self._level, self._outlooks = np.nan, Recycler(len(self.running), len(step.OUTLOOK))
         self._judge_again()
         self._set_level()
         self._judge_again()
@@ -120,7 +120,7 @@ class Watch:
         steps = step.Steps(
             values, np.ascontiguousarray(terms.shared), np.ascontiguousarray(own), terms.seasons, self.seen
         )
-        outlook = _new_tiles(len(self.running), len(step.OUTLOOK))
+        outlook = self._outlooks.take()
         ratios, infinite = step.advance(self.model, steps, self.running, outlook)
         self.outlook, self.seen = outlook, self.seen + len(values)
         return ratios.max(axis=1), infinite
@@ -140,22 +140,3 @@ class Watch:
         self._level, self.limits = level, reference.limits(level)
         self.model.scales[:, step.LIMIT] = as_tiles(np.minimum(self.limits, 1e30)[None], np.nan)[:, 0]
         return True
-
-
-def as_tiles(rows: np.ndarray, padding: float = 0) -> np.ndarray:
-    """From (row, component) to float32 (tile, row, lane), in which a step reads memory from end to end."""
-    padded = np.pad(rows.astype(np.float32), ((0, 0), (0, -rows.shape[1] % LANES)), constant_values=padding)
-    tiles = _new_tiles(padded.shape[1] // LANES, len(rows))
-    tiles[:] = padded.reshape(len(rows), -1, LANES).transpose(1, 0, 2)
-    return tiles
-
-
-def from_tiles(tiles: np.ndarray, components: int, rows: int | slice = slice(None)) -> np.ndarray:
-    chosen = np.moveaxis(tiles[:, rows], 0, -2)
-    return chosen.reshape(*chosen.shape[:-2], -1)[..., :components].copy()
-
-
-def _new_tiles(count: int, rows: int) -> np.ndarray:
-    """Not zeroed. They start on a cache line."""
-    memory = np.empty(count * rows * LANES + 16, np.float32)
-    return memory[-memory.ctypes.data % 64 // 4 :][: count * rows * LANES].reshape(count, rows, LANES)

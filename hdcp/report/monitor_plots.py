@@ -32,7 +32,7 @@ def plot_monitor(result: xr.Dataset, ax: Any) -> Plot:
 
 
 def _when(result: xr.Dataset, name: str, times: np.ndarray) -> xr.DataArray:
-    return result[name].copy(data=times[result[name].values.astype(int)]).where(result.changed)
+    return result[name].copy(data=times.take(result[name].values.astype(int), mode="clip")).where(result.changed)
 
 
 def _with_units(name: str, values: xr.DataArray) -> str:

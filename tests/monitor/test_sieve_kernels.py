@@ -62,7 +62,7 @@ def test_replicates_are_fitted_and_monitored_in_full(gaps, lags, weights):
     expected = [[max(twin(rows, lane) for rows in kinds) for lane in range(3)] for kinds in draws]
     np.testing.assert_allclose(scores[:, :3], expected, rtol=1e-3)
     long_run = kernels.observe(tile.values, tile.lengths, ORDER, plan.unit, tuning.pooling)[kernels.LONG_RUN, 1]
-    assert long_run == pytest.approx(variances(tile.values[: fit.count[1], 1])[0], rel=1e-4)
+    assert long_run == pytest.approx(variances(tile.values[: fit.lengths[1], 1])[0], rel=1e-4)
 
 
 def test_instability():

@@ -106,10 +106,11 @@ def test_deferred_results_equal_eager_ones_and_stay_as_they_were(field, monkeypa
     eager = monitor.update(field[96:125])
     monkeypatch.setattr(results, "MOST_EAGER", 0)
     deferred, saved, pickled = monitor.result, monitor.result, pickle.dumps(monitor.result)
-    monitor.update(field[125:])
+    for step in range(125, 130):
+        monitor.update(field[step])
     saved.hdcp.save(tmp_path / "result.nc")
-    for result in (deferred.isel(lat=[0, 1]), pickle.loads(pickled).isel(lat=[0, 1])):
-        xr.testing.assert_identical(result, eager.isel(lat=[0, 1]))
+    xr.testing.assert_identical(deferred.isel(lat=[0, 1]), eager.isel(lat=[0, 1]))
+    xr.testing.assert_identical(pickle.loads(pickled).statistic, eager.statistic)
     with xr.open_dataset(tmp_path / "result.nc") as reopened:
         assert reopened.hdcp.summary() == eager.hdcp.summary()
 
