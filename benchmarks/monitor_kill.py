@@ -12,6 +12,7 @@ import json
 import multiprocessing
 import tempfile
 import time
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -24,6 +25,7 @@ HISTORY = 60
 
 
 def _update(folder: Path, last: int) -> None:
+    warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
     with contextlib.redirect_stdout(io.StringIO()):
         arguments = ["update", f"{folder}/data.zarr", "--state", f"{folder}/state.zarr", "--until", str(last)]
         raise SystemExit(command(["monitor", *arguments]))

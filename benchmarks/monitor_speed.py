@@ -23,7 +23,7 @@ import hdcp
 from benchmarks.scenarios import red
 
 SIDE, HORIZON, HISTORY = 1000, 1000, 40
-CUBE, CUBE_HISTORY, CUBE_HORIZON = (300, 300), 115, 46  # Five and two years of 16-day composites.
+CUBE, CUBE_HISTORY, CUBE_HORIZON = (120, 120), 115, 46  # Five and two years of 16-day composites.
 
 
 def seconds(call: Callable[[], object]) -> float:
@@ -60,7 +60,7 @@ def unchanged_cube(phi: float) -> xr.DataArray:
     """Like NDVI: an annual cycle, AR(1) noise, and a tenth of the values lost to cloud."""
     rng, length = np.random.default_rng(1), CUBE_HISTORY + CUBE_HORIZON
     days = [pd.Timestamp(2010 + i // 23, 1, 1) + pd.Timedelta(days=16 * (i % 23)) for i in range(length)]
-    wave = np.sin(2 * np.pi * pd.DatetimeIndex(days).dayofyear.to_numpy() / 365)[:, None]
+    wave = np.sin(2 * np.pi * pd.DatetimeIndex(days).day_of_year.to_numpy() / 365)[:, None]
     values = 0.6 + 0.2 * wave + 0.03 * red(rng, (length, CUBE[0] * CUBE[1]), phi)
     values[rng.random(values.shape) < 0.1] = np.nan
     coords = {"time": days, "y": np.arange(CUBE[0]), "x": np.arange(CUBE[1])}

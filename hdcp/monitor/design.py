@@ -48,7 +48,8 @@ class Cycle:
         if self.kind == "month":
             return (np.asarray(labels.month) - 1) / 12
         if self.kind == "day":
-            return (np.asarray(labels.dayofyear) - 1 + np.asarray(labels.hour) / 24) / _year_length(labels)
+            day = labels.day_of_year if hasattr(labels, "day_of_year") else labels.dayofyear  # Renamed of late.
+            return (np.asarray(day) - 1 + np.asarray(labels.hour) / 24) / _year_length(labels)
         return moments.positions / self.period
 
 
