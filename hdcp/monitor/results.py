@@ -17,7 +17,7 @@ from hdcp.panel.time_axis import TimeAxis
 from hdcp.stats.monitor_limits import dating_quantile
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
 
-MOST_EAGER = 20_000
+MOST_EAGER = 5_000
 """On a larger grid a variable is worked out when it is read: all of them would cost many times the step itself."""
 
 _TIMES = ("alarm_time", "change_time", "change_time_low", "change_time_high")
