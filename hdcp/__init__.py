@@ -16,6 +16,9 @@ if _TYPE_CHECKING:
     from hdcp.gradual.curves import to_curves
     from hdcp.io.opening import open_panel
     from hdcp.mean.api import mean_change, mean_segments
+    from hdcp.monitor.loading import load_monitor
+    from hdcp.monitor.mean import MeanMonitor
+    from hdcp.monitor.regression import RegressionMonitor
 
 __version__ = _version("hdcp")
 
@@ -23,11 +26,14 @@ __all__ = [
     "HdcpError",
     "HdcpWarning",
     "InputError",
+    "MeanMonitor",
+    "RegressionMonitor",
     "Status",
     "checkpoint",
     "covariance_change",
     "datasets",
     "gradual_change",
+    "load_monitor",
     "mean_change",
     "mean_segments",
     "methods",
@@ -44,6 +50,9 @@ _HOMES = {
     "gradual_change": "gradual.api",
     "to_curves": "gradual.curves",
     "covariance_change": "covariance.api",
+    "MeanMonitor": "monitor.mean",
+    "RegressionMonitor": "monitor.regression",
+    "load_monitor": "monitor.loading",
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
     "open_panel": "io.opening",

@@ -12,6 +12,7 @@ from hdcp.cli.covariance import covariance
 from hdcp.cli.demo import demo
 from hdcp.cli.gradual import gradual
 from hdcp.cli.mean import mean, segments
+from hdcp.cli.monitor import monitor
 from hdcp.errors import HdcpError, HdcpWarning, InputError
 
 
@@ -26,7 +27,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments, covariance, gradual):
+for command in (demo, mean, segments, covariance, gradual, monitor):
     commands.add_command(command)
 
 

@@ -11,6 +11,7 @@ from hdcp.methods.mean import (
     Parametric,
     SplitVariance,
 )
+from hdcp.methods.monitor import MonitorGaussian, MonitorGaussianIndependent, MonitorGumbel, RegressionAsymptotic
 from hdcp.methods.sieve import Sieve
 
 __all__ = [
@@ -24,7 +25,11 @@ __all__ = [
     "ExtremalOverlapping",
     "Gumbel",
     "Kolmogorov",
+    "MonitorGaussian",
+    "MonitorGaussianIndependent",
+    "MonitorGumbel",
     "Parametric",
+    "RegressionAsymptotic",
     "Sieve",
     "SplitVariance",
 ]
