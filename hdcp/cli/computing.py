@@ -12,7 +12,7 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 
-from hdcp.cli.progress import compute_on_cluster, local_progress
+from hdcp.cli.progress import cluster_progress, local_progress
 from hdcp.engine.checkpoints import checkpoint
 from hdcp.engine.running import PROCESS_BYTES, active_client
 from hdcp.engine.staging import Scratch
@@ -61,12 +61,17 @@ class Computing:
                 resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
             yield
 
+    def progress(self) -> contextlib.AbstractContextManager[None]:
+        """Show the progress of what is computed within this."""
+        if self.quiet:
+            return contextlib.nullcontext()
+        return local_progress() if (client := active_client()) is None else cluster_progress(client)
+
     def compute(self, result: xr.Dataset) -> xr.Dataset:
         """The computed result: in memory, or, if it is large, in a temporary store that lasts for the session."""
-        if (client := active_client()) is not None:
-            return compute_on_cluster(result, client, self.quiet)
-        with contextlib.nullcontext() if self.quiet else local_progress():
-            return result.compute() if result.nbytes <= _LARGEST_RESULT else self._through_disk(result)
+        with self.progress():
+            is_small = result.nbytes <= _LARGEST_RESULT
+            return result.compute() if is_small or active_client() is not None else self._through_disk(result)
 
     def _through_disk(self, result: xr.Dataset) -> xr.Dataset:
         scratch = Scratch(0)

@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import dask
 import numpy as np
@@ -18,13 +19,14 @@ from hdcp.report.summary import Summary
 _TRIAL_VALUES = 2_000_000
 _PASSES = 2  # One for the panel's settings, and one for the test.
 
-Analysis = Callable[[xr.DataArray], xr.Dataset]
+Analysis = Callable[[xr.DataArray], Any]
 
 
-def rehearse(analysis: Analysis, data: xr.DataArray) -> Summary:
-    """Build the job's graph, which checks its input, and describe it."""
+def rehearse(analysis: Analysis, data: xr.DataArray, is_lazy: bool = True) -> Summary:
+    """Describe the job. If `analysis` is lazy, its graph is built, which checks its input and counts its tasks."""
     data = data.transpose("time", ...)
-    tasks, plan = len(analysis(data).__dask_graph__() or ()), layout.plan(data.shape, data.dtype.itemsize, data.chunks)
+    plan = layout.plan(data.shape, data.dtype.itemsize, data.chunks)
+    tasks = len(analysis(data if data.chunks else data.chunk()).__dask_graph__()) if is_lazy else plan.blocks
     threads = [worker["nthreads"] for worker in workers()]
     memory = PROCESS_BYTES + min(max(threads), tasks) * plan.task_bytes
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
@@ -34,7 +36,7 @@ def rehearse(analysis: Analysis, data: xr.DataArray) -> Summary:
     rows = {
         "Data": f"{' x '.join(f'{size:,}' for size in data.shape)}, {format_bytes(data.nbytes)}",
         "Blocks": f"{plan.blocks:,} of up to {format_bytes(plan.block_bytes)}",
-        "Tasks": f"{tasks:,}",
+        "Tasks": f"{tasks:,}" if is_lazy else f"at least {tasks:,}",
         "Rechunk": f"all to all, through {format_bytes(data.nbytes)} of disk"
         if plan.is_all_to_all
         else "block by block",
@@ -71,6 +73,8 @@ def _computing_seconds(analysis: Analysis, data: xr.DataArray, plan: layout.Layo
         analysis(small)  # Compiles.
         short, long = _seconds(lambda: analysis(small)), _seconds(lambda: analysis(large))
     except InputError:
+        if large.size == data.size:
+            raise
         return 0.0, "of the reading alone, since this analysis cannot run on a part of the grid"
     per_value = (
         (long - short) / (large.size - small.size) if long > short and large.size > small.size else long / large.size

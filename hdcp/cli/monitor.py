@@ -1,7 +1,7 @@
 """`hdcp monitor init`, `update` and `status`."""
 
-import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -71,7 +71,7 @@ def monitor() -> None:
 def init(state: str, kind: str | None, names: Sequence[str], until: str | None, **given: Any) -> None:
     """Fit a monitor on the stable history in INPUT, and save it as STATE."""
     from hdcp.cli.computing import Computing  # These are slow to import.
-    from hdcp.cli.progress import local_progress
+    from hdcp.cli.dry_run import rehearse
     from hdcp.monitor.store import check_writable
 
     source, outputs, computing = take(Source, given), take(Outputs, given), take(Computing, given)
@@ -83,10 +83,15 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
     if kind == "mean" and (own or names):
         raise InputError("--regressor, --lags, --eta and --trimming need --kind regression, but the kind is mean.")
     is_regression = kind == "regression" or (kind is None and bool(own or names or given["method"] == "asymptotic"))
-    with computing.session(), contextlib.nullcontext() if computing.quiet else local_progress():
+    with computing.session():
         history, regressors = _open(source, until), _regressors(source, elsewhere, names)
-        fit: Any = hdcp.RegressionMonitor.fit if is_regression else hdcp.MeanMonitor.fit
-        fitted = fit(history, **given, **own, **regressors)
+        monitor_class: Any = hdcp.RegressionMonitor if is_regression else hdcp.MeanMonitor
+        fit = functools.partial(monitor_class.fit, **given, **own, **regressors)
+        if computing.dry_run:
+            outputs.show(rehearse(fit, history, is_lazy=False))
+            return
+        with computing.progress():
+            fitted = fit(history)
     fitted.save(state, overwrite=outputs.overwrite)
     outputs.deliver(fitted.result)
 

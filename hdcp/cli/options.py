@@ -52,8 +52,10 @@ computing = together(
     ),
     click.option("--memory-limit", metavar="SIZE", help="For each local worker, such as 2GB."),
     click.option("--checkpoint", metavar="DIR", help="Keep finished blocks here, and resume from them."),
-    click.option("--dry-run", is_flag=True, help="Print blocks, tasks, memory and an estimate of the time, and stop."),
     click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
+)
+dry_run = click.option(
+    "--dry-run", is_flag=True, help="Print blocks, tasks, memory and an estimate of the time, and stop."
 )
 resampling = together(
     click.option("--alpha", default=0.05, help="The level."),
@@ -76,4 +78,4 @@ def method(*names: str) -> Decorator:
 
 def analysis(*own: Decorator) -> Decorator:
     """All options of a command that `run_analysis` runs, with its `own` after the input."""
-    return together(reading, *own, resampling, writing, computing)
+    return together(reading, *own, resampling, writing, computing, dry_run)

@@ -2,12 +2,12 @@
 
 import contextlib
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import xarray as xr
 from dask.callbacks import Callback
 from dask.utils import key_split
 from rich.console import Console
@@ -15,7 +15,7 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from hdcp.engine.graph import BLOCK_WORK
 
-_LOG_INTERVAL = 10.0  # Seconds.
+_POLL_INTERVAL, _LOG_INTERVAL = 0.5, 10.0  # Seconds.
 
 Report = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -64,21 +64,29 @@ def local_progress() -> Iterator[None]:
             yield
 
 
-def compute_on_cluster(result: xr.Dataset, client: Any, quiet: bool) -> xr.Dataset:
-    from distributed import futures_of
-    from distributed.diagnostics.progressbar import MultiProgressBar
+@contextlib.contextmanager
+def cluster_progress(client: Any) -> Iterator[None]:
+    """Report on the tasks that `client`'s scheduler is given in this context."""
 
-    result = result.persist()
-    if not quiet and (futures := futures_of(result)):
-        with reporter() as report:
+    def count(dask_scheduler: Any) -> dict[str, tuple[int, int]]:
+        """By group: the tasks that are still to run, and all of them. It runs on the scheduler, which may lack hdcp."""
+        pending = ("waiting", "queued", "no-worker", "processing")
+        groups = dask_scheduler.task_groups.items()
+        return {name: (sum(group.states[state] for state in pending), len(group)) for name, group in groups}
 
-            class Listener(MultiProgressBar):
-                def _draw_bar(self, remaining: Mapping[str, int], **state: Any) -> None:
-                    report(
-                        _share(
-                            {name: count - remaining.get(name, 0) for name, count in state["all"].items()}, state["all"]
-                        )
-                    )
+    def watch() -> None:
+        total: dict[str, int] = {}
+        while not stop.wait(_POLL_INTERVAL):
+            groups = client.run_on_scheduler(count)
+            total |= {name: size for name, (_, size) in groups.items()}
+            done = {name: size - groups.get(name, (0, 0))[0] for name, size in total.items()}
+            report(_share(done, total))
 
-            client.sync(Listener(futures, interval="500ms", complete=True).listen)
-    return result.compute()
+    stop, watcher = threading.Event(), threading.Thread(target=watch, daemon=True)
+    with reporter() as report:
+        watcher.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            watcher.join()

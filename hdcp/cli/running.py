@@ -11,6 +11,7 @@ import xarray as xr
 
 import hdcp
 from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, whole
+from hdcp.report.summary import Summary
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
@@ -60,11 +61,13 @@ class Outputs:
             if path is not None:
                 check_target(path, suffixes, self.overwrite)
 
+    def show(self, summary: Summary) -> None:
+        click.echo(json.dumps(summary.to_dict(), indent=2) if self.as_json else summary)
+
     def deliver(self, result: xr.Dataset) -> None:
         if self.out is not None:
             result.hdcp.save(self.out, overwrite=self.overwrite)
-        summary = result.hdcp.summary()
-        click.echo(json.dumps(summary.to_dict(), indent=2) if self.as_json else summary)
+        self.show(result.hdcp.summary())
         if self.plot is not None:
             import matplotlib
 
@@ -76,14 +79,12 @@ class Outputs:
 def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -> None:
     """Run `analysis(data, **its options)`, given all options of `options.analysis`."""
     from hdcp.cli.computing import Computing  # Dask is slow to import.
+    from hdcp.cli.dry_run import rehearse
 
     source, outputs, computing = take(Source, options), take(Outputs, options), take(Computing, options)
     with computing.session():
         data = source.open()
         if computing.dry_run:
-            from hdcp.cli.dry_run import rehearse
-
-            plan = rehearse(functools.partial(analysis, **options), data)
-            click.echo(json.dumps(plan.to_dict(), indent=2) if outputs.as_json else plan)
+            outputs.show(rehearse(functools.partial(analysis, **options), data))
         else:
             outputs.deliver(computing.compute(analysis(data, **options)))

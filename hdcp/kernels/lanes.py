@@ -135,6 +135,18 @@ def store(typing: Any, tile: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def store_past_cache(typing: Any, tile: Any, row: Any, value: Any) -> Any:
+    """`store`, without first reading the memory. The tile must start on a cache line."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        instruction = builder.store(values[2], _row(context, builder, signature, values, _FLOATS), align=64)
+        instruction.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+        return context.get_dummy_value()
+
+    return (types.none(tile, row, value), emit) if _is_tile(tile) else None
+
+
+@intrinsic
 def flip(typing: Any, words: Any, row: Any, bit: Any, value: Any) -> Any:
     """`value`, negated in the lanes where the uint32 `words[row]` has `bit` set."""
 

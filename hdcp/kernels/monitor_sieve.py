@@ -9,7 +9,7 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import copy_of, cusum_peak, inner, project_out, remove_step
 from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, sqrt, store
 from hdcp.kernels.monitor_step import extent
-from hdcp.kernels.sieve import _score
+from hdcp.kernels.sieve import common_score
 
 FIGURES = LONG_RUN, DOF, GAIN = range(3)
 """The rows that `observe` returns. score = dof * log(1 + gain * statistic**2 / dof)."""
@@ -90,7 +90,7 @@ def observe(
     """The rows `FIGURES` of a history."""
     length, figures = load(lengths, 0), new_tile(GAIN + 1)
     long_run, inflation = _variances(residuals, length, new_tile(order + 1), new_tile(order + 1))
-    _, dof, gain = _score(splat(0), inflation, length, order, False, pooling)
+    _, dof, gain = common_score(splat(0), inflation, length, order, False, pooling)
     for row, figure in enumerate((long_run, dof, gain * load(unit, 0) * load(unit, 0))):
         store(figures, row, figure)
     return figures
@@ -161,6 +161,6 @@ def replicate_scores(plan: Plan, basis: Basis, draws: np.ndarray, pooling: tuple
                 level = total * load(plan.inverse_boundary, t)
                 low, high = minimum(level, low), maximum(level, high)
             statistic = extent(low, high, plan.weights) * load(plan.unit, 0) / sqrt(long_run)
-            score = _score(statistic, inflation, length, order, False, pooling)[0]
+            score = common_score(statistic, inflation, length, order, False, pooling)[0]
             store(scores, replicate, maximum(score, load(scores, replicate)))
     return scores

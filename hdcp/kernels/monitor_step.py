@@ -9,8 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.lanes import LANES, Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store, where
-from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn, store_past_cache
+from hdcp.kernels.lanes import (
+    LANES,
+    Lanes,
+    load,
+    log,
+    maximum,
+    minimum,
+    new_tile,
+    small_exp,
+    splat,
+    sqrt,
+    store,
+    store_past_cache,
+    where,
+)
+from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
 
 RUNS = 3
 """The number of two-sided Page CUSUMs that date the change, each tuned to one size of it."""

@@ -38,7 +38,7 @@ def _studentise(
 
 
 @subroutine
-def _score(
+def common_score(
     statistic: Lanes, inflation: Lanes, length: Lanes, order: int, with_trend: bool, pooling: tuple[float, float]
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Put statistics on one scale, as one turns Student's t into a chi-squared. Returns the score, dof and gain.
@@ -79,7 +79,7 @@ def observe(
     products, figures, breaks = new_tile(order + 1), new_tile(LONG_RUN + 1), new_tile(1)
     statistic, inflation, wald, split = _studentise(residuals, splat(0), length, trend, products, new_tile(order + 1))
     statistic *= sqrt(load(retained, 0))
-    score, dof, gain = _score(statistic, inflation, length, order, len(trend) > 0, pooling)
+    score, dof, gain = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)
     for row, figure in enumerate((statistic, score, dof, gain, inflation * load(products, 0) / length)):
         store(figures, row, figure)
     project_out(noise, trend)
@@ -126,6 +126,6 @@ def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, fl
         for kind in range(2 if recipe.uniforms.shape[1] else 1):
             mean = next_replicate(recipe, replicate, kind == 1, signs, series)
             statistic, inflation, _, _ = _studentise(series, mean, length, trend, products, refitted)
-            score = _score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
+            score = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
             store(scores, replicate, maximum(score, load(scores, replicate)))
     return scores

@@ -78,10 +78,15 @@ def test_bad_input_gets_one_line_and_exit_code_2(arguments, words, capsys):
     assert printed.out == "" and printed.err.count("\n") == 1 and words in printed.err
 
 
-def test_a_dry_run_reports_and_writes_nothing(tmp_path, capsys):
-    assert main(["mean", "grid.nc", "--dry-run", "--json", "--out", "result.nc", "--checkpoint", "kept"]) == 0
+@pytest.mark.parametrize(
+    "command", ["mean", "covariance", "gradual --benchmark 0:19", "monitor init -s s.zarr --horizon 9"]
+)
+def test_a_dry_run_reports_and_writes_nothing(command, tmp_path, capsys):
+    assert main([*command.split(), "grid.nc", "--dry-run", "--json", "--out", "result.nc", "--checkpoint", "kept"]) == 0
     plan = json.loads(capsys.readouterr().out)
-    assert plan["blocks"] == 1 and plan["tasks"] > 1 and plan["estimated_seconds"] > 0 and plan["memory_per_worker"] > 0
+    assert (
+        plan["blocks"] == 1 and plan["tasks"] >= 1 and plan["estimated_seconds"] > 0 and plan["memory_per_worker"] > 0
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["grid.nc"]
 
 
