@@ -1,12 +1,15 @@
 """Unchanged monthly panels with the faults of real climate data. The noise of each has variance one."""
 
+import functools
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import signal
+from scipy import ndimage, signal
 
 MONTHS, BURN_IN = 360, 300
 
@@ -75,6 +78,22 @@ def slow_region(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     return np.where(np.arange(shape[1]) < shape[1] // 10, slow(rng, shape), red(rng, shape, 0.2))
 
 
+@functools.cache
+def _sst_amplitudes() -> np.ndarray:
+    """The smoothed spectrum of each cell of the Kaplan grid, 1856-2014, without its trend."""
+    (path,) = Path(os.environ["HDCP_TEST_DATA"]).glob("grids/kaplan*.nc")
+    cells = xr.load_dataset(path).sst.stack(cell=["lat", "lon"]).dropna("cell").values
+    power = np.abs(np.fft.rfft(signal.detrend(cells, axis=0), axis=0)) ** 2
+    return np.sqrt(ndimage.uniform_filter1d(power, 5, axis=0))
+
+
+def sea_surface(rng: np.random.Generator, shape: Shape) -> np.ndarray:
+    """Stretches of independent series with the spectra of real sea-surface temperature."""
+    amplitudes = _sst_amplitudes()[:, rng.integers(0, _sst_amplitudes().shape[1], shape[1])]
+    values = np.fft.irfft(amplitudes * np.exp(2j * np.pi * rng.random(amplitudes.shape, np.float32)), axis=0)
+    return values[: shape[0]] / values.std(axis=0)
+
+
 SCENARIOS = {
     "strong cycle": Scenario(cycle, 1.0),
     "rain": Scenario(rain, 1.0),
@@ -86,3 +105,5 @@ SCENARIOS = {
     "faint slow": Scenario(lambda rng, shape: slow(rng, shape, 0.08, 0.97, 0.0), 2.0),
     "slow region": Scenario(slow_region, 2.0),
 }
+if os.environ.get("HDCP_TEST_DATA"):
+    SCENARIOS["real SST spectra"] = Scenario(sea_surface, 3.0)

@@ -19,6 +19,8 @@ from hdcp.stats.resampled import add_scores, group_of, new_tally
 from hdcp.stats.tuning import Pilot, Tuning, choose_order, tune
 
 _DRIFTING_TERMS = 3.0  # A mean, a slope and a bend.
+# Slow noise goes on below the lowest frequency that a record shows, so its replicates get more of it than was fitted.
+_SLOW_ORDER, _SLOW_ALLOWANCE = 8, 1.5
 
 
 class _Coarse(NamedTuple):
@@ -59,11 +61,12 @@ class OneChange(Bootstrap):
         assert tuning is not None
         record, words = new_tally(replicates), sign_words(self.seed, "signs", replicates, len(block))
         draws = uniforms(self.seed, "steps", replicates, min(len(block), LONGEST) if self._redraws(tuning) else 0)
+        terms = self._terms + (_SLOW_ALLOWANCE if tuning.order >= _SLOW_ORDER else 0)
         for series in prepare(block, self.model)[1]:
             coarse = self._coarse(series)
             tile = coarse.tile
             figures, _, noise, _ = self._observe(coarse, tile.values, tuning)
-            autoregression = fit_filter(noise, tile.lengths, tuning.order, self._terms)
+            autoregression = fit_filter(noise, tile.lengths, tuning.order, terms)
             scores = self._scores(coarse, tuning, sieve.Recipe(*autoregression, tile.lengths, tile.steps, words, draws))
             add_scores(record, replicates, scores, group_of(figures[sieve.DOF, : tile.width]))
         return record

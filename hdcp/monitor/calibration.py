@@ -17,6 +17,7 @@ from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
 
 _STABILITY_ORDER = 2
+_LONGEST_STABILITY_ORDER = 4
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def learn(block: np.ndarray, calibration: Calibration, tuning: MonitorTuning | N
 def _learn(fit: Fit, calibration: Calibration, tuning: MonitorTuning | None) -> Arrays:
     design, tested = calibration.regression.design, fit.status == Status.TESTED
     scaling = calibration.scaling(fit, tuning)
-    order = _STABILITY_ORDER if tuning is None else tuning.order
+    # A trend in the history drives the sieve's order up, and a long autoregression would then explain it away.
+    order = _STABILITY_ORDER if tuning is None else min(tuning.order, _LONGEST_STABILITY_ORDER)
     evidence, persistence = by_column([_stability(tile, order) for tile in fit.tiles()], tested, 2)
     whitening = [fit.whitening[:, term, : term + 1].T for term in design.drifting]
     return {
