@@ -8,13 +8,12 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.core import flatten
-from dask.task_spec import Alias, DataNode, Task, TaskRef
+from dask.task_spec import DataNode, Task, TaskRef
 from dask.utils import funcname
 
 from hdcp.engine import layout
 from hdcp.engine.checkpoints import with_checkpoint
-from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, extend, lazy, new_name, refer
+from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, extend, lazy, new_name, refer, renamed
 from hdcp.engine.rereading import read_again
 from hdcp.engine.running import active_client, check_memory
 from hdcp.engine.staging import Window, park, read_staged, stage, windows
@@ -133,9 +132,7 @@ def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
             return
         # Joining first and splitting after needs no task for each pair of a chunk and a block.
         cut = array.rechunk({0: -1}, method="tasks").rechunk((-1, *chunks), method="tasks")
-        for layer in cut.dask.layers.keys() - array.dask.layers.keys():
-            yield from cut.dask.layers[layer].values()
-        yield from map(Alias, keys, flatten(cut.__dask_keys__()))
+        yield from renamed(cut, array, keys)
 
     return Parts(extend(name, Deferred(tasks), [array]), keys, chunks)
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import List, Task, TaskRef
+from dask.task_spec import Alias, List, Task, TaskRef
 from dask.utils import funcname
 from numpy.typing import DTypeLike
 
@@ -79,7 +80,7 @@ class Parts:
                 yield Task((name, *place), _unflatten, TaskRef(key), variable, shape, dtype)
 
         graph = extend(name, Deferred(tasks), [self])
-        return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+        return _evenly_chunked(da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype)))
 
 
 class Deferred(Mapping[Any, Task]):
@@ -146,6 +147,27 @@ def extend(name: str, tasks: Iterable[Any], inputs: Iterable[Any]) -> HighLevelG
         dependencies.update(graph.dependencies)
         dependencies[name].update(tops)
     return HighLevelGraph(layers, dependencies)
+
+
+def renamed(array: da.Array, source: da.Array, keys: Iterable[Any]) -> Iterator[Any]:
+    """The tasks that Dask added to make `array` from `source`, with `keys` as new names for its chunks."""
+    for layer in array.dask.layers.keys() - source.dask.layers.keys():
+        yield from array.dask.layers[layer].values()
+    yield from map(Alias, keys, flatten(array.__dask_keys__()))
+
+
+def _evenly_chunked(array: da.Array) -> da.Array:
+    """Zarr takes only chunks of one size, and a smaller last one. Blocks that split the input's chunks may differ."""
+    chunks = da.core.normalize_chunks(array.chunksize, array.shape)
+    if chunks == array.chunks:
+        return array
+    name = new_name("even")
+
+    def tasks() -> Iterator[Any]:
+        keys = itertools.product([name], *(range(len(sizes)) for sizes in chunks))
+        return renamed(array.rechunk(chunks, method="tasks"), array, keys)
+
+    return da.Array(extend(name, Deferred(tasks), [array]), name, chunks, meta=array)
 
 
 def _unflatten(part: dict[str, np.ndarray], variable: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

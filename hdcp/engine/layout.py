@@ -77,8 +77,8 @@ def replicate_batches(n_resamples: int, length: int, components: int, blocks: in
 
 
 def _split(size: int, limit: int) -> list[int]:
-    count = max(math.ceil(size / limit), 1)
-    return [size // count + (i < size % count) for i in range(count)]
+    piece = math.ceil(size / math.ceil(size / limit))
+    return [min(piece, size - start) for start in range(0, size, piece)]
 
 
 def join(sizes: tuple[int, ...], limit: int) -> tuple[int, ...]:

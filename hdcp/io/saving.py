@@ -92,7 +92,7 @@ def _as_inert(cell: object) -> object:
 
 
 def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
-    """Zarr needs chunks of one size, and blocks differ a little. A store's old chunks no longer apply."""
+    """Zarr needs chunks of one size, which a selection may have spoilt. A store's old chunks no longer apply."""
     result = result.copy()
     for values in result.variables.values():
         values.encoding = {key: value for key, value in values.encoding.items() if "chunks" not in key}

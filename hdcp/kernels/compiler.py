@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import locket
 import numba
 from numba.core.caching import FunctionCache
 
@@ -21,9 +22,18 @@ class _KernelCache(FunctionCache):
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         return super()._index_key(sig, codegen), _SOURCES.hexdigest()
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(OSError), self._lock():
+            return super().load_overload(sig, target_context)
+        return None
+
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # A full disk costs the next run a compilation, and no more.
+        with contextlib.suppress(OSError), self._lock():  # A full disk costs the next run a compilation, and no more.
             super().save_overload(sig, data)
+
+    def _lock(self) -> Any:
+        """Workers that start together could else file two signatures under one name."""
+        return locket.lock_file(str(Path(self.cache_path) / "hdcp.lock"))
 
 
 def _once_for_all_constants(compiled: Any) -> Any:

@@ -69,11 +69,13 @@ def choose_into(target: np.ndarray, chosen: Lanes, series: np.ndarray) -> None:
 
 
 @subroutine
-def cusum_peak(series: np.ndarray, mean: Lanes, length: Lanes) -> tuple[Lanes, Lanes]:
-    """The CUSUM where it is farthest from zero, and the number of values before that place."""
-    cusum, height, peak, split = splat(0), splat(0), splat(0), splat(1)
-    last = length - 1
-    for t in range(len(series) - 1):
+def cusum_peak(series: np.ndarray, mean: Lanes, length: Lanes, margin: int = 1) -> tuple[Lanes, Lanes]:
+    """The CUSUM where it is farthest from zero, and the number of values before that place: `margin` from each end."""
+    cusum, height, peak, split = splat(0), splat(0), splat(0), splat(margin)
+    for t in range(margin - 1):
+        cusum += load(series, t) - mean
+    last = length - margin
+    for t in range(margin - 1, len(series) - margin):
         cusum += where(last > t, load(series, t) - mean, 0)
         higher = abs(cusum) > height
         height = maximum(abs(cusum), height)

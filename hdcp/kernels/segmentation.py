@@ -10,7 +10,7 @@ from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, yule_w
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import choose_into, copy_into, copy_of, normalise, project_out
 from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, store, where
-from hdcp.kernels.sieve import LONG_RUN, Recipe, next_replicate
+from hdcp.kernels.sieve import LEAST_SCORE, LONG_RUN, Recipe, next_replicate
 from hdcp.kernels.steps import best_break, fit_steps, forecast_error, remove_break
 
 _START, _END, _SPLIT, _GAIN = range(4)
@@ -89,7 +89,7 @@ def _segment(
     unchanged = log(forecast_error(series, length, products, coefficients))
     candidates = _scan_intervals(series, length, margins)
     slope, direction = copy_of(trend), copy_of(trend)
-    score, size = splat(0), splat(1)
+    score, size = splat(LEAST_SCORE), splat(1)
     for row in range(len(breaks)):
         store(breaks, row, _next_break(candidates, series, breaks, row, length, load(margins, 0)))
         remove_break(series, breaks, row, length)

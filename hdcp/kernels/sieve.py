@@ -18,6 +18,10 @@ GAIN, _GAIN_WITH_TREND = 4.0, 10.0
 FIGURES = STATISTIC, SCORE, DOF, SCORE_GAIN, LONG_RUN = range(5)
 """The rows in which a test reports on a tile. score = dof * log(1 + gain * statistic**2 / dof)."""
 
+LEAST_SCORE = 1.0
+"""Lower scores count as this. The rounding errors of a series without noise would else be told from their replicates."""
+
+_MARGIN = 3  # Values on each side of a step. Else an outlier at an end would be a step that leaves no noise.
 _CLEAR_STEP = 12.0  # A Wald statistic that noise passes in about one series of fifty.
 _LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
 _PULL_ON_VARIANCE = 0.4
@@ -30,7 +34,7 @@ def _studentise(
     """The statistic, long-run variance over variance, and the step's Wald statistic and place. Leaves the residuals."""
     order = len(products) - 1
     project_out(series, trend)
-    peak, split = cusum_peak(series, mean, length)
+    peak, split = cusum_peak(series, mean, length, _MARGIN)
     norm = remove_step(series, mean, length, trend, peak, split, products)
     lag_products(series, order, products, 2)
     variance, _, long_run = yule_walker(products, order, length, coefficients)
@@ -80,7 +84,9 @@ def observe(
     statistic, inflation, wald, split = _studentise(residuals, splat(0), length, trend, products, new_tile(order + 1))
     statistic *= sqrt(load(retained, 0))
     score, dof, gain = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)
-    for row, figure in enumerate((statistic, score, dof, gain, inflation * load(products, 0) / length)):
+    for row, figure in enumerate(
+        (statistic, maximum(score, LEAST_SCORE), dof, gain, inflation * load(products, 0) / length)
+    ):
         store(figures, row, figure)
     project_out(noise, trend)
     choose_into(noise, wald > _CLEAR_STEP, residuals)
@@ -127,5 +133,5 @@ def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, fl
             mean = next_replicate(recipe, replicate, kind == 1, signs, series)
             statistic, inflation, _, _ = _studentise(series, mean, length, trend, products, refitted)
             score = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
-            store(scores, replicate, maximum(score, load(scores, replicate)))
+            store(scores, replicate, maximum(maximum(score, LEAST_SCORE), load(scores, replicate)))
     return scores

@@ -114,3 +114,11 @@ def test_persistent_cells_do_not_drown_the_rest():
     fast = simulate.panel(200, 400, changes=[simulate.Step(at=100, size=1.1, share=0.25)]).drop_vars("planted")
     data = xr.concat([fast, simulate.panel(200, 100, noise=simulate.AR(0.9), seed=1)], "cell")
     assert hdcp.mean_change(data, n_resamples=199).changed[:100].mean() > 0.9
+
+
+@quietly
+@pytest.mark.parametrize("function", [hdcp.mean_change, hdcp.mean_segments])
+def test_a_lone_event_and_an_exact_line_are_no_steps(function):
+    assert not function(np.eye(60), n_resamples=99).changed.any()
+    for length in (20, 100, 5000):
+        assert not function(np.arange(length) * 0.1, trend=True, n_resamples=99, control="none").changed

@@ -131,3 +131,11 @@ def test_results_survive_netcdf_and_zarr(calendar, size, lazy, tmp_path):
         xr.testing.assert_equal(reopened, result)
         assert reopened.hdcp.summary() == result.hdcp.summary()
         assert all(values.attrs["long_name"] for values in reopened.data_vars.values())
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_lazy_result_with_uneven_blocks_goes_to_zarr(grid, tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "SMALLEST_BLOCK", 1)
+    grid = grid.drop_vars("planted")
+    run("segments", grid.chunk(lat=(2, 5, 2), lon=(9, 8))).to_zarr(tmp_path / "result.zarr")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "result.zarr"), run("segments", grid))
