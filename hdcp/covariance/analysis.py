@@ -10,7 +10,7 @@ import xarray as xr
 from hdcp.covariance.alignment import DIM
 from hdcp.covariance.asymptotic import MOST_OMNIBUS_PAIRS, Asymptotic
 from hdcp.covariance.directions import Directions
-from hdcp.covariance.pairs import INDICES, MOMENTS, PairTests
+from hdcp.covariance.pairs import MOMENTS, PairTests
 from hdcp.covariance.preparation import Model, prepare
 from hdcp.covariance.projecting import Projected, project
 from hdcp.engine.blocks import Arrays
@@ -100,7 +100,6 @@ def _labels(labels: np.ndarray, pairs: np.ndarray) -> dict[str, Any]:
 def _pair_variables(panel: Panel, cells: Parts, max_changes: int) -> dict[str, xr.Variable]:
     labels, per_change = panel.time.labels_or_missing(), {"change": max_changes} if max_changes > 1 else {}
     cells = cells.map(_label, lazy(np.asarray, labels), bool(per_change))
-    time_units = str(panel.data[panel.dim].attrs.get("units", "1"))
     squared = "1" if panel.units == "1" else f"{panel.units}^2" if panel.units.isalpha() else f"({panel.units})^2"
 
     def each(name: str, dtype: Any, units: str = "1", leading: Mapping[str, int] = {}) -> tuple[str, xr.Variable]:
@@ -109,7 +108,7 @@ def _pair_variables(panel: Panel, cells: Parts, max_changes: int) -> dict[str, x
     return dict(
         [
             *([each("n_changes", np.int32)] if per_change else []),
-            *(each(f"change_time{end}", labels.dtype, time_units, per_change) for end in ("", "_low", "_high")),
+            *(each(f"change_time{end}", labels.dtype, panel.time_units, per_change) for end in ("", "_low", "_high")),
             each("change_index", np.int32, "1", per_change),
             *(each(name, np.float64, "1" if "correlation" in name else squared, per_change) for name in MOMENTS),
             each("shift", np.float64, squared, per_change),
@@ -138,14 +137,10 @@ def _projections(panel: Panel, directions: Directions, projected: Lazy, weights:
 
 def _label(cells: Arrays, labels: np.ndarray, only_found: bool) -> Arrays:
     """Dates are given for the changes that were found; with `only_found`, so is all else about a change."""
-    found = cells["changed"] & (cells["change_index"] >= 0)
-    names = ("change_time", "change_time_low", "change_time_high")
-    cells = cells | {name: labels[np.where(found, cells[i], -1)] for name, i in zip(names, INDICES, strict=True)}
-    if only_found:
-        blanks = dict.fromkeys(MOMENTS, np.nan) | {"change_index": -1}
-        cells |= {name: np.where(found, cells[name], blank) for name, blank in blanks.items()}
+    blanks = dict.fromkeys(MOMENTS, np.nan) | {"change_index": -1} if only_found else {}
+    cells = results.date_changes(cells, labels, blanks)
     with np.errstate(invalid="ignore"):
-        return cells | {"shift": cells["covariance_after"] - cells["covariance_before"], "n_changes": found.sum(axis=0)}
+        return cells | {"shift": cells["covariance_after"] - cells["covariance_before"]}
 
 
 def _count_doubts(cells: Arrays, mean_stays: bool) -> np.ndarray:

@@ -18,9 +18,8 @@ from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Rule, decide
 from hdcp.panel.inputs import Panel
 from hdcp.stats.ladder import LadderLaw
+from hdcp.stats.tuning import sample_size
 from hdcp.status import Status
-
-_SAMPLE_SIZE, _SAMPLE_VALUES = 512, 4_000_000
 
 _LONG_NAMES = {
     "deviation": "smoothed mean minus benchmark",
@@ -50,7 +49,7 @@ def analyse(
     numbers = np.arange(math.prod(shape)).reshape(1, *shape, *(1,) * (len(panel.component_dims) - len(by)))
     tests = blocks.alongside(np.broadcast_to(numbers, (1, *panel.data.shape[1:])))
 
-    sample = blocks.sample(int(np.clip(_SAMPLE_VALUES // blocks.length, 16, _SAMPLE_SIZE)), procedure.is_testable)
+    sample = blocks.sample(sample_size(blocks.length), procedure.is_testable)
     settings = lazy(procedure.tune, sample)
     table = procedure.calibrate(blocks.after(settings), tests, panel.components // numbers.size, settings)
     law = lazy(law_of, table)
@@ -121,7 +120,7 @@ def _variable(name: str, dims: Any, values: Any, units: str = "1") -> xr.Variabl
 
 def _time_kind(panel: Panel) -> tuple[Any, str]:
     """The dtype and the units of a variable of time labels."""
-    return panel.time.labels_or_missing().dtype, str(panel.data[panel.dim].attrs.get("units", "1"))
+    return panel.time.labels_or_missing().dtype, panel.time_units
 
 
 def _test_variables(

@@ -18,8 +18,9 @@ from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import is_testable, screen
 from hdcp.stats.factor import factor_share
 from hdcp.stats.laws import NullLaw
+from hdcp.stats.tuning import sample_size
 
-_SAMPLE_SIZE, _SAMPLE_VALUES, _FACTOR_SAMPLE = 512, 4_000_000, 128
+_FACTOR_SAMPLE = 128
 _WORRYING_MISFIT = 0.05
 
 
@@ -28,7 +29,7 @@ def analyse(
 ) -> xr.Dataset:
     """Test each component, calibrate over all of them, and label the result. `max_changes` adds a dimension."""
     blocks = panel.blocks()
-    sample = blocks.sample(int(np.clip(_SAMPLE_VALUES // blocks.length, 16, _SAMPLE_SIZE)), is_testable)
+    sample = blocks.sample(sample_size(blocks.length), is_testable)
     tuning = procedure.pilot(sample)
     if tuning is not None:
         blocks = blocks.after(tuning)
@@ -57,7 +58,6 @@ def _component_variables(
 ) -> dict[str, xr.Variable]:
     labels, per_change = panel.time.labels_or_missing(), {"change": max_changes} if max_changes else {}
     cells = cells.map(_label, procedure, lazy(np.asarray, labels), bool(max_changes))
-    time_units = str(panel.data[panel.dim].attrs.get("units", "1"))
 
     def each(name: str, dtype: Any) -> tuple[str, xr.Variable]:
         return name, results.field(panel, cells, name, dtype)
@@ -69,7 +69,7 @@ def _component_variables(
         [
             each("changed", bool),
             *([each("n_changes", np.int32)] if max_changes else []),
-            *(each_change(f"change_time{end}", labels.dtype, time_units) for end in ("", "_low", "_high")),
+            *(each_change(f"change_time{end}", labels.dtype, panel.time_units) for end in ("", "_low", "_high")),
             each_change("change_index", np.int32),
             *(each_change(name, np.float64, panel.units) for name in ("shift", "shift_error")),
             *(
@@ -84,14 +84,9 @@ def _component_variables(
 
 def _label(cells: Arrays, procedure: Procedure, labels: np.ndarray, only_found: bool) -> Arrays:
     """Dates are given for the changes that were found; with `only_found`, so are indices and shifts."""
-    found = cells["changed"] & (cells["change_index"] >= 0)
-    indices = {"change_time": "change_index", "change_time_low": "low_index", "change_time_high": "high_index"}
-    cells = cells | {name: labels[np.where(found, cells[index], -1)] for name, index in indices.items()}
-    if only_found:
-        blanks = {"change_index": -1, "shift": np.nan, "shift_error": np.nan}
-        cells |= {name: np.where(found, cells[name], blank) for name, blank in blanks.items()}
+    blanks = {"change_index": -1, "shift": np.nan, "shift_error": np.nan} if only_found else {}
     critical = procedure.statistic_of(cells["critical_score"], cells["dof"], cells["gain"])
-    return cells | {"critical_value": critical, "n_changes": found.sum(axis=0)}
+    return results.date_changes(cells, labels, blanks) | {"critical_value": critical}
 
 
 def _critical_value(law: NullLaw, census: Census, procedure: Procedure, rule: Rule) -> float:

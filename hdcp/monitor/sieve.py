@@ -22,10 +22,9 @@ from hdcp.panel.screening import is_testable
 from hdcp.panel.tiles import Tile, by_column
 from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_tallies, new_tally
 from hdcp.stats.tabulated import TabulatedLaw
-from hdcp.stats.tuning import Pilot, choose_order, tune
+from hdcp.stats.tuning import Pilot, choose_order, sample_size, tune
 from hdcp.status import Status
 
-_SAMPLE_SIZE, _SAMPLE_VALUES = 512, 2_000_000
 _BURN_IN = 16
 _BALANCING, _UPPER_PART = 400, 8  # Replicates times tiles, and the part of them that stands for the tail.
 _LARGEST_DRAW = 4_000_000
@@ -37,7 +36,7 @@ class SieveCalibration(Calibration):
     order: int | None
 
     def pilot(self, blocks: Blocks) -> Lazy:
-        size = int(np.clip(_SAMPLE_VALUES // blocks.length, 16, _SAMPLE_SIZE))
+        size = sample_size(blocks.length)
         return lazy(self._tune, blocks.sample(size, self._is_usable))
 
     def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:

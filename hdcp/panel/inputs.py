@@ -45,6 +45,10 @@ class Panel:
         return str(self.data.attrs.get("units", "1"))
 
     @property
+    def time_units(self) -> str:
+        return str(self.data[self.dim].attrs.get("units", "1"))
+
+    @property
     def values(self) -> Array:
         return self.data.data
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.running import compute, warn_from_task
 from hdcp.errors import HdcpWarning, InputError
@@ -64,6 +65,15 @@ def field(panel: Panel, parts: Parts, name: str, dtype: Any, units: str = "1", *
 
 def scalar(value: Lazy, name: str, dtype: Any = np.float64) -> xr.Variable:
     return variable(name, (), value.array(dtype))
+
+
+def date_changes(cells: Arrays, labels: np.ndarray, blanks: Mapping[str, float]) -> Arrays:
+    """Add `n_changes`, and the dates and intervals of the changes that were found. Elsewhere, put in the `blanks`."""
+    found = cells["changed"] & (cells["change_index"] >= 0)
+    indices = {"change_time": "change_index", "change_time_low": "low_index", "change_time_high": "high_index"}
+    dates = {name: labels[np.where(found, cells[index], -1)] for name, index in indices.items()}
+    blanked = {name: np.where(found, cells[name], blank) for name, blank in blanks.items()}
+    return cells | dates | blanked | {"n_changes": found.sum(axis=0)}
 
 
 def coordinates(data: xr.DataArray) -> dict[Any, xr.Variable]:

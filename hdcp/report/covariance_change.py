@@ -58,12 +58,7 @@ def with_pair_dimension(result: xr.Dataset) -> xr.Dataset:
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
-    if not figures["tested"]:
-        return "Nothing could be tested."
-    found = "A change was found" if figures["changed"] else "No change was found"
-    if figures["changed"] and figures["components"] > 1:
-        found += f" in {figures['changed']:,} of {figures['tested']:,} tested pairs"
-    verdict = f"{found} at {words.level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+    verdict = words.verdict_in_words(result, figures, "pairs")
     return verdict + f" But the model fits poorly in {figures['misfit']:,}: see the notes." * bool(figures["misfit"])
 
 

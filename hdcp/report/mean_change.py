@@ -49,12 +49,7 @@ def _hypothesis(result: xr.Dataset) -> str:
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
-    if not figures["tested"]:
-        return "Nothing could be tested."
-    found = "A change was found" if figures["changed"] else "No change was found"
-    if figures["changed"] and figures["components"] > 1:
-        found += f" in {figures['changed']:,} of {figures['tested']:,} tested components"
-    verdict = f"{found} at {words.level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+    verdict = words.verdict_in_words(result, figures)
     if _is_misfit(figures):
         verdict += f" But the model fits poorly in {figures['misfit']:,}: see the note."
     return verdict

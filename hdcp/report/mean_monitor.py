@@ -63,14 +63,9 @@ def _hypothesis(result: xr.Dataset) -> str:
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
-    if not figures["tested"]:
-        return "Nothing could be tested."
-    if not figures["steps_seen"]:
+    if figures["tested"] and not figures["steps_seen"]:
         return f"Ready to monitor at {words.level_in_words(result)}."
-    found = "An alarm was raised" if figures["changed"] else "No alarm so far"
-    if figures["changed"] and figures["components"] > 1:
-        found += f" in {figures['changed']:,} of {figures['tested']:,} tested components"
-    return f"{found} at {words.level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+    return words.verdict_in_words(result, figures, outcomes=("No alarm so far", "An alarm was raised"))
 
 
 def _latest_update(result: xr.Dataset) -> tuple[dict[str, str], dict[str, Any]]:

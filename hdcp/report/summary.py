@@ -87,6 +87,21 @@ def level_in_words(result: xr.Dataset) -> str:
     return level if result.status.size == 1 else f"{level} ({_CONTROLS[result.attrs['control']]})"
 
 
+def verdict_in_words(
+    result: xr.Dataset,
+    figures: Mapping[str, Any],
+    tested: str = "components",
+    outcomes: tuple[str, str] = ("No change was found", "A change was found"),
+) -> str:
+    """From the `figures` of `count_components`, with `global_pvalue`."""
+    if not figures["tested"]:
+        return "Nothing could be tested."
+    found = outcomes[figures["changed"] > 0]
+    if figures["changed"] and figures["components"] > 1:
+        found += f" in {figures['changed']:,} of {figures['tested']:,} tested {tested}"
+    return f"{found} at {level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+
+
 def subject(result: xr.Dataset) -> str:
     """For a title: " of <variable>", if the data had a name."""
     return f" of {result.attrs['variable']}" if result.attrs.get("variable") else ""

@@ -52,6 +52,11 @@ class Pilot(NamedTuple):
     """Takes out of the noise any drift that the replicates should not have."""
 
 
+def sample_size(length: int) -> int:
+    """How many series of `length` steps to learn from: 512, or fewer if they would hold over 4 million values."""
+    return int(np.clip(4_000_000 // length, 16, 512))
+
+
 def choose_order(pilots: Sequence[Pilot], length: int, seed: int) -> int:
     """The smallest order that is enough for series on a time axis of `length` steps."""
     longest = max((pilot.lengths.max() for pilot in pilots), default=0)
