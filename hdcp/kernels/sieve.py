@@ -19,7 +19,7 @@ FIGURES = STATISTIC, SCORE, DOF, SCORE_GAIN, LONG_RUN = range(5)
 """The rows in which a test reports on a tile. score = dof * log(1 + gain * statistic**2 / dof)."""
 
 LEAST_SCORE = 1.0
-"""Lower scores count as this. The rounding errors of a series without noise would else be told from their replicates."""
+"""Lower scores count as this. Else the rounding errors of a series without noise could beat their replicates."""
 
 _MARGIN = 3  # Values on each side of a step. Else an outlier at an end would be a step that leaves no noise.
 _CLEAR_STEP = 12.0  # A Wald statistic that noise passes in about one series of fifty.
