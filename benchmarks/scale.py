@@ -6,6 +6,7 @@ python -m benchmarks.scale [memory] [scaling] [workers] [graph]
 """
 
 import contextlib
+import logging
 import os
 import subprocess
 import sys
@@ -75,7 +76,7 @@ def workers() -> None:
     print("| workers | seconds | tasks | scheduler, ms a task | moved, share of the data |\n" + "|---" * 5 + "|")
     with store(480, 300, 1000) as path:
         for count in (1, 2):
-            loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+            loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
             with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
                 data = hdcp.open_panel(path)
                 client.run(_warm)

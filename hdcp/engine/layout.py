@@ -17,8 +17,8 @@ LARGEST_COLUMN = 128 * 2**20
 
 _COPIES_OF_A_BLOCK, _TILE_BYTES_PER_STEP = 5, 4096
 _FEWEST_COMPONENTS = 64
-_BLOCKS_WANTED = 16
-_TASKS_WANTED = 1024
+_BLOCKS_IN_MEMORY, _BLOCKS_OF_A_STORE = 16, 128
+_FEWEST_TASKS, _TASKS_WANTED, _LARGE_BATCH = 8, 1024, 768
 _SMALLEST_TASK = 200_000_000  # Values times replicates: about 40 ms.
 _LARGEST_DRAW = 4_000_000  # Time steps times replicates in one batch.
 
@@ -56,7 +56,8 @@ def plan(shape: tuple[int, ...], itemsize: int, source: Chunks | None) -> Layout
 def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = None) -> Chunks:
     """Chunks for the component dimensions of a panel with time first. Blocks join or split those of `source`."""
     series_bytes, components = shape[0] * itemsize, math.prod(shape[1:])
-    block_bytes = min(max(series_bytes * components // _BLOCKS_WANTED, SMALLEST_BLOCK), LARGEST_BLOCK)
+    wanted = _BLOCKS_OF_A_STORE if source else _BLOCKS_IN_MEMORY
+    block_bytes = min(max(series_bytes * components // wanted, SMALLEST_BLOCK), LARGEST_BLOCK)
     room = max(block_bytes // series_bytes, min(_FEWEST_COMPONENTS, max(LARGEST_BLOCK // series_bytes, 1)))
     chunks = list(source or [(size,) for size in shape[1:]])
     for axis in range(len(chunks)):  # Split the outer dimensions first, which keeps a block's rows contiguous.
@@ -69,9 +70,14 @@ def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = 
 
 
 def replicate_batches(n_resamples: int, length: int, components: int, blocks: int) -> list[range]:
-    """Cut the replicates so that a panel of few blocks still gives a cluster enough tasks."""
+    """Cut the replicates so that a panel of few blocks still gives a cluster enough tasks.
+
+    Each batch prepares its block anew, which costs as much as a hundred replicates or two. So batches are large,
+    unless a few cores would stay idle.
+    """
     worthwhile = n_resamples * length * max(components / blocks, _FEWEST_COMPONENTS) / _SMALLEST_TASK
-    count = max(int(min(worthwhile, _TASKS_WANTED / blocks)), math.ceil(n_resamples * length / _LARGEST_DRAW), 1)
+    wanted = max(min(_TASKS_WANTED / blocks, n_resamples / _LARGE_BATCH), _FEWEST_TASKS / blocks)
+    count = max(int(min(worthwhile, wanted)), math.ceil(n_resamples * length / _LARGEST_DRAW), 1)
     size = math.ceil(n_resamples / count / SIGNS_PER_WORD) * SIGNS_PER_WORD
     return [range(start, min(start + size, n_resamples)) for start in range(0, n_resamples, size)]
 
