@@ -54,7 +54,18 @@ class Blocks:
         """`function(block, *arguments)` for each block. Arguments may be `Lazy` or `Parts`."""
         parts = self._apply(function, [()], arguments)
         # A cluster's workers spill to disk by themselves.
-        return park(parts) if self.components >= PARKED_COMPONENTS and active_client() is None else parts
+        is_large = isinstance(self.array, da.Array) and self.components >= PARKED_COMPONENTS
+        return park(parts) if is_large and active_client() is None else parts
+
+    def gathered(self, parts: Parts) -> Parts:
+        """For a panel in memory, the results of `map` as one part: what is left to do costs less than its tasks.
+
+        Its blocks follow one another in C order. The parts of a lazy panel stay as they are.
+        """
+        if isinstance(self.array, da.Array):
+            return parts
+        whole = parts.reduce(_concatenate)
+        return Parts(whole.graph, [whole.key], tuple((size,) for size in self.array.shape[1:]))
 
     def resample(self, function: Callable[..., Arrays], n_resamples: int, *arguments: Any) -> Parts:
         """`function(block, replicates, *arguments)` for each block and each `range` of replicates, ready to reduce.
@@ -135,6 +146,10 @@ def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
         yield from renamed(cut, array, keys)
 
     return Parts(extend(name, Deferred(tasks), [array]), keys, chunks)
+
+
+def _concatenate(parts: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
 
 def _on_block(run: Callable[..., Arrays], number: int, values: np.ndarray, *arguments: Any) -> Arrays:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, floor, load, maximum, minimum, new_tile, splat, sqrt, store, where
+from hdcp.kernels.lanes import LANES, Lanes, floor, load, maximum, minimum, new_tile, splat, sqrt, store, where
 from hdcp.kernels.sieve import GAIN, LONG_RUN
 
 SPLITS = ("weighted", "min", "max", "mean", "longer", "left", "right")
@@ -12,18 +12,23 @@ SPLITS = ("weighted", "min", "max", "mean", "longer", "left", "right")
 @subroutine
 def _kernel_estimate(values: np.ndarray, start: Lanes, end: Lanes, weights: np.ndarray, centred: np.ndarray) -> Lanes:
     """The long-run variance (2.10) of the values from `start` to `end`. Their variance, if that is not positive."""
+    store(centred, 0, start)
+    store(centred, 1, end)
+    low, high = len(values), 0  # Rows that no lane uses are skipped.
+    for lane in range(LANES):
+        low, high = min(int(centred[0, lane]), low), max(int(centred[1, lane]), high)
     size, total = end - start, splat(0)
-    for t in range(len(values)):
+    for t in range(low, high):
         total += where((start <= t) & (end > t), load(values, t), 0)
     mean, squares = total / size, splat(0)
-    for t in range(len(values)):
+    for t in range(low, high):
         value = where((start <= t) & (end > t), load(values, t) - mean, 0)
         store(centred, t, value)
         squares += value * value
     long_run = squares / size
     for lag in range(1, len(weights), 3):  # Three lags a pass share their loads.
         first, second, third, back, further = splat(0), splat(0), splat(0), splat(0), splat(0)
-        for t in range(lag, len(values)):
+        for t in range(low + lag, high):
             value, lagged = load(centred, t), load(centred, t - lag)
             first, second, third = first + value * lagged, second + value * back, third + value * further
             back, further = lagged, back

@@ -16,11 +16,9 @@ from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Census, Rule, decide, global_pvalue, take_census
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import is_testable, screen
-from hdcp.stats.factor import factor_share
+from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
 from hdcp.stats.laws import NullLaw
-from hdcp.stats.tuning import sample_size
 
-_FACTOR_SAMPLE = 128
 _WORRYING_MISFIT = 0.05
 
 
@@ -29,12 +27,12 @@ def analyse(
 ) -> xr.Dataset:
     """Test each component, calibrate over all of them, and label the result. `max_changes` adds a dimension."""
     blocks = panel.blocks()
-    sample = blocks.sample(sample_size(blocks.length), is_testable)
+    sample = blocks.sample(procedure.sample_size(blocks.length), is_testable)
     tuning = procedure.pilot(sample)
     if tuning is not None:
         blocks = blocks.after(tuning)
 
-    cells = blocks.map(describe, procedure, tuning, max_changes or 1, rule.alpha)
+    cells = blocks.gathered(blocks.map(describe, procedure, tuning, max_changes or 1, rule.alpha))
     census = take_census(cells)
     law = procedure.null_law(blocks, tuning, census)
     cells = decide(cells, law, rule, panel.components)
@@ -95,7 +93,7 @@ def _critical_value(law: NullLaw, census: Census, procedure: Procedure, rule: Ru
 
 
 def _factor_share(sample: np.ndarray, model: Model) -> float:
-    series = np.ascontiguousarray(sample[:, :_FACTOR_SAMPLE])
+    series = np.ascontiguousarray(sample[:, :FACTOR_SAMPLE])
     if model.season is not None:
         anomalies = model.season.remove(series, screen(series), model.times, model.trend)
         series = anomalies.plain[:, anomalies.status == 0]

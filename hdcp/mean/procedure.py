@@ -9,8 +9,9 @@ import numpy as np
 from hdcp.engine.blocks import Arrays, Blocks
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.mean.preparation import Model, Series
+from hdcp.stats.factor import FACTOR_SAMPLE
 from hdcp.stats.resampled import ResampledLaw, merge_tallies
-from hdcp.stats.tuning import Tuning
+from hdcp.stats.tuning import Tuning, sample_size
 
 
 class Findings(NamedTuple):
@@ -33,6 +34,9 @@ class Procedure(ABC):
     @property
     def has_one_critical_value(self) -> bool:
         return True
+
+    def sample_size(self, length: int) -> int:
+        return min(sample_size(length), FACTOR_SAMPLE)
 
     def pilot(self, sample: Lazy) -> Lazy | None:
         """The `Tuning` that a sample of the components gives."""

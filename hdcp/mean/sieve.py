@@ -16,7 +16,7 @@ from hdcp.mean.procedure import Bootstrap, Findings
 from hdcp.panel.tiles import LONGEST, Tile
 from hdcp.stats.draws import sign_words, uniforms
 from hdcp.stats.resampled import add_scores, group_of, new_tally
-from hdcp.stats.tuning import Pilot, Tuning, choose_order, tune
+from hdcp.stats.tuning import Pilot, Tuning, choose_order, sample_size, tune
 
 _DRIFTING_TERMS = 3.0  # A mean, a slope and a bend.
 # Slow noise goes on below the lowest frequency that a record shows, so its replicates get more of it than was fitted.
@@ -42,13 +42,26 @@ class OneChange(Bootstrap):
     def has_one_critical_value(self) -> bool:
         return False
 
-    def pilot(self, sample: Lazy) -> Lazy:
-        return lazy(self.tune, sample)
+    def sample_size(self, length: int) -> int:
+        return sample_size(length)
 
-    def tune(self, sample: np.ndarray) -> Tuning:
-        tiles = [self._coarse(series) for series in prepare(sample, self.model)[1]]
-        order = self.order or choose_order([self._drifting_pilot(coarse) for coarse in tiles], len(sample), self.seed)
-        return tune([self._pilot(coarse) for coarse in tiles], len(sample), self.seed, int(order))
+    def pilot(self, sample: Lazy) -> Lazy:
+        tiles = lazy(self._coarse_sample, sample)
+        if self.order:
+            return lazy(self._tune, tiles, self.order)
+        # All blocks wait for this. So a second core tunes for the usual order while the first one chooses.
+        return lazy(self._tune, tiles, lazy(self._choose_order, tiles), lazy(self._tune, tiles, 1))
+
+    def _coarse_sample(self, sample: np.ndarray) -> list[_Coarse]:
+        return [self._coarse(series) for series in prepare(sample, self.model)[1]]
+
+    def _choose_order(self, tiles: list[_Coarse]) -> int:
+        return choose_order([self._drifting_pilot(coarse) for coarse in tiles], len(self.model.times), self.seed)
+
+    def _tune(self, tiles: list[_Coarse], order: int, known: Tuning | None = None) -> Tuning:
+        if known is not None and known.order == order:
+            return known
+        return tune([self._pilot(coarse) for coarse in tiles], len(self.model.times), self.seed, int(order))
 
     def examine(self, series: Series, tuning: Tuning | None) -> Findings:
         assert tuning is not None

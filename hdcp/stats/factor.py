@@ -1,6 +1,10 @@
 """Jirak's check (6.1) for a common factor."""
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+FACTOR_SAMPLE = 128
+"""The check takes this many of the components."""
 
 
 def factor_share(series: np.ndarray) -> float:
@@ -10,5 +14,13 @@ def factor_share(series: np.ndarray) -> float:
     centred = np.nan_to_num(series - np.nanmean(series, axis=0, dtype=np.float64))
     centred /= np.abs(centred).max(axis=0)
     centred /= np.linalg.norm(centred, axis=0)
-    gram = centred.T @ centred if len(centred) > centred.shape[1] else centred @ centred.T
-    return float(np.linalg.eigvalsh(gram)[-1] / series.shape[1])
+    if series.shape[1] == 1:
+        return 1.0
+
+    def correlate(vector: np.ndarray) -> np.ndarray:
+        # Not by BLAS, whose threads would go on spinning beside Dask's for longer than this takes.
+        return np.einsum("tc,t->c", centred, np.einsum("tc,c->t", centred, vector))
+
+    width = series.shape[1]
+    matrix, start = LinearOperator((width, width), correlate, dtype=float), np.cos(np.arange(width))
+    return float(eigsh(matrix, 1, v0=start, tol=1e-9, return_eigenvectors=False, rng=0)[0] / width)

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdcp.engine import blocks as engine
@@ -102,8 +102,24 @@ def test_blocks_cover_the_panel_and_are_bounded(sizes, length, chunk):
     assert math.prod(map(max, chunks)) * length * 4 <= layout.LARGEST_BLOCK
 
 
+@settings(max_examples=500)
+@given(st.lists(st.integers(1, 400), min_size=2, max_size=3), st.integers(12, 50_000))
+def test_the_blocks_of_an_array_in_memory_follow_one_another(sizes, length):
+    chunks = layout.block_chunks((length, *sizes), 8)
+    for outer, inner in itertools.combinations(chunks, 2):
+        assert len(inner) == 1 or max(outer) == 1
+
+
 def test_a_small_panel_with_many_replicates_gives_many_tasks():
     batches = layout.replicate_batches(99_999, 500, 500, 1)
     assert len(batches) > 100
     assert list(itertools.chain(*batches)) == list(range(99_999))
     assert all(batch.start % 32 == 0 for batch in batches)
+
+
+@pytest.mark.parametrize("shape", [(24, 600), (24, 20, 30), (24, 2, 3, 100), (24, 3, 50, 4)])
+def test_gathering_keeps_each_component_in_its_place(small_limits, shape):
+    blocks = Blocks(VALUES.reshape(shape))
+    sums = blocks.gathered(blocks.map(weighted, np.zeros(1))).field("sum", float)
+    assert blocks.layout.blocks > 1 == sums.npartitions
+    np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES.reshape(shape), 1))
