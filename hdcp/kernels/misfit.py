@@ -9,7 +9,7 @@ import numpy as np
 from hdcp.kernels.autoregression import lag_products
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import copy_of, normalise, project_out
-from hdcp.kernels.lanes import Lanes, floor, load, log, maximum, minimum, new_tile, splat, store, where
+from hdcp.kernels.lanes import LANES, Lanes, floor, load, log, maximum, minimum, new_tile, splat, store, where
 from hdcp.kernels.packing import add_up
 from hdcp.kernels.steps import best_break, fit_steps, forecast_error, remove_break, without_breaks, without_curve
 
@@ -73,6 +73,29 @@ def _has_better_rival(
     return misfit if with_trend else misfit | ((sloped < fitted) & (flat - sloped > _LINE_RATIO))
 
 
+@subroutine
+def _around_one_step(
+    values: np.ndarray, split: Lanes, length: Lanes, stride: Lanes, sums: np.ndarray, products: np.ndarray
+) -> None:
+    """Turn the run `sums` of `values` into those of the residuals from one step, and fill two rows of lag `products`.
+
+    This is the usual case, and a test without resampling spends a quarter of its time here. So no residual is stored.
+    """
+    cusum, squares, neighbours, previous = splat(0), splat(0), splat(0), splat(0)
+    for t in range(len(values)):
+        cusum += where(split > t, load(values, t), 0)
+    before, after = cusum / maximum(split, 1), -cusum / (length - split)
+    for t in range(len(values)):
+        residual = where(length > t, load(values, t) - where(split > t, before, after), 0)
+        squares, neighbours, previous = squares + residual * residual, neighbours + residual * previous, residual
+    store(products, 0, squares)
+    store(products, 1, neighbours)
+    for row in range(len(sums)):
+        size = minimum(maximum(length - row * stride, 0), stride)
+        early = minimum(maximum(split - row * stride, 0), size)
+        store(sums, row, load(sums, row) - early * before - (size - early) * after)
+
+
 @kernel
 def diagnose(
     values: np.ndarray, lengths: np.ndarray, line: np.ndarray, with_trend: bool, breaks: np.ndarray
@@ -82,24 +105,25 @@ def diagnose(
     `line` is the tile's trend, whether or not the model has one.
     """
     length, figures, strides, coarse_breaks = load(lengths, 0), new_tile(2), new_tile(1), new_tile(len(breaks))
-    residuals = fit_steps(values, lengths, line[: len(line) if with_trend else 0], breaks)[0]
-    lag_products(residuals, 1, figures, 0)
-    store(figures, 0, load(figures, 1) / (load(figures, 0) + 1e-10 * length))
-
-    stride = -floor(-length / _MOST_RUNS)
-    runs, rows = -floor(-length / stride), min(len(values), _MOST_RUNS)
+    stride, run_counts = -floor(-length / _MOST_RUNS), new_tile(1)
+    runs = -floor(-length / stride)
     store(strides, 0, stride)
+    store(run_counts, 0, runs)
+    rows = 0
+    for lane in range(LANES):
+        rows = max(int(run_counts[0, lane]), rows)
     for row in range(len(breaks)):
         store(coarse_breaks, row, minimum(floor(load(breaks, row) / stride + 0.5), runs - 1))
-    values, residuals, line = (
-        add_up(values, strides, rows),
-        add_up(residuals, strides, rows),
-        add_up(line, strides, rows),
-    )
-    normalise(line, runs)
-    coarse_lengths = new_tile(1)
-    store(coarse_lengths, 0, runs)
-    store(
-        figures, 1, where(_has_better_rival(values, residuals, line, with_trend, coarse_breaks, coarse_lengths), 1, 0)
-    )
+    sums, ramp = add_up(values, strides, rows), add_up(line, strides, rows)
+    normalise(ramp, runs)
+
+    if len(breaks) == 1 and not with_trend:
+        rest = copy_of(sums)
+        _around_one_step(values, load(breaks, 0), length, stride, rest, figures)
+    else:
+        residuals = fit_steps(values, lengths, line[: len(line) if with_trend else 0], breaks)[0]
+        lag_products(residuals, 1, figures, 0)
+        rest = add_up(residuals, strides, rows)
+    store(figures, 0, load(figures, 1) / (load(figures, 0) + 1e-10 * length))
+    store(figures, 1, where(_has_better_rival(sums, rest, ramp, with_trend, coarse_breaks, run_counts), 1, 0))
     return figures

@@ -34,6 +34,14 @@ def test_fits_equal_least_squares(tile, trend):
         assert persistence[lane] == pytest.approx(expected[1:] @ expected[:-1] / (expected @ expected), abs=1e-4)
 
 
+def test_one_step_is_diagnosed_as_any_number_are(trend):
+    block = twins.red_noise(1, 333, 64, gaps=0.1) + np.outer(np.arange(333) / 333, np.linspace(0, 5, 64))
+    tile = twins.tile_of(block)
+    one, general = (diagnose(tile.values, tile.lengths, tile.line, trend, breaks_at(*at)) for at in ([101], [101, 0]))
+    np.testing.assert_allclose(one, general, atol=1e-5)
+    assert trend or 0 < one[1].mean() < 1
+
+
 def test_dates_intervals_and_sizes_equal_a_search(tile, trend):
     breaks, figures = breaks_at(15, 54), np.zeros((5, 64), np.float32)
     figures[sieve.DOF], figures[sieve.LONG_RUN] = np.inf, 0.05
