@@ -91,7 +91,7 @@ class Blocks:
                 yield Task(key, _sample_block, TaskRef(block), window, shape, size, usable)
 
         candidates = Parts(extend(name, Deferred(tasks), [self.parts]), keys, self.chunks)
-        return candidates.reduce(_merge_samples).get("series")
+        return candidates.reduce(_merge_samples, fan_in=3).get("series")
 
     def _apply(
         self, function: Callable[..., Arrays], batches: list[tuple[Any, ...]], arguments: tuple[Any, ...]

@@ -61,11 +61,11 @@ class Parts:
 
         return Parts(extend(name, Deferred(tasks), [self, *arguments]), keys, self.chunks)
 
-    def reduce(self, merge: Callable[[list[Any]], Any]) -> Lazy:
-        """Join the parts, in order, by a tree of `merge(list of parts)`."""
+    def reduce(self, merge: Callable[[list[Any]], Any], fan_in: int = _FAN_IN) -> Lazy:
+        """Join the parts, in order, by a tree of `merge(list of parts)`. Large parts want a small `fan_in`."""
         name, keys, tasks = new_name(merge), self.keys, list[Task]()
         while not tasks or len(keys) > 1:
-            groups = [keys[start : start + _FAN_IN] for start in range(0, len(keys), _FAN_IN)]
+            groups = [keys[start : start + fan_in] for start in range(0, len(keys), fan_in)]
             level = [Task((name, len(tasks) + i), merge, List(*map(TaskRef, group))) for i, group in enumerate(groups)]
             keys, tasks = [task.key for task in level], tasks + level
         return Lazy(extend(name, tasks, [self]), keys[0])
