@@ -2,7 +2,7 @@
 
 python -m benchmarks.monitor_speed [--nrt PYTHON] [--skip-step]
 
-PYTHON is the interpreter of an environment that has nrt. The run takes under two minutes on a quiet machine.
+PYTHON is the interpreter of an environment that has nrt. The run takes six minutes on a quiet machine.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ import hdcp
 from benchmarks.scenarios import red
 
 SIDE, HORIZON, HISTORY = 1000, 1000, 40
+FITS = 5  # A fit has only one first step.
 CUBE, CUBE_HISTORY, CUBE_HORIZON = (120, 120), 115, 46  # Five and two years of 16-day composites.
 
 
@@ -40,15 +42,21 @@ def step_cost(monitor: type) -> str:
     maps[HISTORY:, :10] += 2
     history = xr.DataArray(maps[:HISTORY], {"time": np.arange(HISTORY), **coords}, ("time", "y", "x"))
     monitor.fit(history[:, 0], horizon=1, n_resamples=19).update(maps[HISTORY, 0])  # Loads the kernels.
-    fitted = monitor.fit(history, horizon=HORIZON, n_resamples=19)
-    times, adds = [], []
-    for step in range(HORIZON):
+
+    def update(fitted: Any, step: int) -> float:
         new = xr.DataArray(maps[HISTORY + step % 16], {"time": HISTORY + step, **coords}, ("y", "x"))
-        times.append(seconds(partial(fitted.update, new)))
+        return seconds(partial(fitted.update, new))
+
+    firsts, times, adds = [], [], []
+    for _ in range(FITS):
+        fitted = monitor.fit(history, horizon=HORIZON, n_resamples=19)
+        firsts.append(update(fitted, 0))
+    for step in range(1, HORIZON):
+        times.append(update(fitted, step))
         if step % 100 == 50:
             adds += [seconds(partial(np.add, maps[0], maps[1])) for _ in range(20)]
     add = float(np.median(adds))
-    costs = (times[0], np.median(times[:20]), np.median(times[-20:]))
+    costs = (np.median(firsts), max(firsts), np.median(times[:19]), np.median(times[-20:]))
     row = " | ".join(f"{1e3 * cost:.1f} ms, {cost / add:.0f}x" for cost in costs)
     reading = seconds(lambda: fitted.result.changed.values), seconds(lambda: fitted.result.load())
     return (
@@ -92,7 +100,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", hdcp.HdcpWarning)
     if not options.skip_step:
-        print("| monitor | `np.add` | step 1 | steps 1-20 | steps 981-1,000 | reading `changed` | reading all |")
+        print("| monitor | `np.add` | step 1 | slowest | steps 2-20 | 981-1,000 | reading `changed` | all |")
         for monitor in (hdcp.MeanMonitor, hdcp.RegressionMonitor):
             print(step_cost(monitor), flush=True)
     print("| monitor | fit | update | cells with a false alarm |")

@@ -1,9 +1,11 @@
 """Where graphs run: on the active Client if there is one, else on local threads."""
 
+import itertools
 import sys
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import dask
 import psutil
@@ -17,6 +19,8 @@ from hdcp.errors import HdcpWarning, InputError
 
 PROCESS_BYTES = 250 * 2**20
 """What a worker needs before it holds any data."""
+
+Value = TypeVar("Value")
 
 
 def active_client() -> Any:
@@ -33,9 +37,23 @@ def workers() -> list[dict[str, Any]]:
     """The `nthreads` and `memory_limit` of each worker of the active client, or of this process if there is none."""
     if (client := active_client()) is not None:
         return list(client.scheduler_info(n_workers=-1)["workers"].values())
-    return [
-        {"nthreads": dask.config.get("num_workers", None) or CPU_COUNT, "memory_limit": psutil.virtual_memory().total}
-    ]
+    return [{"nthreads": _local_threads(), "memory_limit": psutil.virtual_memory().total}]
+
+
+def _local_threads() -> int:
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def on_threads(work: Callable[[int, int], Value], count: int, fewest: int) -> list[Value]:
+    """`work(start, stop)` on even shares of `range(count)`, one a core, but none of fewer than `fewest`.
+
+    For work that fills this process's arrays, which Dask's tasks must not do.
+    """
+    shares = max(min(_local_threads(), count // fewest), 1)
+    first, *others = itertools.pairwise(count * share // shares for share in range(shares + 1))
+    with ThreadPoolExecutor(shares) as pool:
+        started = [pool.submit(work, *edges) for edges in others]
+        return [work(*first), *(future.result() for future in started)]
 
 
 def check_memory(layout: Layout) -> None:

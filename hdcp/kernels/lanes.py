@@ -186,6 +186,13 @@ def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
 
 
 @intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
+    """Whether `mask` holds anywhere. Use it only to skip work that would change nothing."""
+    bits = ir.IntType(LANES)
+    return types.boolean(mask), _lowered(lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, bits), bits(0)))
+
+
+@intrinsic
 def maximum(typing: Any, first: Any, second: Any) -> Any:
     """The larger value; `second` if either is NaN."""
     return _lanes(first, second), _lowered(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))

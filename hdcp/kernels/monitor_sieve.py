@@ -8,7 +8,7 @@ from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, rebuil
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import copy_of, cusum_peak, inner, project_out, remove_step
 from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, sqrt, store
-from hdcp.kernels.monitor_step import extent
+from hdcp.kernels.monitor_detector import extent
 from hdcp.kernels.sieve import common_score
 
 FIGURES = LONG_RUN, DOF, GAIN = range(3)

@@ -9,38 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.lanes import (
-    LANES,
-    Lanes,
-    load,
-    log,
-    maximum,
-    minimum,
-    new_tile,
-    small_exp,
-    splat,
-    sqrt,
-    store,
-    store_past_cache,
-    where,
-)
+from hdcp.kernels.lanes import LANES, load, maximum, minimum, new_tile, store, store_past_cache, where
+from hdcp.kernels.monitor_detector import COUNT, FIRST_DRIFT, MEMO_ROWS, PRECISION, TOTAL, extend_runs, judge
 from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
 
-RUNS = 3
-"""The number of two-sided Page CUSUMs that date the change, each tuned to one size of it."""
-
-SCALES = HISTORY, PRECISION, LIMIT = range(3)
-"""Rows of `Model.scales`: the values in the history, 1 / long-run standard deviation, and the critical value."""
-
-COUNT, TOTAL, LOW, HIGH, ALARM, FIRST_RUN = range(6)
-FIRST_DRIFT = FIRST_RUN + 3 * RUNS
-"""Rows of `running`. ALARM is 0, or the steps up to the alarm with the sign of the change. A run has three rows: its
-sum, its count and its first step. Then come the sums of the drifting terms."""
-
-OUTLOOK = STATISTIC, SEEN, ALARMED, RUN_SUM, RUN_COUNT, ONSET = range(6)
-"""Rows of what `advance` reports."""
-
-_NEVER = 1e30
 _LARGEST_RESIDUAL = 1e12  # An undeclared fill value raises an alarm, and does not overflow.
 
 
@@ -77,33 +49,6 @@ class Steps(NamedTuple):
 
 
 @inlined
-def inverse_boundary(count: Lanes, history: Lanes, drift: Lanes, weights: np.ndarray) -> Lanes:
-    """The factor that turns the sum of `count` residuals into the detector.
-
-    Without `weights` the detector is the running mean. Else each row is (log c, eta, first count), and the boundary is
-    the lowest of Ghezzi et al.'s. `drift` is the variance that estimating the drifting terms adds to the sum.
-    """
-    if len(weights) == 0:
-        return sqrt(history) / (history + count)
-    progress, lowest = log(maximum(count, 1) / (history + count)), splat(_NEVER)
-    for row in range(len(weights)):
-        eta, first = weights[row, 1], weights[row, 2]
-        origin = log(first / (history + first)) if eta > 0.5 else splat(0)
-        height = weights[row, 0] + (eta - 0.5) * (progress - origin)
-        lowest = where(count >= first, minimum(height, lowest), lowest)
-    factor = small_exp(lowest * -0.125)
-    for _ in range(3):
-        factor = factor * factor
-    return where(lowest < _NEVER, factor / sqrt(count * (1 + count / history) + drift), 0)
-
-
-@inlined
-def extent(low: Lanes, high: Lanes, weights: np.ndarray) -> Lanes:
-    """The statistic, from the extremes of the detector."""
-    return high - low if len(weights) == 0 else maximum(high, -low)
-
-
-@inlined
 def _combine(weights: np.ndarray, steps: Steps, t: int, first: int, width: int, out: np.ndarray) -> None:
     """The sum of the first `len(weights)` terms of step `t`, weighted, for `width` components from `first` on."""
     shared = steps.shared.shape[1]
@@ -136,7 +81,6 @@ def _residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, 
         infinite += abs(residual) == np.inf
         out[0, lane] = residual + (residual - residual)  # NaN if it is infinite.
     store(out, 0, minimum(_LARGEST_RESIDUAL, maximum(-_LARGEST_RESIDUAL, load(out, 0))))
-    fetch(model.scales[tile], (TILES_AHEAD * model.scales.shape[1] + PRECISION) * LANES)
     if len(model.seasons):
         bit = 1 << steps.seasons[t]
         for lane in range(width):
@@ -151,107 +95,47 @@ def _residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, 
 
 
 @inlined
-def _extend_runs(state: np.ndarray, residual: Lanes, step: int, allowances: np.ndarray) -> None:
-    """A run lasts while its mean stays beyond the allowance. After an alarm the first run holds the change for good."""
-    present, alarmed = residual == residual, abs(load_in_turn(state, ALARM)) > 0
-    for run in range(RUNS):
-        row, allowance = FIRST_RUN + 3 * run, allowances[run]
-        total, count, start = load_in_turn(state, row), load_in_turn(state, row + 1), load_in_turn(state, row + 2)
-        longer = total + residual
-        lasts = alarmed | ((total * longer > 0) & (abs(longer) > allowance * (count + 1)))
-        begins = abs(residual) > allowance
-        store(state, row, where(present, where(lasts, longer, where(begins, residual, 0)), total))
-        store(state, row + 1, where(present, where(lasts, count + 1, where(begins, 1, 0)), count))
-        store(state, row + 2, where(present & ~lasts, step, start))
-
-
-@inlined
-def _best_run(state: np.ndarray, direction: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The sum, count and first step of the likeliest change in `direction`: a run, or all that was monitored."""
-    total, count, start = load(state, TOTAL), load(state, COUNT), splat(0)
-    best = total * abs(total) * direction / maximum(count, 1)
-    alarmed = abs(load(state, ALARM)) > 0
-    for run in range(RUNS):
-        row = FIRST_RUN + 3 * run
-        other, length = load(state, row), load(state, row + 1)
-        gain = other * abs(other) * direction / maximum(length, 1)
-        better = (gain >= best) & (length > 0)
-        better = (better | alarmed) if run == 0 else (better & ~alarmed)
-        best, total, count = where(better, gain, best), where(better, other, total), where(better, length, count)
-        start = where(better, load(state, row + 2), start)
-    return total, count, start
-
-
-@inlined
-def _judge(state: np.ndarray, scales: np.ndarray, weights: np.ndarray, seen: int, report: np.ndarray) -> Lanes:
-    """Raise the alarms that are due after `seen` steps, and fill `report` unless it is empty.
-
-    Returns the detector over its boundary.
-    """
-    drift = splat(0)
-    for row in range(FIRST_DRIFT, len(state)):
-        drift += load(state, row) * load(state, row)
-    level = load(state, TOTAL) * inverse_boundary(load(state, COUNT), load_in_turn(scales, HISTORY), drift, weights)
-    low, high = minimum(level, load_in_turn(state, LOW)), maximum(level, load_in_turn(state, HIGH))
-    store(state, LOW, low)
-    store(state, HIGH, high)
-    rise, fall = (level - low, high - level) if len(weights) == 0 else (level, -level)
-    direction, statistic = where(rise >= fall, 1, -1), extent(low, high, weights)
-    due = (load(state, ALARM) == 0) & (statistic > load_in_turn(scales, LIMIT))
-    total, count, start = _best_run(state, direction)
-    store(state, FIRST_RUN, where(due, total, load(state, FIRST_RUN)))
-    store(state, FIRST_RUN + 1, where(due, count, load(state, FIRST_RUN + 1)))
-    store(state, FIRST_RUN + 2, where(due, start, load(state, FIRST_RUN + 2)))
-    store(state, ALARM, where(due, direction * seen, load(state, ALARM)))
-    if len(report):
-        store_past_cache(report, STATISTIC, statistic)
-        store_past_cache(report, SEEN, load(state, COUNT))
-        store_past_cache(report, ALARMED, load(state, ALARM))
-        store_past_cache(report, RUN_SUM, total)
-        store_past_cache(report, RUN_COUNT, count)
-        store_past_cache(report, ONSET, start)
-    return maximum(rise, fall) / load(scales, LIMIT)
-
-
-@inlined
 def _sweep(
-    model: Model, steps: Steps, running: np.ndarray, outlook: np.ndarray, scratch: tuple[np.ndarray, ...]
+    model: Model,
+    steps: Steps,
+    before: np.ndarray,
+    after: np.ndarray,
+    tiles: tuple[int, int],
+    scratch: tuple[np.ndarray, ...],
 ) -> int:
-    (ratios, fresh, work), infinite = scratch, 0
-    for tile in range(len(running)):
-        state, scales, report = running[tile], model.scales[tile], outlook[tile]
+    (ratios, state, fresh, memo, work), infinite = scratch, 0
+    for tile in range(tiles[0], tiles[1]):
+        scales = model.scales[tile]
+        for row in range(len(scales)):
+            fetch(scales, (TILES_AHEAD * len(scales) + row) * LANES)
+        for row in range(len(state)):
+            store(state, row, load_in_turn(before[tile], row))
         if len(steps.values) == 0:
-            store(ratios, 0, maximum(_judge(state, scales, model.weights, steps.first, report), load(ratios, 0)))
+            store(ratios, 0, maximum(judge(state, scales, model.weights, steps.first, memo), load(ratios, 0)))
         for t in range(len(steps.values)):
             infinite += _residuals(model, steps, t, tile, work, fresh)
             residual = load(fresh, 0)
             present = residual == residual
-            store(state, COUNT, load_in_turn(state, COUNT) + where(present, 1, 0))
-            store(state, TOTAL, load_in_turn(state, TOTAL) + where(present, residual, 0))
+            store(state, COUNT, load(state, COUNT) + where(present, 1, 0))
+            store(state, TOTAL, load(state, TOTAL) + where(present, residual, 0))
             for row in range(FIRST_DRIFT, len(state)):
-                store(state, row, load_in_turn(state, row) + where(present, load(fresh, 1 + row - FIRST_DRIFT), 0))
-            _extend_runs(state, residual, steps.first + t, model.allowances)
-            wanted = len(report) if t == len(steps.values) - 1 else 0
-            ratio = _judge(state, scales, model.weights, steps.first + t + 1, report[:wanted])
-            store(ratios, t, maximum(ratio, load(ratios, t)))
+                store(state, row, load(state, row) + where(present, load(fresh, 1 + row - FIRST_DRIFT), 0))
+            extend_runs(state, residual, steps.first + t, model.allowances)
+            store(ratios, t, maximum(judge(state, scales, model.weights, steps.first + t + 1, memo), load(ratios, t)))
+        for row in range(len(state)):
+            store_past_cache(after[tile], row, load(state, row))
     return infinite
 
 
 @kernel
-def advance(model: Model, steps: Steps, running: np.ndarray, outlook: np.ndarray) -> tuple[np.ndarray, int]:
-    """Update `running` in place, and fill `outlook`. Both are shaped (tile, row, lane), and start on a cache line.
+def advance(
+    model: Model, steps: Steps, before: np.ndarray, after: np.ndarray, start: int, stop: int
+) -> tuple[np.ndarray, int]:
+    """From tile `start` to `stop`, fill `after` with the running figures that `steps` make of those `before`.
 
-    Without steps, judge the last one again. Returns a tile with each step's largest detector over its boundary, and
-    the number of infinite values.
+    Both are shaped (tile, row, lane); `after` starts on a cache line. Without steps, judge the last one again. Returns
+    a tile with each step's largest detector over its boundary, and the number of infinite values.
     """
-    ratios = new_tile(max(len(steps.values), 1))
-    return ratios, _sweep(model, steps, running, outlook, (ratios, new_tile(1 + len(model.drifting)), np.empty(LANES)))
-
-
-@kernel
-def inverse_boundaries(counts: np.ndarray, history: np.ndarray, drifts: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """`inverse_boundary` for each row of two tiles."""
-    out = new_tile(len(counts))
-    for t in range(len(counts)):
-        store(out, t, inverse_boundary(load(counts, t), load(history, 0), load(drifts, t), weights))
-    return out
+    ratios, state = new_tile(max(len(steps.values), 1)), new_tile(before.shape[1])
+    scratch = ratios, state, new_tile(1 + len(model.drifting)), new_tile(MEMO_ROWS), np.empty(LANES)
+    return ratios, _sweep(model, steps, before, after, (start, stop), scratch)

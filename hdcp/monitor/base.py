@@ -1,6 +1,5 @@
 """What both monitors do once they are fitted."""
 
-import copy
 import os
 import warnings
 from typing import Any
@@ -21,10 +20,7 @@ class Monitor:
         if not isinstance(state, State):
             raise InputError(f"Make a monitor with {type(self).__name__}.fit(history, horizon=...), or load one.")
         self._state = state
-        self._revisions = {revision} if revision else set()  # The saved states that this one descends from.
-
-    def __copy__(self) -> "Monitor":
-        return copy.deepcopy(self)  # An update changes the running sums in place.
+        self._revisions: tuple[str, ...] = (revision,) if revision else ()  # The saved states it descends from.
 
     def __repr__(self) -> str:
         clock = self._state.clock
@@ -75,7 +71,7 @@ class Monitor:
         ...     hdcp.MeanMonitor.fit(hdcp.simulate.panel(60, 5), horizon=20).save(f"{folder}/state.zarr")
         """
         check_flag("overwrite", overwrite)
-        self._revisions.add(store.write(encode(self._state), path, self._revisions, overwrite))
+        self._revisions += (store.write(encode(self._state), path, self._revisions, overwrite),)
 
     def _update(self, new: Any, regressors: Any) -> xr.Dataset:
         before = self._state

@@ -1,17 +1,16 @@
 """Put the labels on a monitor's state."""
 
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.kernels import monitor_step as step
+from hdcp.kernels.monitor_detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
 from hdcp.monitor.grid import Grid
 from hdcp.monitor.state import State
-from hdcp.monitor.tiling import from_tiles
 from hdcp.panel.results import LONG_NAMES, variable
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.stats.monitor_limits import dating_quantile
@@ -60,7 +59,7 @@ def result_of(state: State) -> xr.Dataset:
     snapshot, grid, clock = _Snapshot(state), state.grid, state.clock
     time_type = TimeAxis(clock.labels[[0, -1]]).labels_or_missing().dtype
     units = dict.fromkeys(_TIMES, state.time_attrs.get("units", "1")) | dict.fromkeys(_SIZES, state.units or "1")
-    variables = {}
+    variables: dict[Any, xr.Variable] = {}
     for name, dtype in _TYPES.items():
         is_scalar = name == "global_pvalue" or (name == "critical_value" and snapshot.has_one_critical_value)
         dims, shape = ((), ()) if is_scalar else (grid.dims, grid.shape)
@@ -78,17 +77,27 @@ def result_of(state: State) -> xr.Dataset:
     for name, (dims, values, unit) in others.items():
         variables[name] = variable(name, dims, values, unit, _LONG_NAMES[name])
     attrs = state.attrs | {"absent_steps": clock.position + 1 - len(clock.labels)}
-    time = xr.Coordinates({state.dim: (state.dim, clock.labels, state.time_attrs)})
-    coords = xr.Coordinates({**time.variables, **grid.coords.variables}, {**time.xindexes, **grid.coords.xindexes})
-    return xr.Dataset(variables, coords, attrs)
+    time = xr.indexes.PandasIndex(clock.labels, state.dim)
+    coords = time.create_variables() | {name: each.copy(deep=False) for name, each in grid.coords.variables.items()}
+    coords[state.dim].attrs = state.time_attrs
+    indexes = {state.dim: time, **grid.coords.xindexes}
+    # The public constructor would spend a fifth of a step on aligning what is aligned.
+    return xr.Dataset._construct_direct(variables | coords, set(coords), attrs=attrs, indexes=indexes)
+
+
+class _Change(NamedTuple):
+    """The scaled residuals since each component's likeliest change."""
+
+    total: np.ndarray
+    values: np.ndarray
+    onset: np.ndarray
 
 
 class _Snapshot:
     """Each variable, flat, from what the latest step left."""
 
     def __init__(self, state: State) -> None:
-        self._reference, self._clock = state.watch.reference, state.clock
-        self._outlook, self._limits = state.watch.outlook, state.watch.limits
+        self._watch, self._reference, self._clock = state.watch, state.watch.reference, state.clock
         self.has_one_critical_value = self._reference.has_one_critical_value
 
     def get(self, name: str) -> np.ndarray:
@@ -98,8 +107,9 @@ class _Snapshot:
             return self._labels[np.where(self.changed, self._index_of(name), -1)]
         return getattr(self, name)
 
-    def _row(self, row: int) -> np.ndarray:
-        return from_tiles(self._outlook, len(self._reference.tested), row)
+    @cached_property
+    def _change(self) -> _Change:
+        return _Change(*self._watch.likeliest_changes())
 
     @cached_property
     def _labels(self) -> np.ndarray:
@@ -108,8 +118,8 @@ class _Snapshot:
     def _index_of(self, name: str) -> np.ndarray:
         if name in ("alarm_time", "change_time"):
             return self.alarm_index if name == "alarm_time" else self.change_index
-        count = np.maximum(self._row(step.RUN_COUNT), 1)
-        size = np.maximum(np.abs(self._row(step.RUN_SUM) / count), 1e-6)
+        count = np.maximum(self._change.values, 1)
+        size = np.maximum(np.abs(self._change.total / count), 1e-6)
         steps_per_value = self._clock.seen / np.maximum(self.values_seen, 1)
         reach = np.ceil(dating_quantile(self._reference.rule.alpha) / size**2 * steps_per_value).astype(np.int64)
         if name == "change_time_low":
@@ -118,24 +128,24 @@ class _Snapshot:
 
     @property
     def changed(self) -> np.ndarray:
-        return self._row(step.ALARMED) != 0
+        return self._watch.row(ALARM) != 0
 
     @property
     def direction(self) -> np.ndarray:
-        return np.sign(self._row(step.ALARMED))
+        return np.sign(self._watch.row(ALARM))
 
     @property
     def alarm_index(self) -> np.ndarray:
-        steps = np.abs(self._row(step.ALARMED)).astype(np.int64)
+        steps = np.abs(self._watch.row(ALARM)).astype(np.int64)
         return np.where(steps > 0, self._clock.history + steps - 1, -1)
 
     @property
     def change_index(self) -> np.ndarray:
-        return np.where(self._reference.tested, self._clock.history + self._row(step.ONSET).astype(np.int64), -1)
+        return np.where(self._reference.tested, self._clock.history + self._change.onset.astype(np.int64), -1)
 
     @property
     def values_seen(self) -> np.ndarray:
-        return self._row(step.SEEN)
+        return self._watch.row(COUNT)
 
     @property
     def long_run_deviation(self) -> np.ndarray:
@@ -143,12 +153,12 @@ class _Snapshot:
 
     @property
     def _values_since(self) -> np.ndarray:
-        count = self._row(step.RUN_COUNT)
+        count = self._change.values
         return np.where(count > 0, count.astype(np.float64), np.nan)
 
     @property
     def shift(self) -> np.ndarray:
-        return self.long_run_deviation * self._row(step.RUN_SUM) / self._values_since
+        return self.long_run_deviation * self._change.total / self._values_since
 
     @property
     def shift_error(self) -> np.ndarray:
@@ -157,15 +167,15 @@ class _Snapshot:
 
     @property
     def statistic(self) -> np.ndarray:
-        return np.where(self._reference.tested, self._row(step.STATISTIC), np.nan)
+        return np.where(self._reference.tested, self._watch.statistic(), np.nan)
 
     @property
     def critical_value(self) -> np.ndarray:
-        return np.fmax.reduce(self._limits) if self.has_one_critical_value else self._limits.copy()
+        return np.fmax.reduce(self._watch.limits) if self.has_one_critical_value else self._watch.limits.copy()
 
     @cached_property
     def _pvalues(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._reference.pvalues(self._row(step.STATISTIC))
+        return self._reference.pvalues(self._watch.statistic())
 
     @property
     def pvalue(self) -> np.ndarray:

@@ -12,8 +12,8 @@ from hdcp.engine.graph import Lazy, lazy
 from hdcp.kernels import monitor_sieve as kernels
 from hdcp.kernels.autoregression import fit_filter
 from hdcp.kernels.lanes import LANES
+from hdcp.kernels.monitor_detector import inverse_boundaries
 from hdcp.kernels.monitor_sieve import Basis, Plan
-from hdcp.kernels.monitor_step import inverse_boundaries
 from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling
 from hdcp.monitor.design import Terms
 from hdcp.monitor.innovations import draw_rows, innovation_pool, seasonal_spread

@@ -1,5 +1,6 @@
 """All that a monitor knows, and the step from one state to the next."""
 
+import copy
 import dataclasses
 from dataclasses import dataclass
 from typing import Any
@@ -44,14 +45,13 @@ class State:
         return dataclasses.replace(self, seen_before=self.clock.seen)
 
     def advanced(self, steps: Array, moments: Moments, regressors: xr.DataArray | None) -> "State":
-        """The state after `steps`. It takes over this one's memory, unless an error comes first."""
+        """The state after `steps`. This one stays as it is."""
         design = self.watch.reference.design
         shared = regressors.values.T if regressors is not None and self.regressors.are_shared else None
         own = [] if regressors is None or self.regressors.are_shared else list(regressors.data)
         terms, positions = design.terms(moments, shared), self.clock.lag_positions(moments)
         size = max(_SLAB_BYTES // (8 * self.grid.size * (1 + 2 * len(own) + 3 * len(design.lags))), 1)
-        # Reading a later slab may fail, and one step on a large grid cannot afford a copy.
-        watch = self.watch.copy() if len(positions) > size else self.watch
+        watch = copy.copy(self.watch)
         ratios, observed, infinite = [self.ratios], [self.observed], 0
         for start in range(0, len(positions), size):
             slab = slice(start, start + size)

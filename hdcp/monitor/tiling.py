@@ -1,5 +1,6 @@
 """The layout of a monitor's running figures in memory. The stored format does not depend on it."""
 
+import collections
 import weakref
 from typing import Any
 
@@ -32,17 +33,19 @@ class Recycler:
 
     def __init__(self, count: int, rows: int) -> None:
         self._shape = count, rows
-        self._stock = [_new_tiles(count, rows) for _ in range(2)]
-        self._holders: dict[int, weakref.ref[np.ndarray]] = {}
+        self._free = collections.deque((_new_tiles(count, rows) for _ in range(2)), maxlen=2)
+        for tiles in self._free:
+            tiles.fill(0)  # Else the first steps would pay for the pages.
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Recycler, self._shape
 
     def take(self) -> np.ndarray:
         """To keep the tiles, keep this very array, not a view of it."""
-        for place, tiles in enumerate(self._stock):
-            if place not in self._holders or self._holders[place]() is None:
-                lent = tiles.view()
-                self._holders[place] = weakref.ref(lent)
-                return lent
-        return _new_tiles(*self._shape)
+        try:
+            tiles = self._free.pop()
+        except IndexError:
+            tiles = _new_tiles(*self._shape)
+        lent = tiles.view()
+        weakref.finalize(lent, self._free.append, tiles)
+        return lent

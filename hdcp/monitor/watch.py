@@ -1,11 +1,12 @@
 """The numbers that a monitor keeps for each component, and how new steps change them."""
 
-import copy
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
 from hdcp.engine.blocks import Arrays
+from hdcp.engine.running import on_threads
+from hdcp.kernels import monitor_detector as detector
 from hdcp.kernels import monitor_step as step
 from hdcp.monitor.design import Design, Terms, rows_at
 from hdcp.monitor.tiling import Recycler, as_tiles, from_tiles
@@ -15,6 +16,7 @@ from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
 _LARGEST_ALLOWANCE = 2.5
+_WORK_PER_THREAD = 20_000  # Tiles times steps times terms. Less is bound by memory, and a thread only adds jitter.
 
 
 class Reference:
@@ -23,16 +25,9 @@ class Reference:
     def __init__(self, design: Design, cells: Arrays, law: TabulatedLaw, weights: np.ndarray, rule: Rule) -> None:
         self.design, self.cells, self.law, self.weights, self.rule = design, cells, law, weights, rule
         self.tested = cells["status"] == Status.TESTED
-
-    @cached_property
-    def _scoring(self) -> list[np.ndarray]:
-        return [self.cells[name][self.tested] for name in ("dof", "gain", "group")]
-
-    @cached_property
-    def has_one_critical_value(self) -> bool:
-        """So it is for the papers' methods, unless gaps give the histories different lengths."""
-        dof, gain, _ = self._scoring
-        return bool(len(dof) and np.isinf(dof).all() and gain.min() == gain.max())
+        self._scoring = dof, gain, _ = [cells[name][self.tested] for name in ("dof", "gain", "group")]
+        # So it is for the papers' methods, unless gaps give the histories different lengths.
+        self.has_one_critical_value = bool(len(dof) and np.isinf(dof).all() and gain.min() == gain.max())
 
     def scores(self, statistic: np.ndarray) -> np.ndarray:
         """Of the tested components."""
@@ -63,7 +58,7 @@ class Reference:
 
 
 class Watch:
-    """The running detectors. `outlook` and `limits` are replaced, never changed, so results may keep them."""
+    """The running detectors. Their arrays are replaced, never changed, so a shallow copy keeps the present state."""
 
     def __init__(
         self, reference: Reference, allowances: np.ndarray, running: np.ndarray, recent: np.ndarray, seen: int
@@ -77,22 +72,28 @@ class Watch:
         self.model = step.Model(
             cells["coefficients"], drifting, cells["whitening"], seasons, scales, reference.weights, allowances
         )
-        self._level, self._outlooks = np.nan, Recycler(len(self.running), len(step.OUTLOOK))
-        self._judge_again()
+        self._level, self._spares = np.nan, Recycler(*self.running.shape[:2])
         self._set_level()
-        self._judge_again()
 
     @classmethod
     def start(cls, reference: Reference, recent: np.ndarray, history: int, horizon: int) -> "Watch":
         """The smallest allowance is half of about the smallest shift that can be found."""
         smallest = min(2.5 * np.sqrt(1 / history + 1 / horizon), 0.5)
-        running = np.zeros((step.FIRST_DRIFT + len(reference.design.drifting), len(reference.tested)), np.float32)
-        return cls(reference, np.geomspace(smallest, _LARGEST_ALLOWANCE, step.RUNS), running, recent, 0)
+        running = np.zeros((detector.FIRST_DRIFT + len(reference.design.drifting), len(reference.tested)))
+        return cls(reference, np.geomspace(smallest, _LARGEST_ALLOWANCE, detector.RUNS), running, recent, 0)
 
-    def copy(self) -> "Watch":
-        twin = copy.copy(self)
-        twin.running, twin.model = self.running.copy(), self.model._replace(scales=self.model.scales.copy())
-        return twin
+    def row(self, row: int) -> np.ndarray:
+        """One of the running figures, for each component."""
+        return from_tiles(self.running, len(self.reference.tested), row)
+
+    def statistic(self) -> np.ndarray:
+        low, high = self.row(detector.LOW), self.row(detector.HIGH)
+        return np.maximum(high, -low) if len(self.model.weights) else high - low
+
+    def likeliest_changes(self) -> np.ndarray:
+        """Rows: the sum, the count and the first step of the scaled residuals since each component's change."""
+        tiles = detector.likeliest_changes(self.running, self.model.scales, self.model.weights)
+        return from_tiles(tiles, len(self.reference.tested))
 
     def advance(
         self, values: np.ndarray, terms: Terms, regressors: list[np.ndarray], positions: np.ndarray
@@ -120,10 +121,12 @@ class Watch:
         steps = step.Steps(
             values, np.ascontiguousarray(terms.shared), np.ascontiguousarray(own), terms.seasons, self.seen
         )
-        outlook = self._outlooks.take()
-        ratios, infinite = step.advance(self.model, steps, self.running, outlook)
-        self.outlook, self.seen = outlook, self.seen + len(values)
-        return ratios.max(axis=1), infinite
+        after = self._spares.take()
+        work = partial(step.advance, self.model, steps, self.running, after)
+        fewest = max(_WORK_PER_THREAD // (max(len(values), 1) * len(self.model.coefficients)), 1)
+        ratios, infinite = zip(*on_threads(work, len(self.running), fewest), strict=True)
+        self.running, self.seen = after, self.seen + len(values)
+        return np.max(ratios, axis=(0, 2)), sum(infinite)
 
     def _judge_again(self) -> np.ndarray:
         nothing = np.empty((0, len(self.reference.tested)))
@@ -133,10 +136,11 @@ class Watch:
         """Benjamini and Hochberg's cut-off only rises, as p-values only fall: no alarm is ever taken back."""
         reference, level = self.reference, self.reference.rule.alpha
         if reference.rule.control == "fdr" and reference.tested.any():
-            pvalues = reference.pvalues(from_tiles(self.outlook, len(reference.tested), step.STATISTIC))[0]
+            pvalues = reference.pvalues(self.statistic())[0]
             level = FalseDiscoveryTable(count_pvalues(pvalues, False)).cutoff(level)
         if level == self._level:
             return False
         self._level, self.limits = level, reference.limits(level)
-        self.model.scales[:, step.LIMIT] = as_tiles(np.minimum(self.limits, 1e30)[None], np.nan)[:, 0]
+        self.model = self.model._replace(scales=self.model.scales.copy())
+        self.model.scales[:, detector.LIMIT] = as_tiles(np.minimum(self.limits, 1e30)[None], np.nan)[:, 0]
         return True

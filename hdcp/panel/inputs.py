@@ -71,13 +71,15 @@ def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:
         raise InputError(
             f"The data are empty: the dimension {empty!r} has length 0. Check the selection that made them."
         )
-    time, order = read_time(array.get_index(dim), dim)
-    array = _as_numbers(array).transpose(dim, ...)
+    index = array.get_index(dim)
+    time, order = read_time(index, dim)
+    array = _as_numbers(array if array.dims[0] == dim else array.transpose(dim, ...))
     if order is not None:
         is_reversed = np.all(np.diff(order) == -1)
         array = array.isel({dim: slice(None, None, -1) if is_reversed else order})
-    labels = xr.Variable(dim, time.labels, array[dim].attrs, array[dim].encoding)
-    return Panel(array.assign_coords({dim: labels}), time)
+    if dim not in array.xindexes or (type(index), index.dtype) != (type(time.labels), time.labels.dtype):
+        array = array.assign_coords({dim: xr.Variable(dim, time.labels, array[dim].attrs, array[dim].encoding)})
+    return Panel(array, time)
 
 
 def _as_data_array(data: Any, dim: str) -> xr.DataArray:

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 
 from hdcp.kernels import lanes
@@ -6,8 +7,6 @@ from hdcp.kernels.lanes import LANES, load, store
 
 
 def run(function, *rows):
-    import numba
-
     inner = subroutine(function)
 
     @numba.njit
@@ -27,6 +26,14 @@ def test_arithmetic_and_masks_follow_numpy():
     x, y = np.random.default_rng(0).standard_normal((2, LANES)).astype(np.float32)
     chosen = np.where((x > y) | ~(x >= -1) & (y > 0.5), abs(x) / (2 + y * y), -np.floor(x))
     np.testing.assert_allclose(run(formula, x, y), np.maximum(chosen, -1) - np.minimum(abs(y), 0.7), atol=1e-6)
+
+
+def test_any_lane_sees_each_single_lane():
+    @numba.njit
+    def rows_with_a_positive_value(tile):
+        return [lanes.any_lane(load(tile, row) > 0) for row in range(len(tile))]
+
+    assert rows_with_a_positive_value(np.eye(LANES + 1, LANES, dtype=np.float32)) == [True] * LANES + [False]
 
 
 def test_log_and_exp_reach_single_precision():
