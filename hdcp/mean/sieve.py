@@ -19,8 +19,6 @@ from hdcp.stats.resampled import add_scores, group_of, new_tally
 from hdcp.stats.tuning import Pilot, Tuning, choose_order, sample_size, tune
 
 _DRIFTING_TERMS = 3.0  # A mean, a slope and a bend.
-# Slow noise goes on below the lowest frequency that a record shows, so its replicates get more of it than was fitted.
-_SLOW_ORDER, _SLOW_ALLOWANCE = 8, 1.5
 
 
 class _Coarse(NamedTuple):
@@ -74,7 +72,7 @@ class OneChange(Bootstrap):
         assert tuning is not None
         record, words = new_tally(replicates), sign_words(self.seed, "signs", replicates, len(block))
         draws = uniforms(self.seed, "steps", replicates, min(len(block), LONGEST) if self._redraws(tuning) else 0)
-        terms = self._terms + (_SLOW_ALLOWANCE if tuning.order >= _SLOW_ORDER else 0)
+        terms = self._terms + tuning.allowance
         for series in prepare(block, self.model)[1]:
             coarse = self._coarse(series)
             tile = coarse.tile

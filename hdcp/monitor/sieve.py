@@ -155,7 +155,8 @@ class SieveCalibration(Calibration):
         present, inverse, unit = self._boundary(fit, tile, tuning.weights)
         basis = _as_basis(terms, np.vstack([rows >= 0, present]), length)
 
-        coefficients, innovations = fit_filter(tile.values, tile.lengths, tuning.order, design.slow_terms)
+        slow_terms = design.slow_terms + tuning.allowance
+        coefficients, innovations = fit_filter(tile.values, tile.lengths, tuning.order, slow_terms)
         dynamics = coefficients
         if design.lags:
             dynamics = fit_filter(static.values, tile.lengths, design.memory, design.slow_terms)[0]

@@ -22,6 +22,7 @@ _SLOW_AFTER = 3  # Orders in a row that fall short.
 _STANDARD_ERRORS, _TAIL_ERRORS = 2.5, 3.5
 # In the logarithm of the long-run variance. Too little costs false alarms, too much only power.
 _SHORTFALL, _EXCESS = 0.03, 0.2
+_SLOW_ORDER, _SLOW_ALLOWANCE = 8, 1.5
 _LOPSIDED = 0.06  # The mean sign of centred values with a skewness of about 0.45.
 
 
@@ -32,6 +33,11 @@ class Tuning:
     """The median log of long-run variance over variance, and the share of its spread that is sampling error."""
     is_skewed: bool = False
     """If so, random signs alone give tails that are too light."""
+
+    @property
+    def allowance(self) -> float:
+        """More `terms` for the filter of the replicates: slow noise goes on below the lowest frequency of a record."""
+        return _SLOW_ALLOWANCE if self.order >= _SLOW_ORDER else 0.0
 
 
 class Pilot(NamedTuple):
