@@ -1,12 +1,12 @@
 """Change-point inference on high-dimensional panels and yearly curves."""
 
 from importlib import import_module as _import_module
-from importlib.metadata import version as _version
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from hdcp.errors import HdcpError, HdcpWarning, InputError
 from hdcp.report import accessor as _accessor  # noqa: F401  Registers `result.hdcp`.
 from hdcp.status import Status
+from hdcp.versions import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from hdcp import datasets, methods, projections, simulate
@@ -20,7 +20,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.mean import MeanMonitor
     from hdcp.monitor.regression import RegressionMonitor
 
-__version__ = _version("hdcp")
+__version__ = _VERSION
 
 __all__ = [
     "HdcpError",

@@ -9,6 +9,7 @@ import numpy as np
 from hdcp.errors import InputError
 
 MOST_RESAMPLES = 1_000_000
+MOST_CHANGES = 50
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -15,7 +15,7 @@ from dask.utils import format_bytes, parse_bytes
 from hdcp.cli.progress import cluster_progress, local_progress
 from hdcp.engine.checkpoints import checkpoint
 from hdcp.engine.running import PROCESS_BYTES, active_client
-from hdcp.engine.staging import Scratch
+from hdcp.engine.scratch import Scratch
 from hdcp.errors import HdcpError, InputError
 
 _LARGEST_RESULT = 64 * 2**20  # In bytes. A larger one goes to disk block by block.

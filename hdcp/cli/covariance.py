@@ -8,18 +8,17 @@ import xarray as xr
 import hdcp
 from hdcp.cli import options
 from hdcp.cli.running import run_analysis
+from hdcp.cli.values import PERIOD, read_field, read_period
 from hdcp.errors import InputError
 
 _COUNTED, _WEIGHTED = ("pca", "sparse_pca", "random", "lags"), ("pca", "sparse_pca", "mean", "groups")
 
 
 def _period(context: click.Context, parameter: click.Parameter, text: str | None) -> slice | None:
-    if text is None:
-        return None
-    ends = text.split("/" if "/" in text else ":")
-    if len(ends) != 2:
-        raise click.BadParameter(f"{text!r} is not FIRST:LAST, such as 1961:1990. With times of day, use FIRST/LAST.")
-    return slice(*(end.strip() or None for end in ends))
+    period = None if text is None else read_period(text)
+    if text is not None and period is None:
+        raise click.BadParameter(f"{text!r} is not {PERIOD}.")
+    return period
 
 
 @click.command()
@@ -63,25 +62,13 @@ def _analyse(
             raise InputError(f"{option} goes with {', '.join(kinds)}, but the projections are {name!r}. Drop it.")
     arguments: list[Any] = [] if count is None else [count]
     if groups:
-        arguments = [groups if groups in data.coords else _read(groups, data, "a coordinate of the input")]
+        is_named = groups in data.coords
+        arguments = [groups if is_named else read_field(groups, data, None, "--groups", "a coordinate of the input")]
     if groups or name in (*_COUNTED, "mean", "each"):
         settings: dict[str, Any] = {"weights": "area"} if area else {"seed": rest["seed"]} if name == "random" else {}
         recipe = getattr(hdcp.projections, name)(*arguments, **settings)
     else:
-        recipe = _read(name, data, "one of pca, sparse_pca, mean, each, random and lags")
+        recipe = read_field(
+            name, data, "projections", "--projections", "one of pca, sparse_pca, mean, each, random and lags"
+        )
     return hdcp.covariance_change(data, projections=recipe, **rest)
-
-
-def _read(path: str, data: xr.DataArray, alternative: str) -> xr.DataArray:
-    """The file's variable `projections`, or its only one that has no time."""
-    try:
-        file = xr.open_dataset(path)
-    except (OSError, ValueError):
-        raise InputError(f"{path!r} is neither {alternative} nor a NetCDF or Zarr file that can be read.") from None
-    with file:
-        shared = set(data.dims) - {"time"}
-        maps = [name for name, each in file.items() if each.ndim and set(each.dims) - {"projection"} <= shared]
-        maps = ["projections"] if "projections" in file else maps or list(file)
-        if len(maps) != 1:
-            raise InputError(f"{path} must hold one variable on the input's grid, but has {maps}. Save just that one.")
-        return file[maps[0]].load()

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import hdcp
-from hdcp.cli.running import Outputs
+from hdcp.cli.outputs import Outputs
 from hdcp.io.saving import RESULT_SUFFIXES, check_target, whole
 
 _FOLDER = Path("hdcp-demo")

@@ -1,14 +1,17 @@
 """`hdcp gradual`."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
 import click
+import xarray as xr
 from click.core import ParameterSource
 
 import hdcp
 from hdcp.cli import options
 from hdcp.cli.running import run_analysis
+from hdcp.cli.values import PERIOD, read_field, read_period
 from hdcp.errors import InputError
 
 _CURVE_OPTIONS = ("year_start", "max_missing", "smooth")
@@ -27,7 +30,7 @@ _question = options.together(
         default="two-sided",
         help="Test any deviation, a rise or a fall.",
     ),
-    click.option("--weights", help="Test the mean over the domain: area, equal, or a file with weights."),
+    click.option("--weights", help="Test the mean over the domain: area, equal, a coordinate, or a file."),
 )
 _curves = options.together(
     click.option(
@@ -63,7 +66,6 @@ def _analyse(
     data: Any, *, benchmark: str, by: tuple[str, ...], weights: str | None, curves: bool | None, **given: Any
 ) -> Any:
     from hdcp.gradual.api import METHODS  # These are slow to import.
-    from hdcp.gradual.phases import is_sub_yearly
     from hdcp.methods._base import resolve
     from hdcp.panel.inputs import as_panel
 
@@ -72,47 +74,28 @@ def _analyse(
     asked = [f"--{name.replace('_', '-')}" for name in _CURVE_OPTIONS if source(name) is ParameterSource.COMMANDLINE]
     if asked and curves is False:
         raise InputError(f"{asked[0]} shapes the yearly curves, and --no-curves makes none. Leave one of them out.")
-    if curves or asked or (curves is None and is_sub_yearly(as_panel(data, "time", fewest=1).time)):
+    if curves or asked or (curves is None and as_panel(data, "time", fewest=1).time.is_sub_yearly):
         data = hdcp.to_curves(data, **curve_options)
     return hdcp.gradual_change(
         data,
-        benchmark=_read_benchmark(benchmark, data.name),
+        benchmark=_read_benchmark(benchmark, data),
         by=[name.strip() for names in by for name in names.split(",")],
-        weights=weights if weights in (None, "area", "equal") else _read_field(weights, None, "--weights"),
+        weights=_read_weights(weights, data),
         method=type(resolve(given.pop("method"), METHODS))(bandwidth=given.pop("bandwidth")),
         **given,
     )
 
 
-def _read_benchmark(text: str, variable: Any) -> Any:
+def _read_benchmark(text: str, data: xr.DataArray) -> Any:
     if text == "initial":
         return text
-    if Path(text).exists():
-        return _read_field(text, variable, "--benchmark")
-    ends = next((text.split(mark) for mark in ("/", "..", ",", ":") if text.count(mark) == 1), None)
-    if ends is None and len(text) == 9 and text[4] == "-" and text.replace("-", "").isdigit():
-        ends = text.split("-")
-    if ends is not None and not text.endswith((".nc", ".zarr")):
-        return slice(*(end.strip() or None for end in ends))
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(
-            "--benchmark must be a period such as 1961:1990, 'initial', a number or a file that exists, "
-            f"but is {text!r}."
-        ) from None
+    if not Path(text).exists():
+        with contextlib.suppress(ValueError):
+            return read_period(text) or float(text)
+    return read_field(text, data, data.name, "--benchmark", f"{PERIOD}, 'initial', a number,").squeeze(drop=True)
 
 
-def _read_field(path: Any, variable: Any, option: str) -> Any:
-    """The file's only variable, or the one that is named as the data are."""
-    import xarray as xr
-
-    try:
-        dataset = xr.load_dataset(path, engine="zarr" if Path(path).is_dir() else None)
-    except (OSError, ValueError):
-        ways = "area, equal or a NetCDF or Zarr file" if option == "--weights" else "a NetCDF or Zarr file"
-        raise InputError(f"Cannot read {option} {path}. Give {ways}.") from None
-    names = [variable] if variable in dataset.data_vars else list(dataset.data_vars)
-    if len(names) != 1:
-        raise InputError(f"{option} {path} has the variables {names}. Give a file with a single one.")
-    return dataset[names[0]].squeeze(drop=True)
+def _read_weights(text: str | None, data: xr.DataArray) -> Any:
+    if text in (None, "area", "equal") or text in data.coords:
+        return text
+    return read_field(str(text), data, None, "--weights", "area, equal, a coordinate,").squeeze(drop=True)

@@ -10,7 +10,9 @@ import xarray as xr
 
 import hdcp
 from hdcp.cli import options
-from hdcp.cli.running import Outputs, Source, take
+from hdcp.cli.outputs import Outputs
+from hdcp.cli.running import take
+from hdcp.cli.source import Source
 from hdcp.errors import InputError
 
 _REGRESSION_OPTIONS = ("lags", "eta", "trimming")
@@ -74,7 +76,7 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
     from hdcp.cli.dry_run import rehearse
     from hdcp.monitor.store import check_writable
 
-    source, outputs, computing = take(Source, given), take(Outputs, given), take(Computing, given)
+    source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     check_writable(state, (), outputs.overwrite)
     elsewhere = given.pop("regressors_from")
     own = {name: value for name in _REGRESSION_OPTIONS if (value := given.pop(name)) is not None}
@@ -106,7 +108,7 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
     from hdcp.cli.computing import Computing
     from hdcp.panel.inputs import as_panel
 
-    source, outputs, computing = take(Source, given), take(Outputs, given), take(Computing, given)
+    source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     loaded: Any = hdcp.load_monitor(state)
     known = loaded._state
     with computing.session():
@@ -140,7 +142,7 @@ def _open(source: Source, until: str | None, fitted_variable: str = "") -> xr.Da
         data = dataclasses.replace(source, variable=fitted_variable).open()
     if fitted_variable and not source.variable and data.name != fitted_variable:
         raise InputError(
-            f"The monitor watches {fitted_variable!r}, but {source.source} holds {data.name!r}. "
+            f"The monitor watches {fitted_variable!r}, but {source.path} holds {data.name!r}. "
             f"If that is the same quantity, pass --variable {data.name}."
         )
     if until is None:
@@ -155,9 +157,9 @@ def _regressors(source: Source, elsewhere: str | None, names: Sequence[str]) -> 
         if elsewhere:
             raise InputError(f"--regressors-from is {elsewhere}, but no regressor is named. Use --regressor in init.")
         return {}
-    path = elsewhere or source.source
+    path = elsewhere or source.path
     try:
-        found = {name: dataclasses.replace(source, source=path, variable=name).open() for name in names}
+        found = {name: dataclasses.replace(source, path=path, variable=name).open() for name in names}
     except InputError as error:
         raise InputError(
             f"The regressors {list(names)} are needed; --regressors-from names their file. {error}"

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdcp.covariance.alignment import DIM
 from hdcp.covariance.asymptotic import MOST_OMNIBUS_PAIRS, Asymptotic
 from hdcp.covariance.directions import Directions
 from hdcp.covariance.pairs import MOMENTS, PairTests
 from hdcp.covariance.preparation import Model, prepare
 from hdcp.covariance.projecting import Projected, project
-from hdcp.engine.blocks import Arrays
+from hdcp.covariance.vectors import DIM
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.engine.slabs import batches
-from hdcp.errors import InputError
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Census, Rule, decide, global_pvalue, take_census
 from hdcp.panel.inputs import Panel
@@ -48,10 +47,10 @@ _LONG_NAMES = results.LONG_NAMES | {
 
 def without_clashes(panel: Panel) -> Panel:
     """Scalar coordinates, such as a grid mapping named `projection`, give way to the result's own."""
-    for name in _OWN_LABELS:
-        if name in panel.data.dims or (name in panel.data.coords and panel.data[name].ndim):
-            raise InputError(f"The data have a coordinate or dimension {name!r}, which the result needs. Rename it.")
-    return dataclasses.replace(panel, data=panel.data.drop_vars(_OWN_LABELS, errors="ignore"))
+    scalars = [name for name in _OWN_LABELS if name in panel.data.coords and not panel.data[name].ndim]
+    panel = dataclasses.replace(panel, data=panel.data.drop_vars(scalars))
+    panel.reserve(_OWN_LABELS)
+    return panel
 
 
 def analyse(

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from hdcp.checks import check_between, check_flag, check_integer, check_resampling
+from hdcp.checks import MOST_CHANGES, check_between, check_flag, check_integer, check_resampling
 from hdcp.covariance import recipes
 from hdcp.covariance.analysis import analyse, without_clashes
 from hdcp.covariance.asymptotic import Asymptotic
@@ -25,7 +25,6 @@ from hdcp.stats.bridges import Weighting
 
 _METHODS: tuple[type[Method], ...] = (CovarianceBootstrap, CovarianceAsymptotic)
 _NAMED = (recipes.pca, recipes.sparse_pca, recipes.mean, recipes.each, recipes.random, recipes.lags)
-_MOST_CHANGES = 50
 
 
 def covariance_change(
@@ -93,7 +92,7 @@ def covariance_change(
     rule, settings, recipe = Rule(alpha, control), resolve(method, _METHODS), _recipe(projections)
     needs_replicates = control == "fwer" and isinstance(settings, CovarianceBootstrap)
     check_resampling(n_resamples, seed, alpha if needs_replicates else None)
-    check_integer("max_changes", max_changes, 1, _MOST_CHANGES)
+    check_integer("max_changes", max_changes, 1, MOST_CHANGES)
     check_flag("trend", trend)
     procedure = _procedure(settings, weight, int(n_resamples), int(seed))
 
@@ -106,7 +105,7 @@ def covariance_change(
 
     record = settings_of(settings) | recipe.settings() | {"weight": float(weight), "max_changes": max_changes}
     record |= {"learning_start": steps.start, "learning_stop": steps.stop, "season": done, "trend": trend}
-    record |= {"alpha": float(alpha), "control": control, "n_resamples": n_resamples, "seed": seed}
+    record |= rule.settings(n_resamples, seed)
     return analyse(panel, directions, model, tests, rule, attributes(panel, "covariance_change", record))
 
 

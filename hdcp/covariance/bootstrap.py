@@ -12,14 +12,15 @@ import numpy as np
 from hdcp.covariance.crises import find_episodes, largest_coefficient, least_variance, linear_memory, variance_of_step
 from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.kernels.bilinear import block_replicates
 from hdcp.kernels.lanes import LANES
 from hdcp.methods.covariance import CovarianceBootstrap
 from hdcp.stats.bridges import bridge
 from hdcp.stats.draws import uniforms
 from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_tallies, new_tally
+from hdcp.stats.scores import score_of
 
 _LARGEST_COEFFICIENT = 0.9
 _COST_OF_INFLATION = 3.7  # In degrees of freedom, as for the sieve of the mean.
@@ -80,7 +81,7 @@ class Bootstrap(Procedure):
                 continue
             (blocked, coefficient), factors = self._fit(pair), self.weighting.factors(len(pair.products))
             peak, variance, dof = _studentise(blocked, coefficient, signs, factors)
-            scores = (dof * np.log1p(self.weighting.gain * peak**2 / variance / dof)).astype(np.float32)
+            scores = score_of(peak, dof, self.weighting.gain / variance).astype(np.float32)
             add_scores(record, replicates, scores[: len(replicates), None], np.array([self.group(pair)]))
         return record
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdcp.covariance.alignment import DIM, as_vectors, check_numbers, on_grid
+from hdcp.covariance.vectors import DIM, as_vectors
 from hdcp.engine.blocks import Array
 from hdcp.engine.graph import Lazy
 from hdcp.errors import InputError
 from hdcp.panel.inputs import Panel
 from hdcp.panel.season import Season
+from hdcp.panel.weights import read_weights
 from hdcp.stats.draws import normals, uniforms
 
 MOST_PROJECTIONS = 200
@@ -59,7 +60,6 @@ class Given(Projection):
 
     def directions(self, panel: Panel, learning: slice, season: Season | None) -> Directions:
         vectors = as_vectors(self.vectors, panel)
-        check_numbers(vectors, "projections")
         check_count(vectors.sizes[DIM])
         labels = _storable(vectors[DIM].to_numpy())
         if len(set(labels)) < len(labels):
@@ -85,7 +85,7 @@ class Groups(Projection):
     weights: Any
 
     def directions(self, panel: Panel, learning: slice, season: Season | None) -> Directions:
-        labels = on_grid(self.labels, panel, "group labels").to_numpy()
+        labels = panel.on_grid(self.labels, "group labels").set_dims(panel.grid.sizes).to_numpy()
         flat = pd.Series(labels.ravel())
         codes, names = pd.factorize(flat.mask(flat == ""), sort=True)
         if not len(names):
@@ -144,31 +144,9 @@ class Lags(Projection):
         return Directions(lags, np.ones((len(lags), *panel.data.shape[1:])), lags=lags)
 
 
-def cosine_of_latitude(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
-    for name, values in data.coords.items():
-        is_named = str(name).lower() in ("lat", "lats", "latitude", "nav_lat", "tlat", "xlat")
-        if is_named or values.attrs.get("standard_name") == "latitude" or values.attrs.get("units") == "degrees_north":
-            cosine: Any = np.cos(np.deg2rad(values.astype(np.float64)))
-            return cosine.clip(min=0).rename("area_weight").drop_attrs(deep=False)
-    raise InputError(
-        f"Area weights need a latitude, and none of the coordinates {list(data.coords)} is one. "
-        "Name it 'lat', or pass the cells' areas as weights."
-    )
-
-
 def cell_weights(weights: Any, panel: Panel) -> Array:
     """The option `weights` as an array over the components."""
-    if weights is None:
-        return np.ones(panel.data.shape[1:])
-    is_area = isinstance(weights, str) and weights == "area" and "area" not in panel.data.coords
-    values = on_grid(cosine_of_latitude(panel.data) if is_area else weights, panel, "weights")
-    check_numbers(values, "weights")
-    if values.chunks is None and ((values < 0).any() or not (values > 0).any()):
-        raise InputError(
-            f"The weights must not be negative or all zero, but range from {float(values.min()):g} to "
-            f"{float(values.max()):g}. For a contrast, pass the vector itself as projections."
-        )
-    return values.fillna(0).data
+    return read_weights(panel, "equal" if weights is None else weights).set_dims(panel.grid.sizes).data
 
 
 def check_count(count: int) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hdcp.covariance.directions import Directions, Projection, cell_weights
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays, added, side_by_side
 from hdcp.errors import InputError
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import screen
@@ -117,19 +118,15 @@ def _compressed(panel: Panel, learning: slice, sample: _Sample, weights: Any, ro
     places = blocks.alongside(np.arange(panel.components).reshape(1, *panel.data.shape[1:]))
     given = sample, blocks.alongside(cell_weights(weights, panel)[None])
     if blocks.length * blocks.components <= GATHERED_VALUES:
-        return lazy(_compress_whole, blocks.map(_combine, *given, places).reduce(_side_by_side), rows)
+        return lazy(_compress_whole, blocks.map(_combine, *given, places).reduce(side_by_side), rows)
     steps = np.unique(np.linspace(0, blocks.length - 1, _MOST_GRAM_STEPS).round().astype(np.int64))
-    vectors = lazy(leading_vectors, blocks.map(_gram, *given, steps).reduce(_add_grams).get("gram"), rows)
-    return blocks.after(vectors).map(_combine, *given, places, steps, vectors).reduce(_side_by_side)
+    vectors = lazy(leading_vectors, blocks.map(_gram, *given, steps).reduce(added).get("gram"), rows)
+    return blocks.after(vectors).map(_combine, *given, places, steps, vectors).reduce(side_by_side)
 
 
 def _gram(block: np.ndarray, sample: _Sample, weights: np.ndarray, steps: np.ndarray) -> Arrays:
     values = sample.anomalies(block)[steps] * np.sqrt(weights)
     return {"gram": values @ values.T}
-
-
-def _add_grams(parts: list[Arrays]) -> Arrays:
-    return {"gram": sum((part["gram"] for part in parts[1:]), parts[0]["gram"])}
 
 
 def _combine(
@@ -144,10 +141,6 @@ def _combine(
     values = sample.anomalies(block) * np.sqrt(weights)
     rows = values if vectors is None else vectors @ values[steps]
     return {"rows": rows, "places": places[0], "roots": np.sqrt(weights[0])}
-
-
-def _side_by_side(parts: list[Arrays]) -> Arrays:
-    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
 
 def _compress_whole(parts: Arrays, rows: int) -> Arrays:

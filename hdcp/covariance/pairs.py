@@ -10,7 +10,7 @@ from hdcp.covariance.directions import Directions
 from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
 from hdcp.covariance.segmentation import DEEPEST, interval, locate, search, split_further
-from hdcp.engine.blocks import Arrays
+from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
 
 INDICES = ("change_index", "low_index", "high_index")

@@ -10,6 +10,7 @@ from hdcp.covariance.preparation import Series
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.stats.bridges import Weighting
+from hdcp.stats.scores import score_of, statistic_of
 from hdcp.status import Status
 
 
@@ -46,16 +47,15 @@ class Finding(NamedTuple):
 
     @property
     def score(self) -> float:
-        squared = self.statistic**2
-        fitted = self.gain * squared if np.isinf(self.dof) else self.dof * np.log1p(self.gain * squared / self.dof)
-        return max(max(fitted, self.least_gain * squared) - self.penalty, 0.0)
+        statistic = self.statistic
+        fitted = float(score_of(statistic, self.dof, self.gain))
+        return max(max(fitted, self.least_gain * statistic**2) - self.penalty, 0.0)
 
     def statistic_with(self, score: float) -> float:
         """The statistic that would have this score."""
         score += self.penalty
-        with np.errstate(over="ignore", divide="ignore"):
-            fitted = (score if np.isinf(self.dof) else self.dof * np.expm1(score / self.dof)) / self.gain
-            return float(np.sqrt(min(fitted, score / np.float64(self.least_gain))))
+        bounded = np.sqrt(score / self.least_gain) if self.least_gain else np.inf
+        return float(min(statistic_of(score, self.dof, self.gain), bounded))
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ import numpy as np
 
 from hdcp.covariance.cycles import parts_of_cycle
 from hdcp.covariance.directions import Directions, check_not_zero
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays, added, stacked
 from hdcp.engine.slabs import Slabs
 from hdcp.kernels.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
 from hdcp.panel.inputs import Panel
+from hdcp.panel.screening import first_fault
 from hdcp.panel.season import Season
 from hdcp.status import Status
 
@@ -44,17 +45,17 @@ def project(panel: Panel, directions: Directions, season: Season | None) -> tupl
     first = slabs if directions.learnt is None else slabs.after(directions.learnt)
     columns = first.fold(_project_raw, _join_raw, weights)
     flags = columns.map(_flags)
-    totals = columns.map(_summarise_column, weights).reduce(_add)
+    totals = columns.map(_summarise_column, weights).reduce(added)
 
     wanted = lazy(_has_own_gaps, totals)
     cycle = lazy(np.asarray, np.zeros(len(panel.time), np.int64) if season is None else parts_of_cycle(season))
-    means = slabs.only_if(wanted).fold(_sum_cells, _add, cycle, wanted=wanted).map(_cell_means, flags)
+    means = slabs.after(wanted, only_if_true=True).fold(_sum_cells, added, cycle, wanted=wanted).map(_cell_means, flags)
     # The last pass waits for all means, or the chunks that it reads would wait for them in memory.
     ready = means.map(bool).reduce(any)
-    filled = slabs.only_if(lazy(bool, ready)).fold(_project_filled, _in_time, cycle, means, weights, wanted=wanted)
+    filled = slabs.after(ready, only_if_true=True).fold(_project_filled, stacked, cycle, means, weights, wanted=wanted)
 
     labels = directions.labels if directions.learnt is None else None
-    projected = lazy(_finish, totals, filled.reduce(_add), directions.are_averages, labels)
+    projected = lazy(_finish, totals, filled.reduce(added), directions.are_averages, labels)
     return projected, weights.map(_as_used, flags, lazy(getattr, projected, "divisors"))
 
 
@@ -79,17 +80,8 @@ def _project_raw(pieces: list[np.ndarray], steps: slice, weights: np.ndarray) ->
     return {"sums": sums, "counts": counts, "flags": flags, "size": largest + np.zeros(len(weights))}
 
 
-def _in_time(parts: list[Arrays]) -> Arrays:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _add(parts: list[Arrays]) -> Arrays:
-    parts = [part for part in parts if part]
-    return {name: sum((part[name] for part in parts[1:]), parts[0][name]) for name in parts[0]} if parts else {}
-
-
 def _join_raw(parts: list[Arrays]) -> Arrays:
-    joined = _in_time([{name: part[name] for name in ("sums", "counts")} for part in parts])
+    joined = stacked([{name: part[name] for name in ("sums", "counts")} for part in parts])
     return joined | {"flags": np.bitwise_or.reduce([part["flags"] for part in parts]), "size": parts[0]["size"]}
 
 
@@ -154,7 +146,7 @@ def _project_filled(
             "absolute_weight": present @ np.abs(used),
             "squared_weight": present @ used**2,
         }
-        strips = _add([strips, sums])
+        strips = added([strips, sums])
     return strips
 
 
@@ -191,8 +183,7 @@ def _finish(totals: Arrays, filled: Arrays, are_averages: bool, labels: np.ndarr
         Status.NOT_FINITE: ~has_data & (totals["weighted_infinite_cells"] > 0),
         Status.CONSTANT: (spread <= _ROUNDING * totals["size"]) & (kept.sum(axis=0) > 1),
     }
-    status = np.select(list(faults.values()), list(faults), Status.TESTED).astype(np.int8)
-    return Projected(values / divisors, coverage, status, divisors, int(totals["infinite_cells"]))
+    return Projected(values / divisors, coverage, first_fault(faults), divisors, int(totals["infinite_cells"]))
 
 
 def _as_used(weights: np.ndarray, flags: np.ndarray, divisors: np.ndarray) -> Arrays:

@@ -5,17 +5,9 @@ from typing import Any
 import xarray as xr
 
 from hdcp.checks import check_between, check_choice, check_integer
-from hdcp.covariance.directions import (
-    MOST_PROJECTIONS,
-    Each,
-    Groups,
-    Lags,
-    Mean,
-    Projection,
-    Random,
-    cosine_of_latitude,
-)
+from hdcp.covariance.directions import MOST_PROJECTIONS, Each, Groups, Lags, Mean, Projection, Random
 from hdcp.covariance.learning import Principal, SparsePrincipal
+from hdcp.panel.weights import cosine_of_latitude
 
 
 def mean(*, weights: Any = None) -> Projection:
@@ -24,7 +16,7 @@ def mean(*, weights: Any = None) -> Projection:
     Parameters
     ----------
     weights
-        "area" for the cosine of the latitude, the name of a coordinate, or a value for each component.
+        "area" for the cosine of the latitude, "equal", the name of a coordinate, or a value for each component.
 
     Examples
     --------

@@ -9,6 +9,7 @@ from hdcp.covariance.asymptotic import long_run_covariance, usual_lags
 from hdcp.covariance.procedure import Finding, Pair, Procedure
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.stats.bridges import Weighting, bridge
+from hdcp.stats.scores import dating_tolerance
 
 DEEPEST = 6
 
@@ -76,7 +77,7 @@ def interval(finding: Finding, before: int, split: int, after: int, alpha: float
     floor, lags, gains = _floor(products), 2 * usual_lags(len(products)), _gains(products)
     sides = [(side - side.mean()) / (side.mean() + floor if floor else 1) for side in np.split(products, [split])]
     variance = max(max(long_run_covariance(side[None], "bartlett", lags).item(), side.var()) for side in sides)
-    plausible = np.flatnonzero(gains >= gains[split - 1] + 2 * np.log(1 - np.sqrt(1 - alpha)) * variance) + 1
+    plausible = np.flatnonzero(gains >= gains[split - 1] - dating_tolerance(alpha) * variance) + 1
     return start + int(plausible[0]), start + int(plausible[-1])
 
 

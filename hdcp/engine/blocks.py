@@ -13,19 +13,19 @@ from dask.utils import funcname
 
 from hdcp.engine import layout
 from hdcp.engine.checkpoints import with_checkpoint
-from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, extend, lazy, new_name, refer, renamed
-from hdcp.engine.rereading import read_again
+from hdcp.engine.flattening import as_block
+from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, extend, lazy, new_name, refer, renamed, windows
+from hdcp.engine.merging import Arrays, side_by_side
+from hdcp.engine.parking import park
+from hdcp.engine.rereading import is_cheap_to_keep, read_again
 from hdcp.engine.running import active_client, check_memory
-from hdcp.engine.staging import Window, park, read_staged, stage, windows
-
-KEEP_BYTES = 64 * 2**20
-"""A panel up to this size stays in memory between two passes; a larger one is read again."""
+from hdcp.engine.sampling import merge_samples, sample_block
+from hdcp.engine.staging import read_staged, stage
 
 PARKED_COMPONENTS = 500_000
 """From this size on, the blocks' own results wait on disk for those of the whole panel."""
 
 Array = np.ndarray | da.Array
-Arrays = dict[str, np.ndarray]
 
 
 class Blocks:
@@ -43,8 +43,7 @@ class Blocks:
 
     def after(self, gate: Lazy) -> "Blocks":
         """The same blocks for a second pass, which needs the result `gate` of the first."""
-        is_cheap_to_keep = isinstance(self.array, np.ndarray) or self.array.nbytes <= KEEP_BYTES
-        return self if is_cheap_to_keep else Blocks(self.array, gate, self._scratch)
+        return self if is_cheap_to_keep(self.array) else Blocks(self.array, gate, self._scratch)
 
     def alongside(self, array: Array) -> Parts:
         """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map` or `resample`."""
@@ -64,7 +63,7 @@ class Blocks:
         """
         if isinstance(self.array, da.Array):
             return parts
-        whole = parts.reduce(_concatenate)
+        whole = parts.reduce(side_by_side)
         return Parts(whole.graph, [whole.key], tuple((size,) for size in self.array.shape[1:]))
 
     def resample(self, function: Callable[..., Arrays], n_resamples: int, *arguments: Any) -> Parts:
@@ -76,22 +75,19 @@ class Blocks:
         return self._apply(function, [(batch,) for batch in batches], arguments)
 
     def sample(self, size: int, usable: Callable[[np.ndarray], np.ndarray]) -> Lazy:
-        """Up to `size` series, (time, component), spread over those that `usable(series)` accepts.
-
-        They are chosen by their place in the panel, so the sample is the same under any chunking.
-        """
+        """Up to `size` series, (time, component), spread over those that `usable(series)` accepts."""
         name, shape = new_name("sample"), self.array.shape[1:]
         if isinstance(self.array, np.ndarray) and active_client() is None:
             whole = tuple(slice(0, extent) for extent in shape)
-            return lazy(functools.partial(_sample_block, self.array), whole, shape, size, usable).get("series")
+            return lazy(functools.partial(sample_block, self.array), whole, shape, size, usable).get("series")
         keys = [(name, i) for i in range(self.layout.blocks)]
 
         def tasks() -> Iterator[Task]:
             for key, block, window in zip(keys, self.parts.keys, windows(self.chunks), strict=True):
-                yield Task(key, _sample_block, TaskRef(block), window, shape, size, usable)
+                yield Task(key, sample_block, TaskRef(block), window, shape, size, usable)
 
         candidates = Parts(extend(name, Deferred(tasks), [self.parts]), keys, self.chunks)
-        return candidates.reduce(_merge_samples, fan_in=3).get("series")
+        return candidates.reduce(merge_samples, fan_in=3).get("series")
 
     def _apply(
         self, function: Callable[..., Arrays], batches: list[tuple[Any, ...]], arguments: tuple[Any, ...]
@@ -123,14 +119,6 @@ class Blocks:
         return array.rechunk({0: layout.join(array.chunks[0], self.layout.slab_length)}, method="tasks")
 
 
-def as_block(values: np.ndarray) -> np.ndarray:
-    """Flatten the components. Kernels are compiled for writable float32 and float64 arrays; none writes to a block."""
-    dtype = np.float32 if values.dtype.kind == "f" and values.dtype.itemsize <= 4 else np.float64
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(dtype), np.nan)
-    return np.require(values, dtype, ["C", "W", "A", "E"]).reshape(len(values), -1)
-
-
 def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
     name = new_name("block")
     keys = [(name, i) for i in range(math.prod(map(len, chunks)))]
@@ -148,38 +136,5 @@ def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
     return Parts(extend(name, Deferred(tasks), [array]), keys, chunks)
 
 
-def _concatenate(parts: list[Arrays]) -> Arrays:
-    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-
-
 def _on_block(run: Callable[..., Arrays], number: int, values: np.ndarray, *arguments: Any) -> Arrays:
     return run(number, as_block(values), *arguments)
-
-
-def _sample_block(
-    values: np.ndarray, window: Window, shape: tuple[int, ...], size: int, usable: Callable[[np.ndarray], np.ndarray]
-) -> dict[str, Any]:
-    grid = np.ix_(*(np.arange(part.start, part.stop) for part in window))
-    places = np.ravel(np.ravel_multi_index(grid, shape) if shape else 0).astype(np.uint64)
-    ranks = places * np.uint64(0x9E3779B97F4A7C15)  # Multiples of the golden ratio spread evenly, in any first few.
-    queue = np.argsort(ranks)
-    parts, found = [], 0
-    for start in range(0, len(queue), size):
-        columns = queue[start : start + size]
-        index: Any = (slice(None), *np.unravel_index(columns, values.shape[1:])) if shape else ()
-        candidates = as_block(values[index])
-        accepted = usable(candidates)
-        parts.append({"ranks": ranks[columns[accepted]], "series": candidates[:, accepted], "size": size})
-        found += accepted.sum()
-        if found >= size:
-            break
-    return _merge_samples(parts)
-
-
-def _merge_samples(parts: list[dict[str, Any]]) -> dict[str, Any]:
-    size, ranks = parts[0]["size"], np.concatenate([part["ranks"] for part in parts])
-    best = np.argsort(ranks)[:size]
-    chosen = [np.isin(part["ranks"], ranks[best]) for part in parts]
-    series = np.concatenate([part["series"][:, keep] for part, keep in zip(parts, chosen, strict=True)], axis=1)
-    order = np.argsort(ranks[np.concatenate(chosen)])
-    return {"ranks": ranks[best], "series": np.ascontiguousarray(series[:, order]), "size": size}

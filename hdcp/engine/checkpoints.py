@@ -8,7 +8,6 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,9 @@ import numpy as np
 from dask.tokenize import tokenize
 
 from hdcp.engine.graph import Lazy, Parts
+from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
+from hdcp.versions import VERSION
 
 _FINGERPRINT = "_fingerprint"
 _active: ContextVar[tuple[Path, Iterator[int]] | None] = ContextVar("hdcp_checkpoint", default=None)
@@ -53,10 +54,10 @@ def checkpoint(directory: str | os.PathLike[str]) -> Iterator[None]:
 class _Resumable:
     """Calls `function`, unless `folder` has the result of the task with this number."""
 
-    function: Callable[..., dict[str, np.ndarray]]
+    function: Callable[..., Arrays]
     folder: Path | None
 
-    def __call__(self, number: int, *arguments: Any) -> dict[str, np.ndarray]:
+    def __call__(self, number: int, *arguments: Any) -> Arrays:
         if self.folder is None:
             return self.function(*arguments)
         # A file's name and date do not show that its values changed; the block itself does.
@@ -72,7 +73,7 @@ class _Resumable:
         return saved
 
 
-def with_checkpoint(function: Callable[..., dict[str, np.ndarray]], settings: tuple[Any, ...]) -> _Resumable:
+def with_checkpoint(function: Callable[..., Arrays], settings: tuple[Any, ...]) -> _Resumable:
     """Wrap the next stage of work. `settings` ends with the stage's arguments, of which the lazy ones cannot count."""
     if (active := _active.get()) is None:
         return _Resumable(function, None)
@@ -80,7 +81,7 @@ def with_checkpoint(function: Callable[..., dict[str, np.ndarray]], settings: tu
     folder = directory / f"stage-{next(stages)}"
     known = [value for value in settings[-1] if not isinstance(value, Lazy | Parts)]
     fingerprint = tokenize(
-        version("hdcp"),
+        VERSION,
         function.__module__,
         function.__qualname__,
         getattr(function, "__self__", None),
@@ -100,7 +101,7 @@ def _refusal(directory: Path, cause: str) -> InputError:
     return InputError(f"The checkpoint in {directory} was written for {cause}. Delete it, or name another folder.")
 
 
-def _load(path: Path) -> dict[str, np.ndarray] | None:
+def _load(path: Path) -> Arrays | None:
     """A file that a crash of the machine left damaged counts as unfinished."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:

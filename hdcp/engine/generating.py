@@ -9,8 +9,7 @@ from dask.task_spec import Task
 from numpy.typing import DTypeLike
 
 from hdcp.engine import layout
-from hdcp.engine.graph import extend, new_name
-from hdcp.engine.staging import windows
+from hdcp.engine.graph import extend, new_name, windows
 
 
 def generate(

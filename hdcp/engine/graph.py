@@ -22,6 +22,7 @@ BLOCK_WORK = "_on_blocks"
 _FAN_IN = 16
 
 Chunks = tuple[tuple[int, ...], ...]
+Window = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -63,12 +64,9 @@ class Parts:
 
     def reduce(self, merge: Callable[[list[Any]], Any], fan_in: int = _FAN_IN) -> Lazy:
         """Join the parts, in order, by a tree of `merge(list of parts)`. Large parts want a small `fan_in`."""
-        name, keys, tasks = new_name(merge), self.keys, list[Task]()
-        while not tasks or len(keys) > 1:
-            groups = [keys[start : start + fan_in] for start in range(0, len(keys), fan_in)]
-            level = [Task((name, len(tasks) + i), merge, List(*map(TaskRef, group))) for i, group in enumerate(groups)]
-            keys, tasks = [task.key for task in level], tasks + level
-        return Lazy(extend(name, tasks, [self]), keys[0])
+        name, tasks = new_name(merge), list[Task]()
+        top = add_tree(tasks, name, self.keys, fan_in, merge)
+        return Lazy(extend(name, tasks, [self]), top)
 
     def field(self, variable: str, dtype: DTypeLike, leading: tuple[int, ...] = ()) -> da.Array:
         """Assemble `part[variable]`, shaped (*leading, component), over the component dimensions."""
@@ -80,7 +78,7 @@ class Parts:
                 yield Task((name, *place), _unflatten, TaskRef(key), variable, shape, dtype)
 
         graph = extend(name, Deferred(tasks), [self])
-        return _evenly_chunked(da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype)))
+        return evenly_chunked(da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype)))
 
 
 class Deferred(Mapping[Any, Task]):
@@ -113,6 +111,23 @@ def lazy(function: Callable[..., Any], *arguments: Any) -> Lazy:
     """`function(*arguments)`, later. A `Lazy` argument gives its value."""
     name = new_name(function)
     return Lazy(extend(name, [Task(name, function, *refer(arguments, 0))], arguments), name)
+
+
+def windows(chunks: Chunks) -> list[Window]:
+    """The slices of each chunk, in C order."""
+    edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
+    return list(itertools.product(*([slice(*pair) for pair in itertools.pairwise(axis)] for axis in edges)))
+
+
+def add_tree(tasks: list[Any], name: str, keys: Sequence[Any], fan_in: int, merge: Callable[[list[Any]], Any]) -> Any:
+    """Append to the `tasks` of the layer `name` those that merge `keys` in order. Returns the key of the last."""
+    while True:
+        first = len(tasks)
+        for start in range(0, len(keys), fan_in):
+            tasks.append(Task((name, len(tasks)), merge, List(*map(TaskRef, keys[start : start + fan_in]))))
+        keys = [task.key for task in tasks[first:]]
+        if len(keys) == 1:
+            return keys[0]
 
 
 def new_name(label: Any) -> str:
@@ -156,7 +171,7 @@ def renamed(array: da.Array, source: da.Array, keys: Iterable[Any]) -> Iterator[
     yield from map(Alias, keys, flatten(array.__dask_keys__()))
 
 
-def _evenly_chunked(array: da.Array) -> da.Array:
+def evenly_chunked(array: da.Array) -> da.Array:
     """Zarr takes only chunks of one size, and a smaller last one. Blocks that split the input's chunks may differ."""
     chunks = da.core.normalize_chunks(array.chunksize, array.shape)
     if chunks == array.chunks:

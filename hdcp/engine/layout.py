@@ -3,6 +3,7 @@
 The cut depends on the data's shape and chunks alone, never on the cluster, so a job can resume on another one.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -87,12 +88,17 @@ def _split(size: int, limit: int) -> list[int]:
     return [min(piece, size - start) for start in range(0, size, piece)]
 
 
+def runs(sizes: tuple[int, ...], limit: int) -> list[range]:
+    """The places of neighbouring chunks, as many in each run as stay within `limit`."""
+    starts, filled = [0], 0
+    for place, size in enumerate(sizes):
+        if filled and filled + size > limit:
+            starts.append(place)
+            filled = 0
+        filled += size
+    return [range(*pair) for pair in itertools.pairwise([*starts, len(sizes)])]
+
+
 def join(sizes: tuple[int, ...], limit: int) -> tuple[int, ...]:
-    """Join neighbouring chunks as far as they stay within `limit`."""
-    joined = [sizes[0]]
-    for size in sizes[1:]:
-        if joined[-1] + size <= limit:
-            joined[-1] += size
-        else:
-            joined.append(size)
-    return tuple(joined)
+    """The sizes of the `runs`."""
+    return tuple(sum(sizes[run.start : run.stop]) for run in runs(sizes, limit))

@@ -5,9 +5,11 @@ a concatenation, unchanged and says nothing, so the tasks are copied here instea
 """
 
 import uuid
+from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
+import numpy as np
 from dask._task_spec import convert_legacy_graph
 from dask.core import flatten
 from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
@@ -15,12 +17,22 @@ from dask.utils import key_split
 
 from hdcp.engine.graph import Lazy, extend, lazy, new_name
 
+KEEP_BYTES = 64 * 2**20
+"""A panel up to this size stays in memory between two passes; a larger one is read again."""
 
-def read_again(array: da.Array, gate: Lazy) -> da.Array:
-    """A copy of `array` that shares no task with it, and starts only when `gate` is computed."""
+
+def is_cheap_to_keep(array: np.ndarray | da.Array) -> bool:
+    return isinstance(array, np.ndarray) or array.nbytes <= KEEP_BYTES
+
+
+def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
+    """A copy of a Dask `array` that shares no task with it, and starts only when `gate` is computed.
+
+    With `only_if_true`, its chunks are None, and cost nothing, if `gate` is false.
+    """
     outputs = list(flatten(array.__dask_keys__()))
     graph = convert_legacy_graph(dict(array.__dask_optimize__(array.dask, outputs)))
-    opened, name, salt = lazy(_opened, gate), new_name("read_again"), uuid.uuid4().hex[:8]
+    opened, name, salt = lazy(bool if only_if_true else _opened, gate), new_name("read_again"), uuid.uuid4().hex[:8]
 
     renamed: dict[Any, Any] = {}
     pending = list(outputs)
@@ -36,7 +48,10 @@ def read_again(array: da.Array, gate: Lazy) -> da.Array:
     for key, new_key in renamed.items():
         task = graph[key].substitute(renamed, key=new_key)
         is_first = not any(dependency in renamed for dependency in graph[key].dependencies)
-        tasks.append(Task(new_key, _after, task, TaskRef(opened.key)) if is_first else task)
+        if is_first or (only_if_true and isinstance(task, Task)):
+            inputs = tuple(task.dependencies)
+            task = Task(new_key, _Gated(task, inputs), TaskRef(opened.key), *map(TaskRef, inputs))
+        tasks.append(task)
     tasks += [Alias((name, *key[1:]), renamed.get(key, key)) for key in outputs]
     return da.Array(extend(name, tasks + _shared(graph, renamed, outputs), [opened]), name, array.chunks, meta=array)
 
@@ -58,9 +73,15 @@ def _shared(graph: dict[Any, Any], renamed: dict[Any, Any], outputs: list[Any]) 
     return list(kept.values())
 
 
-def _opened(value: Any) -> None:
+def _opened(value: Any) -> bool:
     """Stands for `value`, so that no worker has to fetch it."""
+    return True
 
 
-def _after(value: Any, gate: None) -> Any:
-    return value
+@dataclass(frozen=True, eq=False)
+class _Gated:
+    node: GraphNode
+    inputs: tuple[Any, ...]
+
+    def __call__(self, is_open: bool, *values: Any) -> Any:
+        return self.node(dict(zip(self.inputs, values, strict=True))) if is_open else None

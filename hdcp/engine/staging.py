@@ -1,60 +1,15 @@
-"""Use the local disk where there is no cluster: to bring time together, and to park the blocks' results."""
+"""Bring time together through the local disk, where there is no cluster to shuffle the data."""
 
-import atexit
 import itertools
 import math
-import shutil
-import tempfile
-import uuid
-from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from hdcp.engine.graph import BLOCK_WORK, Chunks, Lazy, Parts, extend, lazy, new_name
-from hdcp.errors import HdcpError
-
-Window = tuple[slice, ...]
-
-
-class Scratch:
-    """A folder that goes when the computation lets go of it. One that a killed job left goes when the next is made."""
-
-    def __init__(self, needed_bytes: int) -> None:
-        from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
-
-        parent = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
-        self._folder = WorkSpace(str(parent / "hdcp-scratch")).new_work_dir(prefix="job-")
-        self.path = Path(self._folder.dir_path)
-        if (free := shutil.disk_usage(self.path).free) < needed_bytes:
-            raise HdcpError(
-                f"Rechunking needs {needed_bytes / 1e9:.1f} GB of scratch space, and {parent} has {free / 1e9:.1f} GB. "
-                "Set DASK_TEMPORARY_DIRECTORY to a larger disk."
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Another process may use the folder after this copy is dropped, so it now stays until exit.
-        if hasattr(self, "_folder"):
-            atexit.register(self._folder.release)
-        return {"path": self.path}
-
-    def file(self, name: int | str) -> Path:
-        if not self.path.is_dir():
-            raise HdcpError(
-                f"This worker cannot see the scratch folder {self.path}. Create the Client before calling hdcp, "
-                "so that the cluster rechunks the data itself."
-            )
-        return self.path / str(name)
-
-
-def windows(chunks: Chunks) -> list[Window]:
-    """The slices of each chunk, in C order."""
-    edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]
-    return list(itertools.product(*([slice(*pair) for pair in itertools.pairwise(axis)] for axis in edges)))
+from hdcp.engine.graph import BLOCK_WORK, Chunks, Lazy, Parts, Window, extend, lazy, new_name, windows
+from hdcp.engine.scratch import Scratch
 
 
 def stage(array: da.Array, chunks: Chunks) -> Lazy:
@@ -88,31 +43,6 @@ def read_staged(scratch: Lazy, length: int, chunks: Chunks, dtype: np.dtype, gat
     shapes = [(length, math.prod(sizes)) for sizes in itertools.product(*chunks)]
     tasks = [Task((name, i), _read, TaskRef(ready.key), i, shape, dtype) for i, shape in enumerate(shapes)]
     return Parts(extend(name, tasks, [ready]), [task.key for task in tasks], chunks)
-
-
-def park(parts: Parts) -> Parts:
-    """The same dictionaries of arrays, read from disk each time that they are used."""
-    return parts.map(_Parked, lazy(Scratch, 0))
-
-
-class _Parked(Mapping[str, np.ndarray]):
-    def __init__(self, arrays: Mapping[str, np.ndarray], scratch: Scratch) -> None:
-        self._scratch, self._name, self._keys = scratch, f"{uuid.uuid4().hex}.npz", tuple(arrays)
-        np.savez(scratch.file(self._name), allow_pickle=False, **arrays)
-
-    def __getitem__(self, key: str) -> np.ndarray:
-        with np.load(self._scratch.file(self._name)) as saved:
-            return saved[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
-
-    def __len__(self) -> int:
-        return len(self._keys)
-
-    def __or__(self, other: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        with np.load(self._scratch.file(self._name)) as saved:
-            return {**saved, **other}
 
 
 class _Targets:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdcp.engine.blocks import Arrays
+from hdcp.engine.flattening import precision_of
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.engine.running import warn_from_task
-from hdcp.gradual.arrays import precision_of
 from hdcp.gradual.description import describe, tabulate
 from hdcp.gradual.procedure import Procedure, Settings
 from hdcp.gradual.tally import fold, law_of

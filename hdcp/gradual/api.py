@@ -11,12 +11,12 @@ from hdcp import methods
 from hdcp.checks import check_between, check_choice, check_integer, check_resampling
 from hdcp.errors import InputError
 from hdcp.gradual.analysis import analyse
-from hdcp.gradual.averaging import average, read_weights
+from hdcp.gradual.averaging import average, read_point_weights
 from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates
 from hdcp.gradual.benchmark import read_benchmark
+from hdcp.gradual.domain import read_by, tests_first
 from hdcp.gradual.extremal import ExtremalBootstrap, interior, longest_block, separation_of
-from hdcp.gradual.grid import read_by, tests_first
 from hdcp.gradual.procedure import SIDES, Procedure
 from hdcp.gradual.record import Record, make_record
 from hdcp.methods._base import Method, resolve, settings_of
@@ -70,8 +70,8 @@ def gradual_change(
     alternative
         "two-sided", "greater" for a rise by more than the threshold, or "less" for such a fall.
     weights
-        Test the weighted mean over the domain instead of each point: "area" (the cosine of latitude), "equal", or a
-        DataArray on the data's grid.
+        Test the weighted mean over the domain instead of each point: "area" (the cosine of latitude), "equal", the
+        name of a coordinate, or a DataArray on the data's grid.
     dim
         The time dimension.
     alpha, control
@@ -114,15 +114,15 @@ def gradual_change(
     record = make_record(panel.time, reference.kind, reference.period, cycle)
     done = {"benchmark": reference.description, "season": season_done, "weights": "none"}
     if weights is not None:
-        point_weights, done["weights"] = read_weights(panel, weights)
+        point_weights, done["weights"] = read_point_weights(panel, weights)
         panel = average(panel, domain, point_weights, record, reference)
         record = dataclasses.replace(record, season=None)
 
     procedure = _procedure(settings, record, threshold, SIDES[alternative], int(n_resamples), int(seed))
     if isinstance(settings, methods.Extremal):
         settings = dataclasses.replace(settings, separation=separation_of(settings, len(record.times)))
-    asked = {"alternative": alternative, "alpha": float(alpha), "control": control}
-    asked |= {"n_resamples": n_resamples, "seed": seed} | ({} if threshold is None else {"threshold": threshold})
+    asked = {"alternative": alternative} | rule.settings(n_resamples, seed)
+    asked |= {} if threshold is None else {"threshold": threshold}
     attrs = attributes(panel, "gradual_change", settings_of(settings) | asked | done)
     result = analyse(tests_first(panel, by), by, procedure, rule, attrs)
     if weights is not None:  # The mean is one of anomalies, whose benchmark says nothing.

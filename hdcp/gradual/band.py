@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, Parts
+from hdcp.engine.merging import Arrays
 from hdcp.gradual.drift import Drift, Evidence, count_extra_terms, weigh_drift
 from hdcp.gradual.noise import Noise, fit_noise
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
@@ -14,6 +15,7 @@ from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of
 from hdcp.kernels.band import without_drift
 from hdcp.kernels.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words, uniforms
+from hdcp.stats.scores import score_of, statistic_of
 from hdcp.stats.tuning import Pilot, Tuning, choose_order, tune
 
 _TOLERATED_MISFIT = 0.25
@@ -74,8 +76,7 @@ class SimultaneousBand(Procedure):
     def bounds(self, evidence: Evidence, settings: Settings, own: Arrays) -> Bounds:
         assert isinstance(settings, _BandSettings)
         noise = settings.noise(evidence)
-        with np.errstate(over="ignore"):
-            multiple = np.sqrt(noise.dof * np.expm1(own["critical_score"] / noise.dof))
+        multiple = statistic_of(own["critical_score"], noise.dof, 1)
         return Bounds((multiple * noise.errors + evidence.smoothing_bias()) * evidence.smoothed.tile.scale, 0.0)
 
     def _narrow_to_fit(self, sample: np.ndarray, bandwidth: float) -> tuple[float, list[Evidence]]:
@@ -94,7 +95,7 @@ class SimultaneousBand(Procedure):
         excess = (
             self.size(smoothed.deviation()) - evidence.smoothing_bias() - (self.threshold or 0.0) / smoothed.tile.scale
         )
-        return noise.dof * np.log1p(np.fmax.reduce(excess / noise.errors, axis=0, initial=0) ** 2 / noise.dof)
+        return score_of(np.fmax.reduce(excess / noise.errors, axis=0, initial=0), noise.dof, 1)
 
 
 def _pilot(smoothed: Smoothed, drift: Drift) -> Pilot:

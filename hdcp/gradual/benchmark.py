@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.gradual.grid import on_grid
 from hdcp.panel.inputs import Panel
 
 _NO_PERIOD = slice(0, 0)
@@ -32,7 +31,7 @@ def read_benchmark(panel: Panel, benchmark: Any) -> tuple[Panel, Benchmark]:
     if isinstance(benchmark, numbers.Real) and not isinstance(benchmark, bool) and np.isfinite(float(benchmark)):
         curve, description = xr.Variable((), benchmark), f"the value {float(benchmark):g}"
     elif isinstance(benchmark, xr.DataArray | pd.Series | np.ndarray):
-        curve, description = on_grid(benchmark, panel, "benchmark"), "a given curve"
+        curve, description = panel.numbers_on_grid(benchmark, "values of the benchmark"), "a given curve"
     else:
         raise InputError(
             "benchmark must be a slice of time labels such as slice('1961', '1990'), 'initial', a number, or a "

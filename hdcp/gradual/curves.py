@@ -5,15 +5,15 @@ import xarray as xr
 from scipy import ndimage
 
 from hdcp.checks import check_between, check_integer
-from hdcp.engine.blocks import Arrays, as_block
+from hdcp.engine.flattening import as_block, precision_of
 from hdcp.engine.graph import lazy
+from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
-from hdcp.errors import InputError
-from hdcp.gradual.arrays import mean_of_runs, precision_of
 from hdcp.gradual.phases import Layout, lay_out
+from hdcp.gradual.runs import mean_of_runs
 from hdcp.kernels.curve_gaps import fill_gaps
+from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Data, as_panel
-from hdcp.panel.results import coordinates
 
 
 def to_curves(
@@ -53,8 +53,7 @@ def to_curves(
     check_integer("year_start", year_start, 1, 12)
     check_between("max_missing", max_missing, 0, 1, "[]")
     panel = as_panel(data, dim, fewest=2)
-    if "phase" in panel.data.dims or "phase" in panel.data.coords:
-        raise InputError("The data have a coordinate or dimension 'phase', which the curves need. Rename it.")
+    panel.reserve(["phase"])
     layout = lay_out(panel.time, int(year_start), dim)
     if smooth is not None:
         check_integer("smooth", smooth, 1, layout.phases)

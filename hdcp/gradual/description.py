@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays
+from hdcp.engine.merging import Arrays
 from hdcp.gradual.drift import weigh_drift
 from hdcp.gradual.procedure import Procedure, Settings
-from hdcp.gradual.smoother import for_lanes
 from hdcp.gradual.tally import fold, numbers_of
+from hdcp.panel.tiles import for_lanes
 
 
 def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, settings: Settings, limits: Arrays) -> Arrays:

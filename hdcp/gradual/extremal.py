@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.gradual.drift import Evidence
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.record import Record
-from hdcp.gradual.smoother import Filters, Smoothed, for_lanes
+from hdcp.gradual.smoother import Filters, Smoothed
 from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of
 from hdcp.methods.gradual import Extremal, Multiplier
+from hdcp.panel.tiles import for_lanes
 from hdcp.stats.block_length import plug_in_bandwidth
 from hdcp.stats.draws import normals
 

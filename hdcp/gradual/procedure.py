@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, Parts
+from hdcp.engine.merging import Arrays
 from hdcp.gradual.bandwidth import cross_validate
 from hdcp.gradual.drift import Evidence
 from hdcp.gradual.record import Record

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.gradual.arrays import mean_of_runs
+from hdcp.gradual.runs import mean_of_runs
 from hdcp.panel.screening import Screening, screen
 from hdcp.panel.season import Season
 from hdcp.panel.tiles import LONGEST, Tile, tiles

@@ -11,7 +11,7 @@ from hdcp.gradual.record import Prepared, Record
 from hdcp.kernels.band import FILTERS_AT_ONCE
 from hdcp.kernels.lanes import LANES
 from hdcp.kernels.local_linear import pick_knots, smoother_matrix
-from hdcp.panel.tiles import Tile
+from hdcp.panel.tiles import Tile, for_lanes
 
 _INITIAL_POWER = 0.9  # The initial mean has the bandwidth h ** this, which is wider than h as (A6) asks.
 _KNOT_ANGLE = 0.3
@@ -163,8 +163,3 @@ def smooth(prepared: Prepared, record: Record, bandwidth: float, tested_rows: sl
         distinct = {pattern: filters_for(pattern) for pattern in dict.fromkeys(patterns)}
         centres = for_lanes(prepared.screening.mean[tile.columns]) if record.benchmark == "given" else 0.0
         yield Smoothed(tile, [distinct[pattern] for pattern in patterns], centres / tile.scale)
-
-
-def for_lanes(values: np.ndarray) -> np.ndarray:
-    """A figure of each lane in use, repeated over the spare lanes as the last series is."""
-    return values[np.minimum(np.arange(LANES), len(values) - 1)]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays
+from hdcp.engine.merging import Arrays, stacked
 from hdcp.stats.ladder import RUNGS, LadderLaw, make_ladders
 
 _SUMS = ("points", "values", "squares")
@@ -16,7 +16,7 @@ _SUMS = ("points", "values", "squares")
 
 def fold(tables: Sequence[Arrays]) -> Arrays:
     """Join tables into one with a single row for each test."""
-    joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    joined = stacked(list(tables))
     order = np.argsort(joined["test"], kind="stable")
     starts = np.flatnonzero(np.diff(joined["test"][order], prepend=-1))
     return {

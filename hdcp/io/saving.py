@@ -65,7 +65,7 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str], overwrite: boo
     with whole(target) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata|The data type .* Zarr V3 specification")
         if target.suffix.lower() == ".zarr":
-            _evenly_chunked(result).to_zarr(draft)
+            _fit_for_zarr(result).to_zarr(draft)
         else:
             result.compute().to_netcdf(draft)
 
@@ -91,11 +91,13 @@ def _as_inert(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
-def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
+def _fit_for_zarr(result: xr.Dataset) -> xr.Dataset:
     """Zarr needs chunks of one size, which a selection may have spoilt. A store's old chunks no longer apply."""
+    from hdcp.engine.graph import evenly_chunked  # Dask is slow to import.
+
     result = result.copy()
     for values in result.variables.values():
         values.encoding = {key: value for key, value in values.encoding.items() if "chunks" not in key}
         if values.chunks:
-            values.data = values.chunk({dim: max(sizes) for dim, sizes in values.chunksizes.items()}).data
+            values.data = evenly_chunked(values.data)
     return result

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.kernels.sieve import GAIN
 from hdcp.mean.description import describe
 from hdcp.mean.preparation import Model

@@ -5,8 +5,7 @@ from typing import Any
 import xarray as xr
 
 from hdcp import methods
-from hdcp.checks import check_choice, check_flag, check_integer, check_resampling
-from hdcp.errors import InputError
+from hdcp.checks import MOST_CHANGES, check_choice, check_flag, check_integer, check_resampling
 from hdcp.mean.analysis import analyse
 from hdcp.mean.preparation import QUANTITIES, Model
 from hdcp.mean.procedure import Procedure
@@ -28,7 +27,6 @@ METHODS: tuple[type[Method], ...] = (
     methods.BlockAdaptive,
     methods.BlockNaive,
 )
-_MOST_CHANGES = 50
 
 
 def mean_change(
@@ -98,7 +96,8 @@ def mean_change(
     else:
         assert isinstance(settings, methods.Sieve)
         procedure = OneChange(model, int(n_resamples), int(seed), settings.order)
-    return analyse(panel, procedure, rule, attributes(panel, "mean_change", _record(procedure, rule, settings) | done))
+    attrs = attributes(panel, "mean_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
+    return analyse(panel, procedure, rule, attrs)
 
 
 def mean_segments(
@@ -149,16 +148,15 @@ def mean_segments(
     """
     rule, settings = Rule(alpha, control), resolve(method, [methods.Sieve])
     check_resampling(n_resamples, seed, alpha if control == "fwer" else None)
-    check_integer("max_changes", max_changes, 1, _MOST_CHANGES)
+    check_integer("max_changes", max_changes, 1, MOST_CHANGES)
     panel = as_panel(data, dim)
     if min_length is not None:
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
-    if "change" in panel.data.dims or "change" in panel.data.coords:
-        raise InputError("The data have a coordinate or dimension 'change', a name that the result needs. Rename it.")
+    panel.reserve(["change"])
     model, done = _model(panel, season, trend, quantity)
     procedure = SeveralChanges(model, int(n_resamples), int(seed), settings.order, int(max_changes), min_length)
     done |= {"max_changes": max_changes, "min_length": min_length or "a twentieth of each series, and at least 3"}
-    attrs = attributes(panel, "mean_segments", _record(procedure, rule, settings) | done)
+    attrs = attributes(panel, "mean_segments", settings_of(settings) | rule.settings(n_resamples, seed) | done)
     return analyse(panel, procedure, rule, attrs, int(max_changes))
 
 
@@ -167,13 +165,5 @@ def _model(panel: Panel, season: Any, trend: bool, quantity: str) -> tuple[Model
     check_flag("trend", trend)
     check_choice("quantity", quantity, QUANTITIES)
     cycle, done = find_season(panel.time, season)
-    return Model(panel.time.elapsed, cycle, bool(trend), quantity), {
-        "season": done,
-        "trend": trend,
-        "quantity": quantity,
-    }
-
-
-def _record(procedure: Procedure, rule: Rule, method: Method) -> dict[str, Any]:
-    resampling = {"n_resamples": procedure.n_resamples, "seed": procedure.seed}
-    return settings_of(method) | {"alpha": float(rule.alpha), "control": rule.control} | resampling
+    about = {"season": done, "trend": trend, "quantity": quantity}
+    return Model(panel.time.elapsed, cycle, bool(trend), quantity), about

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays
+from hdcp.engine.merging import Arrays
 from hdcp.kernels.dating import measure
 from hdcp.kernels.misfit import diagnose
 from hdcp.kernels.sieve import FIGURES
@@ -10,6 +10,7 @@ from hdcp.mean.preparation import Series, prepare
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.panel.tiles import Tile, by_column
 from hdcp.stats.resampled import group_of
+from hdcp.stats.scores import dating_tolerance
 from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
 
@@ -21,8 +22,7 @@ def describe(block: np.ndarray, procedure: Procedure, tuning: Tuning | None, cha
     """Figures for each column, and (change, column) for each of up to `changes` candidates."""
     status, all_series = prepare(block, procedure.model)
     with_trend = procedure.model.tests_against_trend
-    # The quantile of the likelihood ratio for the date, in the limit of a small step.
-    tolerance = float(-2 * np.log(1 - np.sqrt(1 - alpha)))
+    tolerance = dating_tolerance(alpha)
     tests, diagnoses, steps, scales = [], [], [], []
     for series in all_series:
         tile, found = series.tested, procedure.examine(series, tuning)

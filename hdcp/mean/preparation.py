@@ -13,7 +13,7 @@ from hdcp.kernels.misfit import diagnose
 from hdcp.kernels.steps import fit_steps
 from hdcp.panel.screening import screen
 from hdcp.panel.season import Season
-from hdcp.panel.tiles import Tile, tiles
+from hdcp.panel.tiles import Tile, for_lanes, tiles
 
 QUANTITIES = ("mean", "variance")
 
@@ -71,7 +71,7 @@ def _without_cycle(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterato
 
 
 def _lanes(by_column: np.ndarray, tile: Tile) -> np.ndarray:
-    return np.pad(by_column[tile.columns], (0, LANES - tile.width), "edge")[None]
+    return for_lanes(by_column[tile.columns])[None]
 
 
 def _as_magnitudes(series: Series, trend: bool) -> Series:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.mean.preparation import Model, Series
 from hdcp.stats.factor import FACTOR_SAMPLE
 from hdcp.stats.resampled import ResampledLaw, merge_tallies
+from hdcp.stats.scores import statistic_of
 from hdcp.stats.tuning import Tuning, sample_size
 
 
@@ -52,7 +54,7 @@ class Procedure(ABC):
 
     def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
         """The statistic that has this score."""
-        return np.sqrt(score / gain)
+        return statistic_of(score, dof, gain)
 
 
 class Bootstrap(Procedure):

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp import methods
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
 from hdcp.kernels.block_bootstrap import replicate_squares
 from hdcp.kernels.sieve import GAIN

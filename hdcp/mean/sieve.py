@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.kernels import segmentation, sieve
 from hdcp.kernels.autoregression import fit_filter
 from hdcp.kernels.dating import relocate
@@ -81,10 +81,6 @@ class OneChange(Bootstrap):
             scores = self._scores(coarse, tuning, sieve.Recipe(*autoregression, tile.lengths, tile.steps, words, draws))
             add_scores(record, replicates, scores, group_of(figures[sieve.DOF, : tile.width]))
         return record
-
-    def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return np.sqrt(dof * np.expm1(score / dof) / gain)
 
     @property
     def _terms(self) -> float:

@@ -10,7 +10,8 @@ from hdcp.checks import check_flag
 from hdcp.errors import HdcpWarning, InputError
 from hdcp.monitor import store
 from hdcp.monitor.format import encode
-from hdcp.monitor.intake import read_regressors, read_steps
+from hdcp.monitor.intake import read_steps
+from hdcp.monitor.regressors import read_regressors
 from hdcp.monitor.results import result_of
 from hdcp.monitor.state import State
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy
+from hdcp.engine.merging import Arrays, side_by_side
 from hdcp.kernels.monitor_sieve import instability
 from hdcp.monitor.boundary import RUNNING_MEAN
 from hdcp.monitor.design import rows_at
@@ -60,7 +61,7 @@ class Calibration(ABC):
 def learn(block: np.ndarray, calibration: Calibration, tuning: MonitorTuning | None) -> Arrays:
     """All that a monitor keeps of a block of the history, shaped (..., component)."""
     parts = [_learn(fit, calibration, tuning) for fit in calibration.regression.fits(block)]
-    cells = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+    cells = side_by_side(parts)
     positions, memory = calibration.regression.lag_positions, calibration.regression.design.memory
     return cells | {"recent": rows_at(block, positions, positions[-1] + np.arange(1 - memory, 1))}
 

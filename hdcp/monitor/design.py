@@ -1,21 +1,15 @@
 """The terms of a monitor's regression: a constant, a trend, harmonics, regressors and lags, in this order."""
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from hdcp.checks import check_between, check_integer
-from hdcp.errors import HdcpWarning, InputError
+from hdcp.checks import check_integer
 from hdcp.monitor.clock import Clock, Moments
-from hdcp.panel.time_axis import TimeAxis
+from hdcp.monitor.cycle import Cycle
 
-_FEWEST_CYCLES = 2
-_USUAL_HARMONICS, _VALUES_PER_TERM = 6, 3
-_MOST_SEASONS = 12
 _SLOW_PERIOD = 40  # In steps. Fitting a slower harmonic biases the autocovariances as fitting a mean does.
 
 
@@ -26,31 +20,6 @@ class Terms(NamedTuple):
     """(step, term)."""
     seasons: np.ndarray
     """The part of the cycle that each step lies in."""
-
-
-@dataclass(frozen=True)
-class Cycle:
-    """What the harmonics repeat over."""
-
-    kind: str = "none"
-    """"none", "steps", or the year by "month" or by "day"."""
-    period: float = 1.0
-    """In steps."""
-    harmonics: int = 0
-
-    @property
-    def seasons(self) -> int:
-        return min(round(self.period), _MOST_SEASONS)
-
-    def phases(self, moments: Moments) -> np.ndarray:
-        """The share of the cycle that has passed."""
-        labels = moments.labels
-        if self.kind == "month":
-            return (np.asarray(labels.month) - 1) / 12
-        if self.kind == "day":
-            day = labels.day_of_year if hasattr(labels, "day_of_year") else labels.dayofyear  # Renamed of late.
-            return (np.asarray(day) - 1 + np.asarray(labels.hour) / 24) / _year_length(labels)
-        return moments.positions / self.period
 
 
 @dataclass(frozen=True)
@@ -130,49 +99,3 @@ def read_lags(lags: Any, history: int) -> tuple[int, ...]:
     for lag in lags:
         check_integer("Each of lags", lag, 1, history // 2)
     return tuple(sorted({int(lag) for lag in lags}))
-
-
-def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int) -> tuple[Cycle, str]:
-    """The cycle that the options ask for, and words for what is done about it. Other terms take `spent` steps."""
-    if harmonics is not None:
-        check_integer("harmonics", harmonics, 0, 50)
-    is_auto = isinstance(season, str) and season == "auto"
-    if season is not None and not is_auto:
-        check_between("season, unless it is 'auto' or None,", season, 2, np.inf, "[)")
-    if season is None or (is_auto and (not time.has_dates or clock.spacing > 250)):
-        if harmonics:
-            raise InputError(f"harmonics={harmonics} needs a cycle. Give its period in time steps with season=.")
-        return Cycle(), "none" if season is None else "none: the time axis is not sub-yearly dates"
-    if harmonics == 0:
-        return Cycle(), "none"
-    kind, period = _annual(time, clock) if is_auto else ("steps", float(season))
-    cycles = (clock.position + 1) / period
-    if cycles < _FEWEST_CYCLES - 0.05:
-        shortage = f"The history spans {cycles:.1f} cycles, and learning a seasonal cycle needs {_FEWEST_CYCLES}."
-        if not is_auto or harmonics:
-            raise InputError(f"{shortage} Give a shorter period, a longer history, or season=None.")
-        advice = "It was left in, and may hide a change or pass for one. Monitor anomalies, or pass season=None."
-        warnings.warn(f"{shortage} {advice}", HdcpWarning, stacklevel=4)
-        return Cycle(), f"not removed: only {cycles:.1f} cycles"
-    most = max(round(period) // 2, 1)
-    if harmonics is not None:
-        check_integer(f"harmonics, for a cycle of {period:.4g} steps,", harmonics, 0, most)
-    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) - spent) // _VALUES_PER_TERM // 2, 1)))
-    name = "annual cycle" if is_auto else f"period of {period:g} steps"
-    return Cycle(kind, period, count), f"{name}, {count} harmonic{'s' * (count > 1)}"
-
-
-def _annual(time: TimeAxis, clock: Clock) -> tuple[str, float]:
-    period = float(np.mean(_year_length(time.labels))) / clock.spacing
-    months = 12 / period
-    if clock.is_regular and round(months) >= 1 and abs(months - round(months)) < 0.05:
-        calendar_months = np.asarray(time.labels.year) * 12 + np.asarray(time.labels.month)
-        if np.array_equal(calendar_months - calendar_months[0], time.positions * round(months)):
-            return "month", 12 / round(months)
-    return "day", period
-
-
-def _year_length(labels: pd.Index) -> np.ndarray | float:
-    if isinstance(labels, pd.DatetimeIndex):
-        return 365.0 + labels.is_leap_year
-    return {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0}.get(labels.calendar, 365.25)

@@ -9,21 +9,23 @@ from scipy import special
 
 from hdcp import methods
 from hdcp.checks import check_flag, check_integer, check_resampling
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
+from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
 from hdcp.errors import HdcpWarning
 from hdcp.methods._base import Method, settings_of
 from hdcp.monitor.calibration import Calibration, MonitorTuning, learn
 from hdcp.monitor.clock import Clock, Moments
-from hdcp.monitor.design import Design, find_cycle
-from hdcp.monitor.grid import Grid
-from hdcp.monitor.intake import read_regressors
+from hdcp.monitor.cycle import find_cycle
+from hdcp.monitor.design import Design
 from hdcp.monitor.least_squares import Regression
 from hdcp.monitor.published import Published, with_bandwidth
-from hdcp.monitor.results import check_names
+from hdcp.monitor.reference import Reference
+from hdcp.monitor.regressors import read_regressors
+from hdcp.monitor.results import VARIABLES
 from hdcp.monitor.sieve import SieveCalibration
 from hdcp.monitor.state import State
-from hdcp.monitor.watch import Reference, Watch
+from hdcp.monitor.watch import Watch
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Rule
 from hdcp.panel.inputs import Panel
@@ -69,8 +71,8 @@ def fit_state(
     lags: tuple[int, ...] = (),
 ) -> State:
     """Fit each component on the history, and find the critical values for all of them over the horizon."""
-    grid, clock = Grid.of(panel.data), Clock.start(panel.time, int(options.horizon))
-    check_names(grid, panel.dim)
+    grid, clock = panel.grid.computed(), Clock.start(panel.time, int(options.horizon))
+    panel.reserve(VARIABLES)
     given, about = read_regressors(regressors, panel, grid)
     cycle, season = find_cycle(panel.time, clock, options.season, options.harmonics, max(lags, default=0) + len(lags))
     design = Design(cycle, bool(options.trend), float(panel.time.elapsed[-1]), len(about.names), lags)
@@ -93,8 +95,8 @@ def fit_state(
     for message in _concerns(cells, chance, design):
         warnings.warn(message, HdcpWarning, stacklevel=3)
 
-    settings = settings_of(method) | {"alpha": float(options.rule.alpha), "control": options.rule.control}
-    settings |= {"n_resamples": options.n_resamples, "seed": options.seed, "season": season, "trend": design.trend}
+    settings = settings_of(method) | options.rule.settings(options.n_resamples, options.seed)
+    settings |= {"season": season, "trend": design.trend}
     settings |= {"history_length": clock.history, "horizon": clock.horizon, "infinite_values": 0, **own_settings}
     settings |= {"regressors": ", ".join(about.names)} if about.names else {}
     settings |= {} if tuning is None else {"ar_order": tuning.order}

@@ -9,13 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.monitor.clock import Clock
-from hdcp.monitor.design import Cycle, Design
-from hdcp.monitor.grid import Grid
-from hdcp.monitor.intake import Regressors
+from hdcp.monitor.cycle import Cycle
+from hdcp.monitor.design import Design
+from hdcp.monitor.reference import Reference
+from hdcp.monitor.regressors import Regressors
 from hdcp.monitor.state import State
 from hdcp.monitor.tiling import from_tiles
-from hdcp.monitor.watch import Reference, Watch
+from hdcp.monitor.watch import Watch
 from hdcp.panel.decision import Rule
+from hdcp.panel.grid import Grid
 from hdcp.stats.tabulated import TabulatedLaw
 
 _EPOCH = "microseconds since 1970-01-01"

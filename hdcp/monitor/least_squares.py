@@ -9,7 +9,7 @@ import numpy as np
 
 from hdcp.kernels.lanes import LANES
 from hdcp.monitor.design import Design, Terms
-from hdcp.panel.screening import FEWEST_VALUES, screen
+from hdcp.panel.screening import FEWEST_VALUES, first_fault, screen
 from hdcp.panel.tiles import Tile, tiles
 from hdcp.status import Status
 
@@ -97,7 +97,7 @@ class Regression:
             Status.COLLINEAR_REGRESSORS: self._is_collinear(gram),
             Status.CONSTANT: ~(left > 2 * raw.rounding / raw.range + 1e-9),
         }
-        status = np.select([~raw.tested, *faults.values()], [raw.status, *faults], Status.TESTED).astype(np.int8)
+        status = np.where(raw.tested, first_fault(faults), raw.status)
         used = present & (status == Status.TESTED)
         residuals = np.where(used, residuals, np.nan)
         static = np.where(used, without(design.exogenous)[0], np.nan) if design.lags else residuals

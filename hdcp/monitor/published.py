@@ -4,10 +4,11 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft
 
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.methods._base import Method
 from hdcp.methods.monitor import (
     MonitorGaussian,
@@ -21,9 +22,10 @@ from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling
 from hdcp.monitor.least_squares import Fit
 from hdcp.stats import monitor_limits as limits
 from hdcp.stats.draws import normals
-from hdcp.stats.long_run_variance import lag_weights
+from hdcp.stats.long_run_variance import lag_weights, quadratic_spectral
+from hdcp.stats.multiplicity import any_of
 from hdcp.stats.resampled import ResampledLaw, add_scores, merge_tallies, new_tally
-from hdcp.stats.tabulated import TabulatedLaw, any_of
+from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
 _RANGES = np.append(np.linspace(0, 8, 1601), np.linspace(8.1, 37, 290))
@@ -76,8 +78,7 @@ class Published(Calibration):
         if isinstance(self.method, RegressionAsymptotic):
             return lag_weights("bartlett", self.method.lags or 0, length)
         assert isinstance(self.method, QuadraticSpectral) and self.method.bandwidth
-        angles = 6 * np.pi / 5 * np.arange(1, length) / self.method.bandwidth  # (4.2) takes every lag.
-        return np.append(1, 3 * special.spherical_jn(1, angles) / angles)
+        return quadratic_spectral(np.arange(length) / self.method.bandwidth)  # (4.2) takes every lag.
 
     def _spectrum(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """The residuals' Fourier transform, and weights for its squares that give the weighted sum of lag products."""

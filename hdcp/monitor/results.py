@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from hdcp.errors import InputError
 from hdcp.kernels.monitor_detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
-from hdcp.monitor.grid import Grid
 from hdcp.monitor.state import State
 from hdcp.panel.results import LONG_NAMES, variable
 from hdcp.panel.time_axis import TimeAxis
@@ -46,12 +44,7 @@ _LONG_NAMES = LONG_NAMES | {
     "detector": "detector over its boundary, the largest of all components",
     "observed": "the series",
 }
-
-
-def check_names(grid: Grid, dim: str) -> None:
-    for name in (*_TYPES, "steps_seen", "detector", "observed"):
-        if name in (dim, *grid.dims, *grid.coords):
-            raise InputError(f"The data have a coordinate or dimension {name!r}, which the result needs. Rename it.")
+VARIABLES = (*_TYPES, "steps_seen", "detector", "observed")
 
 
 def result_of(state: State) -> xr.Dataset:

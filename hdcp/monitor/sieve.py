@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp.checks import MOST_RESAMPLES
-from hdcp.engine.blocks import Arrays, Blocks
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.kernels import monitor_sieve as kernels
 from hdcp.kernels.autoregression import fit_filter
 from hdcp.kernels.lanes import LANES
@@ -19,7 +20,7 @@ from hdcp.monitor.design import Terms
 from hdcp.monitor.innovations import draw_rows, innovation_pool, seasonal_spread
 from hdcp.monitor.least_squares import Fit
 from hdcp.panel.screening import is_testable
-from hdcp.panel.tiles import Tile, by_column
+from hdcp.panel.tiles import Tile, by_column, for_lanes
 from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_tallies, new_tally
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.stats.tuning import Pilot, choose_order, sample_size, tune
@@ -120,7 +121,7 @@ class SieveCalibration(Calibration):
     def _orthonormal(self, fit: Fit, tile: Tile, steps: np.ndarray, count: int) -> np.ndarray:
         """(lane, row, term): the first `count` orthonormal terms at `steps`. One lane stands for all if they agree."""
         shared = self.regression.terms.shared
-        lanes = _lanes(tile)
+        lanes = for_lanes(tile.columns)
         if count <= shared.shape[1] and tile.lengths.min() == tile.lengths.max() and np.all(steps == steps[:, :1]):
             lanes, steps = lanes[:1], steps[:, :1]
         terms = np.concatenate([shared[steps.T], fit.own[:, steps, lanes].T], axis=2)[:, :, :count]
@@ -135,7 +136,7 @@ class SieveCalibration(Calibration):
 
     def _boundary(self, fit: Fit, tile: Tile, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Over the horizon, which steps count and the inverse boundary; and the `Plan.unit`."""
-        design, lanes = self.regression.design, _lanes(tile)
+        design, lanes = self.regression.design, for_lanes(tile.columns)
         present = (fit.seasons[lanes] >> self.future.seasons[:, None]) & 1
         counts = np.cumsum(present, axis=0, dtype=np.float32)
         drifts = np.zeros(counts.shape, np.float32)
@@ -151,7 +152,9 @@ class SieveCalibration(Calibration):
         rows = np.arange(length)[:, None] - (length - tile.lengths.astype(np.int64))
         steps = np.take_along_axis(tile.steps, np.maximum(rows, 0), axis=0)
         past = self._orthonormal(fit, tile, steps, design.exogenous)
-        terms = np.concatenate([past, self._future(fit, _lanes(tile)[: len(past)], design.exogenous)], axis=1)
+        terms = np.concatenate(
+            [past, self._future(fit, for_lanes(tile.columns)[: len(past)], design.exogenous)], axis=1
+        )
         present, inverse, unit = self._boundary(fit, tile, tuning.weights)
         basis = _as_basis(terms, np.vstack([rows >= 0, present]), length)
 
@@ -175,10 +178,6 @@ def resample(block: np.ndarray, replicates: range, calibration: SieveCalibration
 
 def _observe(tile: Tile, unit: np.ndarray, tuning: MonitorTuning) -> np.ndarray:
     return kernels.observe(tile.values, tile.lengths, tuning.order, unit, tuning.pooling).astype(np.float64)
-
-
-def _lanes(tile: Tile) -> np.ndarray:
-    return tile.columns[np.minimum(np.arange(LANES), tile.width - 1)]
 
 
 def _as_basis(terms: np.ndarray, present: np.ndarray, history: int) -> Basis:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdcp.engine.blocks import Array, as_block
+from hdcp.engine.blocks import Array
+from hdcp.engine.flattening import as_block
 from hdcp.monitor.clock import Clock, Moments
 from hdcp.monitor.design import Terms
-from hdcp.monitor.grid import Grid
-from hdcp.monitor.intake import Regressors
+from hdcp.monitor.regressors import Regressors
 from hdcp.monitor.watch import Watch
+from hdcp.panel.grid import Grid
 
 _SLAB_BYTES = 256 * 2**20
 

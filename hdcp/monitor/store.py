@@ -19,9 +19,9 @@ import locket
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.panel.results import VERSION
+from hdcp.versions import MONITOR_FORMAT, VERSION
 
-FORMAT, FORMAT_VERSION = "hdcp monitor", 1
+FORMAT = "hdcp monitor"
 
 _ROOT, _CHILD_PREFIX = "zarr.json", "state-"
 _READ_ATTEMPTS = 5
@@ -128,10 +128,10 @@ def _check_format(root: dict[str, Any], store: Path) -> None:
         raise InputError(f"{store} is not a monitor's state, or is damaged. Give the path that it was saved to.")
     if not isinstance(root.get("format_version"), int):
         raise damaged(store, f"{_ROOT} is missing or gives no format version")
-    if root["format_version"] > FORMAT_VERSION:
+    if root["format_version"] > MONITOR_FORMAT:
         raise InputError(
             f"{store} has format version {root['format_version']}, from a newer hdcp ({root.get('hdcp_version')}); "
-            f"this one reads up to version {FORMAT_VERSION}. Upgrade hdcp."
+            f"this one reads up to version {MONITOR_FORMAT}. Upgrade hdcp."
         )
 
 
@@ -145,7 +145,7 @@ def _write_revision(content: xr.Dataset, folder: Path, revision: str) -> None:
         content.to_zarr(child, zarr_format=3, consolidated=False, encoding=encoding, write_empty_chunks=True)
     files = sorted(file for file in child.rglob("*") if file.is_file())
     checksums = {file.relative_to(child).as_posix(): zlib.crc32(file.read_bytes()) for file in files}
-    about = {"format": FORMAT, "format_version": FORMAT_VERSION, "hdcp_version": VERSION, "revision": revision}
+    about = {"format": FORMAT, "format_version": MONITOR_FORMAT, "hdcp_version": VERSION, "revision": revision}
     root = {"zarr_format": 3, "node_type": "group", "attributes": about | {"checksums": checksums}}
     (child / "root").write_text(json.dumps(root, indent=1))
     for entry in (*child.rglob("*"), child):

@@ -4,57 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.running import on_threads
 from hdcp.kernels import monitor_detector as detector
 from hdcp.kernels import monitor_step as step
-from hdcp.monitor.design import Design, Terms, rows_at
+from hdcp.monitor.design import Terms, rows_at
+from hdcp.monitor.reference import Reference
 from hdcp.monitor.tiling import Recycler, as_tiles, from_tiles
-from hdcp.panel.decision import Rule
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
-from hdcp.stats.tabulated import TabulatedLaw
-from hdcp.status import Status
 
 _LARGEST_ALLOWANCE = 2.5
 _WORK_PER_THREAD = 20_000  # Tiles times steps times terms. Less is bound by memory, and a thread only adds jitter.
-
-
-class Reference:
-    """All that the history has fixed. `cells` holds what `learn` returns, for all components."""
-
-    def __init__(self, design: Design, cells: Arrays, law: TabulatedLaw, weights: np.ndarray, rule: Rule) -> None:
-        self.design, self.cells, self.law, self.weights, self.rule = design, cells, law, weights, rule
-        self.tested = cells["status"] == Status.TESTED
-        self._scoring = dof, gain, _ = [cells[name][self.tested] for name in ("dof", "gain", "group")]
-        # So it is for the papers' methods, unless gaps give the histories different lengths.
-        self.has_one_critical_value = bool(len(dof) and np.isinf(dof).all() and gain.min() == gain.max())
-
-    def scores(self, statistic: np.ndarray) -> np.ndarray:
-        """Of the tested components."""
-        dof, gain, _ = self._scoring
-        square = gain * statistic[self.tested].astype(np.float64) ** 2
-        return dof * np.log1p(square / dof) if np.isfinite(dof).all() else square
-
-    def pvalues(self, statistic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of the tested components: alone, and for the family."""
-        scores = self.scores(statistic)
-        familywise = self.law.familywise(scores)
-        return np.minimum(self.law.pointwise(scores, self._scoring[2]), familywise), familywise
-
-    def limits(self, level: float) -> np.ndarray:
-        """The critical value of each component's statistic. Unless the control is "fwer", `level` is each one's own."""
-        dof, gain, group = self._scoring
-        scores = np.full(len(dof), self.law.familywise_critical(level))
-        if self.rule.control != "fwer":
-            scores = np.minimum(scores, self.law.pointwise_critical(level, group))
-        with np.errstate(over="ignore"):
-            squares = dof * np.expm1(scores / dof) if np.isfinite(dof).all() else scores
-        return self.spread(np.sqrt(squares / gain))
-
-    def spread(self, on_tested: np.ndarray) -> np.ndarray:
-        values = np.full(len(self.tested), np.nan)
-        values[self.tested] = on_tested
-        return values
 
 
 class Watch:

@@ -1,12 +1,13 @@
 """From the components' scores to p-values and decisions, with control of multiplicity."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hdcp.checks import check_choice, check_level
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.stats.laws import NullLaw
 from hdcp.stats.multiplicity import EXACT_COMPONENTS, Counts, FalseDiscoveryTable, count_pvalues, merge_counts
 from hdcp.status import Status
@@ -25,6 +26,10 @@ class Rule:
     def __post_init__(self) -> None:
         check_level(self.alpha)
         check_choice("control", self.control, CONTROLS)
+
+    def settings(self, n_resamples: int, seed: int) -> dict[str, Any]:
+        """The attributes that every result has."""
+        return {"alpha": float(self.alpha), "control": self.control, "n_resamples": n_resamples, "seed": seed}
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,18 @@ def global_pvalue(law: NullLaw, census: Census) -> float:
     return float(law.familywise(np.array(census.top_score))) if census.tested else np.nan
 
 
+def pvalues_of(law: NullLaw, scores: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pointwise and family-wise."""
+    familywise = law.familywise(scores)
+    return np.minimum(law.pointwise(scores, groups), familywise), familywise
+
+
+def critical_scores(law: NullLaw, rule: Rule, level: float, groups: np.ndarray) -> np.ndarray:
+    """For each component. Unless the control is "fwer", `level` is that of each one alone."""
+    scores = np.full(len(groups), law.familywise_critical(level))
+    return scores if rule.control == "fwer" else np.minimum(scores, law.pointwise_critical(level, groups))
+
+
 def _count(cells: Arrays) -> Census:
     tested = cells["status"] == Status.TESTED
     return Census(int(tested.sum()), int(np.sum(cells.get("misfit", 0))), float(cells["score"][tested].max(initial=0)))
@@ -70,10 +87,8 @@ def _on_tested(cells: Arrays, values: np.ndarray | float) -> np.ndarray:
 
 
 def _pvalues(cells: Arrays, law: NullLaw) -> tuple[np.ndarray, np.ndarray]:
-    """Pointwise and family-wise."""
     tested = cells["status"] == Status.TESTED
-    familywise = law.familywise(cells["score"][tested])
-    pointwise = np.minimum(law.pointwise(cells["score"][tested], cells["group"][tested]), familywise)
+    pointwise, familywise = pvalues_of(law, cells["score"][tested], cells["group"][tested])
     return _on_tested(cells, pointwise), _on_tested(cells, familywise)
 
 
@@ -86,13 +101,10 @@ def _add_decisions(cells: Arrays, law: NullLaw, rule: Rule, table: FalseDiscover
     pointwise, familywise = _pvalues(cells, law)
     adjusted, critical = familywise if rule.control == "fwer" else pointwise, _on_tested(cells, np.nan)
     if tested.any():
-        critical[tested] = law.familywise_critical(rule.alpha)
         if table is not None:
             adjusted = _on_tested(cells, table.adjust(adjusted[tested]))
-        if rule.control != "fwer":
-            level = rule.alpha if table is None else table.cutoff(rule.alpha)
-            alone = law.pointwise_critical(level, cells["group"][tested])
-            critical[tested] = np.minimum(alone, law.familywise_critical(level))
+        level = rule.alpha if table is None else table.cutoff(rule.alpha)
+        critical[tested] = critical_scores(law, rule, level, cells["group"][tested])
     return cells | {
         "pvalue": pointwise,
         "pvalue_adjusted": adjusted,

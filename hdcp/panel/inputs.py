@@ -1,8 +1,9 @@
 """Take the labels off whatever the user passes."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 
 from hdcp.engine.blocks import Array, Blocks
 from hdcp.errors import InputError
+from hdcp.panel.grid import Grid
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.time_axis import TimeAxis, read_time
 
@@ -52,8 +54,35 @@ class Panel:
     def values(self) -> Array:
         return self.data.data
 
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.of(self.data)
+
     def blocks(self) -> Blocks:
         return Blocks(self.values)
+
+    def on_grid(self, given: Any, what: str) -> xr.Variable:
+        """Values over some or all of the component dimensions, in the data's order. A name means that coordinate."""
+        if isinstance(given, str):
+            if given not in self.grid.coords:
+                known = ", ".join(map(repr, self.grid.coords)) or "none"
+                raise InputError(f"The {what} name a coordinate {given!r} that the data lack. They have: {known}.")
+            given = self.data[given]
+        return self.grid.align(self.grid.labelled(given, what), what).variable.to_base_variable()
+
+    def numbers_on_grid(self, given: Any, what: str) -> xr.Variable:
+        values = self.on_grid(given, what)
+        if values.dtype.kind not in "iufb":
+            raise InputError(f"The {what} must be real numbers, but have the dtype {values.dtype}. Convert them.")
+        return values
+
+    def reserve(self, names: Iterable[Hashable]) -> None:
+        """Refuse data that use one of the names that a result needs."""
+        for name in names:
+            if name in self.data.coords or name in self.data.dims:
+                raise InputError(
+                    f"The data have a coordinate or dimension {name!r}, a name that the result needs. Rename it."
+                )
 
 
 def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:

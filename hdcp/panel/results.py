@@ -2,22 +2,20 @@
 
 import warnings
 from collections.abc import Mapping
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hdcp.engine.blocks import Arrays
 from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute, warn_from_task
-from hdcp.errors import HdcpWarning, InputError
+from hdcp.errors import HdcpWarning
+from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
 from hdcp.panel.time_axis import MISSING_TEXT
 from hdcp.status import Status
-
-FORMAT_VERSION = 1
-VERSION = version("hdcp")
+from hdcp.versions import RESULT_FORMAT, VERSION
 
 LONG_NAMES = {
     "statistic": "test statistic",
@@ -76,22 +74,12 @@ def date_changes(cells: Arrays, labels: np.ndarray, blanks: Mapping[str, float])
     return cells | dates | blanked | {"n_changes": found.sum(axis=0)}
 
 
-def coordinates(data: xr.DataArray) -> dict[Any, xr.Variable]:
-    """The input's coordinates without how its file stored them, which would not fit the result's chunks."""
-    kept = {}
-    for name, coordinate in data.coords.variables.items():
-        kept[name] = coordinate.copy(deep=False)
-        kept[name].attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
-        kept[name].encoding = {}
-    return kept
-
-
 def attributes(panel: Panel, analysis: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """All that made a result, in types that NetCDF and Zarr both hold."""
     about = {
         "analysis": analysis,
         "hdcp_version": VERSION,
-        "format_version": FORMAT_VERSION,
+        "format_version": RESULT_FORMAT,
         "variable": "" if panel.data.name is None else str(panel.data.name),
         "dim": panel.dim,
         **panel.time.describe(),
@@ -103,11 +91,7 @@ def attributes(panel: Panel, analysis: str, settings: Mapping[str, Any]) -> dict
 
 def assemble(panel: Panel, variables: Mapping[str, xr.Variable], attrs: Mapping[str, Any]) -> xr.Dataset:
     """The variables, lazy or not, with the panel's coordinates."""
-    for name in variables:
-        if name in panel.data.coords or name in panel.data.dims:
-            raise InputError(
-                f"The data have a coordinate or dimension {name!r}, a name that the result needs. Rename it."
-            )
+    panel.reserve(variables)
     return xr.Dataset(variables, xr.Coordinates(coordinates(panel.data), panel.data.xindexes), dict(attrs))
 
 

@@ -1,5 +1,6 @@
 """Which series of a block can be tested."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,9 +39,13 @@ def screen(block: np.ndarray, fewest: int = FEWEST_VALUES) -> Screening:
             Status.TOO_FEW_VALUES: count < fewest,
             Status.CONSTANT: spread <= np.maximum(2 * rounding, 1e-300),
         }
-    status = np.select(list(faults.values()), list(faults), Status.TESTED).astype(np.int8)
-    return Screening(status, count, mean, spread, rounding)
+    return Screening(first_fault(faults), count, mean, spread, rounding)
 
 
 def is_testable(block: np.ndarray) -> np.ndarray:
     return screen(block).tested
+
+
+def first_fault(faults: Mapping[Status, np.ndarray]) -> np.ndarray:
+    """For each component, the first status whose mask holds."""
+    return np.select(list(faults.values()), list(faults), Status.TESTED).astype(np.int8)

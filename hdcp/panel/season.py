@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hdcp.errors import HdcpWarning, InputError
 from hdcp.kernels.season import remove_cycle
+from hdcp.panel.calendars import days_in_year, days_passed, month_starts
 from hdcp.panel.screening import FEWEST_VALUES, Screening
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
@@ -18,7 +18,6 @@ FEWEST_CYCLES = 3
 
 _MOST_SEASONS = 24  # Groups of phases with a variance of their own.
 _MOST_UNEVEN_PHASES = 36
-_YEAR_DAYS = {"360_day": 360, "all_leap": 366, "366_day": 366}
 
 
 @dataclass(frozen=True)
@@ -65,20 +64,36 @@ class Anomalies:
     """The share of the noise variance that fitting the cycle has left."""
 
 
+def check_season(season: Any) -> bool:
+    """Check the option `season`. Returns whether it is "auto"."""
+    is_auto = isinstance(season, str) and season == "auto"
+    is_period = isinstance(season, numbers.Real) and not isinstance(season, bool) and 2 <= float(season) < np.inf
+    if not (season is None or is_auto or is_period):
+        raise InputError(f"season must be 'auto', None or a period of at least 2 time steps, but is {season!r}.")
+    return is_auto
+
+
+def no_cycle_because(time: TimeAxis, season: Any) -> str:
+    """The attribute `season` of a result if the option asks for no cycle on this axis; else empty."""
+    if season is None:
+        return "none"
+    return "none: the time axis is not sub-yearly dates" if check_season(season) and not time.is_sub_yearly else ""
+
+
+def leave_cycle_in(shortage: str, cycles: float) -> str:
+    """Warn that there are too few cycles. Returns the attribute `season` of the result."""
+    advice = "It was left in, and may hide a change or pass for one. Use anomalies, or pass season=None."
+    warnings.warn(f"{shortage} {advice}", HdcpWarning, stacklevel=5)
+    return f"not removed: only {cycles:.1f} cycles"
+
+
 def find_season(time: TimeAxis, season: Any) -> tuple[Season | None, str]:
     """The cycle that the option `season` asks for, and words for what is done about it."""
-    if season is None:
-        return None, "none"
-    is_auto = isinstance(season, str) and season == "auto"
-    if not is_auto and (
-        isinstance(season, bool) or not isinstance(season, numbers.Real) or not 2 <= float(season) < np.inf
-    ):
-        raise InputError(f"season must be 'auto', None or a period of at least 2 time steps, but is {season!r}.")
+    is_auto = check_season(season)
+    if absence := no_cycle_because(time, season):
+        return None, absence
     if is_auto:
-        spacing = np.median(np.diff(time.elapsed))
-        if not time.has_dates or spacing > 250:
-            return None, "none: the time axis is not sub-yearly dates"
-        cycles = (time.elapsed[-1] + spacing) / _year_length(time.labels)
+        cycles = (time.elapsed[-1] + time.usual_step) / days_in_year(time.labels)
     else:
         cycles = (time.positions[-1] + 1) / season
     if cycles < FEWEST_CYCLES - 0.05:
@@ -87,32 +102,17 @@ def find_season(time: TimeAxis, season: Any) -> tuple[Season | None, str]:
             raise InputError(
                 f"{shortage} Give a shorter period than season={season:g}, a longer record, or season=None."
             )
-        advice = "It was left in, and may hide a change or pass for one. Test anomalies, or pass season=None."
-        warnings.warn(f"{shortage} {advice}", HdcpWarning, stacklevel=4)
-        return None, f"not removed: only {cycles:.1f} cycles"
+        return None, leave_cycle_in(shortage, cycles)
     found = _annual(time) if is_auto else _binned(f"period of {season:g} steps", time.positions / season, round(season))
     return found, found.description
 
 
-def _year_length(labels: pd.Index) -> int:
-    return _YEAR_DAYS.get(getattr(labels, "calendar", ""), 365)
-
-
 def _annual(time: TimeAxis) -> Season:
-    labels, year = time.labels, _year_length(time.labels)
-    spacing, month = float(np.median(np.diff(time.elapsed))), np.asarray(labels.month, np.int64)
-    day = (
-        np.asarray(
-            labels.day_of_year if isinstance(labels, pd.DatetimeIndex) else [label.dayofyr for label in labels],
-            np.int64,
-        )
-        - 1
-    )
+    labels, year, spacing = time.labels, days_in_year(time.labels), time.usual_step
+    month, day, starts = np.asarray(labels.month, np.int64), days_passed(labels), month_starts(labels)
     clock = (np.asarray(labels.hour) * 3600 + np.asarray(labels.minute) * 60 + np.asarray(labels.second)) / 86400
-    common_day = day
-    if year == 365:  # 29 February joins the 28th, so that a date has the same phase in every year.
-        month_starts = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-        common_day = np.minimum(month_starts[month - 1] + np.asarray(labels.day), month_starts[month]) - 1
+    # 29 February joins the 28th, so that a date has the same phase in every year.
+    common_day = np.minimum(starts[month - 1] + np.asarray(labels.day), starts[month]) - 1
 
     months = spacing / (year / 12)
     is_by_month = spacing >= 29.5 and abs(months - round(months)) < 0.1

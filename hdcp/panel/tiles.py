@@ -78,6 +78,11 @@ def tiles(block: np.ndarray, screening: Screening, times: np.ndarray) -> Iterato
         yield Tile(columns, values, lengths, steps, whole_line if is_gapless else _line(times, steps, lengths), scale)
 
 
+def for_lanes(values: np.ndarray) -> np.ndarray:
+    """A figure of each lane in use, repeated over the spare lanes as the last series is."""
+    return values[np.minimum(np.arange(LANES), len(values) - 1)]
+
+
 def by_column(figures: list[np.ndarray], tested: np.ndarray, *leading: int) -> np.ndarray:
     """Join figures, shaped (*leading, lane), of all tiles of a block. Columns that are not `tested` get NaN."""
     joined = np.full((*leading, len(tested)), np.nan)

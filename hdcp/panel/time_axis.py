@@ -16,6 +16,7 @@ MISSING_TEXT = "NaT"
 """Marks a missing date that is held as text. With NaN as the mark, xarray loses track of it after pickling."""
 
 _SPACING_TOLERANCE = 0.2  # In steps. Months differ by up to 0.1.
+_LONGEST_SUB_YEARLY_STEP = 250  # Days.
 _DAY = datetime.timedelta(days=1)
 
 
@@ -42,6 +43,14 @@ class TimeAxis:
             ticks_per_day = np.timedelta64(1, "D") / np.ones((), values.dtype.str.replace("M", "m"))
             return (values.view(np.int64) / ticks_per_day) - values.view(np.int64)[0] / ticks_per_day
         return (values - values[0]).astype(np.float64)
+
+    @property
+    def usual_step(self) -> float:
+        return float(np.median(np.diff(self.elapsed)))
+
+    @property
+    def is_sub_yearly(self) -> bool:
+        return self.has_dates and len(self) > 1 and self.usual_step <= _LONGEST_SUB_YEARLY_STEP
 
     @cached_property
     def _jumps(self) -> np.ndarray | None:

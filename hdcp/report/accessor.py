@@ -16,8 +16,7 @@ from hdcp.errors import InputError
 from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, save_result, save_table
 from hdcp.report.summary import Summary
 from hdcp.report.tables import component_table
-
-NEWEST_FORMAT = 1
+from hdcp.versions import RESULT_FORMAT
 
 
 @xr.register_dataset_accessor("hdcp")
@@ -107,6 +106,6 @@ class ResultAccessor:
             raise InputError(
                 "This Dataset is not a result of hdcp, or has lost its attributes. Use the result as returned."
             )
-        if attrs.get("format_version", 0) > NEWEST_FORMAT or not find_spec(f"hdcp.report.{analysis}"):
+        if attrs.get("format_version", 0) > RESULT_FORMAT or not find_spec(f"hdcp.report.{analysis}"):
             raise InputError(f"This result was made by a newer hdcp ({attrs['hdcp_version']}). Upgrade to read it.")
         return import_module(f"hdcp.report.{analysis}")

@@ -1,36 +1,22 @@
 """Where the components of a result lie: longitudes and latitudes, cell edges and coastlines."""
 
 import functools
-import re
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-_SIGNS = {
-    "longitude": (r"degrees?_?e(ast)?", r"(nav_|[xtuvg]|grid_|cell_)?(lon|long|longitudes?|lng)(_\w+)?"),
-    "latitude": (r"degrees?_?n(orth)?", r"(nav_|[xtuvg]|grid_|cell_)?(lat|latitudes?)(_\w+)?"),
-}
+from hdcp.panel.places import find_place
+
 _LARGEST_STEP = 60  # Degrees of longitude between neighbours. More means that the grid folds or holds a pole.
 _REGIONAL = 60  # Degrees, below which finer coastlines are preferred.
 
 
-def _find(values: xr.DataArray, kind: str) -> xr.DataArray | None:
-    units, names = _SIGNS[kind]
-    numeric = [label for label in values.coords.values() if label.ndim and label.dtype.kind in "iuf"]
-    declared = [
-        label
-        for label in numeric
-        if label.attrs.get("standard_name") == kind or re.fullmatch(units, str(label.attrs.get("units")).lower())
-    ]
-    return next(iter(declared + [label for label in numeric if re.fullmatch(names, str(label.name).lower())]), None)
-
-
 def lon_lat(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
     """The longitudes, free of jumps, and the latitudes. None unless they place every component on a flat map."""
-    lon, lat = _find(values, "longitude"), _find(values, "latitude")
-    if lon is None or lat is None or {*lon.dims, *lat.dims} != set(values.dims):
+    lon, lat = find_place(values, "longitude"), find_place(values, "latitude")
+    if lon is None or lat is None or not (lon.ndim and lat.ndim) or {*lon.dims, *lat.dims} != set(values.dims):
         return None
     if not (np.all(np.abs(lon.values) <= 720) and np.all(np.abs(lat.values) <= 90.5)):
         return None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp.kernels.sieve import GAIN
+from hdcp.stats.multiplicity import any_of
 from hdcp.stats.resampled import ResampledLaw, add_scores, new_tally
 
 _FINEST_GRID, _DRAWS, _VALUES_AT_ONCE = 1000, 20_000, 1_000_000
@@ -73,8 +74,7 @@ class PeakLaw:
         return self._alone.pointwise_critical(level, groups)
 
     def familywise(self, scores: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            return -np.expm1(self._count * np.log1p(-self.pointwise(scores, np.zeros(scores.shape, np.int64))))
+        return any_of(self.pointwise(scores, np.zeros(scores.shape, np.int64)), self._count)
 
     def familywise_critical(self, level: float) -> float:
         return float(self.pointwise_critical(-np.expm1(np.log1p(-level) / self._count), np.zeros((), np.int64)))

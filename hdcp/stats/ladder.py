@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from hdcp.stats.resampled import ResampledLaw, new_tally
+from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
+from hdcp.stats.resampled import CHI_SQUARED_SLOPE, SMALLEST_LOG
 
 RUNGS = 20
 
 _TAIL_SHARE = 0.05  # The replicates that set the slope of the tail.
-_CHI_SQUARED_SLOPE = 0.5
-_SMALLEST_LOG = -700.0
 
 
 def _ranks(n_resamples: int) -> np.ndarray:
@@ -25,7 +24,7 @@ def make_ladders(replicates: np.ndarray) -> np.ndarray:
     falling, ranks = np.sort(replicates, axis=1)[:, ::-1], _ranks(count)
     top = falling[:, : max(int(_TAIL_SHARE * count), 1) + 1]
     mean_excess = top[:, :-1].mean(axis=1) - top[:, -1] if count > 1 else 0.0
-    reach = (np.log(ranks[-1] / (count + 1)) - _SMALLEST_LOG) * np.maximum(mean_excess, 1 / _CHI_SQUARED_SLOPE)
+    reach = (np.log(ranks[-1] / (count + 1)) - SMALLEST_LOG) * np.maximum(mean_excess, 1 / CHI_SQUARED_SLOPE)
     return np.column_stack([falling[:, ranks - 1], falling[:, ranks[-1] - 1] + reach])
 
 
@@ -33,8 +32,8 @@ class LadderLaw:
     """The `NullLaw` of tests with a ladder each; a test's group is its number. `maxima` are over all of them."""
 
     def __init__(self, maxima: np.ndarray, ladders: np.ndarray) -> None:
-        self._family, self._ladders = ResampledLaw(new_tally(range(0)) | {"maxima": maxima}), ladders
-        self._logs = np.append(np.log(_ranks(len(maxima)) / (len(maxima) + 1)), _SMALLEST_LOG)
+        self._maxima, self._ladders = np.sort(maxima).astype(np.float64), ladders
+        self._logs = np.append(np.log(_ranks(len(maxima)) / (len(maxima) + 1)), SMALLEST_LOG)
         self._is_single = np.isfinite(ladders[:, 0]).sum() == 1
 
     def pointwise(self, scores: np.ndarray, groups: np.ndarray) -> np.ndarray:
@@ -56,7 +55,7 @@ class LadderLaw:
         return low + (place - rung) * (high - low)
 
     def familywise(self, scores: np.ndarray) -> np.ndarray:
-        return self._family.familywise(scores)
+        return share_of_maxima(self._maxima, scores)
 
     def familywise_critical(self, level: float) -> float:
-        return self._family.familywise_critical(level)
+        return critical_maximum(self._maxima, level)

@@ -1,6 +1,7 @@
 """Kernel weights for long-run variances."""
 
 import numpy as np
+from scipy import special
 
 KERNELS = ("bartlett", "plain", "quadratic_spectral")
 
@@ -20,5 +21,10 @@ def lag_weights(kernel: str, lags: int, length: int) -> np.ndarray:
         return np.ones(len(position))
     if kernel == "bartlett":
         return 1 - position
+    return quadratic_spectral(position)
+
+
+def quadratic_spectral(position: np.ndarray) -> np.ndarray:
+    """Andrews's weights at lags over the bandwidth, which rise from 0."""
     angle = 6 * np.pi * position[1:] / 5
-    return np.append(1.0, 3 * (np.sin(angle) / angle - np.cos(angle)) / angle**2)
+    return np.append(1.0, 3 * special.spherical_jn(1, angle) / angle)

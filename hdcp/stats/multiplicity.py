@@ -1,4 +1,4 @@
-"""Benjamini and Hochberg's adjustment, for p-values that arrive in blocks."""
+"""Control over many components: Benjamini and Hochberg's for p-values that arrive in blocks, Šidák's, and max-T."""
 
 from collections.abc import Sequence
 
@@ -40,3 +40,20 @@ class FalseDiscoveryTable:
         """The components with a p-value up to this are the discoveries."""
         found = self.shares[self.adjusted <= level]
         return float(level * (found[-1] if len(found) else 1 / self.size))
+
+
+def any_of(pointwise: np.ndarray, components: int) -> np.ndarray:
+    """The chance that one or more of so many independent components score as high."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(components * np.log1p(-np.minimum(pointwise, 1)))
+
+
+def share_of_maxima(maxima: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Westfall and Young's single-step max-T p-values, from the replicates' sorted `maxima`."""
+    return (1 + len(maxima) - np.searchsorted(maxima, scores)) / (1 + len(maxima))
+
+
+def critical_maximum(maxima: np.ndarray, level: float) -> float:
+    """The score above which `share_of_maxima` is at most `level`."""
+    allowed = int(level * (len(maxima) + 1) + 1e-9)
+    return float(maxima[-allowed]) if allowed else np.inf

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdcp.kernels.tally import tally
+from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
 
 GROUPS = 8
+CHI_SQUARED_SLOPE = 0.5
+SMALLEST_LOG = -700.0
 
 _BINS_PER_UNIT, _BINS = 8, 800
 _RELIABLE_COUNT = 30
-_CHI_SQUARED_SLOPE = 0.5
-_SMALLEST_LOG = -700.0
 
 Tally = dict[str, np.ndarray]
 
@@ -50,13 +51,13 @@ def _log_survival(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     last = max(int(np.sum(above >= min(_RELIABLE_COUNT, above[0] / 4))) - 1, 0)
     scores, logs = np.arange(last + 1) / _BINS_PER_UNIT, np.log((above[: last + 1] + 1) / (above[0] + 1))
     anchor = int(np.argmax(logs <= min(logs[-1] + 3.5, logs[-1] / 3)))
-    slope = (logs[anchor] - logs[-1]) / (scores[-1] - scores[anchor]) if anchor < last else _CHI_SQUARED_SLOPE
-    slope = float(np.clip(slope, 0.01, _CHI_SQUARED_SLOPE))
-    return np.append(scores, scores[-1] + (logs[-1] - _SMALLEST_LOG) / slope), np.append(logs, _SMALLEST_LOG)
+    slope = (logs[anchor] - logs[-1]) / (scores[-1] - scores[anchor]) if anchor < last else CHI_SQUARED_SLOPE
+    slope = float(np.clip(slope, 0.01, CHI_SQUARED_SLOPE))
+    return np.append(scores, scores[-1] + (logs[-1] - SMALLEST_LOG) / slope), np.append(logs, SMALLEST_LOG)
 
 
 class ResampledLaw:
-    """The `NullLaw` of a merged tally. Family-wise p-values are Westfall and Young's single-step max-T."""
+    """The `NullLaw` of a merged tally."""
 
     def __init__(self, record: Tally) -> None:
         self.maxima = np.sort(record["maxima"]).astype(np.float64)
@@ -75,8 +76,7 @@ class ResampledLaw:
         return critical[groups]
 
     def familywise(self, scores: np.ndarray) -> np.ndarray:
-        return (1 + len(self.maxima) - np.searchsorted(self.maxima, scores)) / (1 + len(self.maxima))
+        return share_of_maxima(self.maxima, scores)
 
     def familywise_critical(self, level: float) -> float:
-        allowed = int(level * (len(self.maxima) + 1) + 1e-9)
-        return float(self.maxima[-allowed]) if allowed else np.inf
+        return critical_maximum(self.maxima, level)

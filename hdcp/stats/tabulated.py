@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
 from hdcp.stats.resampled import GROUPS, ResampledLaw
 
 _TINY = 1e-300
@@ -43,17 +44,10 @@ class TabulatedLaw:
 
     def familywise(self, scores: np.ndarray) -> np.ndarray:
         if len(self.maxima):
-            return (1 + len(self.maxima) - np.searchsorted(self.maxima, scores)) / (1 + len(self.maxima))
+            return share_of_maxima(self.maxima, scores)
         return np.exp(np.interp(scores, self.knots, self.logs[-1]))
 
     def familywise_critical(self, level: float) -> float:
         if len(self.maxima):
-            allowed = int(level * (len(self.maxima) + 1) + 1e-9)
-            return float(self.maxima[-allowed]) if allowed else np.inf
+            return critical_maximum(self.maxima, level)
         return float(np.interp(-np.log(level), -self.logs[-1], self.knots))
-
-
-def any_of(pointwise: np.ndarray, components: int) -> np.ndarray:
-    """The chance that one or more of so many independent components score as high."""
-    with np.errstate(divide="ignore"):
-        return -np.expm1(components * np.log1p(-np.minimum(pointwise, 1)))

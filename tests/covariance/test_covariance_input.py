@@ -12,10 +12,10 @@ def vectors(grid):
 
 
 FAULTS = [
-    ("another grid.*5 values along 'lat'", lambda g: {"projections": vectors(g)[:, :5]}),
-    ("another grid.*lack the data's label", lambda g: {"projections": vectors(g).assign_coords(lat=g.lat + 1)}),
+    ("another grid.*5 cells along 'lat'", lambda g: {"projections": vectors(g)[:, :5]}),
+    ("another grid.*no cell with the coordinate lat", lambda g: {"projections": vectors(g).assign_coords(lat=g.lat + 1)}),
     ("another grid.*lack the data's 'lat'", lambda g: {"projections": vectors(g).rename(lat="y")}),
-    ("another grid.*shape is", lambda g: {"projections": np.ones(48)}),
+    ("another grid.*have the shape", lambda g: {"projections": np.ones(48)}),
     ("another grid.*dimension 'mode'", lambda g: {"projections": vectors(g).rename(projection="mode")}),
     ("'b' is zero", lambda g: {"projections": vectors(g) * [[[1]], [[0]]]}),
     ("'b' is zero", lambda g: {"projections": (vectors(g) * [[[1]], [[0]]]).chunk()}),
@@ -34,7 +34,7 @@ FAULTS = [
     ("one series", lambda g: {"projections": "lags"}),
     ("coordinate 'region'", lambda g: {"projections": projections.groups("region")}),
     ("all missing", lambda g: {"projections": projections.groups(g.lat * np.nan)}),
-    ("not be negative", lambda g: {"projections": projections.mean(weights=g.lat)}),
+    ("not negative", lambda g: {"projections": projections.mean(weights=g.lat)}),
     ("not a projection", lambda g: {"pairs": [("PC1", "PC9")]}),
     ("pairs must be", lambda g: {"pairs": ("PC1", "PC2")}),
 ]

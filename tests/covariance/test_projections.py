@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import hdcp
 from hdcp import projections
 from hdcp.covariance import learning
-from hdcp.engine import layout, slabs
+from hdcp.engine import layout
 
 KINDS = {
     "groups": projections.groups("side", weights="area"),
@@ -36,7 +36,7 @@ def with_gaps(data, rng):
 @pytest.fixture
 def as_if_large(monkeypatch):
     """Take the ways of data that do not fit in memory."""
-    monkeypatch.setattr(slabs, "KEEP_BYTES", 0)
+    monkeypatch.setattr("hdcp.engine.rereading.KEEP_BYTES", 0)
     monkeypatch.setattr(layout, "LARGEST_BLOCK", 2000)
     monkeypatch.setattr(learning, "GATHERED_VALUES", 0)
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdcp.engine import blocks as engine
-from hdcp.engine import layout
+from hdcp.engine import layout, rereading
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.running import compute
 
@@ -22,7 +22,7 @@ VALUES = np.random.default_rng(0).standard_normal((24, 20, 30))
 @pytest.fixture
 def small_limits(monkeypatch):
     """Make a small array take the paths of a large one."""
-    for module, name in ((engine, "KEEP_BYTES"), (layout, "LARGEST_COLUMN"), (layout, "SMALLEST_BLOCK")):
+    for module, name in ((rereading, "KEEP_BYTES"), (layout, "LARGEST_COLUMN"), (layout, "SMALLEST_BLOCK")):
         monkeypatch.setattr(module, name, 1000)
     monkeypatch.setattr(layout, "LARGEST_BLOCK", 30_000)
     monkeypatch.setattr(engine, "PARKED_COMPONENTS", 100)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import hdcp
 from benchmarks.gradual_models import plateau, rising
 from hdcp import Status
-from hdcp.engine import blocks, layout
+from hdcp.engine import layout, rereading
 
 METHODS = ["band", "extremal", "extremal_overlapping"]
 
@@ -97,7 +97,7 @@ def test_chunks_do_not_matter(field, question, monkeypatch, no_compute, method, 
     field[::7, 1, 2], field[:, 0, 0] = np.nan, np.nan
     options = question | {"method": method, "by": by, "control": "none"}
     expected = hdcp.gradual_change(field, **options)
-    for module, name in ((layout, "SMALLEST_BLOCK"), (layout, "_FEWEST_COMPONENTS"), (blocks, "KEEP_BYTES")):
+    for module, name in ((layout, "SMALLEST_BLOCK"), (layout, "_FEWEST_COMPONENTS"), (rereading, "KEEP_BYTES")):
         monkeypatch.setattr(module, name, 1)
     with no_compute():
         lazy = hdcp.gradual_change(field.chunk(time=17, lat=2, lon=3), **options)
@@ -201,17 +201,17 @@ def test_a_jump_is_flagged_and_narrows_the_window():
         ({"benchmark": slice(1991, 2020)}, "leaves nothing to test"),
         ({"benchmark": slice(1951, 2000), "method": "extremal"}, "leaves nothing to test"),
         ({"benchmark": (1951, 1960)}, "must be a slice"),
-        ({"benchmark": xr.DataArray(np.zeros(5), dims="lat")}, "another grid: 'lat' has 5 points"),
+        ({"benchmark": xr.DataArray(np.zeros(5), dims="lat")}, "another grid: they have 5 cells along 'lat'"),
         (
             {"benchmark": xr.DataArray(np.zeros(3), {"lat": [0, 31, 60]})},
-            "another grid: it lacks the data's lat = 30.1",
+            "another grid: .* lat=30.1",
         ),
-        ({"benchmark": xr.DataArray(np.zeros(3), dims="y")}, "another grid: it has the dimension 'y'"),
-        ({"benchmark": np.zeros(7)}, "another grid: it has the shape"),
+        ({"benchmark": xr.DataArray(np.zeros(3), dims="y")}, "another grid: they have the dimension 'y'"),
+        ({"benchmark": np.zeros(7)}, "another grid: they have the shape"),
         ({"by": "station"}, "by names 'station'"),
         ({"alternative": "up"}, "alternative must be one of"),
         ({"weights": -np.ones((3, 4))}, "not negative"),
-        ({"weights": "cosine"}, "weights must be"),
+        ({"weights": "cosine"}, "a coordinate 'cosine' that the data lack"),
         ({"method": hdcp.methods.Band(bandwidth=0.01)}, "Use at least 0.067"),
         ({"method": hdcp.methods.Extremal(block_length=40)}, "block_length must be"),
         ({"threshold": None, "by": "lat", "control": "fdr"}, "counts discoveries"),

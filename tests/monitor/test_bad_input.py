@@ -14,7 +14,7 @@ FAULTS = {
     "duplicate": lambda x: x[[100, 100]],
     "past the horizon of 20": lambda x: x[100:117],
     "past the horizon": lambda x: x[130],
-    "another grid.*sizes": lambda x: x[100:102, :2],
+    "another grid.*cells along": lambda x: x[100:102, :2],
     "another grid.*lon=0": lambda x: x[100].assign_coords(lon=x.lon + 0.5),
     "another grid.*dimensions": lambda x: x[100:102].rename(lon="x"),
     "another grid.*'area'": lambda x: x[100].assign_coords(area=x.area * 2),

@@ -1,4 +1,4 @@
-"""Small steps on arrays that the curves and the tests share."""
+"""Means over runs of time steps, which the curves and the tests both take."""
 
 import numpy as np
 
@@ -9,8 +9,3 @@ def mean_of_runs(block: np.ndarray, starts: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         totals = np.add.reduceat(np.where(present, block, 0), starts, dtype=np.float64)
         return totals / np.add.reduceat(present, starts, dtype=np.int64)
-
-
-def precision_of(dtype: np.dtype) -> type[np.floating]:
-    """The dtype of an output as large as the data: float32 stays so."""
-    return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64

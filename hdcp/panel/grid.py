@@ -1,0 +1,156 @@
+"""The components of a panel, and how other arrays are matched to them: by label, never by luck."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.errors import InputError
+
+_ROUNDING = 2e-7  # The same grid, stored once as float32 and once as float64, differs by less.
+_LOOSE_ROUNDING = 1e-5  # Weights and masks often come from another program.
+_LABEL_ROUNDING, _SHARE_OF_A_CELL = 1e-6, 0.25
+
+
+@dataclass(frozen=True)
+class Grid:
+    sizes: dict[Hashable, int]
+    coords: xr.Coordinates
+
+    @classmethod
+    def of(cls, data: xr.DataArray) -> "Grid":
+        """The grid of data with time first. Lazy coordinates stay lazy."""
+        timeless = data.drop_vars([name for name, values in data.coords.items() if data.dims[0] in values.dims])
+        sizes = {dim: data.sizes[dim] for dim in data.dims[1:]}
+        return cls(sizes, xr.Coordinates(coordinates(timeless), timeless.xindexes))
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return tuple(self.sizes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def computed(self) -> "Grid":
+        variables = {name: values.compute() for name, values in self.coords.variables.items()}
+        return Grid(self.sizes, xr.Coordinates(variables, self.coords.xindexes))
+
+    def only_dim(self, what: str) -> Hashable:
+        """The one dimension that the rows of a table can lie along."""
+        if len(self.dims) != 1:
+            raise InputError(
+                f"The {what} are a table, but the data's components have the dimensions {self.dims}. "
+                "Pass a DataArray with those."
+            )
+        return self.dims[0]
+
+    def labelled(self, given: Any, what: str) -> xr.DataArray:
+        """A value for each component, from a DataArray, a Series, a dict or an array. It is not aligned yet."""
+        if isinstance(given, xr.DataArray):
+            return given
+        if isinstance(given, Mapping | pd.Series) and not isinstance(given, xr.Dataset):
+            series, dim = pd.Series(given), self.only_dim(what)
+            has_names = dim in self.coords and self.coords[dim].dtype.kind not in "iu"
+            is_by_place = isinstance(series.index, pd.RangeIndex) and has_names
+            return xr.DataArray(series.to_numpy(), None if is_by_place else {dim: series.index.to_numpy()}, (dim,))
+        if not isinstance(given, np.ndarray | list | tuple):
+            raise InputError(f"The {what} must be a DataArray, a pandas object or an array, but are {given!r}.")
+        values = as_array(given, what)
+        if values.shape != self.shape:
+            raise self.mismatch(what, f"they have the shape {values.shape}, and the components have {self.shape}")
+        return xr.DataArray(values, dims=self.dims)
+
+    def align(self, data: xr.DataArray, what: str, leading: tuple[str, ...] = (), strict: bool = False) -> xr.DataArray:
+        """`data` in the grid's order, after the `leading` dimensions. It may lack some of the grid's dimensions.
+
+        Coordinates without an index must agree if `strict`; else only the positions of a curvilinear grid, and only if
+        they are in memory.
+        """
+        own = [dim for dim in data.dims if dim not in leading]
+        for dim in own:
+            if dim not in self.sizes:
+                allowed = (*leading, *self.dims)
+                raise self.mismatch(what, f"they have the dimension {dim!r}, which is not one of {allowed}")
+            if data.sizes[dim] != self.sizes[dim]:
+                raise self.mismatch(what, f"they have {data.sizes[dim]} cells along {dim!r}, not {self.sizes[dim]}")
+            if dim in data.xindexes and dim in self.coords.xindexes:
+                known, given = (coords.xindexes[dim].to_pandas_index() for coords in (self.coords, data))
+                if not known.equals(given):
+                    data = data.isel({dim: self._order(known, given, dim, what)})
+        for name, known_values in self.coords.variables.items():
+            is_shared = name in data.coords and name not in self.coords.xindexes
+            if is_shared and _differ(known_values, data.coords.variables[name], strict):
+                raise self.mismatch(what, f"their coordinate {name!r} differs")
+        order = (*leading, *(dim for dim in self.dims if dim in own))
+        return data if data.dims == order else data.transpose(*order)
+
+    def mismatch(self, what: str, fault: str) -> InputError:
+        return InputError(
+            f"The {what} are on another grid: {fault}. Rename, select or regrid them to the analysed cells, "
+            "with NaN for those that are missing."
+        )
+
+    def _order(self, known: pd.Index, given: pd.Index, dim: Hashable, what: str) -> np.ndarray | slice:
+        kinds = {known.dtype.kind, given.dtype.kind}
+        are_numbers = kinds <= set("iuf")
+        if are_numbers and _agree(known.to_numpy(), given.to_numpy(), _ROUNDING):
+            return slice(None)
+        if known.has_duplicates or given.has_duplicates:
+            raise self.mismatch(what, f"their labels along {dim!r} differ, and some are repeated")
+        order = given.get_indexer(known)
+        if order.min() < 0 and are_numbers and "f" in kinds:
+            order = _nearest(known.to_numpy(float), given.to_numpy(float))
+        if order.min() < 0:
+            raise self.mismatch(what, f"they have no cell with the coordinate {dim}={known[order.argmin()]}")
+        return order
+
+
+def coordinates(data: xr.DataArray) -> dict[Any, xr.Variable]:
+    """The input's coordinates without how its file stored them, which would not fit the result's chunks."""
+    kept = {}
+    for name, coordinate in data.coords.variables.items():
+        kept[name] = coordinate.copy(deep=False)
+        kept[name].attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
+        kept[name].encoding = {}
+    return kept
+
+
+def as_array(given: Any, what: str) -> np.ndarray:
+    try:
+        return np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
+    except ValueError:
+        raise InputError(f"The {what} differ in length. Give each one a value for every component.") from None
+
+
+def _nearest(known: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Where each known label is among those given, up to rounding; or -1."""
+    by_rank, spacing = given.argsort()[known.argsort().argsort()], np.diff(np.sort(known)).min(initial=np.inf)
+    tolerance = min(_LABEL_ROUNDING * np.abs(known).max(), _SHARE_OF_A_CELL * spacing)
+    is_near = np.abs(given[by_rank] - known) <= np.maximum(tolerance, _ROUNDING * np.abs(known))
+    return by_rank if is_near.all() else np.where(np.isin(known, given) | is_near, by_rank, -1)
+
+
+def _differ(known: xr.Variable, given: xr.Variable, strict: bool) -> bool:
+    if not known.ndim or set(known.dims) != set(given.dims):
+        return False
+    are_positions = known.ndim > 1 and known.dtype.kind == given.dtype.kind == "f"
+    if not strict and not (are_positions and known.chunks is None and given.chunks is None):
+        return False
+    return not _agree(known.values, given.transpose(*known.dims).values, _ROUNDING if strict else _LOOSE_ROUNDING)
+
+
+def _agree(known: np.ndarray, given: np.ndarray, rounding: float) -> bool:
+    if np.array_equal(known, given):
+        return True
+    if {known.dtype.kind, given.dtype.kind} != {"f"}:
+        return bool(np.all((known == given) | (pd.isna(known) & pd.isna(given))))
+    return bool(np.allclose(known, given, rounding, 1e-10 * np.abs(np.nan_to_num(known)).max(), equal_nan=True))

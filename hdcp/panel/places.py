@@ -1,0 +1,25 @@
+"""Which coordinates are the latitude and the longitude."""
+
+import re
+
+import xarray as xr
+
+_SIGNS = {
+    "longitude": (r"degrees?_?e(ast)?", r"(nav_|[xtuvg]|grid_|cell_)?(lons?|long|longitudes?|lng)(_\w+)?"),
+    "latitude": (r"degrees?_?n(orth)?", r"(nav_|[xtuvg]|grid_|cell_)?(lats?|latitudes?)(_\w+)?"),
+}
+
+
+def find_place(data: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray | None:
+    """The "latitude" or the "longitude": by CF metadata, and else by name."""
+    units, names = _SIGNS[kind]
+    numeric = [label for label in data.coords.values() if label.dtype.kind in "iuf"]
+    declared = [
+        label
+        for label in numeric
+        if label.attrs.get("standard_name") == kind or re.fullmatch(units, str(label.attrs.get("units")).lower())
+    ]
+    named = [label for label in numeric if re.fullmatch(names, str(label.name).lower())]
+    named.sort(key=lambda label: str(label.name).lower() not in (kind, kind[:3]))
+    found = [label for label in declared + named if not str(label.name).endswith(("_bnds", "_bounds"))]
+    return min(found, key=lambda label: label.ndim == 0, default=None)
