@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 import hdcp
-from hdcp.report.figures import numbers_of
+from hdcp.report.plots.times import numbers_of
 
 # The largest rejected threshold, its first time, and the first times of 0.5, 1 and 1.5 degrees.
 TABLE_1 = {

@@ -6,10 +6,11 @@ import xarray as xr
 
 from hdcp.checks import MOST_CHANGES, check_between, check_flag, check_integer, check_resampling
 from hdcp.covariance import recipes
-from hdcp.covariance.analysis import analyse, without_clashes
+from hdcp.covariance.analysis import analyse
 from hdcp.covariance.asymptotic import Asymptotic
 from hdcp.covariance.bootstrap import Bootstrap
 from hdcp.covariance.directions import Given, Projection
+from hdcp.covariance.labels import without_clashes
 from hdcp.covariance.pairs import PairTests, choose_pairs
 from hdcp.covariance.preparation import Model
 from hdcp.covariance.procedure import Procedure
@@ -23,7 +24,7 @@ from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.season import find_season
 from hdcp.stats.bridges import Weighting
 
-_METHODS: tuple[type[Method], ...] = (CovarianceBootstrap, CovarianceAsymptotic)
+METHODS: tuple[type[Method], ...] = (CovarianceBootstrap, CovarianceAsymptotic)
 _NAMED = (recipes.pca, recipes.sparse_pca, recipes.mean, recipes.each, recipes.random, recipes.lags)
 
 
@@ -89,7 +90,7 @@ def covariance_change(
     >>> result.changed.to_series().to_dict()
     {'north ~ north': True, 'north ~ south': False, 'south ~ south': False}
     """
-    rule, settings, recipe = Rule(alpha, control), resolve(method, _METHODS), _recipe(projections)
+    rule, settings, recipe = Rule(alpha, control), resolve(method, METHODS), _recipe(projections)
     needs_replicates = control == "fwer" and isinstance(settings, CovarianceBootstrap)
     check_resampling(n_resamples, seed, alpha if needs_replicates else None)
     check_integer("max_changes", max_changes, 1, MOST_CHANGES)

@@ -11,12 +11,11 @@ import numpy as np
 from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import copy_of
-from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store, where
-from hdcp.kernels.sieve import Recipe, next_replicate
+from hdcp.kernels.lanes import Lanes, load, log, maximum, new_tile, small_exp, splat, sqrt, store, where
+from hdcp.kernels.sieve import Recipe, next_replicate, pull_to_panel
 
 FILTERS_AT_ONCE = 4
 
-_LONGEST_PULL = 0.7  # A point unlike the rest keeps its own long-run variance, to a factor of 2.
 _PULL_ON_VARIANCE = 0.5
 _DRIFT_PENALTY = 1.5  # A drift hides more slow noise than the one step that `degrees_of_freedom` allows for.
 _LEAST_DOF = 2.0  # With fewer, a persistent point would get a margin of thousands of standard errors.
@@ -72,7 +71,7 @@ def _noise_level(
     lag_products(residuals, order, products, 0)
     variance, _, long_run = yule_walker(products, order, length, coefficients)
     inflation = long_run / variance
-    move = minimum(maximum(pooling[1] * (pooling[0] - log(inflation)), -_LONGEST_PULL), _LONGEST_PULL)
+    move = pull_to_panel(inflation, pooling)
     dof = _LEAST_DOF + degrees_of_freedom(length, order, _DRIFT_PENALTY * inflation * small_exp(move))
     return long_run * small_exp(_PULL_ON_VARIANCE * move), dof
 

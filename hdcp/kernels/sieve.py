@@ -42,15 +42,21 @@ def _studentise(
 
 
 @subroutine
+def pull_to_panel(inflation: Lanes, pooling: tuple[float, float]) -> Lanes:
+    """How far the log of `inflation` moves towards the panel's. `pooling` is that one, and the pull's strength."""
+    return minimum(maximum(pooling[1] * (pooling[0] - log(inflation)), -_LONGEST_PULL), _LONGEST_PULL)
+
+
+@subroutine
 def common_score(
     statistic: Lanes, inflation: Lanes, length: Lanes, order: int, with_trend: bool, pooling: tuple[float, float]
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Put statistics on one scale, as one turns Student's t into a chi-squared. Returns the score, dof and gain.
 
     Most extreme statistics of an unchanged panel come from a long-run variance that fell short. So, as far as the
-    components are alike, each one's is pulled to the panel's. `pooling` is that log inflation, and the pull's strength.
+    components are alike, each one's is pulled to the panel's.
     """
-    move = minimum(maximum(pooling[1] * (pooling[0] - log(inflation)), -_LONGEST_PULL), _LONGEST_PULL)
+    move = pull_to_panel(inflation, pooling)
     dof = degrees_of_freedom(length, order, inflation * small_exp(move))
     gain = (_GAIN_WITH_TREND if with_trend else GAIN) * small_exp(-_PULL_ON_VARIANCE * move)
     return dof * log(1 + gain * statistic * statistic / dof), dof, gain

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdcp.engine.graph import Parts, lazy
-from hdcp.engine.merging import Arrays
+from hdcp.engine.graph import lazy
 from hdcp.kernels.sieve import GAIN
 from hdcp.mean.description import describe
+from hdcp.mean.labels import component_variables
 from hdcp.mean.preparation import Model
 from hdcp.mean.procedure import Procedure
 from hdcp.panel import results
@@ -37,7 +37,7 @@ def analyse(
     law = procedure.null_law(blocks, tuning, census)
     cells = decide(cells, law, rule, panel.components)
 
-    variables = _component_variables(panel, cells, procedure, max_changes)
+    variables = component_variables(panel, cells, procedure, max_changes)
     if procedure.has_one_critical_value and rule.control == "fwer":
         variables["critical_value"] = results.scalar(
             lazy(_critical_value, law, census, procedure, rule), "critical_value"
@@ -49,42 +49,6 @@ def analyse(
         variables["observed"] = results.variable("observed", panel.data.dims, panel.values, panel.units, "the series")
     concerns = lazy(_concerns, census, procedure.model, max_changes)
     return results.finish(panel, results.assemble(panel, variables, attrs), lazy(global_pvalue, law, census), concerns)
-
-
-def _component_variables(
-    panel: Panel, cells: Parts, procedure: Procedure, max_changes: int | None
-) -> dict[str, xr.Variable]:
-    labels, per_change = panel.time.labels_or_missing(), {"change": max_changes} if max_changes else {}
-    cells = cells.map(_label, procedure, lazy(np.asarray, labels), bool(max_changes))
-
-    def each(name: str, dtype: Any) -> tuple[str, xr.Variable]:
-        return name, results.field(panel, cells, name, dtype)
-
-    def each_change(name: str, dtype: Any, units: str = "1") -> tuple[str, xr.Variable]:
-        return name, results.field(panel, cells, name, dtype, units, **per_change)
-
-    return dict(
-        [
-            each("changed", bool),
-            *([each("n_changes", np.int32)] if max_changes else []),
-            *(each_change(f"change_time{end}", labels.dtype, panel.time_units) for end in ("", "_low", "_high")),
-            each_change("change_index", np.int32),
-            *(each_change(name, np.float64, panel.units) for name in ("shift", "shift_error")),
-            *(
-                each(name, np.float64)
-                for name in ("statistic", "critical_value", "pvalue", "pvalue_adjusted", "persistence")
-            ),
-            each("misfit", bool),
-            each("status", np.int8),
-        ]
-    )
-
-
-def _label(cells: Arrays, procedure: Procedure, labels: np.ndarray, only_found: bool) -> Arrays:
-    """Dates are given for the changes that were found; with `only_found`, so are indices and shifts."""
-    blanks = {"change_index": -1, "shift": np.nan, "shift_error": np.nan} if only_found else {}
-    critical = procedure.statistic_of(cells["critical_score"], cells["dof"], cells["gain"])
-    return results.date_changes(cells, labels, blanks) | {"critical_value": critical}
 
 
 def _critical_value(law: NullLaw, census: Census, procedure: Procedure, rule: Rule) -> float:

@@ -13,7 +13,7 @@ from hdcp.monitor.fitting import Options, fit_state
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 
-_METHODS = (methods.Sieve, methods.MonitorGumbel, methods.MonitorGaussian, methods.MonitorGaussianIndependent)
+METHODS = (methods.Sieve, methods.MonitorGumbel, methods.MonitorGaussian, methods.MonitorGaussianIndependent)
 
 
 class MeanMonitor(Monitor):
@@ -75,7 +75,7 @@ class MeanMonitor(Monitor):
         <hdcp.MeanMonitor of 50 components: 0 of 60 steps seen, up to 99; 0 alarmed>
         """
         is_gumbel = method is methods.Gumbel or (isinstance(method, methods.Gumbel) and method == methods.Gumbel())
-        settings = resolve("gumbel" if is_gumbel else method, _METHODS)
+        settings = resolve("gumbel" if is_gumbel else method, METHODS)
         options = Options(horizon, settings, Rule(alpha, control), season, harmonics, trend, n_resamples, seed)
         if trend and not isinstance(settings, methods.Sieve):
             raise InputError(f"The method {settings.name!r} has no theory for trend=True. Use method='sieve'.")

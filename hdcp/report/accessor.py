@@ -1,12 +1,8 @@
-"""`result.hdcp`. Each analysis has a module here, named as its results' attribute `analysis`.
+"""`result.hdcp`."""
 
-That module has `summarise(result)` and `plot(result, ax, **options)`, and may have its own `to_table(result)`.
-"""
-
+import inspect
 import os
 from importlib import import_module
-from importlib.util import find_spec
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
@@ -15,8 +11,18 @@ import xarray as xr
 from hdcp.errors import InputError
 from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, save_result, save_table
 from hdcp.report.summary import Summary
-from hdcp.report.tables import component_table
+from hdcp.report.tables import component_table, point_table
 from hdcp.versions import RESULT_FORMAT
+
+_FAMILIES = {
+    "mean_change": "mean",
+    "mean_segments": "mean",
+    "covariance_change": "covariance",
+    "gradual_change": "gradual",
+    "mean_monitor": "monitor",
+    "regression_monitor": "monitor",
+}
+"""For each value of a result's attribute `analysis`, its module in `summaries` and in `plots`."""
 
 
 @xr.register_dataset_accessor("hdcp")
@@ -39,7 +45,7 @@ class ResultAccessor:
         >>> result.hdcp.summary().to_dict()["unchanged"]
         30
         """
-        return self._report().summarise(self._computed())
+        return import_module(f"hdcp.report.summaries.{self._family()}").summarise(self._computed())
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the result: maps for a grid, a timeline for other panels, the series itself if there is one.
@@ -51,6 +57,8 @@ class ResultAccessor:
         **options
             Those of the analysis. `mean_change` and `mean_segments` take `kind`, which is "map", "timeline" or
             "series", and `data`: the analysed DataArray, to draw one component of a larger result with its values.
+            `covariance_change` takes `kind` ("overview", "matrix", "cusum" or "projections") and `pair`, and
+            `gradual_change` takes `thresholds`.
 
         Returns
         -------
@@ -63,7 +71,11 @@ class ResultAccessor:
         >>> len(hdcp.mean_change(hdcp.datasets.pacific_sst()).hdcp.plot().axes)
         2
         """
-        return self._report().plot(self._computed(), ax, **options)
+        draw = import_module(f"hdcp.report.plots.{self._family()}").plot  # Matplotlib is slow to import.
+        known = list(inspect.signature(draw).parameters)[1:]
+        if unknown := [name for name in options if name not in known]:
+            raise InputError(f"This result's plot has no option {unknown[0]!r}. It takes: {', '.join(known)}.")
+        return draw(self._computed(), ax, **options)
 
     def to_table(self) -> pd.DataFrame:
         """One row for each component: its labels, then its variables. Several changes get numbered columns.
@@ -75,8 +87,7 @@ class ResultAccessor:
         >>> len(table), {"latitude", "longitude", "changed", "shift"} <= set(table.columns)
         (540, True)
         """
-        own = getattr(self._report(), "to_table", None)
-        return own(self._computed()) if own else component_table(self._result)
+        return (point_table if self._family() == "gradual" else component_table)(self._result)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write NetCDF (.nc), Zarr (.zarr) or the table of `to_table` (.csv), whole or not at all.
@@ -99,13 +110,13 @@ class ResultAccessor:
         is_lazy = any(values.chunks is not None for values in self._result.variables.values())
         return self._result.compute() if is_lazy else self._result
 
-    def _report(self) -> ModuleType:
+    def _family(self) -> str:
         attrs = self._result.attrs
         analysis = str(attrs.get("analysis", ""))
-        if "hdcp_version" not in attrs or not analysis.isidentifier():
+        if "hdcp_version" not in attrs or not analysis:
             raise InputError(
                 "This Dataset is not a result of hdcp, or has lost its attributes. Use the result as returned."
             )
-        if attrs.get("format_version", 0) > RESULT_FORMAT or not find_spec(f"hdcp.report.{analysis}"):
+        if attrs.get("format_version", 0) > RESULT_FORMAT or analysis not in _FAMILIES:
             raise InputError(f"This result was made by a newer hdcp ({attrs['hdcp_version']}). Upgrade to read it.")
-        return import_module(f"hdcp.report.{analysis}")
+        return _FAMILIES[analysis]

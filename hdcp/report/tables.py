@@ -10,6 +10,16 @@ import xarray as xr
 from hdcp.status import Status
 
 _NUMBERED = "change"
+_OF_TESTS = (
+    "changed",
+    "lower_bound",
+    "max_deviation",
+    "onset",
+    "statistic",
+    "critical_value",
+    "pvalue",
+    "pvalue_adjusted",
+)
 
 
 def component_table(result: xr.Dataset) -> pd.DataFrame:
@@ -43,3 +53,19 @@ def component_table(result: xr.Dataset) -> pd.DataFrame:
         times = [name for name in table if "time" in str(name) and name not in labels and table[name].dtype.kind == "f"]
         table = table.astype({name: "Int64" for name in times if (table[name].dropna() % 1 == 0).all()})
     return table
+
+
+def point_table(result: xr.Dataset) -> pd.DataFrame:
+    """For `gradual_change`: one row for each point.
+
+    Where a test has several, `changed` is the point's, and the names of the test's columns say that they are its.
+    """
+    if result.status.size > result.lower_bound.size:
+        result = result.rename({name: f"test_{name}" for name in _OF_TESTS if name in result})
+    table = component_table(result.assign(changed=exceeding(result)))
+    return table if "first_time" in result else table.drop(columns="changed")
+
+
+def exceeding(result: xr.Dataset) -> xr.DataArray:
+    """The points of `gradual_change` that are significantly past the threshold."""
+    return result.first_significant_time.notnull() if "first_time" in result else xr.zeros_like(result.status, bool)

@@ -13,7 +13,10 @@ def vectors(grid):
 
 FAULTS = [
     ("another grid.*5 cells along 'lat'", lambda g: {"projections": vectors(g)[:, :5]}),
-    ("another grid.*no cell with the coordinate lat", lambda g: {"projections": vectors(g).assign_coords(lat=g.lat + 1)}),
+    (
+        "another grid.*no cell with the coordinate lat",
+        lambda g: {"projections": vectors(g).assign_coords(lat=g.lat + 1)},
+    ),
     ("another grid.*lack the data's 'lat'", lambda g: {"projections": vectors(g).rename(lat="y")}),
     ("another grid.*have the shape", lambda g: {"projections": np.ones(48)}),
     ("another grid.*dimension 'mode'", lambda g: {"projections": vectors(g).rename(projection="mode")}),

@@ -97,7 +97,10 @@ def test_the_command_makes_curves_of_monthly_input(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("--benchmark absent.nc", "nor a NetCDF or Zarr file"), ("--benchmark initial --no-curves --smooth 3", "makes none")],
+    [
+        ("--benchmark absent.nc", "nor a NetCDF or Zarr file"),
+        ("--benchmark initial --no-curves --smooth 3", "makes none"),
+    ],
 )
 def test_the_command_refuses_bad_input(run, line, message):
     with pytest.raises(hdcp.InputError, match=message):

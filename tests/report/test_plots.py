@@ -1,12 +1,15 @@
+import cartopy
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import shapefile
 import xarray as xr
+from cartopy import crs
 from matplotlib.collections import LineCollection, PathCollection, QuadMesh
 
 import hdcp
-from hdcp.report import geography
+from hdcp.report.plots import geography
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::hdcp.HdcpWarning", "error::UserWarning:matplotlib", "error::UserWarning:hdcp.report"
@@ -110,8 +113,6 @@ def test_nothing_found_or_nothing_tested(kind):
 
 
 def test_coastlines_come_from_disk_alone(tmp_path, monkeypatch):
-    cartopy, shapefile = pytest.importorskip("cartopy"), pytest.importorskip("shapefile")
-    crs = pytest.importorskip("cartopy.crs")
     for key in ("data_dir", "pre_existing_data_dir"):
         monkeypatch.setitem(cartopy.config, key, tmp_path)
     monkeypatch.setitem(cartopy.config, "downloaders", {})
@@ -183,3 +184,26 @@ def test_a_table_of_one_column():
     result = analysed(table)
     assert drawn(result, kind="timeline").axes[0].get_yticklabels()[0].get_text() == "Kiel"
     assert drawn(result, data=table).axes[0].get_title().endswith("from 1991")
+
+
+def test_a_monitor_of_stations_is_drawn_as_a_map():
+    stations = grid().stack(station=["lat", "lon"]).reset_index("station")
+    result = hdcp.MeanMonitor.fit(stations[:30], horizon=30, n_resamples=99).update(stations[30:])
+    dots = of_kind(drawn(result).axes[0], PathCollection)[1]
+    assert dots.get_offsets().tolist() == [[180, 5]] and dots.get_array().tolist() == [result.alarm_time.max()]
+
+
+@pytest.mark.parametrize("cells", [np.s_[:], np.s_[:, 1], np.s_[:, 1, 2]])
+def test_every_analysis_draws_a_name_that_is_no_formula(cells):
+    data = grid()[cells].rename("US$ $_^")
+    for result in (
+        analysed(data, hdcp.covariance_change),
+        analysed(data, hdcp.gradual_change, threshold=1, benchmark="initial"),
+        hdcp.MeanMonitor.fit(data[:30], horizon=30, n_resamples=99).update(data[30:]),
+    ):
+        assert any(r"US\$ \$_^" in axes.get_title() for axes in drawn(result).axes)
+
+
+def test_an_unknown_option_is_refused_with_the_known_ones():
+    with pytest.raises(hdcp.InputError, match=r"no option 'pair'.*ax, kind, data"):
+        analysed(grid()).hdcp.plot(pair=0)

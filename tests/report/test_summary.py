@@ -19,7 +19,7 @@ def data():
 def test_the_summary_states_hypothesis_verdict_and_counts(data):
     summary = hdcp.mean_change(data).hdcp.summary()
     assert "Each component has a constant mean" in summary and "found in 5 of 18" in summary
-    assert "5 changed, 13 unchanged, 2 untested (1 empty, 1 constant)" in summary and "median 1980" in summary
+    assert "5 changed, 13 unchanged, 2 untested (1 empty, 1 constant)" in summary and summary.rows["When"] == "1980"
     figures = json.loads(json.dumps(summary.to_dict(), allow_nan=False))
     assert (figures["changed"], figures["untested"], figures["settings"]["method"]) == (5, 2, "sieve")
     assert pickle.loads(pickle.dumps(summary)).to_dict() == summary.to_dict()

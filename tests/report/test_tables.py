@@ -6,7 +6,6 @@ import pytest
 import xarray as xr
 
 import hdcp
-from hdcp.report import mean_change
 from hdcp.report.tables import component_table
 
 
@@ -54,11 +53,6 @@ def test_variables_beyond_the_components_are_left_out_and_not_computed(no_comput
     with no_compute():
         table = component_table(xr.Dataset({"changed": ("pair", [True, False]), "path": paths, "onset": 3.5}))
     assert table.to_dict("list") == {"pair": [0, 1], "changed": [True, False], "onset": [3.5, 3.5]}
-
-
-def test_an_analysis_may_have_its_own_table(monkeypatch):
-    monkeypatch.setattr(mean_change, "to_table", lambda result: result["shift"].to_dataframe(), raising=False)
-    assert list(hdcp.mean_change(stepped(np.arange(60)), n_resamples=99).hdcp.to_table()) == ["shift"]
 
 
 def test_labels_stay_text(tmp_path):

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,18 +10,19 @@ from matplotlib.patches import Patch
 
 from hdcp.checks import check_choice
 from hdcp.errors import InputError
-from hdcp.report.covariance_change import ranked_pairs
-from hdcp.report.figures import Plot, make_plot, numbers_of, time_numbers
-from hdcp.report.maps import UNCHANGED, UNTESTED, draw_map
-from hdcp.report.summary import subject
+from hdcp.report.pairs import ranked_pairs, with_pair_dimension
+from hdcp.report.plots.figures import Plot, largest_change, literal, make_plot
+from hdcp.report.plots.maps import NO_CHANGE, UNCHANGED, UNTESTED, draw_map
+from hdcp.report.plots.times import dates_of_changes, label_times, numbers_of, time_numbers
+from hdcp.report.wording import subject
 
 _KINDS = ("overview", "matrix", "cusum", "projections")
 _MOST_LABELS, _MOST_DATED, _MOST_MAPS, _MAPS_IN_A_ROW = 40, 7, 12, 2
 
 
-def plot_covariance(result: xr.Dataset, ax: Any, kind: str | None = None, pair: Any = None) -> Plot:
+def plot(result: xr.Dataset, ax: Any, kind: str | None = None, pair: Any = None) -> Plot:
     """The "overview" has the "matrix", the "cusum" of `pair`, by default the clearest, and its "projections"."""
-    kind = kind or ("overview" if pair is None else "cusum")
+    result, kind = with_pair_dimension(result), kind or ("overview" if pair is None else "cusum")
     check_choice("kind", kind, _KINDS)
     chosen = result.isel(pair=_place_of(result, pair))
     members = list(dict.fromkeys([chosen.first.item(), chosen.second.item()]))
@@ -43,17 +43,10 @@ def plot_covariance(result: xr.Dataset, ax: Any, kind: str | None = None, pair: 
         "projections": [lambda axes, name=name: _weights(axes, weights.sel(projection=name)) for name in members],
     }
     drawings = [draw for name, each in parts.items() if kind in (name, "overview") for draw in each]
-    plot = _in_rows(len(drawings)) if ax is None else make_plot(ax, len(drawings), (0, 0))
-    for draw, axes in zip(drawings, plot.axes, strict=False):
+    drawn = make_plot(ax, len(drawings), (6.4, 4.4), _MAPS_IN_A_ROW)
+    for draw, axes in zip(drawings, drawn.axes, strict=False):
         draw(axes)
-    return plot
-
-
-def _in_rows(count: int) -> Plot:
-    columns = min(count, _MAPS_IN_A_ROW)
-    rows = -(-count // columns)
-    figure = plt.figure(figsize=(6.4 * columns, 4.4 * rows), layout="constrained")
-    return Plot(figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)])
+    return drawn
 
 
 def _place_of(result: xr.Dataset, pair: Any) -> int:
@@ -71,8 +64,7 @@ def _place_of(result: xr.Dataset, pair: Any) -> int:
 
 def _matrix(axes: Axes, result: xr.Dataset) -> None:
     labels, axis = result.projection.values.tolist(), result[result.attrs["dim"]]
-    if "change" in result.dims:
-        result = result.isel(change=abs(result["shift"]).fillna(-1).argmax("change"))
+    result = largest_change(result)
     first, second = ([labels.index(label) for label in result[name].values.tolist()] for name in ("first", "second"))
 
     def square(values: Any) -> np.ndarray:
@@ -97,17 +89,17 @@ def _matrix(axes: Axes, result: xr.Dataset) -> None:
         axes.set_xticks(range(len(labels)), names, rotation=90 * (len(labels) > 4), parse_math=False)
         axes.set_yticks(range(len(labels)), names, parse_math=False)
     states = {
-        "no change found": (UNCHANGED, (result.status == 0) & ~result.changed),
+        NO_CHANGE: (UNCHANGED, (result.status == 0) & ~result.changed),
         "untested": (UNTESTED, result.status != 0),
     }
     if handles := [Patch(fc=colour, ec="0.6", label=name) for name, (colour, mask) in states.items() if mask.any()]:
         axes.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
-    axes.set_title(f"Changes in the covariance{subject(result)}")
+    axes.set_title(literal(f"Changes in the covariance{subject(result)}"))
 
 
 def _path(axes: Axes, pair: xr.Dataset) -> None:
     axis = pair[pair.attrs["dim"]]
-    (times, name), known = time_numbers(axis), pair.cusum.notnull().values
+    times, known = time_numbers(axis)[0], pair.cusum.notnull().values
     start, stop = pair.attrs["learning_start"], pair.attrs["learning_stop"]
     if stop > start:
         axes.axvspan(times[start], times[stop - 1], color="0.9", linewidth=0, label="learning")
@@ -116,14 +108,14 @@ def _path(axes: Axes, pair: xr.Dataset) -> None:
         bounds = np.multiply([-1, 1], float(pair.critical_value))
         axes.hlines(bounds, times[0], times[-1], colors="C3", linestyles="--", label="boundary")
         axes.axhline(0, color="0.6", linewidth=0.5)
-    dates = np.array([numbers_of(pair[f"change_time{end}"], axis).values.ravel() for end in ("", "_low", "_high")]).T
+    dates = np.column_stack(dates_of_changes(pair))
     for number, (time, low, high) in enumerate(dates[np.isfinite(dates[:, 0])]):
         axes.axvspan(low, high, color="C1", alpha=0.25, linewidth=0)
         axes.axvline(time, color="C1", label=None if number else "change")
     verdict = f"adjusted p-value {float(pair.pvalue_adjusted):.3g}" if known.any() else "untested"
     axes.set_title(f"{pair.pair.item()}: {verdict}", parse_math=False)
-    axes.set(xlim=times[[0, -1]], xlabel=name, ylabel="standardised CUSUM")
-    axes.ticklabel_format(useOffset=False)
+    axes.set(xlim=times[[0, -1]], ylabel="standardised CUSUM")
+    label_times(axes.xaxis, axis)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4, frameon=False)
 

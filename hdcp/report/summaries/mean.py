@@ -1,17 +1,14 @@
-"""The summary and the plot of `mean_change`."""
+"""The summary of `mean_change` and `mean_segments`."""
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from hdcp.report import summary as words
+from hdcp.report import wording as words
 from hdcp.report.summary import Summary
-from hdcp.status import Status
 
 _CHANCE_MISFIT = 0.02
 _STRONG_FACTOR = 0.3
-_FEW_ENOUGH = 10  # Components for which a plug-in variance does little harm.
 _SHORT_EFFECTIVE_LENGTH = 25
 _INDEPENDENT_METHODS = ("gumbel", "kolmogorov", "parametric")
 
@@ -33,19 +30,13 @@ def summarise(result: xr.Dataset) -> Summary:
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
 
 
-def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
-    from hdcp.report.change_plots import plot_changes  # Matplotlib is slow to import.
-
-    return plot_changes(result, ax, **options)
-
-
 def _hypothesis(result: xr.Dataset) -> str:
     whose = "The series" if result.status.size == 1 else "Each component"
-    quantity, steps = result.attrs["quantity"], result.attrs.get("max_changes", 1)
+    quantity = result.attrs["quantity"]
     null = f"has a constant {quantity}"
     if result.attrs["trend"]:
         null = "follows a straight line" if quantity == "mean" else f"{null} about a straight line"
-    return f"{whose} {null}, against {'one step' if steps == 1 else f'up to {steps} steps'} at any time."
+    return f"{whose} {null}, {words.alternative_in_words(result)}."
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
@@ -64,11 +55,8 @@ def _changes(result: xr.Dataset) -> dict[str, str]:
     if not found.any():
         return {}
     if result.status.size > 1:
-        first, middle, last = np.quantile(result.change_index.values[found], [0, 0.5, 1], method="nearest")
-        first, middle, last = (words.time_in_words(axis.values[index], axis) for index in (first, middle, last))
-        low, median, high = np.quantile(result["shift"].values[found], [0, 0.5, 1])
-        sizes = words.with_units(f"{low:+.3g} to {high:+.3g}, median {median:+.3g}", result["shift"])
-        return {"When": f"{first} to {last}, median {middle}", "Shift": sizes}
+        when = words.steps_in_words(result, result.change_index.values[found])
+        return {"When": when, "Shift": words.shifts_in_words(result, found)}
     rows, confidence = {}, f"{100 * (1 - result.attrs['alpha']):g}%"
     names = ("change_time", "change_time_low", "change_time_high", "shift", "shift_error")
     for number, (*times, shift, error) in enumerate(zip(*(result[name].values[found] for name in names), strict=True)):
@@ -84,7 +72,7 @@ def _method(result: xr.Dataset) -> str:
     if method in _INDEPENDENT_METHODS:
         return f"{method} (Jirak), critical value from a limit law for independent components"
     name = f"sieve bootstrap of order {int(result.ar_order)}" if "ar_order" in result else f"{method} (Jirak)"
-    return f"{name}, {result.attrs['n_resamples']:,} replicates, seed {result.attrs['seed']}"
+    return f"{name}, {words.resampling_in_words(result)}"
 
 
 def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
@@ -99,24 +87,15 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
             f"clearly better (`misfit`). There a step is a poor description, and 'unchanged' does not mean steady. "
             f"Try {ways}{more} for more steps, or gradual_change for a drift."
         )
-    persistence = float(result.persistence.where(result.status == Status.TESTED).median())
-    effective = result.sizes[result.attrs["dim"]] * (1 - persistence) / (1 + max(persistence, 0))
-    if method == "sieve" and effective < _SHORT_EFFECTIVE_LENGTH and figures["unchanged"]:
-        notes.append(
-            f"With a median persistence of {persistence:.2f}, a series is worth about {effective:.0f} independent "
-            "values, so only large changes can be found."
-        )
-    if method != "sieve" and (figures["tested"] > _FEW_ENOUGH or persistence > 0.3):
-        notes.append(
-            f"The method {method!r} takes each estimated long-run variance as exact. With many components or "
-            "persistent noise it is out of its depth, and raises false alarms far above the level. The default "
-            "'sieve' does not."
-        )
-    if method in _INDEPENDENT_METHODS and figures["tested"] > _FEW_ENOUGH and result.factor_share > _STRONG_FACTOR:
+    persistence = words.median_persistence(result)
+    shortness = words.shortness(result, persistence, _SHORT_EFFECTIVE_LENGTH)
+    if method == "sieve" and shortness and figures["unchanged"]:
+        notes.append(f"{shortness}, so only large changes can be found.")
+    notes += words.plug_in_notes(result, figures["tested"], persistence)
+    are_many = figures["tested"] > words.FEW_ENOUGH
+    if method in _INDEPENDENT_METHODS and are_many and result.factor_share > _STRONG_FACTOR:
         notes.append(
             f"One common factor holds {float(result.factor_share):.0%} of the variance, but {method!r} takes the "
             "components as independent. A bootstrap does not."
         )
-    if result.attrs["season"].startswith("not removed"):
-        notes.append("The record is too short to remove the annual cycle, which may hide a change or pass for one.")
-    return notes
+    return notes + words.season_notes(result)

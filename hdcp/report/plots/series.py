@@ -12,8 +12,9 @@ from hdcp.errors import InputError
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.season import find_season
 from hdcp.panel.time_axis import TimeAxis
-from hdcp.report.figures import label_times, literal, time_numbers, with_units
-from hdcp.report.summary import subject, time_in_words
+from hdcp.report.plots.figures import axis_label, literal
+from hdcp.report.plots.times import label_times, time_numbers
+from hdcp.report.wording import subject, time_in_words
 from hdcp.status import Status
 
 _FIT, _CHANGE = "#0b5394", "#d95f02"
@@ -70,7 +71,7 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
         names = (None, None) if number else ("change", f"{100 * (1 - result.attrs['alpha']):g}% interval")
         ax.axvline(time, color=_CHANGE, linewidth=1.3, label=names[0])
         ax.axvspan(low, high, color=_CHANGE, alpha=0.2, linewidth=0, zorder=2.5, label=names[1])
-    ax.set(xlim=times[[0, -1]], ylabel=with_units(result.attrs["variable"] or "value", observed))
+    ax.set(xlim=times[[0, -1]], ylabel=axis_label(result.attrs["variable"] or "value", observed))
     ax.set_title(literal(_title(result, status, found)))
     label_times(ax.xaxis, axis)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.6, ncols=5, frameon=False, fontsize="small")

@@ -1,28 +1,16 @@
-"""The summary and the plot of `gradual_change`."""
+"""The summary of `gradual_change`."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from hdcp.report import summary as words
+from hdcp.report import wording as words
 from hdcp.report.summary import Summary
-from hdcp.report.tables import component_table
-from hdcp.status import Status
+from hdcp.report.tables import exceeding
 
 _VERBS = {"two-sided": "moves from", "greater": "rises above", "less": "falls below"}
 _MEANS = {"area": "area-weighted mean", "equal": "mean", "given": "weighted mean"}
-_OF_TESTS = (
-    "changed",
-    "lower_bound",
-    "max_deviation",
-    "onset",
-    "statistic",
-    "critical_value",
-    "pvalue",
-    "pvalue_adjusted",
-)
 _MOST_LISTED = 8
 _CHANCE_MISFIT = 0.1
 _SHORT_EFFECTIVE_LENGTH = 15
@@ -44,27 +32,9 @@ def summarise(result: xr.Dataset) -> Summary:
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
 
 
-def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
-    from hdcp.report.gradual_plots import plot_gradual  # Matplotlib is slow to import.
-
-    return plot_gradual(result, ax, **options)
-
-
-def to_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row for each point. Where a test has several, `changed` is the point's and the test's columns say so."""
-    if result.status.size > result.lower_bound.size:
-        result = result.rename({name: f"test_{name}" for name in _OF_TESTS if name in result})
-    table = component_table(result.assign(changed=_exceeding(result)))
-    return table if "first_time" in result else table.drop(columns="changed")
-
-
-def _exceeding(result: xr.Dataset) -> xr.DataArray:
-    return result.first_significant_time.notnull() if "first_time" in result else xr.zeros_like(result.status, bool)
-
-
 def _figures(result: xr.Dataset) -> dict[str, Any]:
     """The counts are of points; "tests" and "tests_changed" are over `by`."""
-    figures = words.count_components(xr.Dataset({"status": result.status, "changed": _exceeding(result)}))
+    figures = words.count_components(xr.Dataset({"status": result.status, "changed": exceeding(result)}))
     figures |= {"misfit": int(result.misfit.sum()), "tests": int(result.lower_bound.count())}
     figures |= {name: float(np.fmax.reduce(result[name].values, None)) for name in ("lower_bound", "max_deviation")}
     if "changed" not in result:
@@ -138,8 +108,7 @@ def _one_test(result: xr.Dataset) -> str:
 
 
 def _points(figures: dict[str, Any]) -> str:
-    counts = {"changed": figures["tested"], "unchanged": 0} | figures
-    untested = words.components_in_words(counts).split("unchanged, ")[1]
+    untested = words.untested_in_words(figures)
     if "changed" not in figures:
         return f"{figures['tested']:,} tested, {untested}"
     return f"{figures['changed']:,} significantly past the threshold, {figures['unchanged']:,} not, {untested}"
@@ -150,8 +119,7 @@ def _method(result: xr.Dataset) -> str:
         name = f"simultaneous band from a sieve bootstrap of order {int(result.ar_order)}"
     else:
         name = f"{result.attrs['method']} (Bastian and Dette) with blocks of {int(result.block_length)}"
-    resampling = f"{result.attrs['n_resamples']:,} replicates, seed {result.attrs['seed']}"
-    return f"{name}, bandwidth {float(result.bandwidth):.0%} of the record, {resampling}"
+    return f"{name}, bandwidth {float(result.bandwidth):.0%} of the record, {words.resampling_in_words(result)}"
 
 
 def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
@@ -171,15 +139,9 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
             "smoother can follow (`misfit`), so the deviation may overshoot, and times are blurred. Try a smaller "
             "bandwidth, or mean_segments for abrupt changes."
         )
-    persistence = float(result.persistence.where(result.status == Status.TESTED).median())
-    effective = result.sizes[result.attrs["dim"]] * (1 - persistence) / (1 + max(persistence, 0))
-    if persistence > 0.3 and effective < _SHORT_EFFECTIVE_LENGTH:
-        notes.append(
-            f"With a median persistence of {persistence:.2f}, a series is worth about {effective:.0f} independent "
-            "values. Drift and noise are then hard to tell apart, and false alarms may exceed the level."
-        )
+    persistence = words.median_persistence(result)
+    if persistence > words.PERSISTENT and (shortness := words.shortness(result, persistence, _SHORT_EFFECTIVE_LENGTH)):
+        notes.append(f"{shortness}. Drift and noise are then hard to tell apart, so false alarms may exceed the level.")
     if method == "band" and not figures.get("tests_changed", 1) and result.status.size > result.lower_bound.size:
         notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
-    if result.attrs["season"].startswith("not removed"):
-        notes.append("The record is too short to remove the annual cycle, which may hide a change or pass for one.")
-    return notes
+    return notes + words.season_notes(result)

@@ -11,35 +11,30 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from hdcp.checks import check_between
-from hdcp.errors import InputError
-from hdcp.report.figures import Plot, make_plot, time_numbers
-from hdcp.report.maps import UNTESTED, draw_map
-from hdcp.report.summary import subject, time_in_words, with_units
+from hdcp.report.plots.figures import Plot, axis_label, literal, make_plot, squeezed
+from hdcp.report.plots.geography import cell_edges
+from hdcp.report.plots.maps import UNTESTED, check_mappable, draw_map, map_size
+from hdcp.report.plots.steps import draw_time_map
+from hdcp.report.plots.times import label_times, time_numbers
+from hdcp.report.wording import subject, time_in_words, with_units
 
 _SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 _MOST_LABELS = 40
 _BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": False}
 
 
-def plot_gradual(result: xr.Dataset, ax: Any, thresholds: float | Sequence[float] | None = None) -> Plot:
+def plot(result: xr.Dataset, ax: Any, thresholds: float | Sequence[float] | None = None) -> Plot:
     """`thresholds` are those whose first times are drawn for a curve. A map or a series takes the largest."""
-    result = result.squeeze([dim for dim, size in result.status.sizes.items() if size == 1])
-    levels = _levels(result, thresholds)
-    if result.status.ndim == 0:
+    result = squeezed(result)
+    levels, status = _levels(result, thresholds), result.status
+    if status.ndim == 0:
         return _series(result, ax, levels[-1])
-    if result.status.ndim == 1:
+    if status.ndim == 1:
         return _curve(result, ax, levels)
-    if (
-        "phase" in result.dims
-        and result.status.ndim == 2
-        and result.status.size // result.sizes["phase"] <= _MOST_LABELS
-    ):
+    if "phase" in result.dims and status.ndim == 2 and status.size // result.sizes["phase"] <= _MOST_LABELS:
         return _curve(_at_strongest_phase(result), ax, levels, ", at any time of year")
-    if "phase" in result.dims and result.status.ndim == 3:
+    if "phase" in result.dims and status.ndim == 3:
         return _maps(_at_strongest_phase(result), ax, levels[-1], ", at any time of year")
-    if result.status.ndim > 2:
-        dims = result.status.dims
-        raise InputError(f"A map needs two dimensions, but the result has {dims}. Pick one: result.isel({dims[0]}=0).")
     return _maps(result, ax, levels[-1])
 
 
@@ -79,18 +74,14 @@ def _amount(level: float, result: xr.Dataset) -> str:
     return with_units(f"{level:.3g}", result.deviation)
 
 
-def _deviation_label(result: xr.Dataset) -> str:
-    units = result.deviation.attrs.get("units", "1")
-    return "deviation" if units == "1" else f"deviation ({units})"
-
-
 def _diverging(values: xr.DataArray) -> dict[str, Any]:
     limit = float(np.nanquantile(np.abs(values), 0.995)) if values.notnull().any() else 1.0
     return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
 
 def _series(result: xr.Dataset, ax: Any, level: float) -> Plot:
-    plot, (times, name) = make_plot(ax, 1, (8.0, 4.0)), time_numbers(result[result.attrs["dim"]])
+    axis = result[result.attrs["dim"]]
+    plot, times = make_plot(ax, 1, (8.0, 4.0)), time_numbers(axis)[0]
     axes, deviation, margin = plot.axes[0], result.deviation.values, result.margin.values
     signs = _SIGNS[result.attrs["alternative"]]
     low, high = (deviation - margin * (1 in signs), deviation + margin * (-1 in signs))
@@ -101,9 +92,11 @@ def _series(result: xr.Dataset, ax: Any, level: float) -> Plot:
     sign = leaning if leaning in signs else signs[0]
     axes.axhline(sign * level, color="C3", linestyle="--", label=f"threshold {_amount(level, result)}")
     if np.isfinite(first := float(_first(result, level, True))):
-        axes.axvline(first, color="k", linewidth=1, label=f"significant from {first:.6g}")
-    axes.set(xlabel=name, ylabel=_deviation_label(result))
-    axes.set_title(f"Deviation{subject(result)} from {result.attrs['benchmark']}", wrap=True)
+        since = time_in_words(axis.values[np.searchsorted(times, first)], axis)
+        axes.axvline(first, color="k", linewidth=1, label=f"significant from {since}")
+    axes.set_ylabel(axis_label("deviation", result.deviation))
+    label_times(axes.xaxis, axis)
+    axes.set_title(literal(f"Deviation{subject(result)} from {result.attrs['benchmark']}"), wrap=True)
     axes.legend(ncols=4, **_BELOW)
     return plot
 
@@ -111,33 +104,29 @@ def _series(result: xr.Dataset, ax: Any, level: float) -> Plot:
 def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -> Plot:
     plot, dim = make_plot(ax, 2, (6.0, 4.5)), result.status.dims[0]
     result = result.transpose(result.attrs["dim"], dim)
-    labels, (times, name) = result[dim], time_numbers(result[result.attrs["dim"]])
+    labels, times = result[dim], time_numbers(result[result.attrs["dim"]])[0]
     is_axis = labels.dtype.kind in "iuf" and abs(np.sign(np.diff(labels.astype(float))).sum().item()) == labels.size - 1
     places = labels.values if is_axis else np.arange(labels.size)
     _draw_deviation(plot.axes[0], result, places, levels[-1])
-    plot.axes[0].set_title(f"Deviation{subject(result)}{remark}", wrap=True)
-    plot.axes[0].set_ylim(*_edges(times)[[0, -1]])
+    plot.axes[0].set_title(literal(f"Deviation{subject(result)}{remark}"), wrap=True)
+    plot.axes[0].set_ylim(*cell_edges(times)[[0, -1]])
     for axes in plot.axes[1:]:
         _draw_first_times(axes, result, places, levels, is_axis)
     for axes in plot.axes:
-        axes.set(xlabel=labels.attrs.get("long_name", str(dim)), ylabel=name, xlim=_edges(places)[[0, -1]])
+        axes.set(xlabel=labels.attrs.get("long_name", str(dim)), xlim=cell_edges(places)[[0, -1]])
+        label_times(axes.yaxis, result[result.attrs["dim"]])
         if not is_axis and labels.size <= _MOST_LABELS:
             turn = 90 if labels.size > 6 else 0
             axes.set_xticks(places, [str(label) for label in labels.values], parse_math=False, rotation=turn)
     return plot
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
-
-
 def _draw_deviation(axes: Axes, result: xr.Dataset, places: np.ndarray, level: float) -> None:
-    x, y = _edges(places), _edges(time_numbers(result[result.attrs["dim"]])[0])
+    x, y = cell_edges(places), cell_edges(time_numbers(result[result.attrs["dim"]])[0])
     deviation, is_past = result.deviation.values, (_size(result) - result.margin > level).values
     axes.pcolormesh(x[[0, -1]], y[[0, -1]], [[0]], cmap=ListedColormap([UNTESTED]))
     cells = axes.pcolormesh(x, y, deviation, rasterized=True, **_diverging(result.deviation))
-    axes.figure.colorbar(cells, ax=axes, label=_deviation_label(result))
+    axes.figure.colorbar(cells, ax=axes, label=axis_label("deviation", result.deviation))
     padded = np.pad(is_past, 1)
     sides = [[(x[j], y[i]), (x[j], y[i + 1])] for i, j in np.argwhere(np.diff(padded[1:-1], axis=1))]
     sides += [[(x[j], y[i]), (x[j + 1], y[i])] for i, j in np.argwhere(np.diff(padded[:, 1:-1], axis=0))]
@@ -155,18 +144,17 @@ def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels
         axes.plot(places, _first(result, level, False), "-" if joined else "_", linewidth=0.8, alpha=0.7, **style)
         axes.plot(places, _first(result, level, True), "o", label=_amount(level, result), **style)
     times = time_numbers(result[result.attrs["dim"]])[0]
-    axes.set_ylim(*_edges(times)[[int(result.margin.notnull().values.any(axis=1).argmax()), -1]])
+    axes.set_ylim(*cell_edges(times)[[int(result.margin.notnull().values.any(axis=1).argmax()), -1]])
     axes.set_title("First time past each threshold:\nestimated (lines) and significant (dots)")
     axes.legend(ncols=min(len(levels), 5), markerscale=2 if places.size > _MOST_LABELS else 1, **_BELOW)
 
 
 def _maps(result: xr.Dataset, ax: Any, level: float, remark: str = "") -> Plot:
-    plot, dim = make_plot(ax, 2, (6.0, 4.0)), result.attrs["dim"]
+    check_mappable(result.status)
+    plot, dim = make_plot(ax, 2, map_size(result.status)), result.attrs["dim"]
     title = f"Significantly past {_amount(level, result)} since{remark and ' (any season)'}"
-    first = _first(result, level, True)
-    draw_map(plot.axes[0], first, result, title, time_numbers(result[dim])[1], cmap="viridis")
-    if (legend := plot.axes[0].get_legend()) and (first.isnull() & (result.status == 0)).any():
-        legend.get_texts()[0].set_text("not significant")  # These cells may well have changed, by less.
+    # The pale cells may well have changed, by less.
+    draw_time_map(plot.axes[0], _first(result, level, True), result, title, pale="not significant")
     # Each cell's own last value, so that a gap at the end does not look like no change.
     last = result.deviation.isel(
         {dim: -1 - result.deviation.notnull()[{dim: slice(None, None, -1)}].argmax(dim).variable}
@@ -174,5 +162,7 @@ def _maps(result: xr.Dataset, ax: Any, level: float, remark: str = "") -> Plot:
     title = f"Latest deviation{subject(result)}, up to {time_in_words(result[dim].values[-1], result[dim])}"
     title += remark and "\nin the season with the highest lower bound"
     for axes in plot.axes[1:]:
-        draw_map(axes, last.drop_vars(dim), result, title, _deviation_label(result), **_diverging(last))
+        draw_map(
+            axes, last.drop_vars(dim), result, title, axis_label("deviation", result.deviation), **_diverging(last)
+        )
     return plot

@@ -1,11 +1,12 @@
-"""The summary and the plot of `covariance_change`."""
+"""The summary of `covariance_change`."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hdcp.report import summary as words
+from hdcp.report import wording as words
+from hdcp.report.pairs import ranked_pairs, with_pair_dimension
 from hdcp.report.summary import Summary
 
 _MOST_PAIRS_LISTED, _MOST_NAMES = 6, 8
@@ -25,10 +26,8 @@ def summarise(result: xr.Dataset) -> Summary:
     result = with_pair_dimension(result)
     counts, changes = words.count_components(result), _changes(result)
     figures = counts | {"misfit": int(result.misfit.sum()), "global_pvalue": float(result.global_pvalue)}
-    steps = result.attrs["max_changes"]
     rows = {
-        "Hypothesis": "Each pair of projections has a constant covariance, against "
-        f"{'one step' if steps == 1 else f'up to {steps} steps'} at any time.",
+        "Hypothesis": f"Each pair of projections has a constant covariance, {words.alternative_in_words(result)}.",
         "Verdict": _verdict(result, figures),
         "Pairs": words.components_in_words(counts),
         **_changes_in_words(result, changes),
@@ -39,22 +38,6 @@ def summarise(result: xr.Dataset) -> Summary:
     rows |= _design(result) | {"Season": result.attrs["season"], "Method": _method(result)}
     figures |= {"changes": changes, "settings": result.attrs}
     return Summary(f"Change in the covariance{words.subject(result)}", rows, _notes(result, figures), figures)
-
-
-def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
-    from hdcp.report.covariance_plots import plot_covariance  # Matplotlib is slow to import.
-
-    return plot_covariance(with_pair_dimension(result), ax, **options)
-
-
-def with_pair_dimension(result: xr.Dataset) -> xr.Dataset:
-    """Undo `result.sel(pair=...)`."""
-    if "pair" in result.dims:
-        return result
-    of_all = ("projections", "projected", "coverage", "global_pvalue", "omnibus_statistic", "omnibus_pvalue")
-    whole = {name: result[name].variable for name in of_all if name in result}
-    labels = {name: ("pair", [result[name].item()]) for name in ("first", "second")}
-    return result.drop_vars(list(whole)).expand_dims("pair").assign(whole).assign_coords(labels)
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
@@ -79,11 +62,6 @@ def _changes(result: xr.Dataset) -> list[dict[str, Any]]:
                 entry[name] = texts[label] = texts.get(label) or words.time_in_words(label, axis)
             found.append(entry | {name: float(table[name][place, change]) for name in moments})
     return found
-
-
-def ranked_pairs(result: xr.Dataset) -> np.ndarray:
-    """The places of the pairs, the clearest change first and the untested last."""
-    return np.lexsort((-(result.statistic / result.critical_value).values, result.pvalue_adjusted.values))
 
 
 def _changes_in_words(result: xr.Dataset, changes: list[dict[str, Any]]) -> dict[str, str]:
@@ -117,7 +95,7 @@ def _method(result: xr.Dataset) -> str:
     attrs = result.attrs
     cusum = f"CUSUM with weight {attrs['weight']:g}" if attrs["weight"] else "CUSUM"
     if attrs["method"] == "bootstrap":
-        return f"{cusum}, block bootstrap, {attrs['n_resamples']:,} replicates, seed {attrs['seed']}"
+        return f"{cusum}, block bootstrap, {words.resampling_in_words(result)}"
     cusum += " standardised at its maximiser" * attrs["method_at_maximiser"]
     centred = "centred" if attrs["method_centre"] else "uncentred"
     return f"asymptotic (Steland): {centred} {cusum}, variance from the {attrs['method_variance']} sample"
@@ -140,8 +118,5 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
         "The method 'asymptotic' takes each estimated long-run variance as exact. With persistent noise or bursts of "
         "volatility it is out of its depth, and raises false alarms above the level. The default 'bootstrap' allows "
         "for both.": is_published and figures["tested"],
-        "The record is too short to remove the annual cycle, which may hide a change or pass for one.": str(
-            result.attrs["season"]
-        ).startswith("not removed"),
     }
-    return [note for note, applies in notes.items() if applies]
+    return [note for note, applies in notes.items() if applies] + words.season_notes(result)

@@ -1,65 +1,14 @@
-"""What all plots share: their axes, their return value, and time as a plain number."""
+"""Time as a plain number, in which every calendar can be drawn, and its ticks."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
-
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
 
-from hdcp.errors import InputError
+from hdcp.report.plots.figures import by_component, literal
 
 _MOST_TICKS = 6
 _FEWEST_YEARS = 3  # Over less, ticks show months or days.
-
-
-@dataclass(frozen=True)
-class Plot:
-    """The objects of a plot, to adjust or save."""
-
-    figure: Figure
-    axes: Sequence[Axes]
-
-    def savefig(self, *arguments: Any, **options: Any) -> None:
-        self.figure.savefig(*arguments, **options)
-
-    def __repr__(self) -> str:
-        return f"<hdcp plot with {len(self.axes)} axes>"
-
-
-def make_plot(ax: Any, parts: int, size: tuple[float, float], stacked: bool = False) -> Plot:
-    """A new figure with `parts` axes of `size` inches each, or the user's axes. Fewer of those get the first parts."""
-    if ax is None:
-        rows, columns = (parts, 1) if stacked else (1, parts)
-        figure, axes = plt.subplots(rows, columns, figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-        return Plot(figure, list(np.ravel(axes)))
-    axes = list(np.ravel(ax))
-    if not axes or not all(isinstance(each, Axes) for each in axes):
-        raise InputError(f"ax must be Matplotlib axes, or up to {parts} of them, but is {ax!r}.")
-    return Plot(axes[0].get_figure(root=True), axes[:parts])
-
-
-def literal(text: object) -> str:
-    """The user's text, kept from Matplotlib's reading of dollar signs as mathematics."""
-    return re.sub(r"(?<!\\)\$", r"\\$", str(text))
-
-
-def with_units(name: str, values: xr.DataArray) -> str:
-    """For an axis or a colour bar: "shift (K)"."""
-    units = values.attrs.get("units", "1")
-    return literal(name if units in ("1", "") else f"{name} ({units})")
-
-
-def ends_cut(colours: Any, values: np.ndarray) -> str:
-    """The `extend` of a colour bar: the ends beyond which some values lie."""
-    is_below, is_above = np.nanmin(values) < colours.norm.vmin, np.nanmax(values) > colours.norm.vmax
-    return ("neither", "min", "max", "both")[is_below + 2 * is_above]
 
 
 def label_times(ticks: Axis, axis: xr.DataArray) -> None:
@@ -110,3 +59,9 @@ def numbers_of(labels: xr.DataArray, axis: xr.DataArray) -> xr.DataArray:
         places = np.array([texts[text[:19]] for text in labels.values[known].tolist()], int)
     numbers[known] = time_numbers(axis)[0][places]
     return labels.copy(data=numbers)
+
+
+def dates_of_changes(result: xr.Dataset) -> list[np.ndarray]:
+    """The time of each change and the ends of its interval, each shaped (change, component)."""
+    axis, names = result[result.attrs["dim"]], ("change_time", "change_time_low", "change_time_high")
+    return [by_component(numbers_of(result[name], axis), result) for name in names]

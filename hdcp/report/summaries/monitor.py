@@ -1,16 +1,15 @@
-"""The summary and the plot of a monitor's result."""
+"""The summary of a monitor's result."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hdcp.report import summary as words
+from hdcp.report import wording as words
 from hdcp.report.summary import Summary
 from hdcp.status import Status
 
 _CHANCE_MISFIT = 0.01
-_FEW_ENOUGH = 10  # Components for which a plug-in variance does little harm.
 _MOST_LISTED = 100
 _MOST_NAMED = 8
 
@@ -35,12 +34,6 @@ def summarise(result: xr.Dataset) -> Summary:
     }
     title = f"Monitor of the {'regression' if 'eta' in result.attrs else 'mean'}{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | latest_figures | {"settings": result.attrs})
-
-
-def plot(result: xr.Dataset, ax: Any, **options: Any) -> Any:
-    from hdcp.report.monitor_plots import plot_monitor  # Matplotlib is slow to import.
-
-    return plot_monitor(result, ax, **options)
 
 
 def _time(result: xr.Dataset, index: int) -> str:
@@ -96,17 +89,12 @@ def _alarms(result: xr.Dataset) -> dict[str, str]:
     found = result.changed.values
     if not found.any():
         return {}
-    rows, single = {}, found.sum() == 1
-    for label, name in (("Noticed", "alarm_index"), ("Began", "change_index")):
-        indices = np.quantile(result[name].values[found], [0, 0.5, 1], method="nearest")
-        first, middle, last = (_time(result, index) for index in indices)
-        rows[label] = first if first == last else f"{first} to {last}, median {middle}"
-    low, median, high = np.quantile(result["shift"].values[found], [0, 0.5, 1])
-    size = words.with_units(
-        f"{low:+.4g}" if single else f"{low:+.3g} to {high:+.3g}, median {median:+.3g}", result["shift"]
-    )
-    up = int((result.direction > 0).sum())
-    return rows | {"Shift": size if single else f"{size}; {up:,} up, {found.sum() - up:,} down"}
+    up, count = int((result.direction > 0).sum()), int(found.sum())
+    return {
+        "Noticed": words.steps_in_words(result, result.alarm_index.values[found]),
+        "Began": words.steps_in_words(result, result.change_index.values[found]),
+        "Shift": words.shifts_in_words(result, found) + f"; {up:,} up, {count - up:,} down" * (count > 1),
+    }
 
 
 def _monitored(result: xr.Dataset, figures: dict[str, Any]) -> str:
@@ -120,7 +108,7 @@ def _method(result: xr.Dataset) -> str:
     if attrs["method"] == "sieve":
         text = f"sieve bootstrap of order {attrs['ar_order']}"
     if attrs["method"] in ("sieve", "gaussian"):
-        text += f", {attrs['n_resamples']:,} replicates, seed {attrs['seed']}"
+        text += f", {words.resampling_in_words(result)}"
     return f"{text}; eta {attrs['eta']}, trimming {attrs['trimming']}" if "eta" in attrs else text
 
 
@@ -135,15 +123,8 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
         )
     if figures["steps_seen"] and (blind := int((tested & (result.values_seen == 0)).sum())):
         notes.append(f"{blind:,} tested components have had no usable value since the history (`values_seen`).")
-    persistence = float(result.persistence.where(tested).median())
-    if attrs["method"] != "sieve" and (figures["tested"] > _FEW_ENOUGH or persistence > 0.3):
-        notes.append(
-            f"The method {attrs['method']!r} takes each estimated long-run variance as exact. With many components, a "
-            "short history or persistent noise it is out of its depth, and raises false alarms far above the level. "
-            "The default 'sieve' allows for the estimate's error."
-        )
-    if attrs["season"].startswith("not removed"):
-        notes.append("The history is too short to learn the annual cycle, which may hide a change or pass for one.")
+    notes += words.plug_in_notes(result, figures["tested"], words.median_persistence(result))
+    notes += words.season_notes(result, "history")
     if attrs["absent_steps"] or attrs["infinite_values"]:
         notes.append(
             f"{attrs['absent_steps']:,} absent steps and {attrs['infinite_values']:,} infinite values are gaps."

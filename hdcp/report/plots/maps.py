@@ -13,11 +13,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
-from hdcp.report.figures import ends_cut, literal, with_units
-from hdcp.report.geography import cell_edges, coastlines, lon_lat
+from hdcp.errors import InputError
+from hdcp.report.plots.figures import axis_label, ends_cut, literal
+from hdcp.report.plots.geography import cell_edges, coastlines, lon_lat
 
 UNTESTED, UNCHANGED = "#8c8c8c", "#f2f2f2"
+NO_CHANGE = "no change found"
 
+_WIDTH = 4.2  # Inches, without the labels and the colour bar.
 _MOST_DOTS = 90  # Along a side of the map. More would hide the colours.
 _MOST_STRETCH = 3.0  # A strip of cells is drawn no thinner than this.
 
@@ -43,10 +46,35 @@ def map_shape(values: xr.DataArray) -> float:
     return float(np.clip(shape, 1 / _MOST_STRETCH, 1.5))
 
 
+def map_size(values: xr.DataArray) -> tuple[float, float]:
+    """In inches, with the labels and the colour bar."""
+    shape = map_shape(values)
+    width = _WIDTH / max(shape, 1)
+    return width + 1.6, width * shape + 1.2
+
+
+def is_mappable(values: xr.DataArray) -> bool:
+    return values.ndim == 2 or (values.ndim == 1 and lon_lat(values) is not None)
+
+
+def suits_a_map(values: xr.DataArray) -> bool:
+    """Named series without a place do not."""
+    has_text_labels = any(values[dim].dtype.kind not in "iuf" for dim in values.dims)
+    return is_mappable(values) and not (has_text_labels and lon_lat(values) is None)
+
+
+def check_mappable(values: xr.DataArray, other_way: str = "") -> None:
+    if not is_mappable(values):
+        raise InputError(
+            f"A map needs two dimensions, or one with longitudes and latitudes, but the result has {values.dims}. "
+            f"Select from it with result.isel{other_way}."
+        )
+
+
 def draw_map(
-    ax: Axes, values: xr.DataArray, result: xr.Dataset, title: str, label: str, **style: Any
+    ax: Axes, values: xr.DataArray, result: xr.Dataset, title: str, label: str, pale: str = NO_CHANGE, **style: Any
 ) -> Colorbar | None:
-    """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale.
+    """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
 
     `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
     """
@@ -66,7 +94,7 @@ def draw_map(
         cells = _draw_cells(ax, mesh, shown, untested, placing | {"rasterized": True}, style, bool(order))
     handles: list[Artist] = []
     if np.any(np.isnan(shown) & ~untested):
-        handles.append(Patch(facecolor=UNCHANGED, edgecolor="0.6", label="no change found"))
+        handles.append(Patch(facecolor=UNCHANGED, edgecolor="0.6", label=pale))
     if untested.any():
         handles.append(Patch(color=UNTESTED, label="untested"))
     if "misfit" in result and result.misfit.any():
@@ -155,7 +183,7 @@ def _draw_coastlines(ax: Axes, placing: dict[str, Any], extent: float) -> None:
 
 def _frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, is_geographic: bool) -> None:
     if not is_geographic:
-        ax.set(xlabel=with_units(str(x.name), x), ylabel=with_units(str(y.name), y))
+        ax.set(xlabel=axis_label(str(x.name), x), ylabel=axis_label(str(y.name), y))
         return
     for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))

@@ -1,0 +1,1 @@
+"""The plots of each analysis, and their common parts."""

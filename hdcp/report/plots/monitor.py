@@ -1,0 +1,95 @@
+"""Plots of a monitor: its detector against the boundary, beside a map, a timeline or the series itself."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from hdcp.report.plots.figures import Plot, axis_label, literal, make_plot, squeezed
+from hdcp.report.plots.maps import check_mappable, is_mappable, map_size
+from hdcp.report.plots.steps import draw_shift_map, draw_time_map
+from hdcp.report.plots.times import label_times, time_numbers
+from hdcp.report.wording import subject
+
+_MOST_LABELS = 16
+_WIDEST_LINEAR = 20
+_UP, _DOWN = "C3", "C0"
+
+
+def plot(result: xr.Dataset, ax: Any) -> Plot:
+    result = squeezed(result)
+    if result.status.ndim > 1 or is_mappable(result.status):
+        check_mappable(result.status)
+        drawn, parts = make_plot(ax, 3, map_size(result.status)), [_alarm_map, _shift_map, _detector]
+    else:
+        drawn = make_plot(ax, 2, (8.0, 3.2), in_a_row=1)
+        parts = [_series if "observed" in result else _timeline, _detector]
+    axis = result[result.attrs["dim"]]
+    for axes, draw in zip(drawn.axes, parts, strict=False):
+        draw(axes, result, time_numbers(axis)[0])
+        if draw not in (_alarm_map, _shift_map):
+            label_times(axes.xaxis, axis)
+    return drawn
+
+
+def _when(result: xr.Dataset, name: str, times: np.ndarray) -> xr.DataArray:
+    return result[name].copy(data=times.take(result[name].values.astype(int), mode="clip")).where(result.changed)
+
+
+def _monitored_span(result: xr.Dataset, times: np.ndarray) -> tuple[float, float]:
+    """From the end of the history to the last step, or before the first to the end of the horizon."""
+    start, step = times[int(result.attrs["history_length"]) - 1], times[-1] - times[-2]
+    stop = times[-1] if result.steps_seen else start + step * result.attrs["horizon"]
+    return start - 0.02 * (stop - start), stop + 0.02 * (stop - start)
+
+
+def _detector(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
+    first, ratios = int(result.attrs["history_length"]), result.detector.values
+    label = "detector" if "observed" in result else "largest detector of all components"
+    axes.plot(times[first:], ratios[first:], "k", marker="." if len(times) - first < 40 else "", label=label)
+    axes.axhline(1, color=_UP, linestyle="--", label="boundary")
+    if np.nanmax(ratios, initial=0) > _WIDEST_LINEAR:
+        axes.set_yscale("symlog", linthresh=1)
+    axes.set(xlim=_monitored_span(result, times), ylim=(0, 1.3 if len(times) == first else None))
+    axes.set(ylabel="detector / boundary", title="Detector against its boundary")
+    axes.legend(frameon=False)
+
+
+def _alarm_map(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
+    draw_time_map(axes, _when(result, "alarm_index", times), result, f"Time of the alarm{subject(result, 'in')}")
+
+
+def _shift_map(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
+    draw_shift_map(axes, result, "Size of the change")
+
+
+def _timeline(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
+    began, noticed = (_when(result, index, times).values.ravel() for index in ("change_index", "alarm_index"))
+    rows, direction = np.arange(len(began)), result.direction.values.ravel()
+    for sign, colour, marker, word in ((1, _UP, "^", "up"), (-1, _DOWN, "v", "down")):
+        if (chosen := direction == sign).any():
+            axes.hlines(rows[chosen], began[chosen], noticed[chosen], color=colour, linewidth=1)
+            axes.plot(noticed[chosen], rows[chosen], marker, color=colour, markersize=4, label=f"alarm, {word}")
+    if (untested := result.status.values.ravel() != 0).any():
+        axes.plot(np.full(untested.sum(), times[-1]), rows[untested], "x", color="0.5", label="untested")
+    if result.status.ndim:
+        ticks = rows[:: -(-len(rows) // _MOST_LABELS)]
+        axes.set_yticks(ticks, [str(label) for label in result[result.status.dims[0]].values[ticks]], parse_math=False)
+    axes.axvline(times[int(result.attrs["history_length"]) - 1], color="0.6", linestyle=":", label="end of history")
+    axes.set(xlim=_monitored_span(result, times), ylim=(len(rows) - 0.5, -0.5))
+    axes.set(ylabel="".join(map(str, result.status.dims)))
+    axes.set_title(literal(f"Alarms{subject(result)}, each with a line from the start of its change"))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def _series(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
+    axes.axvspan(times[0], times[int(result.attrs["history_length"]) - 1], color="0.92", label="history")
+    axes.plot(times, result.observed.values, color="0.35", linewidth=0.9, label="observed")
+    if result.changed:
+        axes.axvline(times[int(result.change_index)], color="C1", label="change")
+        axes.axvline(times[int(result.alarm_index)], color=_UP, linestyle="--", label="alarm")
+    axes.set(ylabel=axis_label(result.attrs["variable"], result.observed))
+    outcome = "alarm" if result.changed else "untested" if result.status else "no alarm"
+    axes.set_title(literal(f"Monitor{subject(result)}: {outcome}"))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

@@ -1,0 +1,90 @@
+"""The changes of a panel without geography: a row for each series."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from hdcp.report.plots.figures import Plot, by_component, ends_cut, literal, make_plot
+from hdcp.report.plots.maps import UNTESTED
+from hdcp.report.plots.steps import shift_label, shift_style
+from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
+from hdcp.report.wording import count_components, subject
+
+_MOST_LABELS, _LONGEST_LABEL = 40, 32
+
+
+def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
+    """A row for each series, or of many series for each that changed, in the order of their first change."""
+    axis, dates = result[result.attrs["dim"]], dates_of_changes(result)
+    is_crowded, shown = result.status.size > _MOST_LABELS, np.arange(result.status.size)
+    if is_crowded:
+        first = np.fmin.reduce(dates[0], axis=0)
+        shown = np.argsort(first, kind="stable")[: np.isfinite(first).sum()]
+    time, low, high, shifts = (each[:, shown] for each in (*dates, by_component(result["shift"], result)))
+    plot = make_plot(ax, 1, (7.5, float(np.clip(1.6 + 0.2 * len(shown), 2.8, 9)) if len(shown) <= _MOST_LABELS else 5))
+    axes, found = plot.axes[0], np.isfinite(time)
+    rows, is_dense = np.broadcast_to(np.arange(1, len(shown) + 1), time.shape)[found], len(shown) > 150
+    if found.any():
+        label = f"{100 * (1 - result.attrs['alpha']):g}% interval"
+        lines: dict[str, Any] = {
+            "color": "0.7" if is_dense else "0.35",
+            "linewidth": 0.4 if is_dense else 1,
+            "rasterized": is_dense,
+        }
+        axes.hlines(rows, low[found], high[found], label=label, **lines)
+        dots: dict[str, Any] = {
+            "s": 5 if is_dense else 32,
+            "linewidths": 0 if is_dense else 0.5,
+            "edgecolors": "0.2",
+            "zorder": 3,
+        }
+        marks = axes.scatter(
+            time[found], rows, c=shifts[found], rasterized=is_dense, **dots, **shift_style(shifts[found])
+        )
+        plot.figure.colorbar(marks, ax=axes, label=shift_label(result), extend=ends_cut(marks, shifts[found]))
+    axes.set(xlim=time_numbers(axis)[0][[0, -1]], ylim=(max(len(shown), 1) + 0.5, 0.5))
+    _mark_rows(axes, result, shown)
+    label_times(axes.xaxis, axis)
+    title = f"Changes in the {result.attrs['quantity']}{subject(result)}"
+    if is_crowded:
+        counts = count_components(result)
+        title += "\n{changed:,} changed; {unchanged:,} unchanged and {untested:,} untested are not drawn".format(
+            **counts
+        )
+    axes.set_title(literal(title), fontsize="medium" if is_crowded else None)
+    return plot
+
+
+def _mark_rows(axes: Axes, result: xr.Dataset, shown: np.ndarray) -> None:
+    """Name the rows, and mark the untested and the misfit ones."""
+    status, rows = result.status, np.arange(1, len(shown) + 1)
+    for number, row in enumerate(rows[status.values.ravel()[shown] != 0]):
+        axes.axhspan(row - 0.4, row + 0.4, color=UNTESTED, alpha=0.6, linewidth=0, label=None if number else "untested")
+    misfit = rows[result.misfit.values.ravel()[shown].astype(bool)]
+    if misfit.size:
+        edge = {"transform": axes.get_yaxis_transform(), "clip_on": False, "rasterized": misfit.size > 1000}
+        axes.plot(
+            np.ones(misfit.size), misfit, "k<", markersize=5 if len(rows) <= _MOST_LABELS else 2, label="misfit", **edge
+        )
+    if len(shown) > _MOST_LABELS:
+        axes.set_ylabel("series, in the order of their first change")
+    else:
+        axes.set_yticks(rows, [_name_of(status, number) for number in shown])
+        axes.set_ylabel(literal(", ".join(map(str, status.dims))))
+        axes.grid(axis="y", color="0.92", linewidth=0.6)
+        axes.set_axisbelow(True)
+        room = 72 * axes.bbox.height / axes.figure.dpi / max(len(rows), 1)  # Points for each row.
+        axes.tick_params(axis="y", labelsize=min(0.85 * room, 8.5))
+    if axes.get_legend_handles_labels()[0]:
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.6}
+        axes.legend(ncols=3, frameon=False, fontsize="small", **place)
+
+
+def _name_of(status: xr.DataArray, number: int) -> str:
+    places = np.unravel_index(number, status.shape)
+    labels = [status[dim].values[place] for dim, place in zip(status.dims, places, strict=True)]
+    labels = labels or [label.values[()] for label in status.coords.values()]
+    name = ", ".join(f"{label:g}" if isinstance(label, np.floating) else str(label) for label in labels)
+    return literal(name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…")

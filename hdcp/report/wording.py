@@ -1,0 +1,134 @@
+"""The words that the summaries and plots of all analyses share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.status import Status
+
+PERSISTENT = 0.3
+"""The lag-one autocorrelation above which noise counts as persistent."""
+
+FEW_ENOUGH = 10
+"""The components for which a plug-in variance does little harm."""
+
+_CONTROLS = {"fwer": "family-wise error", "fdr": "false discovery rate", "none": "each component alone"}
+
+
+def count_components(result: xr.Dataset) -> dict[str, Any]:
+    """How many components changed, did not, or were not tested, and why not."""
+    status, changed = result.status.values, int(result.changed.sum())
+    tested = int(np.sum(status == Status.TESTED))
+    reasons = {code.name.lower(): int(np.sum(status == code)) for code in Status if code and np.any(status == code)}
+    counts = {"components": status.size, "tested": tested, "changed": changed, "unchanged": tested - changed}
+    return counts | {"untested": status.size - tested, "untested_because": reasons}
+
+
+def components_in_words(counts: Mapping[str, Any]) -> str:
+    return f"{counts['changed']:,} changed, {counts['unchanged']:,} unchanged, {untested_in_words(counts)}"
+
+
+def level_in_words(result: xr.Dataset) -> str:
+    level = f"level {result.attrs['alpha']:g}"
+    return level if result.status.size == 1 else f"{level} ({_CONTROLS[result.attrs['control']]})"
+
+
+def verdict_in_words(
+    result: xr.Dataset,
+    figures: Mapping[str, Any],
+    tested: str = "components",
+    outcomes: tuple[str, str] = ("No change was found", "A change was found"),
+) -> str:
+    """From the `figures` of `count_components`, with `global_pvalue`."""
+    if not figures["tested"]:
+        return "Nothing could be tested."
+    found = outcomes[figures["changed"] > 0]
+    if figures["changed"] and figures["components"] > 1:
+        found += f" in {figures['changed']:,} of {figures['tested']:,} tested {tested}"
+    return f"{found} at {level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+
+
+def subject(result: xr.Dataset, link: str = "of") -> str:
+    """For a title: " of <variable>", if the data had a name."""
+    return f" {link} {result.attrs['variable']}" if result.attrs.get("variable") else ""
+
+
+def with_units(text: str, values: xr.DataArray) -> str:
+    units = values.attrs.get("units", "1")
+    return text if units == "1" else f"{text} {units}"
+
+
+def time_in_words(label: Any, axis: xr.DataArray) -> str:
+    """A time label, as finely as the time `axis` needs: 1899, 1972-10, 2001-03-05 or 2001-03-05 06:00."""
+    if axis.dtype.kind in "iuf":
+        return f"{float(label):.10g}"
+    if axis.dtype.kind == "m":
+        return str(pd.Timedelta(label))
+    texts = [str(each).replace("T", " ") for each in axis.values]
+    width = next((width for width in (4, 7, 10, 16) if len({text[:width] for text in texts}) == len(texts)), None)
+    return str(label).replace("T", " ")[:width]
+
+
+def record_in_words(result: xr.Dataset) -> str:
+    axis = result[result.attrs["dim"]]
+    text = f"{axis.size:,} steps, {time_in_words(axis.values[0], axis)} to {time_in_words(axis.values[-1], axis)}"
+    if result.attrs["absent_steps"]:
+        text += f"; {result.attrs['absent_steps']:,} absent steps count as gaps"
+    return text if result.attrs["time_axis"] == "regular" else f"{text}; {result.attrs['time_axis']}"
+
+
+def untested_in_words(counts: Mapping[str, Any]) -> str:
+    reasons = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts["untested_because"].items())
+    return f"{counts['untested']:,} untested" + f" ({reasons})" * bool(reasons)
+
+
+def steps_in_words(result: xr.Dataset, indices: np.ndarray) -> str:
+    """The range and the median of some places on the time axis."""
+    axis, places = result[result.attrs["dim"]], np.quantile(indices, [0, 0.5, 1], method="nearest")
+    first, middle, last = (time_in_words(axis.values[place], axis) for place in places)
+    return first if first == last else f"{first} to {last}, median {middle}"
+
+
+def shifts_in_words(result: xr.Dataset, found: np.ndarray) -> str:
+    """The range and the median of the shifts that were `found`."""
+    low, median, high = np.quantile(result["shift"].values[found], [0, 0.5, 1])
+    sizes = f"{low:+.4g}" if found.sum() == 1 else f"{low:+.3g} to {high:+.3g}, median {median:+.3g}"
+    return with_units(sizes, result["shift"])
+
+
+def alternative_in_words(result: xr.Dataset) -> str:
+    steps = result.attrs.get("max_changes", 1)
+    return f"against {'one step' if steps == 1 else f'up to {steps} steps'} at any time"
+
+
+def resampling_in_words(result: xr.Dataset) -> str:
+    return f"{result.attrs['n_resamples']:,} replicates, seed {result.attrs['seed']}"
+
+
+def median_persistence(result: xr.Dataset) -> float:
+    return float(np.nanmedian(result.persistence.values[result.status.values == Status.TESTED], overwrite_input=True))
+
+
+def shortness(result: xr.Dataset, persistence: float, enough: int) -> str:
+    """The start of a sentence, if a series is worth fewer than `enough` independent values. Else empty."""
+    effective = result.sizes[result.attrs["dim"]] * (1 - persistence) / (1 + max(persistence, 0))
+    text = f"With a median persistence of {persistence:.2f}, a series is worth about {effective:.0f} independent values"
+    return text if effective < enough else ""
+
+
+def plug_in_notes(result: xr.Dataset, tested: int, persistence: float) -> list[str]:
+    """For a published method, if it is out of its depth."""
+    note = (
+        f"The method {result.attrs['method']!r} takes each estimated long-run variance as exact. With many components, "
+        "a short record or persistent noise it is out of its depth, and raises false alarms far above the level. The "
+        "default 'sieve' allows for the estimate's error."
+    )
+    return [note] if result.attrs["method"] != "sieve" and (tested > FEW_ENOUGH or persistence > PERSISTENT) else []
+
+
+def season_notes(result: xr.Dataset, record: str = "record") -> list[str]:
+    note = f"The {record} is too short to remove the annual cycle, which may hide a change or pass for one."
+    return [note] if str(result.attrs["season"]).startswith("not removed") else []
