@@ -1,6 +1,7 @@
 """Dates in their usual spellings. One order of day, month and year must fit a whole column.
 
-pandas' own guess goes by the first date or by each date alone, and both swap days and months without a word.
+pandas reads them, but with explicit formats: its own guess goes by the first date or by each date alone, and both swap
+days and months without a word.
 """
 
 import re
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hdcp.errors import InputError
-from hdcp.io.calendars import as_dates, day_of_year, full_years, week_of_year
+from hdcp.io.calendars import as_dates, full_years
 from hdcp.io.reading import DATE_ORDERS, Reading, option
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -40,7 +41,26 @@ _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _DATE_CHARACTERS = re.compile(r"[\w\s.,/'-]+")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_NO_DATE = (0, 0, 0)
+
+# By shape: b is a month's name and w the mark of a week, wherever they stand; Y is a year of three or four digits, n a
+# shorter number and j the day of the year. Days are read as minutes and checked later, since pandas has no 30 February.
+_FORMATS: dict[str, str | dict[str, str]] = {
+    "Ynn": "%Y %m %M",
+    "nnY": {"dmy": "%M %m %Y", "mdy": "%m %M %Y"},
+    "nnn": {"dmy": "%M %m %y", "mdy": "%m %M %y", "ymd": "%y %m %M"},
+    "Yn": "%Y %m",
+    "nY": "%m %Y",
+    "nn": {"dmy": "%m %y", "mdy": "%m %y", "ymd": "%y %m"},
+    "bYn": "%m %Y %M",
+    "bnY": "%m %M %Y",
+    "bnn": {"dmy": "%m %M %y", "mdy": "%m %M %y", "ymd": "%m %y %M"},
+    "Bnn": "%m %M %y",
+    "bY": "%m %Y",
+    "bn": "%m %y",
+    "Yj": "%Y %j",
+    "wYn": "%G %V %u",
+    "wnY": "%V %G %u",
+}
 
 
 def plain(text: str) -> str:
@@ -102,7 +122,8 @@ def read_dates(texts: pd.Series, name: str, reading: Reading, place: str = "line
         seconds = seconds - offsets
         reading.note("times in UTC")
     orders = [reading.date_order] if reading.date_order else list(DATE_ORDERS)
-    parts = {order: np.array([_parts(each, order) for each in tokens]) for order in orders}
+    fields = pd.DataFrame(map(_fields, tokens), columns=["shape", "numbers"])
+    parts = {order: _parts(fields, order) for order in orders}
     faults = {order: _is_no_date(parts[order]) | np.isnan(seconds) for order in orders}
     fitting = [order for order in orders if not faults[order].any()]
     if not fitting:
@@ -159,31 +180,42 @@ def _is_split_year(tokens: list[str]) -> bool:
     return is_pair and tokens[1] in (str(int(tokens[0]) + 1), str(int(tokens[0]) + 1)[2:])
 
 
-def _parts(tokens: list[str], order: str) -> tuple[int, int, int]:
-    """Year, month and day. A two-digit year y comes back as -1 - y."""
+def _fields(tokens: list[str]) -> tuple[str, str]:
+    """The shape of a date, as in `_FORMATS`, and its numbers."""
     digits, words = [each for each in tokens if each.isdecimal()], [each for each in tokens if not each.isdecimal()]
-    if not digits or len(words) > 1 or max(map(len, digits)) > 4:
-        return _NO_DATE
-    word = words[0] if words else None
-    if word == "q" and len(digits) == 2:
-        is_year_first = len(digits[0]) > 1
-    elif len(tokens) == 3:
-        is_year_first = len(digits[0]) > 2 or (order == "ymd" and len(digits[-1]) <= 2 and tokens[0] != word)
-    else:
-        is_year_first = len(digits[0]) > 2 or (order == "ymd" and len(digits[-1]) <= 2)
-    spelled_year, rest = (digits[0], digits[1:]) if is_year_first else (digits[-1], digits[:-1])
-    year, numbers = int(spelled_year) if len(spelled_year) > 2 else -1 - int(spelled_year), list(map(int, rest))
-    if word in MONTHS and len(numbers) <= 1:
-        return year, MONTHS[str(word)], numbers[0] if numbers else 1
-    if len(numbers) == 1 and year > 0 and (word == "w" or (word is None and len(rest[0]) == 3)):
-        date = (week_of_year if word else day_of_year)(np.array(year), np.array(numbers[0])).item()
-        return (date.year, date.month, date.day) if date else _NO_DATE
-    if len(numbers) == 1 and word in (None, "q"):
-        return year, 3 * numbers[0] - 2 if word else numbers[0], 1
-    if len(numbers) == 2 and word is None:
-        month, day = numbers if is_year_first or order == "mdy" else numbers[::-1]
-        return (year, month, day) if is_year_first or order != "ymd" else _NO_DATE
-    return _NO_DATE
+    if not words and len(digits) == 2 and len(digits[0]) > 2 and len(digits[1]) == 3:
+        return "Yj", f"{digits[0]:0>4} {digits[1]}"
+    shape = "".join("Y" if len(each) > 2 else "n" for each in digits)
+    numbers = [f"{int(each):0{4 if len(each) > 2 else 2}}" for each in digits]
+    if words == ["q"] and len(digits) == 2:
+        year, quarter = (0, 1) if len(digits[0]) > 1 else (1, 0)
+        return f"b{shape[year]}", f"{3 * int(digits[quarter]) - 2} {numbers[year]}"
+    if len(words) == 1 and words[0] in MONTHS:
+        is_led_by_month = shape == "nn" and tokens[0] == words[0]  # Then the day follows, whatever the order.
+        return f"{'B' if is_led_by_month else 'b'}{shape}", " ".join([str(MONTHS[words[0]]), *numbers])
+    return "".join(word if word == "w" else "?" for word in words) + shape, " ".join(numbers)
+
+
+def _parts(fields: pd.DataFrame, order: str) -> np.ndarray:
+    """Year, month and day of each date, or zeros. A two-digit year y comes back as -1 - y."""
+    parts = np.zeros((len(fields), 3), np.int64)
+    for shape, texts in fields.groupby("shape")["numbers"]:
+        formats = _FORMATS.get(shape)
+        form = formats.get(order) if isinstance(formats, dict) else formats
+        if form is None:
+            continue
+        dates = _parsed(texts + " 1" if "%u" in form else texts, form)
+        year = -1 - dates.dt.year % 100 if "%y" in form else dates.dt.year
+        day = dates.dt.minute if "%M" in form else dates.dt.day
+        parts[texts.index] = pd.concat([year, dates.dt.month, day], axis=1).fillna(0)
+    return parts
+
+
+def _parsed(texts: pd.Series, form: str) -> pd.Series:
+    dates = pd.to_datetime(texts, format=form, errors="coerce")
+    if "%j" in form:  # pandas lets day 366 run into the next year.
+        return dates.where(dates.dt.year == texts.str[:4].astype(int))
+    return dates.mask(texts.str.contains(r"\b00\b")) if "%V" in form else dates
 
 
 def _is_no_date(parts: np.ndarray) -> np.ndarray:

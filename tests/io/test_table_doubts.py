@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hdcp
-from hdcp.io.tables import content
+from hdcp.io.tables import limits
 
 
 @pytest.fixture
@@ -148,8 +148,14 @@ def test_likely_readings_warn(read):
 
 
 def test_size_limit_holds_for_what_is_unpacked(read, monkeypatch):
-    monkeypatch.setattr(content, "LARGEST_TABLE", 1000)
+    monkeypatch.setattr(limits, "LARGEST_TABLE", 1000)
     text = "year,x\n" + "2001,1\n" * 200
     for form in (text, gzip.compress(text.encode())):
         with pytest.raises(hdcp.InputError, match=r"too large.*NetCDF or Zarr"):
             read(form)
+
+
+@pytest.mark.parametrize("date", ["2001-W53", "2001-W00", "2001-366"])
+def test_a_week_or_day_beyond_its_year_is_refused(read, date):
+    with pytest.raises(hdcp.InputError, match=f"'{date}' on line 2 in 'date' is not a date"):
+        read(f"date,x\n{date},1\n")

@@ -1,4 +1,8 @@
-"""Text whose columns are parted by spaces."""
+"""Text whose columns are parted by spaces.
+
+Both of pandas' readers for it misread without a word: `read_csv` moves the values after a blank one column to the left,
+and `read_fwf` joins the columns that a title or a long name spans.
+"""
 
 import re
 from collections import Counter

@@ -1,28 +1,19 @@
 """Cut text into cells: at a separator, or at the gaps between aligned columns."""
 
 import calendar
-import csv
-import io
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from hdcp.errors import InputError
 from hdcp.io.reading import Reading
-from hdcp.io.tables.aligned import is_data, split_aligned, words_of
-from hdcp.io.tables.content import check_cells
-from hdcp.io.tables.numbers import looks_like_number
-from hdcp.io.tables.vocabulary import looks_like_value
+from hdcp.io.tables.aligned import split_aligned, words_of
+from hdcp.io.tables.limits import check_cells
+from hdcp.io.tables.separated import split_separated
+from hdcp.io.tables.separator import SEPARATOR_NAMES, SPACES, find_separator
 
-SPACES, SHEET = " ", ""
-"""The separators of aligned text and of a workbook."""
-
-_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _RULE = re.compile(r"[-=_:+|\s]{3,}|```\w*")
-_TWO_NUMBERS = re.compile(r"[-+\d./]+ +[-+]?[\d.]+( .*)?")
-_SAMPLE_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -39,13 +30,13 @@ class Cells:
 
 def split_text(text: str, reading: Reading) -> Cells:
     lines = re.split("\r\r\n|\r\n|\r|\n", text)
-    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
+    declared = re.fullmatch(r'"?sep=([\t !#-~])"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    separator = declared[1] if declared else _find_separator(lines)
-    reading.note(f"split at {_SEPARATOR_NAMES.get(separator, repr(separator))}")
+    separator = declared[1] if declared else find_separator(lines)
+    reading.note(f"split at {SEPARATOR_NAMES.get(separator, repr(separator))}")
     if separator != SPACES:
-        return gather(*_split_separated(lines, separator), separator, reading)
+        return gather(*split_separated(lines, separator), separator, reading)
     has_year_range = _year_range([row for row in map(words_of, lines[:20]) if row]) is not None
     rows = list(map(words_of, lines)) if has_year_range else split_aligned(lines)
     return gather(rows, list(range(1, len(rows) + 1)), SPACES, reading)
@@ -80,51 +71,3 @@ def _year_range(rows: list[list[str]]) -> int | None:
     if filled[0][0] != filled[1][0]:
         return None
     return next((n for n, row in enumerate(rows[1:]) if not row or row[0] != str(int(filled[0][0]) + n)), len(rows) - 1)
-
-
-def _find_separator(lines: list[str]) -> str:
-    filled = [line for line in lines if line.strip() and not line.startswith(("#", "%"))]
-    filled = [line for line in filled if re.search(r"\d", line)] or filled
-    sample = [line[:5000] for line in filled[:: max(len(filled) // _SAMPLE_LINES, 1)]]
-    scores: dict[str, float] = {}
-    for separator in _SEPARATOR_NAMES:
-        rows = [
-            line.split() if separator == SPACES else next(csv.reader([line], delimiter=separator)) for line in sample
-        ]
-        # The right separator leaves whole values in the most rows.
-        whole = [row for row in rows if len(row) > 1 and any(looks_like_value(cell.strip(' "')) for cell in row)]
-        whole = [row for row in whole if not any(map(_is_two_numbers, row))]
-        if separator == SPACES:  # Prose and separated cells have spaces too.
-            whole = [row for row in whole if not any(re.search(r"\d[,;]$", word) for word in row)]
-            widths = Counter(len(row) for row in whole if is_data(row))
-            scores[separator] = max(widths.values(), default=0.2 * len(whole))
-        else:
-            scores[separator] = len(whole)
-        if (
-            separator == "\t"
-            and len({len(row) for row in whole}) > 1
-            and len({len(line.split()) for line in sample}) == 1
-        ):
-            scores[separator] = 0  # Tabs that only align.
-    best = max(scores.values())
-    return next(separator for separator, score in scores.items() if score >= 0.7 * best) if best else ","
-
-
-def _is_two_numbers(cell: str) -> bool:
-    return bool(_TWO_NUMBERS.fullmatch(cell.strip())) and not looks_like_number(cell.strip())
-
-
-def _split_separated(lines: list[str], separator: str) -> tuple[list[list[str]], list[int]]:
-    reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True)
-    rows, starts = [], [1]
-    try:
-        for row in reader:
-            if reader.line_num > starts[-1] and any(
-                cell.count(separator) > 1 and re.search(r"\n\d", cell) for cell in row
-            ):
-                raise csv.Error
-            rows.append([cell.strip() for cell in row])
-            starts.append(reader.line_num + 1)
-    except csv.Error:
-        raise InputError(f"A quotation mark on line {starts[-1]} is not closed. Close or remove it.") from None
-    return rows, starts[:-1]

@@ -14,13 +14,17 @@ from hdcp.io.locating import Place
 from hdcp.io.reading import Reading, listed, match, option
 from hdcp.io.spelled_dates import read_dates
 from hdcp.io.tables.body import Table, find_table
-from hdcp.io.tables.cells import SHEET, Cells, gather, split_text
-from hdcp.io.tables.content import check_cells, read_sheets, read_text
+from hdcp.io.tables.cells import Cells, gather, split_text
 from hdcp.io.tables.keys import find_keys, is_description, labels_of
+from hdcp.io.tables.limits import check_cells
+from hdcp.io.tables.marks import mask_marks
 from hdcp.io.tables.melting import VALUE, melt_seasons, melt_years, name_date_parts
-from hdcp.io.tables.numbers import is_missing, is_numeric, mask_marks, read_numbers
+from hdcp.io.tables.numbers import is_missing, is_numeric, read_numbers
+from hdcp.io.tables.separator import SHEET
+from hdcp.io.tables.text import read_text
 from hdcp.io.tables.times import read_times, time_columns
 from hdcp.io.tables.vocabulary import role_of, time_in_heading
+from hdcp.io.tables.workbook import read_sheets
 
 _PLACE_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 

@@ -8,8 +8,9 @@ import pandas as pd
 
 from hdcp.errors import InputError
 from hdcp.io.reading import Reading, option
-from hdcp.io.tables.cells import SHEET, SPACES, Cells
+from hdcp.io.tables.cells import Cells
 from hdcp.io.tables.numbers import is_missing, looks_like_number
+from hdcp.io.tables.separator import SHEET, SPACES
 from hdcp.io.tables.vocabulary import looks_like_value, month_of, time_in_heading
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|mittel|median|min|max|count)\b:?", re.I)

@@ -1,13 +1,11 @@
-"""What a table's file holds: its text, or the rows of its sheets."""
+"""The text of a table's file: unpacked and decoded."""
 
 import bz2
 import codecs
-import datetime
 import gzip
 import lzma
 import re
 import unicodedata
-import warnings
 import zipfile
 from typing import IO, Any
 
@@ -15,12 +13,8 @@ import charset_normalizer
 
 from hdcp.errors import InputError
 from hdcp.io.locating import Place
-from hdcp.io.reading import Reading, listed, match, option
-
-LARGEST_TABLE = 50_000_000
-"""In bytes, once unpacked. Reading needs about twenty times as much memory."""
-
-MOST_CELLS = 25_000_000
+from hdcp.io.reading import Reading, listed, option
+from hdcp.io.tables import limits
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,24 +26,11 @@ _CODE_PAGES = [*(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1257
 _DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
-def check_cells(count: int) -> None:
-    if count > MOST_CELLS:
-        raise InputError(f"The table has {count:,} cells, and the limit is {MOST_CELLS:,}. Save it as NetCDF or Zarr.")
-
-
-def _check_size(size: int | None) -> None:
-    if size is not None and size > LARGEST_TABLE:
-        raise InputError(
-            f"The table is too large: at least {size / 1e6:,.1f} MB, and the limit is {LARGEST_TABLE / 1e6:g} MB. "
-            "Save it as NetCDF or Zarr, which have no limit, or read it with pandas and pass the DataFrame."
-        )
-
-
 def read_text(place: Place, reading: Reading) -> str:
-    _check_size(place.system.size(place.path))
+    limits.check_size(place.system.size(place.path))
     with place.open() as file:
-        content = _unpacked(file).read(LARGEST_TABLE + 1)
-    _check_size(len(content))
+        content = _unpacked(file).read(limits.LARGEST_TABLE + 1)
+    limits.check_size(len(content))
     encoding = reading.encoding or _detect_encoding(content)
     try:
         text = content.decode(encoding).rstrip("\x00\x1a")
@@ -112,41 +93,3 @@ def _detect_encoding(content: bytes) -> str:
         best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         return best.encoding if best else "latin-1"
     return "utf-8"
-
-
-def read_sheets(place: Place, reading: Reading) -> dict[str, list[list[str]]]:
-    """The rows of the chosen sheet, or of all visible ones."""
-    import openpyxl  # It is slow to import.
-
-    _check_size(place.system.size(place.path))
-    with place.open() as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # Of styles and extensions that it drops.
-        _check_size(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            names = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
-            if reading.sheet is not None:
-                names = [match(str(reading.sheet), sheets)]
-            rows = {name: _rows(sheets[name]) for name in names if name is not None}
-        except (KeyError, SyntaxError, TypeError) as error:
-            raise InputError(f"The workbook is damaged ({error}). Save it again, or as CSV.") from None
-    if not rows:
-        raise InputError(f"It has no sheet {reading.sheet!r}. Choose one of {listed(sheets)} with {option('sheet')}.")
-    return rows
-
-
-def _rows(sheet: Any) -> list[list[str]]:
-    sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut the table.
-    rows, count = [], 0
-    for row in sheet.iter_rows(values_only=True):
-        count += len(row)
-        check_cells(count)
-        rows.append([_as_text(cell) for cell in row])
-    return rows
-
-
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip()
