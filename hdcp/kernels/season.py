@@ -1,4 +1,10 @@
-"""The annual cycle of each series: a mean and a spread for each phase."""
+"""The annual cycle of each series: a mean and a spread for each phase.
+
+The work is in float64, which tells a pure cycle from one with faint noise. It goes by strips of columns, with time
+outermost and gaps as zeros, so that the loops over the columns become vector instructions.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,87 +12,160 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import LANES
 
 _ROUNDS = 4
-_COLUMNS_AT_ONCE = 32  # Whole cache lines of each row.
 _PRIOR_COUNT = 6.0  # A season's variance is pulled to the overall one with the weight of this many values.
 
 
-@subroutine
-def _fit_line(rest: np.ndarray, times: np.ndarray, with_trend: bool) -> tuple[float, float, float]:
-    """The mean of `rest`; and, if there is a trend, its slope and 1 over the spread of the centred `times`."""
-    total, spread, product = 0.0, 0.0, 0.0
-    for i in range(len(rest)):
-        total += rest[i]
-        spread += times[i] * times[i]
-        product += times[i] * rest[i]
-    inverse = 1 / spread if with_trend else 0.0
-    return total / len(rest), product * inverse, inverse
+class _Strip(NamedTuple):
+    """Some columns of a block. Arrays are (time, column) or (column)."""
+
+    values: np.ndarray
+    present: np.ndarray
+    """1 where there is a value, else 0."""
+    times: np.ndarray
+    centres: np.ndarray
+    """The mean time of the values."""
+    sizes: np.ndarray
+    precisions: np.ndarray
+    """1 over the spread of their times if there is a trend, else 0."""
 
 
 @subroutine
-def _fit_background(rest: np.ndarray, times: np.ndarray, with_trend: bool, background: np.ndarray) -> None:
-    """Fill `background` with the least-squares step, and line if asked, through `rest`. Its mean is zero."""
-    size = len(rest)
-    mean, slope, inverse = _fit_line(rest, times, with_trend)
-    cusum, overlap, peak, split, peak_overlap = 0.0, 0.0, 0.0, 1, 0.0
-    for i in range(size - 1):
-        overlap += times[i]
-        cusum += rest[i] - mean - slope * times[i]
-        if abs(cusum) > abs(peak):
-            peak, split, peak_overlap = cusum, i + 1, overlap
-    drop = peak / max(split * (size - split) / size - peak_overlap**2 * inverse, 1e-6)
-    slope -= drop * peak_overlap * inverse
-    for i in range(size):
-        background[i] = slope * times[i] + drop * ((i < split) - split / size)
+def _read_strip(
+    block: np.ndarray, first: int, centre: np.ndarray, unit: np.ndarray, with_trend: bool, strip: _Strip
+) -> None:
+    values, present, times, centres, sizes, precisions = strip
+    width = len(sizes)
+    for t in range(len(block)):
+        row = block[t, first:]
+        for j in range(width):
+            value = (row[j] - centre[j]) / unit[j]
+            values[t, j], present[t, j] = value if value == value else 0.0, value == value
+        for j in range(width):
+            sizes[j] += present[t, j]
+            centres[j] += present[t, j] * times[t]
+    for j in range(width):
+        centres[j] /= max(sizes[j], 1.0)
+    if with_trend:
+        for t in range(len(block)):
+            for j in range(width):
+                precisions[j] += present[t, j] * (times[t] - centres[j]) ** 2
+        for j in range(width):
+            precisions[j] = 1 / precisions[j] if precisions[j] else 0.0
 
 
 @subroutine
-def _fit_cycle(
-    values: np.ndarray, phases: np.ndarray, offsets: np.ndarray, period: int, times: np.ndarray, with_trend: bool
-) -> tuple[np.ndarray, int]:
-    """The anomalies of one gapless series, and the number of phases that it has a value in."""
-    size, occupied = len(values), 0
-    counts, means, slopes = np.zeros(period), np.zeros(period), np.zeros(period)
-    rest, background = np.zeros(size), np.zeros(size)
-    for i in range(size):
-        occupied += counts[phases[i]] == 0
-        counts[phases[i]] += 1
+def _fit_line(rest: np.ndarray, strip: _Strip) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each column of `rest`, and its slope if there is a trend."""
+    width, times, centres = len(strip.sizes), strip.times, strip.centres
+    mean, slope = np.zeros(width), np.zeros(width)
+    for t in range(len(rest)):
+        time = times[t]
+        for j in range(width):
+            mean[j] += rest[t, j]
+            slope[j] += (time - centres[j]) * rest[t, j]
+    for j in range(width):
+        mean[j], slope[j] = mean[j] / max(strip.sizes[j], 1.0), slope[j] * strip.precisions[j]
+    return mean, slope
+
+
+@subroutine
+def _fit_background(rest: np.ndarray, strip: _Strip, background: np.ndarray) -> None:
+    """The least-squares step, and line if asked, through `rest`. Their mean is zero.
+
+    The rows of `background` get the slope, the last time step before the step, and the levels before and after it.
+    """
+    _, present, times, centres, sizes, precisions = strip
+    (mean, slope), width = _fit_line(rest, strip), len(sizes)
+    cusum, peak, last = np.zeros(width), np.zeros(width), np.zeros(width)
+    for t in range(len(rest)):
+        time = times[t]
+        for j in range(width):
+            total = cusum[j] + present[t, j] * (rest[t, j] - mean[j] - slope[j] * (time - centres[j]))
+            is_higher = abs(total) > abs(peak[j])
+            cusum[j], peak[j], last[j] = total, total if is_higher else peak[j], float(t) if is_higher else last[j]
+    split, overlap = np.zeros(width), np.zeros(width)
+    for t in range(len(rest)):
+        time = times[t]
+        for j in range(width):
+            early = present[t, j] * (t <= last[j])
+            split[j] += early
+            overlap[j] += early * (time - centres[j])
+    for j in range(width):
+        share = split[j] / max(sizes[j], 1.0)
+        drop = peak[j] / max(split[j] * (1 - share) - overlap[j] ** 2 * precisions[j], 1e-6) * (share < 1)
+        background[0, j], background[1, j] = slope[j] - drop * overlap[j] * precisions[j], last[j]
+        background[2, j], background[3, j] = drop * (1 - share), -drop * share
+
+
+@subroutine
+def _fit_cycle(strip: _Strip, phases: np.ndarray, offsets: np.ndarray, counts: np.ndarray, rest: np.ndarray) -> None:
+    """Fill `rest` with the anomalies, and `counts`, which starts at zero, with the values in each phase."""
+    values, present, times, centres, _, _ = strip
+    period, width = counts.shape
+    means, slopes, background = np.zeros((period, width)), np.zeros((period, width)), np.zeros((4, width))
+    for t in range(len(values)):
+        count = counts[phases[t]]
+        for j in range(width):
+            count[j] += present[t, j]
     for turn in range(_ROUNDS):
         if turn:
-            _fit_background(rest, times, with_trend, background)
+            _fit_background(rest, strip, background)
         for phase in range(period):
             before, after = (phase - 1) % period, (phase + 1) % period
-            slopes[phase] = (means[after] - means[before]) / 2 if counts[before] * counts[after] else 0.0
+            for j in range(width):
+                slopes[phase, j] = (means[after, j] - means[before, j]) / 2 * (counts[before, j] * counts[after, j] > 0)
+        means.fill(0.0)
+        for t in range(len(values)):
+            mean, slope, offset, time = means[phases[t]], slopes[phases[t]], offsets[t], times[t]
+            for j in range(width):
+                early, late = background[2, j], background[3, j]
+                level = background[0, j] * (time - centres[j]) + (early if t <= background[1, j] else late)
+                mean[j] += present[t, j] * (values[t, j] - offset * slope[j] - level)
         for phase in range(period):
-            means[phase] = 0.0
-        for i in range(size):
-            rest[i] = values[i] - offsets[i] * slopes[phases[i]]
-            means[phases[i]] += rest[i] - background[i]
-        for phase in range(period):
-            means[phase] /= max(counts[phase], 1.0)
-        for i in range(size):
-            rest[i] -= means[phases[i]]
-    return rest, occupied
+            for j in range(width):
+                means[phase, j] /= max(counts[phase, j], 1.0)
+        for t in range(len(values)):
+            mean, slope, offset = means[phases[t]], slopes[phases[t]], offsets[t]
+            for j in range(width):
+                rest[t, j] = present[t, j] * (values[t, j] - offset * slope[j] - mean[j])
 
 
 @subroutine
-def _scale(anomalies: np.ndarray, seasons: np.ndarray, groups: int, times: np.ndarray, with_trend: bool) -> None:
+def _scale(anomalies: np.ndarray, strip: _Strip, phases: np.ndarray, seasons: np.ndarray) -> None:
     """Remove the line if asked, and divide by each season's standard deviation, in place.
 
     The step stays in the spread. Scaling by what is left without it would enlarge the steps that are only noise.
     """
-    mean, slope, _ = _fit_line(anomalies, times, with_trend)
-    squares, sizes, total = np.zeros(groups), np.zeros(groups), 1e-300
-    for i in range(len(anomalies)):
-        anomalies[i] -= mean + slope * times[i]
-        squares[seasons[i]] += anomalies[i] * anomalies[i]
-        sizes[seasons[i]] += 1
-        total += anomalies[i] * anomalies[i]
-    for group in range(groups):
-        squares[group] = np.sqrt(
-            (sizes[group] + _PRIOR_COUNT) / (squares[group] / total * len(anomalies) + _PRIOR_COUNT)
-        )
-    for i in range(len(anomalies)):
-        anomalies[i] *= squares[seasons[i]]
+    _, present, times, centres, sizes, _ = strip
+    (mean, slope), width, groups = _fit_line(anomalies, strip), len(sizes), seasons[-1] + 1
+    squares, counts = np.zeros((groups, width)), np.zeros((groups, width))
+    for t in range(len(anomalies)):
+        square, count, time = squares[seasons[phases[t]]], counts[seasons[phases[t]]], times[t]
+        for j in range(width):
+            anomalies[t, j] = present[t, j] * (anomalies[t, j] - mean[j] - slope[j] * (time - centres[j]))
+        for j in range(width):
+            square[j] += anomalies[t, j] * anomalies[t, j]
+            count[j] += present[t, j]
+    for j in range(width):
+        total = 1e-300
+        for group in range(groups):
+            total += squares[group, j]
+        for group in range(groups):
+            expected = squares[group, j] / total * sizes[j]
+            squares[group, j] = np.sqrt((counts[group, j] + _PRIOR_COUNT) / (expected + _PRIOR_COUNT))
+    for t in range(len(anomalies)):
+        factor = squares[seasons[phases[t]]]
+        for j in range(width):
+            anomalies[t, j] *= factor[j]
+
+
+@subroutine
+def _write_strip(values: np.ndarray, strip: _Strip, first: int, out: np.ndarray) -> None:
+    for t in range(len(values)):
+        row = out[t, first:]
+        for j in range(len(strip.sizes)):
+            value = values[t, j]
+            row[j] = value if strip.present[t, j] else np.nan
 
 
 @kernel
@@ -99,7 +178,9 @@ def remove_cycle(
     seasons: np.ndarray,
     times: np.ndarray,
     with_trend: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    plain: np.ndarray,
+    scaled: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
     """The anomalies of each column of a block, in its `unit`. A column whose unit is NaN is skipped.
 
     The cycle is fitted together with a step, and a line if asked; else these would leak into it as a sawtooth.
@@ -110,47 +191,32 @@ def remove_cycle(
         Each time step's phase, and its distance from the middle of that phase, in phases.
     seasons
         For each phase, the rising number of the group of phases that shares a variance.
+    plain, scaled
+        Get the anomalies; and these, less the line, over their season's standard deviation.
 
     Returns
     -------
-    plain, scaled
-        The anomalies; and these, less the line, over their season's standard deviation.
     spent, largest
         For each column, the number of phases that it has a value in, and its largest absolute anomaly.
     """
-    (length, width), period = block.shape, len(seasons)
-    plain, scaled = np.empty((length, width), np.float32), np.empty((length, width), np.float32)
-    spent, largest = np.zeros(width), np.zeros(width)
-    series, weighted = np.zeros((_COLUMNS_AT_ONCE, length)), np.zeros((_COLUMNS_AT_ONCE, length))
-    values, shifts, centred = np.zeros(length), np.zeros(length), np.zeros(length)
-    steps, own_phases, groups = np.zeros(length, np.int64), np.zeros(length, np.int64), np.zeros(length, np.int64)
-    for first in range(0, width, _COLUMNS_AT_ONCE):
-        count = min(_COLUMNS_AT_ONCE, width - first)
+    length, columns = block.shape
+    spent, largest, memory = np.zeros(columns), np.zeros(columns), np.empty((3, length, min(LANES, columns)))
+    for first in range(0, columns, LANES):
+        width, rest = min(LANES, columns - first), memory[2]
+        strip = _Strip(memory[0], memory[1], times, np.zeros(width), np.zeros(width), np.zeros(width))
+        counts, size = np.zeros((len(seasons), width)), largest[first:]
+        _read_strip(block, first, centre[first:], unit[first:], with_trend, strip)
+        _fit_cycle(strip, phases, offsets, counts, rest)
+        _write_strip(rest, strip, first, plain)
+        for phase in range(len(counts)):
+            for j in range(width):
+                spent[first + j] += counts[phase, j] > 0
         for t in range(length):
-            for j in range(count):
-                series[j, t] = weighted[j, t] = (block[t, first + j] - centre[first + j]) / unit[first + j]
-        for j in range(count):
-            size, total_time = 0, 0.0
-            for t in range(length):
-                if series[j, t] == series[j, t]:
-                    steps[size], values[size], shifts[size] = t, series[j, t], offsets[t]
-                    own_phases[size], groups[size] = phases[t], seasons[phases[t]]
-                    size, total_time = size + 1, total_time + times[t]
-            if size < 2:
-                continue
-            for i in range(size):
-                centred[i] = times[steps[i]] - total_time / size
-            anomalies, spent[first + j] = _fit_cycle(values[:size], own_phases, shifts, period, centred, with_trend)
-            for i in range(size):
-                series[j, steps[i]] = anomalies[i]
-                largest[first + j] = max(abs(anomalies[i]), largest[first + j])
-            _scale(anomalies, groups, seasons[-1] + 1, centred, with_trend)
-            for i in range(size):
-                weighted[j, steps[i]] = anomalies[i]
-        for t in range(length):
-            for j in range(count):
-                plain[t, first + j], scaled[t, first + j] = series[j, t], weighted[j, t]
-    return plain, scaled, spent, largest
+            for j in range(width):
+                size[j] = max(abs(rest[t, j]), size[j])
+        _scale(rest, strip, phases, seasons)
+        _write_strip(rest, strip, first, scaled)
+    return spent, largest
 
 
 @kernel

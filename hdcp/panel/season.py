@@ -34,7 +34,8 @@ class Season:
     def remove(self, block: np.ndarray, screening: Screening, times: np.ndarray, trend: bool) -> "Anomalies":
         """Remove each tested series' own cycle from a block, shaped (time, component)."""
         seasons = np.arange(self.period) * min(self.period, _MOST_SEASONS) // self.period
-        plain, scaled, spent, largest = remove_cycle(
+        plain, scaled = (np.empty(block.shape, np.float32) for _ in range(2))  # NumPy, unlike numba, gets huge pages.
+        spent, largest = remove_cycle(
             block,
             screening.mean,
             np.where(screening.tested, screening.range, np.nan),
@@ -43,6 +44,8 @@ class Season:
             seasons,
             times,
             trend,
+            plain,
+            scaled,
         )
         with np.errstate(all="ignore"):
             is_short = screening.count - spent < np.maximum(FEWEST_VALUES - 1, screening.count / 3)
