@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,13 +11,13 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 
+from hdcp.cli.memory import return_large_arrays
 from hdcp.cli.progress import cluster_progress, local_progress
 from hdcp.engine.checkpoints import checkpoint
 from hdcp.engine.running import PROCESS_BYTES, active_client
-from hdcp.engine.scratch import Scratch
 from hdcp.errors import HdcpError, InputError
+from hdcp.io.spooling import computed
 
-_LARGEST_RESULT = 64 * 2**20  # In bytes. A larger one goes to disk block by block.
 _MOST_WORKERS_PER_CORE = 8
 _CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
 
@@ -51,6 +50,7 @@ class Computing:
     @contextlib.contextmanager
     def session(self) -> Iterator[None]:
         """Call analyses, and use their results, within this."""
+        return_large_arrays()
         with self._resources as resources:
             if self.checkpoint and not self.dry_run:
                 resources.enter_context(checkpoint(self.checkpoint))
@@ -70,17 +70,7 @@ class Computing:
     def compute(self, result: xr.Dataset) -> xr.Dataset:
         """The computed result: in memory, or, if it is large, in a temporary store that lasts for the session."""
         with self.progress():
-            is_small = result.nbytes <= _LARGEST_RESULT
-            return result.compute() if is_small or active_client() is not None else self._through_disk(result)
-
-    def _through_disk(self, result: xr.Dataset) -> xr.Dataset:
-        scratch = Scratch(0)
-        self._resources.callback(lambda kept: None, scratch)  # The folder lives as long as `scratch`.
-        store = scratch.path / "result.zarr"
-        result.hdcp.save(store)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return xr.open_dataset(store, engine="zarr", chunks=None, cache=False)
+            return self._resources.enter_context(computed(result))
 
     def _connect(self) -> Any:
         from distributed import Client

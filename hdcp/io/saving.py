@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -59,15 +58,15 @@ def whole(target: Path) -> Iterator[Path]:
 
 
 def save_result(result: xr.Dataset, path: str | os.PathLike[str], overwrite: bool) -> None:
-    target = check_target(path, RESULT_SUFFIXES, overwrite)
-    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
-    result = result.reset_index(stacked) if stacked else result
-    with whole(target) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata|The data type .* Zarr V3 specification")
-        if target.suffix.lower() == ".zarr":
-            _fit_for_zarr(result).to_zarr(draft)
+    from hdcp.io.formats import write_netcdf, write_zarr  # Dask is slow to import.
+    from hdcp.io.spooling import computed
+
+    with whole(check_target(path, RESULT_SUFFIXES, overwrite)) as draft:
+        if draft.suffix.lower() == ".zarr":
+            write_zarr(result, draft)
         else:
-            result.compute().to_netcdf(draft)
+            with computed(result) as ready:
+                write_netcdf(ready, draft)
 
 
 def save_table(table: pd.DataFrame, path: str | os.PathLike[str], overwrite: bool) -> None:
@@ -89,15 +88,3 @@ def _as_inert(cell: object) -> object:
     if isinstance(cell, bytes):
         cell = cell.decode("utf-8", "replace")
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
-
-
-def _fit_for_zarr(result: xr.Dataset) -> xr.Dataset:
-    """Zarr needs chunks of one size, which a selection may have spoilt. A store's old chunks no longer apply."""
-    from hdcp.engine.graph import evenly_chunked  # Dask is slow to import.
-
-    result = result.copy()
-    for values in result.variables.values():
-        values.encoding = {key: value for key, value in values.encoding.items() if "chunks" not in key}
-        if values.chunks:
-            values.data = evenly_chunked(values.data)
-    return result

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import hdcp
-from hdcp.cli import computing
 from hdcp.cli.main import commands, main
 from hdcp.engine import blocks
 
@@ -49,7 +48,7 @@ def test_a_command_equals_its_function(data, command, function, out, capsys):
 
 
 def test_a_large_result_goes_through_the_disk(data, monkeypatch):
-    monkeypatch.setattr(computing, "_LARGEST_RESULT", 0)
+    monkeypatch.setattr("hdcp.io.spooling.LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr(blocks, "PARKED_COMPONENTS", 1)
     assert main(["mean", "grid.nc", "--out", "result.nc", "--plot", "map.png"]) == 0
     xr.testing.assert_equal(xr.load_dataset("result.nc"), hdcp.mean_change(data))
