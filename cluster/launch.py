@@ -13,6 +13,7 @@ from dask_jobqueue import PBSCluster, SLURMCluster
 from hdcp.cli.main import main as hdcp
 
 QUEUES = {"slurm": SLURMCluster, "pbs": PBSCluster}
+PROLOGUE = ["export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB"]  # The shuffle's own 1 GiB would kill a small worker.
 
 
 def main() -> int:
@@ -32,8 +33,8 @@ def main() -> int:
     if not command and not show:
         parser.error("give the hdcp command after --")
 
-    dashboard = {"dashboard_address": "127.0.0.1:0"}
-    with QUEUES[system](processes=options["cores"], scheduler_options=dashboard, **options) as cluster:
+    options |= {"scheduler_options": {"dashboard_address": "127.0.0.1:0"}, "job_script_prologue": PROLOGUE}
+    with QUEUES[system](processes=options["cores"], **options) as cluster:
         if show:
             print(cluster.job_script())
             return 0

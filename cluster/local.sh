@@ -6,6 +6,7 @@
 # `hdcp ... --workers 2` does the same in one step. This script is the pattern for machines without a queue.
 set -euo pipefail
 
+export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB  # The shuffle's own 1 GiB would kill a small worker.
 folder=$(mktemp -d)
 trap 'kill $(jobs -p) 2>/dev/null; wait; rm -rf "$folder"' EXIT
 

@@ -15,6 +15,7 @@
 #SBATCH --requeue
 set -euo pipefail
 
+export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB  # The shuffle's own 1 GiB would kill a small worker.
 checkpoint=${HDCP_CHECKPOINT:-hdcp-checkpoint-$SLURM_JOB_ID}
 scheduler_file=$PWD/hdcp-scheduler-$SLURM_JOB_ID.json
 network=(${HDCP_INTERFACE:+--interface "$HDCP_INTERFACE"} --dashboard-address 127.0.0.1:0)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import dask
 import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
@@ -19,6 +20,8 @@ from hdcp.errors import HdcpError, InputError
 from hdcp.io.spooling import computed
 
 _MOST_WORKERS_PER_CORE = 8
+# Dask's own take 1.1 GiB, whatever a worker's limit.
+_SHUFFLE_BUFFERS = {"distributed.p2p.comm.buffer": "32 MiB", "distributed.p2p.storage.buffer": "64 MiB"}
 _CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
 
 
@@ -58,6 +61,7 @@ class Computing:
                 client = resources.enter_context(self._connect())
                 self._wait_for_workers(client)
             elif self.workers or self.memory_limit:
+                resources.enter_context(dask.config.set(_SHUFFLE_BUFFERS))
                 resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
             yield
 

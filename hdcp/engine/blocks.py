@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.task_spec import DataNode, Task, TaskRef
@@ -14,7 +15,20 @@ from dask.utils import funcname
 from hdcp.engine import layout
 from hdcp.engine.checkpoints import with_checkpoint
 from hdcp.engine.flattening import as_block
-from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, extend, lazy, new_name, refer, renamed, windows
+from hdcp.engine.graph import (
+    BLOCK_WORK,
+    Chunks,
+    Deferred,
+    Lazy,
+    Parts,
+    extend,
+    in_step,
+    lazy,
+    new_name,
+    refer,
+    renamed,
+    windows,
+)
 from hdcp.engine.merging import Arrays, side_by_side
 from hdcp.engine.parking import park
 from hdcp.engine.rereading import is_cheap_to_keep, read_again
@@ -26,6 +40,8 @@ PARKED_COMPONENTS = 500_000
 """From this size on, the blocks' own results wait on disk for those of the whole panel."""
 
 Array = np.ndarray | da.Array
+Call = tuple[Any, ...]
+"""A function, and its further arguments."""
 
 
 class Blocks:
@@ -46,7 +62,7 @@ class Blocks:
         return self if is_cheap_to_keep(self.array) else Blocks(self.array, gate, self._scratch)
 
     def alongside(self, array: Array) -> Parts:
-        """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map` or `resample`."""
+        """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map`."""
         return cut_into_blocks(array, self.chunks).map(as_block)
 
     def map(self, function: Callable[..., Arrays], *arguments: Any) -> Parts:
@@ -66,13 +82,18 @@ class Blocks:
         whole = parts.reduce(side_by_side)
         return Parts(whole.graph, [whole.key], tuple((size,) for size in self.array.shape[1:]))
 
-    def resample(self, function: Callable[..., Arrays], n_resamples: int, *arguments: Any) -> Parts:
-        """`function(block, replicates, *arguments)` for each block and each `range` of replicates, ready to reduce.
+    def map_and_resample(self, mapped: Call, resampled: Call | None, n_resamples: int) -> tuple[Parts, Parts | None]:
+        """`map`, and `function(block, replicates, *arguments)` for each block and each `range` of replicates.
 
-        Each range starts at a multiple of 32.
+        Each range starts at a multiple of 32. The second result is ready to reduce.
         """
+        cells = self.map(*mapped)
+        if resampled is None:
+            return cells, None
         batches = layout.replicate_batches(n_resamples, self.length, self.components, len(self.parts.keys))
-        return self._apply(function, [(batch,) for batch in batches], arguments)
+        tallies = self._apply(resampled[0], [(batch,) for batch in batches], resampled[1:])
+        # Else a scheduler may do all of one first, and keep every block in memory for the other.
+        return (cells, tallies) if is_cheap_to_keep(self.array) else in_step(cells, tallies)
 
     def sample(self, size: int, usable: Callable[[np.ndarray], np.ndarray]) -> Lazy:
         """Up to `size` series, (time, component), spread over those that `usable(series)` accepts."""
@@ -110,7 +131,8 @@ class Blocks:
             return cut_into_blocks(array if gate is None else read_again(array, gate), self.chunks)
         if self._scratch is None and active_client() is not None:
             slabs = self._slabs(array if gate is None else read_again(array, gate))
-            return cut_into_blocks(slabs.rechunk((-1, *self.chunks), method="p2p"), self.chunks)
+            with dask.config.set({"array.chunk-size": layout.LARGEST_BLOCK}):  # Else the shuffle joins slabs fourfold.
+                return cut_into_blocks(slabs.rechunk((-1, *self.chunks), method="p2p"), self.chunks)
         self._scratch = self._scratch or stage(self._slabs(array), self.chunks)
         return read_staged(self._scratch, self.length, self.chunks, array.dtype, gate)
 

@@ -119,6 +119,22 @@ def windows(chunks: Chunks) -> list[Window]:
     return list(itertools.product(*([slice(*pair) for pair in itertools.pairwise(axis)] for axis in edges)))
 
 
+def in_step(single: Parts, several: Parts) -> tuple[Parts, Parts]:
+    """The same values, each of which waits for the others of its block. `several` has equally many for each block."""
+    name, blocks = new_name("in_step"), len(single.keys)
+    keys, each = [(name, i) for i in range(blocks + len(several.keys))], len(several.keys) // blocks
+
+    def tasks() -> Iterator[Task]:
+        for block, key in enumerate(single.keys):
+            others = [TaskRef(other) for other in several.keys[block * each : (block + 1) * each]]
+            yield Task(keys[block], _first, TaskRef(key), *others)
+            for place, other in enumerate(others, blocks + block * each):
+                yield Task(keys[place], _first, other, TaskRef(key))
+
+    graph = extend(name, Deferred(tasks), [single, several])
+    return Parts(graph, keys[:blocks], single.chunks), Parts(graph, keys[blocks:], several.chunks)
+
+
 def add_tree(tasks: list[Any], name: str, keys: Sequence[Any], fan_in: int, merge: Callable[[list[Any]], Any]) -> Any:
     """Append to the `tasks` of the layer `name` those that merge `keys` in order. Returns the key of the last."""
     while True:
@@ -183,6 +199,10 @@ def evenly_chunked(array: da.Array) -> da.Array:
         return renamed(array.rechunk(chunks, method="tasks"), array, keys)
 
     return da.Array(extend(name, Deferred(tasks), [array]), name, chunks, meta=array)
+
+
+def _first(value: Any, *waited_for: Any) -> Any:
+    return value
 
 
 def _unflatten(part: dict[str, np.ndarray], variable: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

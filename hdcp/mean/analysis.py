@@ -32,9 +32,11 @@ def analyse(
     if tuning is not None:
         blocks = blocks.after(tuning)
 
-    cells = blocks.gathered(blocks.map(describe, procedure, tuning, max_changes or 1, rule.alpha))
+    describing = describe, procedure, tuning, max_changes or 1, rule.alpha
+    cells, tallies = blocks.map_and_resample(describing, procedure.resampling(tuning), procedure.n_resamples)
+    cells = blocks.gathered(cells)
     census = take_census(cells)
-    law = procedure.null_law(blocks, tuning, census)
+    law = procedure.null_law(tallies, census)
     cells = decide(cells, law, rule, panel.components)
 
     variables = component_variables(panel, cells, procedure, max_changes)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.blocks import Call
+from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.mean.preparation import Model, Series
 from hdcp.stats.factor import FACTOR_SAMPLE
@@ -48,8 +48,12 @@ class Procedure(ABC):
     def examine(self, series: Series, tuning: Tuning | None) -> Findings:
         """Test one tile."""
 
+    def resampling(self, tuning: Lazy | None) -> Call | None:
+        """What tallies the replicates of a block, if there are any."""
+        return None
+
     @abstractmethod
-    def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
+    def null_law(self, tallies: Parts | None, census: Lazy) -> Lazy:
         """The `NullLaw` of the scores."""
 
     def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -60,8 +64,12 @@ class Procedure(ABC):
 class Bootstrap(Procedure):
     """A procedure whose law comes from replicates of the data."""
 
-    def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
-        return lazy(ResampledLaw, blocks.resample(resample, self.n_resamples, self, tuning).reduce(merge_tallies))
+    def resampling(self, tuning: Lazy | None) -> Call:
+        return resample, self, tuning
+
+    def null_law(self, tallies: Parts | None, census: Lazy) -> Lazy:
+        assert tallies is not None
+        return lazy(ResampledLaw, tallies.reduce(merge_tallies))
 
     @abstractmethod
     def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:

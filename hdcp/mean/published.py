@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp import methods
-from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
 from hdcp.kernels.block_bootstrap import replicate_squares
@@ -61,10 +60,10 @@ class _SplitCusum(Procedure):
 
 
 class LimitLaw(_SplitCusum):
-    def null_law(self, blocks: Blocks, tuning: Lazy | None, census: Lazy) -> Lazy:
+    def null_law(self, tallies: Parts | None, census: Lazy) -> Lazy:
         shape: Lazy | tuple[float, None] = (0.0, None)
         if isinstance(self.method, methods.Parametric):
-            shape = lazy(fit_finite_sample, blocks.length, self.method.studentised, self.seed)
+            shape = lazy(fit_finite_sample, len(self.model.times), self.method.studentised, self.seed)
         return lazy(self.limit_law, census, shape)
 
     def limit_law(self, census: Census, shape: tuple[float, int | None]) -> KolmogorovLaw:

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Lazy
+from hdcp.engine.blocks import Blocks, Call
+from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, side_by_side
 from hdcp.kernels.monitor_sieve import instability
 from hdcp.monitor.boundary import RUNNING_MEAN
 from hdcp.monitor.design import rows_at
 from hdcp.monitor.least_squares import Fit, Regression
 from hdcp.panel.tiles import Tile, by_column
+from hdcp.stats.resampled import ResampledLaw, merge_tallies
+from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
 
@@ -54,8 +56,13 @@ class Calibration(ABC):
         """The figures of untested components mean nothing."""
 
     @abstractmethod
-    def null_law(self, blocks: Blocks, tuning: Lazy | None, tested: Lazy) -> Lazy:
+    def resampling(self, tuning: Lazy | None) -> Call | None:
+        """What tallies the replicates of a block, if there are any."""
+
+    def null_law(self, tallies: Parts | None, tested: Lazy) -> Lazy:
         """The `TabulatedLaw` of the scores at the end of the horizon."""
+        assert tallies is not None
+        return lazy(TabulatedLaw.of_replicates, lazy(ResampledLaw, tallies.reduce(merge_tallies)))
 
 
 def learn(block: np.ndarray, calibration: Calibration, tuning: MonitorTuning | None) -> Arrays:

@@ -119,8 +119,9 @@ def _calibrate(blocks: Blocks, calibration: Calibration) -> tuple[Arrays, Tabula
     design, tuning = calibration.regression.design, calibration.pilot(blocks)
     if tuning is not None:
         blocks = blocks.after(tuning)
-    parts = blocks.map(learn, calibration, tuning)
-    law = calibration.null_law(blocks, tuning, parts.map(_count_tested).reduce(sum))
+    learning, resampling = (learn, calibration, tuning), calibration.resampling(tuning)
+    parts, tallies = blocks.map_and_resample(learning, resampling, calibration.n_resamples)
+    law = calibration.null_law(tallies, parts.map(_count_tested).reduce(sum))
     rows = {
         "coefficients": design.exogenous + len(design.lags),
         "whitening": sum(term + 1 for term in design.drifting),

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.blocks import Call
+from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.methods._base import Method
 from hdcp.methods.monitor import (
@@ -24,7 +24,7 @@ from hdcp.stats import monitor_limits as limits
 from hdcp.stats.draws import normals
 from hdcp.stats.long_run_variance import lag_weights, quadratic_spectral
 from hdcp.stats.multiplicity import any_of
-from hdcp.stats.resampled import ResampledLaw, add_scores, merge_tallies, new_tally
+from hdcp.stats.resampled import add_scores, new_tally
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
@@ -51,11 +51,11 @@ class Published(Calibration):
         gain = np.ones(len(count)) if len(self.weights) else (count + self.horizon) / self.horizon
         return Scaling(np.sqrt(variance), np.full(len(count), np.inf), gain, np.zeros(len(count), np.int8))
 
-    def null_law(self, blocks: Blocks, tuning: Lazy | None, tested: Lazy) -> Lazy:
-        if not isinstance(self.method, MonitorGaussian):
-            return lazy(self._limit_law, tested)
-        record = blocks.resample(resample, self.n_resamples, self).reduce(merge_tallies)
-        return lazy(TabulatedLaw.of_replicates, lazy(ResampledLaw, record))
+    def resampling(self, tuning: Lazy | None) -> Call | None:
+        return (resample, self) if isinstance(self.method, MonitorGaussian) else None
+
+    def null_law(self, tallies: Parts | None, tested: Lazy) -> Lazy:
+        return lazy(self._limit_law, tested) if tallies is None else super().null_law(tallies, tested)
 
     def tally(self, block: np.ndarray, replicates: range) -> Arrays:
         """Mixing the loadings with shared normal weights gives vectors with the estimated long-run correlations."""

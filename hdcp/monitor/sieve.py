@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp.checks import MOST_RESAMPLES
-from hdcp.engine.blocks import Blocks
+from hdcp.engine.blocks import Blocks, Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels import monitor_sieve as kernels
@@ -21,8 +21,7 @@ from hdcp.monitor.innovations import draw_rows, innovation_pool, seasonal_spread
 from hdcp.monitor.least_squares import Fit
 from hdcp.panel.screening import is_testable
 from hdcp.panel.tiles import Tile, by_column, for_lanes
-from hdcp.stats.resampled import ResampledLaw, add_scores, group_of, merge_tallies, new_tally
-from hdcp.stats.tabulated import TabulatedLaw
+from hdcp.stats.resampled import add_scores, group_of, new_tally
 from hdcp.stats.tuning import Pilot, choose_order, sample_size, tune
 from hdcp.status import Status
 
@@ -49,9 +48,8 @@ class SieveCalibration(Calibration):
         long_run, dof, gain = by_column(figures, fit.status == Status.TESTED, len(kernels.FIGURES))
         return Scaling(np.sqrt(long_run), dof, gain, group_of(np.nan_to_num(dof, nan=1)))
 
-    def null_law(self, blocks: Blocks, tuning: Lazy | None, tested: Lazy) -> Lazy:
-        record = blocks.resample(resample, self.n_resamples, self, tuning).reduce(merge_tallies)
-        return lazy(TabulatedLaw.of_replicates, lazy(ResampledLaw, record))
+    def resampling(self, tuning: Lazy | None) -> Call:
+        return resample, self, tuning
 
     def tally(self, block: np.ndarray, replicates: range, tuning: MonitorTuning) -> Arrays:
         record = new_tally(replicates)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from hdcp.engine import blocks as engine
 from hdcp.engine import layout, rereading
 from hdcp.engine.blocks import Blocks
+from hdcp.engine.merging import added
 from hdcp.engine.running import compute
 
 VALUES = np.random.default_rng(0).standard_normal((24, 20, 30))
@@ -123,3 +124,25 @@ def test_gathering_keeps_each_component_in_its_place(small_limits, shape):
     sums = blocks.gathered(blocks.map(weighted, np.zeros(1))).field("sum", float)
     assert blocks.layout.blocks > 1 == sums.npartitions
     np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES.reshape(shape), 1))
+
+
+@pytest.mark.parametrize("wanted", ["cells", "tallies"])
+def test_a_large_block_is_mapped_and_resampled_in_one_visit(small_limits, monkeypatch, wanted):
+    """Each result needs the other's work on its block, so no order of the tasks can keep all blocks for a later one."""
+    monkeypatch.setattr(layout, "_LARGEST_DRAW", 24 * 32)
+    blocks, calls = Blocks(SOURCES["series"]()), []
+
+    def describe(block):
+        calls.append("describe")
+        return {"sum": block.sum(axis=0)}
+
+    def tally(block, replicates):
+        calls.append("tally")
+        return {"count": np.array(block.shape[1] * len(replicates))}
+
+    cells, tallies = blocks.map_and_resample((describe,), (tally,), 96)
+    if wanted == "cells":
+        np.testing.assert_allclose(cells.field("sum", float), VALUES.sum(axis=0))
+    else:
+        assert compute(tallies.reduce(added))[0]["count"] == 600 * 96
+    assert (calls.count("describe"), calls.count("tally")) == (blocks.layout.blocks, 3 * blocks.layout.blocks)

@@ -105,3 +105,18 @@ def test_the_command_makes_curves_of_monthly_input(run, tmp_path):
 def test_the_command_refuses_bad_input(run, line, message):
     with pytest.raises(hdcp.InputError, match=message):
         run(line)
+
+
+def test_maps_that_are_made_row_by_row_are_the_same(monkeypatch):
+    times = pd.date_range("1951", periods=40 * 12, freq="MS")
+    data = hdcp.simulate.panel(times, (5, 4), changes=[hdcp.simulate.Step(at=240, size=8, share=0.3)]).compute()
+    result = hdcp.gradual_change(hdcp.to_curves(data), threshold=1, benchmark=slice(1951, 1960), n_resamples=19)
+
+    def maps():
+        return [axes.collections[1].get_array().filled(np.nan) for axes in result.hdcp.plot().axes]
+
+    whole = maps()
+    monkeypatch.setattr("hdcp.report.plots.gradual._VALUES_AT_ONCE", 1)
+    np.testing.assert_array_equal(maps(), whole)
+    np.testing.assert_array_equal(np.isfinite(whole[0]), result.first_significant_time.notnull().any("phase"))
+    assert np.isfinite(whole[0]).any()

@@ -1,5 +1,8 @@
+import functools
+import http.server
 import pickle
 import shutil
+import threading
 
 import fsspec
 import netCDF4
@@ -7,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -125,6 +129,29 @@ def test_zarr(tmp_path, options):
     field("noleap").to_dataset().to_zarr(tmp_path / "a.zarr", **options)
     assert_opens_as(tmp_path / "a.zarr", field("noleap"))
     assert_opens_as(shutil.make_archive(str(tmp_path / "a"), "zip", tmp_path / "a.zarr"), field("noleap"))
+
+
+@pytest.fixture
+def served(tmp_path):
+    """The address at which a web server on loopback offers `tmp_path`."""
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_files_on_a_web_server(tmp_path, served, cluster, zarr_format):
+    field().chunk(time=1).to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format)
+    field().to_netcdf(tmp_path / "a.nc")
+    (tmp_path / "a.csv").write_text("year,x\n2001,5\n")
+    assert_opens_as(f"{served}/a.nc", field())
+    assert hdcp.open_panel(f"{served}/a.csv").item() == 5
+    with Client(cluster):
+        assert_opens_as(f"{served}/a.zarr", field())
+    with pytest.raises(hdcp.InputError, match="no file"):
+        hdcp.open_panel(f"{served}/b.zarr")
 
 
 def test_urls(tmp_path):

@@ -88,3 +88,15 @@ def test_absent_steps_are_gaps(labels):
 def test_an_irregular_axis_is_taken_in_order_and_the_result_says_so():
     result = hdcp.mean_change(panel(np.random.default_rng(0).random(40).cumsum()))
     assert "irregular" in result.attrs["time_axis"] and "irregular" in result.hdcp.summary()
+
+
+@pytest.mark.parametrize(("offset", "is_same_grid"), [(0.0, True), (2e-5, True), (0.004, False), (0.01, False)])
+def test_labels_match_in_any_order_up_to_rounding_but_not_across_a_cell(offset, is_same_grid):
+    lon = 170 + 0.01 * np.arange(4)
+    panel = as_panel(xr.DataArray(np.zeros((20, 4)), {"lon": lon}, ("time", "lon")), "time")
+    given = xr.DataArray([2, 0, 3, 1], {"lon": (lon + offset).astype(np.float32)[[2, 0, 3, 1]]})
+    if is_same_grid:
+        assert panel.on_grid(given, "weights").values.tolist() == [0, 1, 2, 3]
+    else:
+        with pytest.raises(hdcp.InputError, match="another grid"):
+            panel.on_grid(given, "weights")

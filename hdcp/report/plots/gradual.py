@@ -20,6 +20,7 @@ from hdcp.report.wording import subject, time_in_words, with_units
 
 _SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 _MOST_LABELS = 40
+_VALUES_AT_ONCE = 4_000_000
 _BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": False}
 
 
@@ -33,9 +34,7 @@ def plot(result: xr.Dataset, ax: Any, thresholds: float | Sequence[float] | None
         return _curve(result, ax, levels)
     if "phase" in result.dims and status.ndim == 2 and status.size // result.sizes["phase"] <= _MOST_LABELS:
         return _curve(_at_strongest_phase(result), ax, levels, ", at any time of year")
-    if "phase" in result.dims and status.ndim == 3:
-        return _maps(_at_strongest_phase(result), ax, levels[-1], ", at any time of year")
-    return _maps(result, ax, levels[-1])
+    return _maps(result, ax, levels[-1], by_phase="phase" in result.dims and status.ndim == 3)
 
 
 def _levels(result: xr.Dataset, thresholds: Any) -> list[float]:
@@ -149,20 +148,31 @@ def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels
     axes.legend(ncols=min(len(levels), 5), markerscale=2 if places.size > _MOST_LABELS else 1, **_BELOW)
 
 
-def _maps(result: xr.Dataset, ax: Any, level: float, remark: str = "") -> Plot:
-    check_mappable(result.status)
-    plot, dim = make_plot(ax, 2, map_size(result.status)), result.attrs["dim"]
-    title = f"Significantly past {_amount(level, result)} since{remark and ' (any season)'}"
-    # The pale cells may well have changed, by less.
-    draw_time_map(plot.axes[0], _first(result, level, True), result, title, pale="not significant")
-    # Each cell's own last value, so that a gap at the end does not look like no change.
-    last = result.deviation.isel(
-        {dim: -1 - result.deviation.notnull()[{dim: slice(None, None, -1)}].argmax(dim).variable}
-    )
-    title = f"Latest deviation{subject(result)}, up to {time_in_words(result[dim].values[-1], result[dim])}"
-    title += remark and "\nin the season with the highest lower bound"
+def _maps(result: xr.Dataset, ax: Any, level: float, by_phase: bool) -> Plot:
+    """Row by row, since the deviation is as large as the data and may be on disk."""
+    cells = result.status.isel(phase=0, drop=True) if by_phase else result.status
+    check_mappable(cells)
+    rows, axis = cells.dims[0], result[result.attrs["dim"]]
+    size = max(result.sizes[rows] * _VALUES_AT_ONCE // result.deviation.size, 1)
+    parts = (result.isel({rows: slice(start, start + size)}) for start in range(0, result.sizes[rows], size))
+    fields = [_map_fields(part, level, by_phase) for part in parts]
+    maps = xr.Dataset({name: xr.Variable.concat([each[name] for each in fields], rows) for name in fields[0]})
+    maps = maps.assign_coords({**cells.coords, axis.name: axis}).assign_attrs(result.attrs)
+
+    plot = make_plot(ax, 2, map_size(cells))
+    title = f"Significantly past {_amount(level, result)} since" + " (any season)" * by_phase
+    draw_time_map(plot.axes[0], maps["first"], maps, title, pale="not significant")  # They may have changed, by less.
+    title = f"Latest deviation{subject(result)}, up to {time_in_words(axis.values[-1], axis)}"
+    title += "\nin the season with the highest lower bound" * by_phase
     for axes in plot.axes[1:]:
-        draw_map(
-            axes, last.drop_vars(dim), result, title, axis_label("deviation", result.deviation), **_diverging(last)
-        )
+        draw_map(axes, maps["last"], maps, title, axis_label("deviation", result.deviation), **_diverging(maps["last"]))
     return plot
+
+
+def _map_fields(result: xr.Dataset, level: float, by_phase: bool) -> dict[str, xr.Variable]:
+    result, dim = result[["deviation", "margin", "status", "misfit"]].compute(), result.attrs["dim"]
+    result = _at_strongest_phase(result) if by_phase else result
+    # Each cell's own last value, so that a gap at the end does not look like no change.
+    latest = -1 - result.deviation.notnull()[{dim: slice(None, None, -1)}].argmax(dim).variable
+    fields = {"first": _first(result, level, True), "last": result.deviation.isel({dim: latest})}
+    return {name: each.variable for name, each in (fields | {"status": result.status, "misfit": result.misfit}).items()}
