@@ -108,7 +108,7 @@ class Blocks:
                 yield Task(key, sample_block, TaskRef(block), window, shape, size, usable)
 
         candidates = Parts(extend(name, Deferred(tasks), [self.parts]), keys, self.chunks)
-        return candidates.reduce(merge_samples, fan_in=3).get("series")
+        return candidates.reduce(merge_samples, fan_in=2).get("series")
 
     def _apply(
         self, function: Callable[..., Arrays], batches: list[tuple[Any, ...]], arguments: tuple[Any, ...]
