@@ -71,7 +71,12 @@ def monitor() -> None:
     _steps,
 )
 def init(state: str, kind: str | None, names: Sequence[str], until: str | None, **given: Any) -> None:
-    """Fit a monitor on the stable history in INPUT, and save it as STATE."""
+    """Fit a monitor on the stable history in INPUT, and save it as STATE.
+
+    \b
+    Example, on the file that `hdcp demo` writes:
+      hdcp monitor init hdcp-demo/sst.nc --until 1997 --horizon 30 --state watch.zarr
+    """
     from hdcp.cli.computing import Computing  # These are slow to import.
     from hdcp.cli.dry_run import rehearse
     from hdcp.monitor.store import check_writable
@@ -104,6 +109,10 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
     """Take the steps of INPUT that STATE has not seen, report new alarms, and save.
 
     It is safe to repeat: steps that were seen are skipped, and a run that is killed leaves a whole state.
+
+    \b
+    Example, after that of `hdcp monitor init`:
+      hdcp monitor update hdcp-demo/sst.nc --state watch.zarr --json
     """
     from hdcp.cli.computing import Computing
     from hdcp.panel.inputs import as_panel
@@ -125,7 +134,12 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
 @monitor.command()
 @options.together(_state, options.writing)
 def status(state: str, **given: Any) -> None:
-    """Report on STATE and its last update, and change nothing."""
+    """Report on STATE and its last update, and change nothing.
+
+    \b
+    Example, after that of `hdcp monitor init`:
+      hdcp monitor status --state watch.zarr --out alarms.csv
+    """
     outputs, loaded = take(Outputs, given), hdcp.load_monitor(state)
     taken = loaded._state.clock.seen - loaded._state.seen_before
     outputs.deliver(loaded.result.assign_attrs({"steps_taken": taken} if taken else {}))

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import dask
 import dask.array as da
 from dask.core import flatten
 from dask.task_spec import Task
@@ -16,11 +15,11 @@ def from_cluster(arrays: list[da.Array]) -> list[da.Array]:
 
     Without a client they stay as they are.
     """
-    if active_client() is None:
+    if (client := active_client()) is None:
         return arrays
     from distributed import wait
 
-    held = dask.persist(*arrays)
+    held = client.persist(arrays)
     wait(held)
     return [_fetched(array) for array in held]
 

@@ -1,9 +1,7 @@
 """Write outputs so that each appears whole or not at all."""
 
 import contextlib
-import csv
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Collection, Iterator
@@ -13,14 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.errors import InputError
+from hdcp.io.csv_text import as_csv
 
 RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
 TABLE_SUFFIX = ".csv"
 
 ZARR_MARKS = ("zarr.json", ".zgroup")
-
-_FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
-_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def check_target(path: str | os.PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:
@@ -70,21 +66,5 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str], overwrite: boo
 
 
 def save_table(table: pd.DataFrame, path: str | os.PathLike[str], overwrite: bool) -> None:
-    """Write CSV in which no text is a formula to a spreadsheet."""
-    target = check_target(path, (TABLE_SUFFIX,), overwrite)
-    texts = [name for name, column in table.items() if column.dtype.kind not in "iufbmM"]
-    table = table.copy()
-    for name in texts:
-        table[name] = table[name].astype(object).map(_as_inert)
-    # A label must not be cut in two where the spreadsheet's own separator is a semicolon or a tab.
-    is_splittable = any(table[name].astype(str).str.contains("[;\t\r]").any() for name in texts)
-    quoting = csv.QUOTE_NONNUMERIC if is_splittable else csv.QUOTE_MINIMAL
-    text = table.rename(columns=_as_inert).to_csv(index=False, lineterminator="\n", quoting=quoting)
-    with whole(target) as draft:
-        draft.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark.
-
-
-def _as_inert(cell: object) -> object:
-    if isinstance(cell, bytes):
-        cell = cell.decode("utf-8", "replace")
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+    with whole(check_target(path, (TABLE_SUFFIX,), overwrite)) as draft:
+        draft.write_bytes(as_csv(table))

@@ -36,6 +36,15 @@ def test_the_example_in_the_help_works(name, capsys):
     assert examples and all(main(shlex.split(example)) == 0 for example in examples)
 
 
+def test_the_example_of_each_monitor_command_works(capsys):
+    assert main(["demo"]) == 0
+    for name in ("init", "update", "status"):
+        capsys.readouterr()
+        assert main(["monitor", name, "--help"]) == 0
+        [example] = re.findall(r"^ +hdcp (.*)$", capsys.readouterr().out, re.MULTILINE)
+        assert main(shlex.split(example)) == 0
+
+
 @pytest.mark.parametrize(("command", "function"), [("mean", hdcp.mean_change), ("segments", hdcp.mean_segments)])
 @pytest.mark.parametrize("out", ["result.nc", "result.zarr"])
 def test_a_command_equals_its_function(data, command, function, out, capsys):

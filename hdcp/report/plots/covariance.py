@@ -13,8 +13,8 @@ from hdcp.errors import InputError
 from hdcp.report.pairs import ranked_pairs, with_pair_dimension
 from hdcp.report.plots.figures import Plot, largest_change, literal, make_plot
 from hdcp.report.plots.maps import NO_CHANGE, UNCHANGED, UNTESTED, draw_map
-from hdcp.report.plots.times import dates_of_changes, label_times, numbers_of, time_numbers
-from hdcp.report.wording import subject
+from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
+from hdcp.report.wording import subject, time_in_words
 
 _KINDS = ("overview", "matrix", "cusum", "projections")
 _MOST_LABELS, _MOST_DATED, _MOST_MAPS, _MAPS_IN_A_ROW = 40, 7, 12, 2
@@ -81,9 +81,10 @@ def _matrix(axes: Axes, result: xr.Dataset) -> None:
         cells = axes.imshow(shifts, cmap="coolwarm", vmin=-limit, vmax=limit)
         axes.figure.colorbar(cells, ax=axes, label="shift, over the two standard deviations", shrink=0.85)
     if len(labels) <= _MOST_DATED:
-        times = square(numbers_of(result.change_time, axis).values)
-        for row, column in np.argwhere(np.isfinite(times)):
-            axes.text(column, row, f"{times[row, column]:.5g}", ha="center", va="center", fontsize="small")
+        for place in np.flatnonzero(result.change_time.notnull()):
+            date = time_in_words(result.change_time.values[place], axis)
+            for row, column in {(first[place], second[place]), (second[place], first[place])}:
+                axes.text(column, row, date, ha="center", va="center", fontsize=min(9, 320 / len(labels) / len(date)))
     if len(labels) <= _MOST_LABELS:
         names = [str(label) for label in labels]
         axes.set_xticks(range(len(labels)), names, rotation=90 * (len(labels) > 4), parse_math=False)
