@@ -147,15 +147,20 @@ def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
 
     def tasks() -> Iterator[Any]:
         if isinstance(array, np.ndarray):
-            yield from (
-                DataNode(key, array[(slice(None), *window)]) for key, window in zip(keys, windows(chunks), strict=True)
-            )
+            for key, window in zip(keys, windows(chunks), strict=True):
+                yield _holding(key, array[(slice(None), *window)])
             return
         # Joining first and splitting after needs no task for each pair of a chunk and a block.
         cut = array.rechunk({0: -1}, method="tasks").rechunk((-1, *chunks), method="tasks")
         yield from renamed(cut, array, keys)
 
     return Parts(extend(name, Deferred(tasks), [array]), keys, chunks)
+
+
+def _holding(key: Any, values: np.ndarray) -> DataNode | Task:
+    """A broadcast array would be written out in full on its way to a cluster."""
+    distinct = values[tuple(slice(None) if stride else slice(1) for stride in values.strides)]
+    return DataNode(key, values) if distinct.size == values.size else Task(key, np.broadcast_to, distinct, values.shape)
 
 
 def _on_block(run: Callable[..., Arrays], number: int, values: np.ndarray, *arguments: Any) -> Arrays:

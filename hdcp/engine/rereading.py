@@ -13,12 +13,13 @@ import numpy as np
 from dask._task_spec import convert_legacy_graph
 from dask.core import flatten
 from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
-from dask.utils import key_split
 
 from hdcp.engine.graph import Lazy, extend, lazy, new_name
 
 KEEP_BYTES = 64 * 2**20
 """A panel up to this size stays in memory between two passes; a larger one is read again."""
+
+_SHUFFLE_BARRIER = "shuffle-barrier"
 
 
 def is_cheap_to_keep(array: np.ndarray | da.Array) -> bool:
@@ -32,13 +33,15 @@ def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
     """
     outputs = list(flatten(array.__dask_keys__()))
     graph = convert_legacy_graph(dict(array.__dask_optimize__(array.dask, outputs)))
+    if any(str(key).startswith(_SHUFFLE_BARRIER) for key in graph):
+        return array  # A shuffle's tasks are tied to the scheduler. Its workers keep the chunks, on disk if need be.
     opened, name, salt = lazy(bool if only_if_true else _opened, gate), new_name("read_again"), uuid.uuid4().hex[:8]
 
     renamed: dict[Any, Any] = {}
     pending = list(outputs)
     while pending:
         key = pending.pop()
-        if key not in renamed and _can_repeat(key, graph.get(key)):
+        if key not in renamed and _can_repeat(graph.get(key)):
             renamed[key] = (f"{key[0]}-{salt}", *key[1:]) if isinstance(key, tuple) else f"{key}-{salt}"
             pending.extend(graph[key].dependencies)
     if not renamed:
@@ -56,9 +59,9 @@ def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
     return da.Array(extend(name, tasks + _shared(graph, renamed, outputs), [opened]), name, array.chunks, meta=array)
 
 
-def _can_repeat(key: Any, node: GraphNode | None) -> bool:
-    """Data, futures and the results of a peer-to-peer shuffle, whose tasks are tied to the scheduler, are shared."""
-    return not (node is None or isinstance(node, DataNode) or "p2p" in key_split(key))
+def _can_repeat(node: GraphNode | None) -> bool:
+    """Data and futures are shared."""
+    return not (node is None or isinstance(node, DataNode))
 
 
 def _shared(graph: dict[Any, Any], renamed: dict[Any, Any], outputs: list[Any]) -> list[Any]:

@@ -1,5 +1,6 @@
 import itertools
 import math
+import pickle
 import threading
 import weakref
 
@@ -146,3 +147,10 @@ def test_a_large_block_is_mapped_and_resampled_in_one_visit(small_limits, monkey
     else:
         assert compute(tallies.reduce(added))[0]["count"] == 600 * 96
     assert (calls.count("describe"), calls.count("tally")) == (blocks.layout.blocks, 3 * blocks.layout.blocks)
+
+
+def test_a_repeated_array_enters_the_graph_once():
+    blocks = Blocks(da.zeros((24, 1000, 1000), chunks=(-1, 100, -1)))
+    rows = blocks.alongside(np.broadcast_to(np.arange(1000.0)[:, None], (1, 1000, 1000)))
+    assert len(pickle.dumps(dict(rows.graph))) < 100_000
+    assert compute(rows.map(np.sum).reduce(sum))[0] == 1000 * np.arange(1000).sum()
