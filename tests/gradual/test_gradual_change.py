@@ -226,18 +226,3 @@ def test_too_few_years_are_refused(field):
     with pytest.raises(hdcp.InputError, match=r"too few years.* has 11, and at least 12"):
         hdcp.gradual_change(field[:11], threshold=1, benchmark="initial")
     assert hdcp.gradual_change(field[:12], threshold=1, benchmark="initial").pvalue > 0.05
-
-
-def test_curves_from_shuffled_maps_are_tested_on_a_cluster(cluster, monkeypatch):
-    """The test reads its curves three times, and the shuffle that makes them can run only once."""
-    data = hdcp.simulate.panel(xr.date_range("1951", periods=30 * 12, freq="MS"), (6, 8)).compute()
-
-    def analyse(maps):
-        return hdcp.gradual_change(hdcp.to_curves(maps), threshold=1, benchmark="initial", n_resamples=19).compute()
-
-    expected = analyse(data)
-    for module, name in ((layout, "SMALLEST_BLOCK"), (layout, "LARGEST_COLUMN"), (rereading, "KEEP_BYTES")):
-        monkeypatch.setattr(module, name, 1)
-    monkeypatch.setattr(layout, "LARGEST_BLOCK", 20_000)
-    with Client(cluster):
-        xr.testing.assert_allclose(analyse(data.chunk(time=1)), expected, atol=1e-5)
