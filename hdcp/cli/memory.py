@@ -8,7 +8,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # From glibc's malloc.h.
 
 
 def return_large_arrays() -> None:
-    """By default glibc keeps freed arrays of up to 32 MiB, in each thread's heap, which doubles a job's memory."""
+    """By default glibc keeps freed arrays of up to 32 MiB, in each thread's heap: hundreds of MB in all."""
     if sys.platform == "linux":
         with contextlib.suppress(AttributeError):  # Not every C library has it.
             mallopt = ctypes.CDLL(None).mallopt
