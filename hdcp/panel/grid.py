@@ -12,6 +12,7 @@ import xarray as xr
 from hdcp.errors import InputError
 
 _ROUNDING = 2e-7  # The same grid, stored once as float32 and once as float64, differs by less.
+_NEAR_ZERO = 1e-10  # Of the largest label.
 _LOOSE_ROUNDING = 1e-5  # Weights and masks often come from another program.
 _LABEL_ROUNDING, _SHARE_OF_A_CELL = 1e-6, 0.25
 
@@ -72,8 +73,8 @@ class Grid:
     def align(self, data: xr.DataArray, what: str, leading: tuple[str, ...] = (), strict: bool = False) -> xr.DataArray:
         """`data` in the grid's order, after the `leading` dimensions. It may lack some of the grid's dimensions.
 
-        Coordinates without an index must agree if `strict`; else only the positions of a curvilinear grid, and only if
-        they are in memory.
+        If `strict`, all coordinates must agree as float32 and float64 do. Else labels may differ a little more, and of
+        those without an index only the positions of a curvilinear grid count, if they are in memory.
         """
         own = [dim for dim in data.dims if dim not in leading]
         for dim in own:
@@ -85,7 +86,7 @@ class Grid:
             if dim in data.xindexes and dim in self.coords.xindexes:
                 known, given = (coords.xindexes[dim].to_pandas_index() for coords in (self.coords, data))
                 if not known.equals(given):
-                    data = data.isel({dim: self._order(known, given, dim, what)})
+                    data = data.isel({dim: self._order(known, given, dim, what, strict)})
         for name, known_values in self.coords.variables.items():
             is_shared = name in data.coords and name not in self.coords.xindexes
             if is_shared and _differ(known_values, data.coords.variables[name], strict):
@@ -99,7 +100,7 @@ class Grid:
             "with NaN for those that are missing."
         )
 
-    def _order(self, known: pd.Index, given: pd.Index, dim: Hashable, what: str) -> np.ndarray | slice:
+    def _order(self, known: pd.Index, given: pd.Index, dim: Hashable, what: str, strict: bool) -> np.ndarray | slice:
         kinds = {known.dtype.kind, given.dtype.kind}
         are_numbers = kinds <= set("iuf")
         if are_numbers and _agree(known.to_numpy(), given.to_numpy(), _ROUNDING):
@@ -108,7 +109,7 @@ class Grid:
             raise self.mismatch(what, f"their labels along {dim!r} differ, and some are repeated")
         order = given.get_indexer(known)
         if order.min() < 0 and are_numbers and "f" in kinds:
-            order = _nearest(known.to_numpy(float), given.to_numpy(float))
+            order = _nearest(known.to_numpy(float), given.to_numpy(float), strict)
         if order.min() < 0:
             raise self.mismatch(what, f"they have no cell with the coordinate {dim}={known[order.argmin()]}")
         return order
@@ -131,10 +132,11 @@ def as_array(given: Any, what: str) -> np.ndarray:
         raise InputError(f"The {what} differ in length. Give each one a value for every component.") from None
 
 
-def _nearest(known: np.ndarray, given: np.ndarray) -> np.ndarray:
+def _nearest(known: np.ndarray, given: np.ndarray, strict: bool) -> np.ndarray:
     """Where each known label is among those given, up to rounding; or -1."""
     by_rank, spacing = given.argsort()[known.argsort().argsort()], np.diff(np.sort(known)).min(initial=np.inf)
-    tolerance = min(_LABEL_ROUNDING * np.abs(known).max(), _SHARE_OF_A_CELL * spacing)
+    largest = np.abs(known).max()
+    tolerance = _NEAR_ZERO * largest if strict else min(_LABEL_ROUNDING * largest, _SHARE_OF_A_CELL * spacing)
     is_near = np.abs(given[by_rank] - known) <= np.maximum(tolerance, _ROUNDING * np.abs(known))
     return by_rank if is_near.all() else np.where(np.isin(known, given) | is_near, by_rank, -1)
 
@@ -153,4 +155,4 @@ def _agree(known: np.ndarray, given: np.ndarray, rounding: float) -> bool:
         return True
     if {known.dtype.kind, given.dtype.kind} != {"f"}:
         return bool(np.all((known == given) | (pd.isna(known) & pd.isna(given))))
-    return bool(np.allclose(known, given, rounding, 1e-10 * np.abs(np.nan_to_num(known)).max(), equal_nan=True))
+    return bool(np.allclose(known, given, rounding, _NEAR_ZERO * np.abs(np.nan_to_num(known)).max(), equal_nan=True))

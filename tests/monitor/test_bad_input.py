@@ -16,6 +16,7 @@ FAULTS = {
     "past the horizon": lambda x: x[130],
     "another grid.*cells along": lambda x: x[100:102, :2],
     "another grid.*lon=0": lambda x: x[100].assign_coords(lon=x.lon + 0.5),
+    "another grid.*coordinate lon=": lambda x: x[100].assign_coords(lon=x.lon + 5e-7 * x.lon.max()),
     "another grid.*dimensions": lambda x: x[100:102].rename(lon="x"),
     "another grid.*'area'": lambda x: x[100].assign_coords(area=x.area * 2),
     "units 'degC'.*'K'": lambda x: x[100].assign_attrs(units="degC"),
