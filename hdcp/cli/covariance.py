@@ -15,8 +15,9 @@ _COUNTED, _WEIGHTED = ("pca", "sparse_pca", "random", "lags"), ("pca", "sparse_p
 
 
 def _period(context: click.Context, parameter: click.Parameter, text: str | None) -> slice | None:
-    period = None if text is None else read_period(text)
-    if text is not None and period is None:
+    if text is None:
+        return None
+    if (period := read_period(text)) is None:
         raise click.BadParameter(f"{text!r} is not {PERIOD}.")
     return period
 

@@ -38,9 +38,8 @@ def analyse(
     cells = decided.map(tests.describe, series)
 
     variables = {"changed": variable("changed", "pair", decided.field("changed", bool))}
-    variables |= pair_variables(panel, cells, tests.max_changes) | projection_variables(
-        panel, directions, projected, weights
-    )
+    variables |= pair_variables(panel, cells, tests.max_changes)
+    variables |= projection_variables(panel, directions, projected, weights)
     if isinstance(procedure, Asymptotic) and procedure.settings.omnibus and len(pairs) <= MOST_OMNIBUS_PAIRS:
         omnibus = lazy(procedure.omnibus, series, pairs)
         for place, name in enumerate(("omnibus_statistic", "omnibus_pvalue")):

@@ -23,7 +23,7 @@ from hdcp.kernels.streaming import inlined
 RUNS = 3
 """The number of two-sided Page CUSUMs that date the change, each tuned to one size of it."""
 
-SCALES = HISTORY, PRECISION, LIMIT = range(3)
+HISTORY, PRECISION, LIMIT = range(3)
 """Rows of `scales`: the values in the history, 1 / long-run standard deviation, and the critical value."""
 
 COUNT, TOTAL, LOW, HIGH, ALARM, FIRST_RUN = range(6)

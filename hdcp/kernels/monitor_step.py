@@ -30,7 +30,7 @@ class Model(NamedTuple):
     scales: np.ndarray
     """(tile, row, lane)."""
     weights: np.ndarray
-    """See `inverse_boundary`."""
+    """See `monitor_detector.inverse_boundary`."""
     allowances: np.ndarray
     """The reference value of each run."""
 

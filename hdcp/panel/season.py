@@ -77,10 +77,10 @@ def check_season(season: Any) -> bool:
 
 
 def no_cycle_because(time: TimeAxis, season: Any) -> str:
-    """The attribute `season` of a result if the option asks for no cycle on this axis; else empty."""
+    """The attribute `season` of a result if the checked option asks for no cycle on this axis; else empty."""
     if season is None:
         return "none"
-    return "none: the time axis is not sub-yearly dates" if check_season(season) and not time.is_sub_yearly else ""
+    return "none: the time axis is not sub-yearly dates" if season == "auto" and not time.is_sub_yearly else ""
 
 
 def leave_cycle_in(shortage: str, cycles: float) -> str:

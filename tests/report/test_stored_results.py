@@ -1,4 +1,7 @@
-"""Results that a release saved open in every later one. Never write the files in `results/` again."""
+"""Results that a release saved open in every later one. Never write the files in `results/` again.
+
+Their input is one panel from `hdcp.simulate`.
+"""
 
 from pathlib import Path
 
