@@ -44,17 +44,18 @@ class Layout:
 
 def plan(shape: tuple[int, ...], itemsize: int, source: Chunks | None) -> Layout:
     """The layout for a panel with time first, and the chunks `source`; None if it is in memory."""
-    chunks = block_chunks(shape, itemsize, source and source[1:])
-    block_bytes = shape[0] * math.prod(map(max, chunks)) * itemsize
     step_bytes = math.prod(map(max, source[1:])) * itemsize if source else 0
     is_all_to_all = bool(source and len(source[0]) > 1 and shape[0] * step_bytes > LARGEST_COLUMN)
+    # An all-to-all rechunk fills each block from one column of chunks.
+    chunks = block_chunks(shape, itemsize, source and source[1:], joins=not is_all_to_all)
+    block_bytes = shape[0] * math.prod(map(max, chunks)) * itemsize
     slab_length = max(LARGEST_BLOCK // step_bytes, max(source[0])) if source and is_all_to_all else shape[0]
     read_bytes = slab_length * step_bytes
     task_bytes = 2 * read_bytes + _COPIES_OF_A_BLOCK * block_bytes + _TILE_BYTES_PER_STEP * shape[0]
     return Layout(chunks, block_bytes, is_all_to_all, slab_length, read_bytes, task_bytes)
 
 
-def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = None) -> Chunks:
+def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = None, joins: bool = True) -> Chunks:
     """Chunks for the component dimensions of a panel with time first. Blocks join or split those of `source`."""
     series_bytes, components = shape[0] * itemsize, math.prod(shape[1:])
     wanted = _BLOCKS_OF_A_STORE if source else _BLOCKS_IN_MEMORY
@@ -64,7 +65,7 @@ def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = 
     for axis in range(len(chunks)):  # Split the outer dimensions first, which keeps a block's rows contiguous.
         others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
         chunks[axis] = tuple(piece for size in chunks[axis] for piece in _split(size, max(room // others, 1)))
-    for axis in reversed(range(len(chunks))):
+    for axis in reversed(range(len(chunks) if joins else 0)):
         others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
         chunks[axis] = join(chunks[axis], room // others)
     return tuple(chunks)

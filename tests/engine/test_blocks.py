@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hdcp.engine import blocks as engine
@@ -54,6 +54,7 @@ def check(array):
 SOURCES = {
     "maps": lambda: da.from_array(VALUES, (1, -1, -1)),
     "series": lambda: da.from_array(VALUES, (-1, 3, 7)),
+    "tiles with a rim": lambda: da.from_array(VALUES, (1, 19, 29)),
     "both": lambda: da.from_array(VALUES, (5, 11, 7)),
     "derived": lambda: da.concatenate([da.from_array(half.T, 7).T for half in np.split(VALUES, 2)]).rechunk((24, 4, 9)),
     "persisted": lambda: (da.from_array(VALUES, (-1, 5, 30)) + 0).persist(),
@@ -71,6 +72,15 @@ def test_large_arrays_in_any_chunking_on_threads(small_limits, source, tmp_path)
 def test_large_arrays_in_any_chunking_on_a_cluster(small_limits, source, cluster):
     with Client(cluster):
         check(SOURCES["maps"]().rechunk((-1, 4, 30), method="p2p") if source == "shuffled" else SOURCES[source]())
+
+
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.integers(1, 24), st.integers(1, 20), st.integers(1, 30), st.integers(4, 100))
+def test_any_tiles_give_the_same_sums(small_limits, monkeypatch, steps, rows, columns, room):
+    monkeypatch.setattr(layout, "LARGEST_BLOCK", room * 24 * 8)
+    array = da.from_array(VALUES, (steps, max(rows, 3), max(columns, 5)))
+    sums = Blocks(array).map(weighted, np.zeros(1)).field("sum", float)
+    np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES, 1))
 
 
 def test_a_graph_built_before_the_client_runs_on_it(small_limits, cluster):
