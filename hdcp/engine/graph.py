@@ -19,7 +19,7 @@ from numpy.typing import DTypeLike
 BLOCK_WORK = "_on_blocks"
 """Ends the names of the tasks that take the time, which progress is measured in."""
 
-_FAN_IN = 16
+FAN_IN = 16
 
 Chunks = tuple[tuple[int, ...], ...]
 Window = tuple[slice, ...]
@@ -62,7 +62,7 @@ class Parts:
 
         return Parts(extend(name, Deferred(tasks), [self, *arguments]), keys, self.chunks)
 
-    def reduce(self, merge: Callable[[list[Any]], Any], fan_in: int = _FAN_IN) -> Lazy:
+    def reduce(self, merge: Callable[[list[Any]], Any], fan_in: int = FAN_IN) -> Lazy:
         """Join the parts, in order, by a tree of `merge(list of parts)`. Large parts want a small `fan_in`."""
         name, tasks = new_name(merge), list[Task]()
         top = add_tree(tasks, name, self.keys, fan_in, merge)
@@ -119,22 +119,6 @@ def windows(chunks: Chunks) -> list[Window]:
     return list(itertools.product(*([slice(*pair) for pair in itertools.pairwise(axis)] for axis in edges)))
 
 
-def in_step(single: Parts, several: Parts) -> tuple[Parts, Parts]:
-    """The same values, each of which waits for the others of its block. `several` has equally many for each block."""
-    name, blocks = new_name("in_step"), len(single.keys)
-    keys, each = [(name, i) for i in range(blocks + len(several.keys))], len(several.keys) // blocks
-
-    def tasks() -> Iterator[Task]:
-        for block, key in enumerate(single.keys):
-            others = [TaskRef(other) for other in several.keys[block * each : (block + 1) * each]]
-            yield Task(keys[block], _first, TaskRef(key), *others)
-            for place, other in enumerate(others, blocks + block * each):
-                yield Task(keys[place], _first, other, TaskRef(key))
-
-    graph = extend(name, Deferred(tasks), [single, several])
-    return Parts(graph, keys[:blocks], single.chunks), Parts(graph, keys[blocks:], several.chunks)
-
-
 def add_tree(tasks: list[Any], name: str, keys: Sequence[Any], fan_in: int, merge: Callable[[list[Any]], Any]) -> Any:
     """Append to the `tasks` of the layer `name` those that merge `keys` in order. Returns the key of the last."""
     while True:
@@ -180,10 +164,15 @@ def extend(name: str, tasks: Iterable[Any], inputs: Iterable[Any]) -> HighLevelG
     return HighLevelGraph(layers, dependencies)
 
 
-def renamed(array: da.Array, source: da.Array, keys: Iterable[Any]) -> Iterator[Any]:
-    """The tasks that Dask added to make `array` from `source`, with `keys` as new names for its chunks."""
+def tasks_between(source: da.Array, array: da.Array) -> Iterator[Any]:
+    """The tasks that Dask added to make `array` from `source`."""
     for layer in array.dask.layers.keys() - source.dask.layers.keys():
         yield from array.dask.layers[layer].values()
+
+
+def renamed(array: da.Array, source: da.Array, keys: Iterable[Any]) -> Iterator[Any]:
+    """The `tasks_between` the two arrays, with `keys` as new names for the chunks of `array`."""
+    yield from tasks_between(source, array)
     yield from map(Alias, keys, flatten(array.__dask_keys__()))
 
 
@@ -199,10 +188,6 @@ def evenly_chunked(array: da.Array) -> da.Array:
         return renamed(array.rechunk(chunks, method="tasks"), array, keys)
 
     return da.Array(extend(name, Deferred(tasks), [array]), name, chunks, meta=array)
-
-
-def _first(value: Any, *waited_for: Any) -> Any:
-    return value
 
 
 def _unflatten(part: dict[str, np.ndarray], variable: str, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

@@ -16,6 +16,9 @@ SMALLEST_BLOCK, LARGEST_BLOCK = 2 * 2**20, 32 * 2**20
 LARGEST_COLUMN = 128 * 2**20
 """If all of time for one chunk's components is larger than this, the rechunk goes through a shuffle or the disk."""
 
+GATHERED_COMPONENTS = 2**16
+"""The blocks' results are joined into chunks of up to this size."""
+
 _COPIES_OF_A_BLOCK, _TILE_BYTES_PER_STEP = 5, 4096
 _FEWEST_COMPONENTS = 64
 _BLOCKS_IN_MEMORY, _BLOCKS_OF_A_STORE = 16, 128
@@ -63,11 +66,19 @@ def block_chunks(shape: tuple[int, ...], itemsize: int, source: Chunks | None = 
     room = max(block_bytes // series_bytes, min(_FEWEST_COMPONENTS, max(LARGEST_BLOCK // series_bytes, 1)))
     chunks = list(source or [(size,) for size in shape[1:]])
     for axis in range(len(chunks)):  # Split the outer dimensions first, which keeps a block's rows contiguous.
-        others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
-        chunks[axis] = tuple(piece for size in chunks[axis] for piece in _split(size, max(room // others, 1)))
+        limit = max(room // _across(chunks, axis), 1)
+        chunks[axis] = tuple(piece for size in chunks[axis] for piece in _split(size, limit))
     for axis in reversed(range(len(chunks) if joins else 0)):
-        others = math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
-        chunks[axis] = join(chunks[axis], room // others)
+        chunks[axis] = join(chunks[axis], room // _across(chunks, axis))
+    return tuple(chunks)
+
+
+def gathered_chunks(blocks: Chunks, source: Chunks) -> Chunks:
+    """Chunks of whole blocks. Those cut from one chunk of `source` join first, since they are done at the same time."""
+    chunks = list(blocks)
+    for limits in ([max(sizes) for sizes in source], [GATHERED_COMPONENTS] * len(source)):
+        for axis in reversed(range(len(chunks))):
+            chunks[axis] = join(chunks[axis], min(limits[axis], GATHERED_COMPONENTS // _across(chunks, axis)))
     return tuple(chunks)
 
 
@@ -82,6 +93,11 @@ def replicate_batches(n_resamples: int, length: int, components: int, blocks: in
     count = max(int(min(worthwhile, wanted)), math.ceil(n_resamples * length / _LARGEST_DRAW), 1)
     size = math.ceil(n_resamples / count / SIGNS_PER_WORD) * SIGNS_PER_WORD
     return [range(start, min(start + size, n_resamples)) for start in range(0, n_resamples, size)]
+
+
+def _across(chunks: list[tuple[int, ...]], axis: int) -> int:
+    """The most components that a chunk has for one step along `axis`."""
+    return math.prod(max(sizes) for other, sizes in enumerate(chunks) if other != axis)
 
 
 def _split(size: int, limit: int) -> list[int]:
@@ -103,3 +119,9 @@ def runs(sizes: tuple[int, ...], limit: int) -> list[range]:
 def join(sizes: tuple[int, ...], limit: int) -> tuple[int, ...]:
     """The sizes of the `runs`."""
     return tuple(sum(sizes[run.start : run.stop]) for run in runs(sizes, limit))
+
+
+def members(sizes: tuple[int, ...], joined: tuple[int, ...]) -> list[slice]:
+    """For each of the chunks `joined`, the places of the `sizes` that it is made of."""
+    places = {edge: place for place, edge in enumerate(itertools.accumulate(sizes), 1)}
+    return [slice(*pair) for pair in itertools.pairwise([0, *(places[edge] for edge in itertools.accumulate(joined))])]

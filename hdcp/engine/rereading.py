@@ -19,8 +19,6 @@ from hdcp.engine.graph import Lazy, extend, lazy, new_name
 KEEP_BYTES = 64 * 2**20
 """A panel up to this size stays in memory between two passes; a larger one is read again."""
 
-_SHUFFLE_BARRIER = "shuffle-barrier"
-
 
 def is_cheap_to_keep(array: np.ndarray | da.Array) -> bool:
     return isinstance(array, np.ndarray) or array.nbytes <= KEEP_BYTES
@@ -33,9 +31,13 @@ def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
     """
     outputs = list(flatten(array.__dask_keys__()))
     graph = convert_legacy_graph(dict(array.__dask_optimize__(array.dask, outputs)))
-    if any(str(key).startswith(_SHUFFLE_BARRIER) for key in graph):
+    if any(map(is_barrier, graph)):
         return array  # A shuffle's tasks are tied to the scheduler. Its workers keep the chunks, on disk if need be.
-    opened, name, salt = lazy(bool if only_if_true else _opened, gate), new_name("read_again"), uuid.uuid4().hex[:8]
+    opened, name, salt = (
+        lazy(bool, gate) if only_if_true else opened_by(gate),
+        new_name("read_again"),
+        uuid.uuid4().hex[:8],
+    )
 
     renamed: dict[Any, Any] = {}
     pending = list(outputs)
@@ -52,11 +54,26 @@ def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
         task = graph[key].substitute(renamed, key=new_key)
         is_first = not any(dependency in renamed for dependency in graph[key].dependencies)
         if is_first or (only_if_true and isinstance(task, Task)):
-            inputs = tuple(task.dependencies)
-            task = Task(new_key, _Gated(task, inputs), TaskRef(opened.key), *map(TaskRef, inputs))
+            task = gated(new_key, task, opened)
         tasks.append(task)
     tasks += [Alias((name, *key[1:]), renamed.get(key, key)) for key in outputs]
     return da.Array(extend(name, tasks + _shared(graph, renamed, outputs), [opened]), name, array.chunks, meta=array)
+
+
+def is_barrier(key: Any) -> bool:
+    """Whether this is the task that waits for all input of a shuffle."""
+    return str(key).startswith("shuffle-barrier")
+
+
+def opened_by(gate: Lazy | None) -> Lazy:
+    """True, once `gate` is computed. It stands for that value, so that no worker has to fetch it."""
+    return lazy(_opened, gate)
+
+
+def gated(key: Any, node: GraphNode, opened: Lazy) -> Task:
+    """A copy of `node` that waits for `opened`, and gives None if that is false."""
+    inputs = tuple(node.dependencies)
+    return Task(key, _Gated(node, inputs), TaskRef(opened.key), *map(TaskRef, inputs))
 
 
 def _can_repeat(node: GraphNode | None) -> bool:
@@ -77,7 +94,6 @@ def _shared(graph: dict[Any, Any], renamed: dict[Any, Any], outputs: list[Any]) 
 
 
 def _opened(value: Any) -> bool:
-    """Stands for `value`, so that no worker has to fetch it."""
     return True
 
 

@@ -12,7 +12,21 @@ from hdcp.engine.graph import BLOCK_WORK, Chunks, Lazy, Parts, Window, extend, l
 from hdcp.engine.scratch import Scratch
 
 
-def stage(array: da.Array, chunks: Chunks) -> Lazy:
+class Staging:
+    """The blocks `chunks` of an array with time first, in files on the local disk."""
+
+    def __init__(self, array: da.Array, chunks: Chunks) -> None:
+        self._array, self._chunks, self._scratch = array, chunks, _stage(array, chunks)
+
+    def read(self, gate: Lazy | None) -> Parts:
+        """The blocks, read once `gate` is computed."""
+        name, ready, dtype = new_name("read_staged"), lazy(_ready, self._scratch, gate), self._array.dtype
+        shapes = [(len(self._array), math.prod(sizes)) for sizes in itertools.product(*self._chunks)]
+        tasks = [Task((name, i), _read, TaskRef(ready.key), i, shape, dtype) for i, shape in enumerate(shapes)]
+        return Parts(extend(name, tasks, [ready]), [task.key for task in tasks], self._chunks)
+
+
+def _stage(array: da.Array, chunks: Chunks) -> Lazy:
     """Write each chunk of `array` into the files of the blocks `chunks`, each of which lies within one of its columns.
 
     Returns the `Scratch`, once all are written.
@@ -35,14 +49,6 @@ def stage(array: da.Array, chunks: Chunks) -> Lazy:
             tasks.append(Task((name, len(tasks)), _write, source, int(first_step), targets, TaskRef(scratch.key)))
     written = Parts(extend(name, tasks, [array, scratch]), [task.key for task in tasks], ()).reduce(_all_written)
     return lazy(_ready, scratch, written)
-
-
-def read_staged(scratch: Lazy, length: int, chunks: Chunks, dtype: np.dtype, gate: Lazy | None = None) -> Parts:
-    """The staged blocks, read once `gate` is computed."""
-    name, ready = new_name("read_staged"), lazy(_ready, scratch, gate)
-    shapes = [(length, math.prod(sizes)) for sizes in itertools.product(*chunks)]
-    tasks = [Task((name, i), _read, TaskRef(ready.key), i, shape, dtype) for i, shape in enumerate(shapes)]
-    return Parts(extend(name, tasks, [ready]), [task.key for task in tasks], chunks)
 
 
 class _Targets:

@@ -18,6 +18,7 @@ from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import is_testable, screen
 from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
 from hdcp.stats.laws import NullLaw
+from hdcp.stats.resampled import merge_tallies
 
 _WORRYING_MISFIT = 0.05
 
@@ -33,10 +34,11 @@ def analyse(
         blocks = blocks.after(tuning)
 
     describing = describe, procedure, tuning, max_changes or 1, rule.alpha
-    cells, tallies = blocks.map_and_resample(describing, procedure.resampling(tuning), procedure.n_resamples)
-    cells = blocks.gathered(cells)
+    cells, tally = blocks.map_and_resample(
+        describing, procedure.resampling(tuning), procedure.n_resamples, merge_tallies
+    )
     census = take_census(cells)
-    law = procedure.null_law(tallies, census)
+    law = procedure.null_law(tally, census)
     cells = decide(cells, law, rule, panel.components)
 
     variables = component_variables(panel, cells, procedure, max_changes)

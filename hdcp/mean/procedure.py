@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.engine.blocks import Call
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.mean.preparation import Model, Series
 from hdcp.stats.factor import FACTOR_SAMPLE
-from hdcp.stats.resampled import ResampledLaw, merge_tallies
+from hdcp.stats.resampled import ResampledLaw
 from hdcp.stats.scores import statistic_of
 from hdcp.stats.tuning import Tuning, sample_size
 
@@ -53,7 +53,7 @@ class Procedure(ABC):
         return None
 
     @abstractmethod
-    def null_law(self, tallies: Parts | None, census: Lazy) -> Lazy:
+    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
         """The `NullLaw` of the scores."""
 
     def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
@@ -67,9 +67,9 @@ class Bootstrap(Procedure):
     def resampling(self, tuning: Lazy | None) -> Call:
         return resample, self, tuning
 
-    def null_law(self, tallies: Parts | None, census: Lazy) -> Lazy:
-        assert tallies is not None
-        return lazy(ResampledLaw, tallies.reduce(merge_tallies))
+    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
+        assert tally is not None
+        return lazy(ResampledLaw, tally)
 
     @abstractmethod
     def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:

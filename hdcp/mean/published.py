@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp import methods
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
 from hdcp.kernels.block_bootstrap import replicate_squares
@@ -60,7 +60,7 @@ class _SplitCusum(Procedure):
 
 
 class LimitLaw(_SplitCusum):
-    def null_law(self, tallies: Parts | None, census: Lazy) -> Lazy:
+    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
         shape: Lazy | tuple[float, None] = (0.0, None)
         if isinstance(self.method, methods.Parametric):
             shape = lazy(fit_finite_sample, len(self.model.times), self.method.studentised, self.seed)

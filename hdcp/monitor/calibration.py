@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.engine.blocks import Blocks, Call
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays, side_by_side
 from hdcp.kernels.monitor_sieve import instability
 from hdcp.monitor.boundary import RUNNING_MEAN
 from hdcp.monitor.design import rows_at
 from hdcp.monitor.least_squares import Fit, Regression
 from hdcp.panel.tiles import Tile, by_column
-from hdcp.stats.resampled import ResampledLaw, merge_tallies
+from hdcp.stats.resampled import ResampledLaw
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
@@ -59,10 +59,10 @@ class Calibration(ABC):
     def resampling(self, tuning: Lazy | None) -> Call | None:
         """What tallies the replicates of a block, if there are any."""
 
-    def null_law(self, tallies: Parts | None, tested: Lazy) -> Lazy:
+    def null_law(self, tally: Lazy | None, tested: Lazy) -> Lazy:
         """The `TabulatedLaw` of the scores at the end of the horizon."""
-        assert tallies is not None
-        return lazy(TabulatedLaw.of_replicates, lazy(ResampledLaw, tallies.reduce(merge_tallies)))
+        assert tally is not None
+        return lazy(TabulatedLaw.of_replicates, lazy(ResampledLaw, tally))
 
 
 def learn(block: np.ndarray, calibration: Calibration, tuning: MonitorTuning | None) -> Arrays:

@@ -29,6 +29,7 @@ from hdcp.monitor.watch import Watch
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Rule
 from hdcp.panel.inputs import Panel
+from hdcp.stats.resampled import merge_tallies
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
@@ -120,8 +121,8 @@ def _calibrate(blocks: Blocks, calibration: Calibration) -> tuple[Arrays, Tabula
     if tuning is not None:
         blocks = blocks.after(tuning)
     learning, resampling = (learn, calibration, tuning), calibration.resampling(tuning)
-    parts, tallies = blocks.map_and_resample(learning, resampling, calibration.n_resamples)
-    law = calibration.null_law(tallies, parts.map(_count_tested).reduce(sum))
+    parts, tally = blocks.map_and_resample(learning, resampling, calibration.n_resamples, merge_tallies)
+    law = calibration.null_law(tally, parts.map(_count_tested).reduce(sum))
     rows = {
         "coefficients": design.exogenous + len(design.lags),
         "whitening": sum(term + 1 for term in design.drifting),

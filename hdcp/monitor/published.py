@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from hdcp.engine.blocks import Call
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.methods._base import Method
 from hdcp.methods.monitor import (
@@ -54,8 +54,8 @@ class Published(Calibration):
     def resampling(self, tuning: Lazy | None) -> Call | None:
         return (resample, self) if isinstance(self.method, MonitorGaussian) else None
 
-    def null_law(self, tallies: Parts | None, tested: Lazy) -> Lazy:
-        return lazy(self._limit_law, tested) if tallies is None else super().null_law(tallies, tested)
+    def null_law(self, tally: Lazy | None, tested: Lazy) -> Lazy:
+        return lazy(self._limit_law, tested) if tally is None else super().null_law(tally, tested)
 
     def tally(self, block: np.ndarray, replicates: range) -> Arrays:
         """Mixing the loadings with shared normal weights gives vectors with the estimated long-run correlations."""

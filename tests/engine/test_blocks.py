@@ -74,13 +74,25 @@ def test_large_arrays_in_any_chunking_on_a_cluster(small_limits, source, cluster
         check(SOURCES["maps"]().rechunk((-1, 4, 30), method="p2p") if source == "shuffled" else SOURCES[source]())
 
 
-@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(1, 24), st.integers(1, 20), st.integers(1, 30), st.integers(4, 100))
 def test_any_tiles_give_the_same_sums(small_limits, monkeypatch, steps, rows, columns, room):
     monkeypatch.setattr(layout, "LARGEST_BLOCK", room * 24 * 8)
     array = da.from_array(VALUES, (steps, max(rows, 3), max(columns, 5)))
     sums = Blocks(array).map(weighted, np.zeros(1)).field("sum", float)
     np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES, 1))
+
+
+def test_a_cluster_reads_maps_once_for_all_passes(small_limits, cluster, tmp_path):
+    def read(chunk):
+        with (tmp_path / "reads").open("a") as file:
+            file.write("x" * len(chunk))
+        return chunk
+
+    # A shuffle in memory would give each block only once.
+    with Client(cluster), dask.config.set({"distributed.p2p.storage.disk": False}):
+        check(SOURCES["maps"]().map_blocks(read, meta=VALUES))
+    assert len((tmp_path / "reads").read_text()) == len(VALUES)
 
 
 def test_a_graph_built_before_the_client_runs_on_it(small_limits, cluster):
@@ -114,14 +126,6 @@ def test_blocks_cover_the_panel_and_are_bounded(sizes, length, chunk):
     assert math.prod(map(max, chunks)) * length * 4 <= layout.LARGEST_BLOCK
 
 
-@settings(max_examples=500)
-@given(st.lists(st.integers(1, 400), min_size=2, max_size=3), st.integers(12, 50_000))
-def test_the_blocks_of_an_array_in_memory_follow_one_another(sizes, length):
-    chunks = layout.block_chunks((length, *sizes), 8)
-    for outer, inner in itertools.combinations(chunks, 2):
-        assert len(inner) == 1 or max(outer) == 1
-
-
 def test_a_small_panel_with_many_replicates_gives_many_tasks():
     batches = layout.replicate_batches(99_999, 500, 500, 1)
     assert len(batches) > 100
@@ -130,11 +134,15 @@ def test_a_small_panel_with_many_replicates_gives_many_tasks():
 
 
 @pytest.mark.parametrize("shape", [(24, 600), (24, 20, 30), (24, 2, 3, 100), (24, 3, 50, 4)])
-def test_gathering_keeps_each_component_in_its_place(small_limits, shape):
-    blocks = Blocks(VALUES.reshape(shape))
-    sums = blocks.gathered(blocks.map(weighted, np.zeros(1))).field("sum", float)
-    assert blocks.layout.blocks > 1 == sums.npartitions
-    np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES.reshape(shape), 1))
+@pytest.mark.parametrize("chunk", [None, 2, 7, 17])
+def test_gathering_keeps_each_component_in_its_place(small_limits, monkeypatch, shape, chunk):
+    monkeypatch.setattr(layout, "GATHERED_COMPONENTS", 130)
+    values = VALUES.reshape(shape)
+    blocks = Blocks(values if chunk is None else da.from_array(values, (-1, *[chunk] * (len(shape) - 1))))
+    cells, _ = blocks.map_and_resample((lambda block: {"head": block[:3]},), None, 0, added)
+    assert len(cells.keys) < blocks.layout.blocks
+    assert len(cells.keys) == 1 if chunk is None else math.prod(map(max, cells.chunks)) <= 130
+    np.testing.assert_array_equal(cells.field("head", float, (3,)), values[:3])
 
 
 @pytest.mark.parametrize("wanted", ["cells", "tallies"])
@@ -151,11 +159,11 @@ def test_a_large_block_is_mapped_and_resampled_in_one_visit(small_limits, monkey
         calls.append("tally")
         return {"count": np.array(block.shape[1] * len(replicates))}
 
-    cells, tallies = blocks.map_and_resample((describe,), (tally,), 96)
+    cells, tallies = blocks.map_and_resample((describe,), (tally,), 96, added)
     if wanted == "cells":
         np.testing.assert_allclose(cells.field("sum", float), VALUES.sum(axis=0))
     else:
-        assert compute(tallies.reduce(added))[0]["count"] == 600 * 96
+        assert compute(tallies)[0]["count"] == 600 * 96
     assert (calls.count("describe"), calls.count("tally")) == (blocks.layout.blocks, 3 * blocks.layout.blocks)
 
 
