@@ -7,14 +7,16 @@ python -m benchmarks.scale [memory] [scaling] [workers] [graph]
 
 import contextlib
 import logging
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -23,6 +25,8 @@ import xarray as xr
 from distributed import Client, LocalCluster, get_task_stream
 
 import hdcp
+
+_ROUNDS, _APART_ROWS = 5, 100
 
 
 def cube(steps: int, rows: int, columns: int) -> xr.DataArray:
@@ -74,20 +78,52 @@ def scaling() -> None:
 
 
 def workers() -> None:
-    """The clusters are started and warmed first. The scheduler's CPU time is that of the process it lives in."""
-    print("| workers | seconds | tasks | scheduler, ms a task | moved, share of the data |\n" + "|---" * 5 + "|")
+    """One worker and two take turns, since a shared machine drifts by more than the difference that matters."""
+    print("| how | cells | one, s | two, s | two against one | in each round |\n" + "|---" * 6 + "|")
+    loads: list[tuple[int, float, float, float]] = []
     with store(480, 300, 1000) as path:
-        for count in (1, 2):
-            loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-            with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
-                data = hdcp.open_panel(path)
-                client.run(_warm)
-                start, cpu, sent = time.perf_counter(), time.process_time(), _loopback_bytes()
-                with get_task_stream() as stream:
-                    hdcp.mean_change(data).compute()
-                taken, load = time.perf_counter() - start, (time.process_time() - cpu) / len(stream.data)
-                moved = (_loopback_bytes() - sent) / data.nbytes
-            print(f"| {count} | {taken:.1f} | {len(stream.data):,} | {1000 * load:.2f} | {moved:.2f} |", flush=True)
+        _compare("Dask's default cluster, warm", 300_000, lambda count: _on_warm_cluster(path, count, loads))
+        _compare("`--workers`, with start-up", 300_000, lambda count: run(path, "--workers", str(count))[0])
+    with store(480, 1000, 1000) as path:
+        _compare("`--workers`, with start-up", 1_000_000, lambda count: run(path, "--workers", str(count))[0])
+    _compare("processes that share nothing", 2 * _APART_ROWS * 1000, _apart)
+    print("\n| workers | tasks | scheduler, CPU s | moved, times the data |\n" + "|---" * 4 + "|")
+    for count in (1, 2):
+        medians = np.median([load for load in loads if load[0] == count], axis=0)
+        print("| {:.0f} | {:,.0f} | {:.1f} | {:.1f} |".format(*medians))
+
+
+def _compare(how: str, cells: int, seconds: Callable[[int], float]) -> None:
+    rounds = np.array([[seconds(count) for count in (1, 2)] for _ in range(_ROUNDS)])
+    (one, two), gains = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
+    each = ", ".join(f"{gain:.2f}" for gain in gains)
+    print(f"| {how} | {cells:,} | {one:.1f} | {two:.1f} | {np.median(gains):.2f} | {each} |", flush=True)
+
+
+def _on_warm_cluster(path: Path, count: int, loads: list[tuple[int, float, float, float]]) -> float:
+    """The scheduler's CPU time is that of the process it lives in."""
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        data = hdcp.open_panel(path)
+        client.run(_warm)
+        start, cpu, sent = time.perf_counter(), time.process_time(), _loopback_bytes()
+        with get_task_stream() as stream:
+            hdcp.mean_change(data).compute()
+        loads.append((count, len(stream.data), time.process_time() - cpu, (_loopback_bytes() - sent) / data.nbytes))
+        return time.perf_counter() - start
+
+
+def _apart(count: int) -> float:
+    """What the machine allows: two analyses in memory, one after the other or side by side."""
+    with multiprocessing.get_context("spawn").Pool(count, _warm) as pool:
+        return sum(pool.map(_in_memory, range(2), chunksize=1)) / count
+
+
+def _in_memory(_: int) -> float:
+    with dask.config.set(scheduler="synchronous"):
+        data, start = cube(480, _APART_ROWS, 1000).compute(), time.perf_counter()
+        hdcp.mean_change(data)
+    return time.perf_counter() - start
 
 
 def _warm() -> None:

@@ -12,16 +12,26 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 
-from hdcp.cli.memory import return_large_arrays
+from hdcp.cli.memory import WORKER_ENVIRONMENT, return_large_arrays
 from hdcp.cli.progress import cluster_progress, local_progress
 from hdcp.engine.checkpoints import checkpoint
 from hdcp.engine.running import PROCESS_BYTES, active_client
+from hdcp.engine.scratch import sharing_a_disk
 from hdcp.errors import HdcpError, InputError
 from hdcp.io.spooling import computed
 
 _MOST_WORKERS_PER_CORE = 8
-# Dask's own take 1.1 GiB, whatever a worker's limit.
-_SHUFFLE_BUFFERS = {"distributed.p2p.comm.buffer": "32 MiB", "distributed.p2p.storage.buffer": "64 MiB"}
+_LOCAL_CLUSTER = {
+    **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in WORKER_ENVIRONMENT.items()},
+    # For a shuffle that Dask chooses itself. Its own take 1.1 GiB, whatever a worker's limit.
+    "distributed.p2p.comm.buffer": "32 MiB",
+    "distributed.p2p.storage.buffer": "64 MiB",
+    # These two wake each worker 150 times a second, where no core is spare.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    # A block takes a fraction of a second, and an idle worker should not wait longer for one.
+    "distributed.scheduler.work-stealing-interval": "100ms",
+}
 _CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
 
 
@@ -61,7 +71,8 @@ class Computing:
                 client = resources.enter_context(self._connect())
                 self._wait_for_workers(client)
             elif self.workers or self.memory_limit:
-                resources.enter_context(dask.config.set(_SHUFFLE_BUFFERS))
+                resources.enter_context(dask.config.set(_LOCAL_CLUSTER))
+                resources.enter_context(sharing_a_disk())
                 resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
             yield
 

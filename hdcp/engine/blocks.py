@@ -35,6 +35,7 @@ from hdcp.engine.parking import park
 from hdcp.engine.rereading import is_cheap_to_keep, read_again
 from hdcp.engine.running import active_client, check_memory
 from hdcp.engine.sampling import merge_samples, sample_block
+from hdcp.engine.scratch import shared_folder
 from hdcp.engine.shuffling import Shuffle
 from hdcp.engine.staging import Staging
 
@@ -158,7 +159,8 @@ class Blocks:
         if not self.layout.is_all_to_all:
             return cut_into_blocks(array if gate is None else read_again(array, gate), self.chunks)
         if self._on_disk is None:
-            self._on_disk = (Staging if active_client() is None else Shuffle)(self._slabs(array), self.chunks)
+            is_one_machine = active_client() is None or shared_folder() is not None
+            self._on_disk = (Staging if is_one_machine else Shuffle)(self._slabs(array), self.chunks)
         return self._on_disk.read(gate)
 
     def _slabs(self, array: da.Array) -> da.Array:

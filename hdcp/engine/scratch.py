@@ -1,8 +1,12 @@
 """Temporary folders on the local disk."""
 
 import atexit
+import contextlib
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +15,11 @@ import dask
 from hdcp.errors import HdcpError
 
 
-class Scratch:
-    """A folder that goes when the computation lets go of it. One that a killed job left goes when the next is made."""
+@dataclass
+class Folder:
+    """A temporary folder that someone else removes."""
 
-    def __init__(self, needed_bytes: int) -> None:
-        from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
-
-        parent = Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
-        self._folder = WorkSpace(str(parent / "hdcp-scratch")).new_work_dir(prefix="job-")
-        self.path = Path(self._folder.dir_path)
-        if (free := shutil.disk_usage(self.path).free) < needed_bytes:
-            raise HdcpError(
-                f"Rechunking needs {needed_bytes / 1e9:.1f} GB of scratch space, and {parent} has {free / 1e9:.1f} GB. "
-                "Set DASK_TEMPORARY_DIRECTORY to a larger disk."
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Another process may use the folder after this copy is dropped, so it now stays until exit.
-        if hasattr(self, "_folder"):
-            atexit.register(self._folder.release)
-        return {"path": self.path}
+    path: Path
 
     def file(self, name: int | str) -> Path:
         if not self.path.is_dir():
@@ -39,3 +28,65 @@ class Scratch:
                 "so that the cluster rechunks the data itself."
             )
         return self.path / str(name)
+
+    def inner(self, name: str, needed_bytes: int) -> "Folder":
+        """A folder in this one. A task that is repeated finds the same one, with what has been written to it."""
+        if not (path := self.file(name)).exists():
+            _check_room(self.path, needed_bytes)
+        path.mkdir(exist_ok=True)
+        return Folder(path)
+
+
+class Scratch(Folder):
+    """A folder that goes when the computation lets go of it. One that a killed job left goes when the next is made."""
+
+    def __init__(self, needed_bytes: int) -> None:
+        from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
+
+        self._folder = WorkSpace(str(_parent() / "hdcp-scratch")).new_work_dir(prefix="job-")
+        self.path = Path(self._folder.dir_path)
+        _check_room(self.path, needed_bytes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Another process may use the folder after this copy is dropped, so it now stays until exit.
+        if hasattr(self, "_folder"):
+            atexit.register(self._folder.release)
+        return {"path": self.path}
+
+    def remove(self) -> None:
+        self._folder.release()
+
+
+_shared: ContextVar[Folder | None] = ContextVar("hdcp_shared_folder", default=None)
+
+
+@contextlib.contextmanager
+def sharing_a_disk() -> Iterator[None]:
+    """Say that the cluster's workers are on this machine. Results must be computed within this context.
+
+    They then get a folder that belongs to this process, and so outlives any of them.
+    """
+    scratch = Scratch(0)
+    token = _shared.set(Folder(scratch.path))
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+        scratch.remove()
+
+
+def shared_folder() -> Folder | None:
+    """That of `sharing_a_disk`."""
+    return _shared.get()
+
+
+def _parent() -> Path:
+    return Path(dask.config.get("temporary-directory", None) or tempfile.gettempdir())
+
+
+def _check_room(folder: Path, needed_bytes: int) -> None:
+    if (free := shutil.disk_usage(folder).free) < needed_bytes:
+        raise HdcpError(
+            f"Rechunking needs {needed_bytes / 1e9:.1f} GB of scratch space, and {_parent()} has {free / 1e9:.1f} GB. "
+            "Set DASK_TEMPORARY_DIRECTORY to a larger disk."
+        )

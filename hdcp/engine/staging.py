@@ -1,4 +1,4 @@
-"""Bring time together through the local disk, where there is no cluster to shuffle the data."""
+"""Bring time together through the local disk, which all threads or workers on one machine share."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from dask.task_spec import Task, TaskRef
 
 from hdcp.engine.graph import BLOCK_WORK, Chunks, Lazy, Parts, Window, extend, lazy, new_name, windows
-from hdcp.engine.scratch import Scratch
+from hdcp.engine.scratch import Folder, Scratch, shared_folder
 
 
 class Staging:
@@ -29,9 +29,10 @@ class Staging:
 def _stage(array: da.Array, chunks: Chunks) -> Lazy:
     """Write each chunk of `array` into the files of the blocks `chunks`, each of which lies within one of its columns.
 
-    Returns the `Scratch`, once all are written.
+    Returns the `Folder`, once all are written.
     """
-    scratch, name = lazy(Scratch, array.nbytes), new_name("stage" + BLOCK_WORK)
+    name, shared = new_name("stage" + BLOCK_WORK), shared_folder()
+    scratch = lazy(Scratch, array.nbytes) if shared is None else lazy(shared.inner, name, array.nbytes)
     members: dict[tuple[int, ...], list[tuple[int, Window]]] = {}
     edges = [np.cumsum([0, *sizes]) for sizes in array.chunks]
     for block, window in enumerate(windows(chunks)):
@@ -58,7 +59,7 @@ class _Targets:
         self.blocks = blocks
 
 
-def _write(chunk: np.ndarray, first_step: int, targets: _Targets, scratch: Scratch) -> None:
+def _write(chunk: np.ndarray, first_step: int, targets: _Targets, scratch: Folder) -> None:
     for block, window in targets.blocks:
         piece, path = np.ascontiguousarray(chunk[(slice(None), *window)]), scratch.file(block)
         path.touch()
@@ -71,9 +72,9 @@ def _all_written(parts: list[None]) -> None:
     pass
 
 
-def _ready(scratch: Scratch, gate: Any) -> Scratch:
+def _ready(scratch: Folder, gate: Any) -> Folder:
     return scratch
 
 
-def _read(scratch: Scratch, block: int, shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+def _read(scratch: Folder, block: int, shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
     return np.fromfile(scratch.file(block), dtype).reshape(shape)

@@ -1,5 +1,6 @@
 """Real schedulers and worker processes, on loopback, that lose a worker or the whole job."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -15,7 +16,8 @@ from distributed import Client, LocalCluster
 
 import hdcp
 from hdcp.cli.main import main
-from hdcp.engine import layout
+from hdcp.engine import blocks, layout, rereading
+from hdcp.engine.scratch import sharing_a_disk
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 RESAMPLES = 2999
@@ -44,17 +46,34 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-def test_a_killed_worker_changes_nothing(job, tmp_path, monkeypatch):
+@pytest.mark.parametrize("rechunk", [contextlib.nullcontext, sharing_a_disk], ids=["shuffled", "staged"])
+def test_a_killed_worker_changes_nothing(job, tmp_path, monkeypatch, rechunk):
     store, expected = job
-    monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)  # The shuffle must survive too.
+    monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)  # The rechunk must survive too, between its two passes.
     monkeypatch.setattr(layout, "LARGEST_BLOCK", 2**21)
-    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as client, hdcp.checkpoint(tmp_path):
+    monkeypatch.setattr(rereading, "KEEP_BYTES", 1000)
+    with (
+        LocalCluster(n_workers=2, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+        hdcp.checkpoint(tmp_path),
+        rechunk(),
+    ):
         victim = next(iter(client.run(os.getpid).values()))
         future = client.compute(hdcp.mean_change(hdcp.open_panel(store), n_resamples=RESAMPLES))
         wait_until(lambda: finished(tmp_path))
         assert not future.done()
         os.kill(victim, signal.SIGKILL)
         xr.testing.assert_equal(future.result(), expected)
+
+
+def test_the_commands_workers_stage_maps_and_leave_nothing(job, tmp_path, monkeypatch):
+    (store, expected), out = job, tmp_path / "result.zarr"
+    monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)
+    monkeypatch.setattr(blocks, "Shuffle", None)
+    with dask.config.set({"temporary-directory": str(tmp_path)}):
+        assert main(["mean", str(store), "--n-resamples", str(RESAMPLES), "--out", str(out), "--workers", "2"]) == 0
+    xr.testing.assert_equal(xr.load_dataset(out), expected)
+    assert (tmp_path / "hdcp-scratch").is_dir() and not list(tmp_path.glob("hdcp-scratch/job-*"))
 
 
 def test_a_killed_job_resumes_on_another_cluster(job, tmp_path, cluster):
