@@ -2,7 +2,8 @@
 
     python cluster/launch.py slurm --jobs 8 --cores 4 --memory 8GB -- mean cube.zarr --out shifts.zarr
 
-The work starts when the first job does, and the others join it.
+The work starts when all jobs have, or five minutes after the first. To decide that yourself, give the command
+--workers, and --patience if you like.
 """
 
 import argparse
@@ -13,7 +14,11 @@ from dask_jobqueue import PBSCluster, SLURMCluster
 from hdcp.cli.main import main as hdcp
 
 QUEUES = {"slurm": SLURMCluster, "pbs": PBSCluster}
-PROLOGUE = ["export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB"]  # The shuffle's own 1 GiB would kill a small worker.
+PROLOGUE = [
+    "export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB",  # The shuffle's own 1 GiB would kill a small worker.
+    "export MALLOC_MMAP_THRESHOLD_=4194304 MALLOC_TRIM_THRESHOLD_=16777216",  # Dask's own setting is slow.
+]
+PATIENCE = 300  # Seconds. A shuffle leaves all blocks with the workers that were there when it began.
 
 
 def main() -> int:
@@ -39,6 +44,10 @@ def main() -> int:
             print(cluster.job_script())
             return 0
         cluster.scale(jobs=jobs)
+        given = {word.partition("=")[0] for word in command}
+        if "--workers" not in given:
+            command += ["--workers", str(jobs * options["cores"])]
+            command += [] if "--patience" in given else ["--patience", str(PATIENCE)]
         return hdcp([*command, "--scheduler", cluster.scheduler_address])
 
 

@@ -7,6 +7,7 @@
 set -euo pipefail
 
 export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB  # The shuffle's own 1 GiB would kill a small worker.
+export MALLOC_MMAP_THRESHOLD_=4194304 MALLOC_TRIM_THRESHOLD_=16777216  # Dask's own setting is slow.
 folder=$(mktemp -d)
 trap 'kill $(jobs -p) 2>/dev/null; wait; rm -rf "$folder"' EXIT
 

@@ -16,6 +16,7 @@
 set -euo pipefail
 
 export DASK_DISTRIBUTED__P2P__COMM__BUFFER=32MiB  # The shuffle's own 1 GiB would kill a small worker.
+export MALLOC_MMAP_THRESHOLD_=4194304 MALLOC_TRIM_THRESHOLD_=16777216  # Dask's own setting is slow.
 checkpoint=${HDCP_CHECKPOINT:-hdcp-checkpoint-$SLURM_JOB_ID}
 scheduler_file=$PWD/hdcp-scheduler-$SLURM_JOB_ID.json
 network=(${HDCP_INTERFACE:+--interface "$HDCP_INTERFACE"} --dashboard-address 127.0.0.1:0)

@@ -42,6 +42,7 @@ class Computing:
     scheduler: str | None = None
     scheduler_file: str | None = None
     workers: int | None = None
+    patience: int | None = None
     memory_limit: str | None = None
     checkpoint: str | None = None
     dry_run: bool = False
@@ -53,6 +54,10 @@ class Computing:
             raise InputError("--scheduler and --scheduler-file both name a scheduler. Give one of them.")
         if self._is_remote and self.memory_limit:
             raise InputError("--memory-limit is for workers that hdcp starts. Give it to a scheduler's `dask worker`.")
+        if self.patience is not None and not (self._is_remote and self.workers):
+            raise InputError(
+                "--patience limits the wait for a scheduler's workers. Give a scheduler and --workers too."
+            )
         if not self._is_remote and (self.workers or 0) > _MOST_WORKERS_PER_CORE * CPU_COUNT:
             raise InputError(f"--workers is {self.workers}, but this machine has {CPU_COUNT} cores. Use that many.")
 
@@ -99,10 +104,14 @@ class Computing:
             raise InputError(f"No Dask scheduler answers at {place} ({error}). Check that it runs.") from None
 
     def _wait_for_workers(self, client: Any) -> None:
+        needed = (self.workers or 1) if self.patience is None else 1
         try:
-            client.wait_for_workers(self.workers or 1, timeout=_WORKER_SECONDS)
+            client.wait_for_workers(needed, timeout=_WORKER_SECONDS)
         except TimeoutError:
-            raise HdcpError(f"The scheduler did not get {self.workers or 1} workers within an hour.") from None
+            raise HdcpError(f"The scheduler did not get {needed} workers within an hour.") from None
+        if self.patience:
+            with contextlib.suppress(TimeoutError):
+                client.wait_for_workers(self.workers, timeout=self.patience)
 
     def _start_cluster(self) -> Any:
         from distributed import LocalCluster

@@ -50,6 +50,12 @@ computing = together(
         metavar="N",
         help="Start N local worker processes; with a scheduler, wait for N.",
     ),
+    click.option(
+        "--patience",
+        type=click.IntRange(0),
+        metavar="SECONDS",
+        help="With a scheduler: wait at most this long for the other workers once the first is there, then start.",
+    ),
     click.option("--memory-limit", metavar="SIZE", help="For each local worker, such as 2GB."),
     click.option("--checkpoint", metavar="DIR", help="Keep finished blocks here, and resume from them."),
     click.option("--quiet", "-q", is_flag=True, help="Show no progress."),

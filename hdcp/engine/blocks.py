@@ -120,7 +120,8 @@ class Blocks:
         """
         batches = layout.replicate_batches(n_resamples, self.length, self.components, self.layout.blocks)
         mapping, resampling = self._stage(mapped, [()]), self._stage(resampled, [(batch,) for batch in batches])
-        name, batch_name = (new_name(funcname(call[0]) + BLOCK_WORK) for call in (mapped, resampled))
+        label = funcname(resampled[0]) + BLOCK_WORK
+        name, batch_name = new_name(f"{funcname(mapped[0])}_and_{label}"), new_name(label)
         keys, merge_name = [(name, i) for i in range(self.layout.blocks)], new_name(merge)
 
         def tasks() -> Iterator[Task]:

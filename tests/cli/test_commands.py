@@ -77,6 +77,7 @@ def test_a_large_result_goes_through_the_disk(data, monkeypatch):
         ("grid.nc --memory-limit 1MB", "too little memory"),
         ("grid.nc --memory-limit lots", "2GB"),
         ("grid.nc --scheduler-file absent.json", "absent.json"),
+        ("grid.nc --workers 2 --patience 5", "scheduler"),
         ("grid.nc --checkpoint grid.nc", "checkpoints"),
     ],
 )

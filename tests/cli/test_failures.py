@@ -93,6 +93,13 @@ def test_a_killed_job_resumes_on_another_cluster(job, tmp_path, cluster):
     xr.testing.assert_equal(xr.load_dataset(out), expected)
 
 
+@pytest.mark.parametrize("patience", ["0", "1"])
+def test_a_job_starts_without_the_workers_that_never_come(job, cluster, patience, capsys):
+    waiting = ["--scheduler", cluster.scheduler_address, "--workers", "3", "--patience", patience]
+    assert main(["mean", str(job[0]), "--n-resamples", "19", *waiting]) == 0
+    assert "Change in the mean" in capsys.readouterr().out
+
+
 def test_workers_that_start_together_on_an_empty_cache_all_succeed(tmp_path):
     def analyse():
         with dask.config.set(scheduler="synchronous"):
