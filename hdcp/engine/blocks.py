@@ -13,7 +13,7 @@ from dask.utils import funcname
 
 from hdcp.engine import layout
 from hdcp.engine.checkpoints import with_checkpoint
-from hdcp.engine.flattening import as_block
+from hdcp.engine.flattening import as_block, precision_of
 from hdcp.engine.gathering import as_one_block, gather
 from hdcp.engine.graph import (
     BLOCK_WORK,
@@ -104,8 +104,9 @@ class Blocks:
                 yield Task(key, sample_block, TaskRef(block), window, shape, size, usable)
 
         candidates = Parts(extend(name, Deferred(tasks), [self.parts]), keys, self.chunks)
-        fan_in = np.clip(layout.LARGEST_BLOCK // (size * self.length * self.array.dtype.itemsize), 2, FAN_IN)
-        return candidates.reduce(merge_samples, int(fan_in)).get("series")
+        sample_bytes = size * self.length * np.dtype(precision_of(self.array.dtype)).itemsize
+        fan_in = min(max(layout.LARGEST_BLOCK // sample_bytes, 2), FAN_IN)
+        return candidates.reduce(merge_samples, fan_in).get("series")
 
     def _apply(self, function: Callable[..., Arrays], arguments: tuple[Any, ...]) -> Parts:
         name, task_for = new_name(funcname(function) + BLOCK_WORK), self._stage((function, *arguments), [()])

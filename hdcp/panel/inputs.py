@@ -106,6 +106,9 @@ def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:
     if order is not None:
         is_reversed = np.all(np.diff(order) == -1)
         array = array.isel({dim: slice(None, None, -1) if is_reversed else order})
+    if array.chunks is not None and any(0 in sizes for sizes in array.chunks):  # A selection may leave empty chunks.
+        kept = [tuple(filter(None, sizes)) for sizes in array.chunks]
+        array = array.copy(deep=False, data=array.data.rechunk(tuple(kept)))
     if dim not in array.xindexes or (type(index), index.dtype) != (type(time.labels), time.labels.dtype):
         array = array.assign_coords({dim: xr.Variable(dim, time.labels, array[dim].attrs, array[dim].encoding)})
     return Panel(array, time)

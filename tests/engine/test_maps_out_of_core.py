@@ -38,3 +38,11 @@ def test_the_result_is_that_in_memory(data, name, on_cluster, cluster, monkeypat
     monkeypatch.setattr(layout, "LARGEST_BLOCK", 20_000)
     with Client(cluster) if on_cluster else contextlib.nullcontext():
         xr.testing.assert_allclose(ANALYSES[name](data.chunk(time=1)).compute(), expected, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::hdcp.HdcpWarning")
+@pytest.mark.parametrize("name", ANALYSES)
+def test_empty_chunks_change_nothing(data, name):
+    chunked = data.chunk(time=(100, 0, 260), y=(0, 2, 4), x=(5, 0, 3))
+    assert 0 in chunked.chunksizes["x"]
+    xr.testing.assert_allclose(ANALYSES[name](chunked).compute(), ANALYSES[name](data), rtol=1e-3, atol=1e-4)
