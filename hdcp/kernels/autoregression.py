@@ -6,7 +6,8 @@ Lane `j` of a tile holds `length[j]` values and then zeros. Coefficient tiles ho
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, flip, load, log, maximum, minimum, new_tile, splat, store, where
+from hdcp.kernels.lanes import Lanes, flip, load, log, maximum, minimum, new_tile, splat_like, store, where
+from hdcp.kernels.strips import unmasked_rows
 
 VALUES_PER_LAG = 6
 """A short series uses fewer lags than the panel's order: one for this many values."""
@@ -14,13 +15,14 @@ VALUES_PER_LAG = 6
 _LARGEST_PARTIAL = 0.995
 _RIDGE = 1e-10  # Tiles have unit range. The ridge keeps rounding errors from passing for noise.
 _BIAS_ROUNDS = 3
+_LAGS_IN_REGISTERS = 4
 
 
 @subroutine
 def lag_products(series: np.ndarray, order: int, products: np.ndarray, first: int) -> None:
     """Row h of `products` gets the sum of series[t] * series[t - h], for h from `first` to `order`."""
     for lag in range(first, order + 1, 2):
-        near, far, earlier = splat(0), splat(0), splat(0)
+        near = far = earlier = splat_like(series, 0)
         for t in range(lag, len(series)):
             value, lagged = load(series, t), load(series, t - lag)
             near += value * lagged
@@ -40,7 +42,7 @@ def yule_walker(
     Returns the variance of the series, of its innovations, and the long-run variance.
     """
     variance = load(products, 0) + _RIDGE * length
-    error, gain = variance, splat(1)
+    error, gain = variance, splat_like(length, 1)
     for lag in range(1, order + 1):
         unexplained = load(products, lag)
         for j in range(1, lag):
@@ -105,6 +107,30 @@ def fit_filter(series: np.ndarray, lengths: np.ndarray, order: int, terms: float
 
 
 @subroutine
+def _rebuild_in_registers(
+    innovations: np.ndarray, signs: np.ndarray, bit: int, coefficients: np.ndarray, out: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    """`rebuild` for low orders and rows without a mask, where the loop over lags would cost more than its work.
+
+    Returns the last value and the sum.
+    """
+    order = len(coefficients) - 1
+    total = last = second = third = fourth = zero = splat_like(out, 0)
+    a1, a2 = load(coefficients, 1), load(coefficients, 2) if order > 1 else zero
+    a3, a4 = load(coefficients, 3) if order > 2 else zero, load(coefficients, 4) if order > 3 else zero
+    for t in range(len(out)):
+        value = load(innovations, t)
+        if len(signs):
+            value = flip(signs, t if t >= order else 0, bit, value)
+        if order > 2:
+            value = value + a4 * fourth + a3 * third
+        last, second, third, fourth = value + a2 * second + a1 * last, last, second, third
+        store(out, t, last)
+        total += last
+    return last, total
+
+
+@subroutine
 def rebuild(
     innovations: np.ndarray, signs: np.ndarray, bit: int, coefficients: np.ndarray, length: Lanes, out: np.ndarray
 ) -> Lanes:
@@ -114,14 +140,18 @@ def rebuild(
     the replicate starts as the data do, or as their mirror image, and needs no burn-in.
     """
     order = len(coefficients) - 1
-    first, previous, total = load(coefficients, 1), splat(0), splat(0)
-    for t in range(len(out)):
+    first, unmasked = load(coefficients, 1), unmasked_rows(length)
+    done = unmasked if order <= _LAGS_IN_REGISTERS else 0
+    previous, total = _rebuild_in_registers(innovations, signs, bit, coefficients, out[:done])
+    for t in range(done, len(out)):
         value = load(innovations, t)
         if len(signs):
             value = flip(signs, t if t >= order else 0, bit, value)
         for lag in range(min(order, t), 1, -1):
             value += load(coefficients, lag) * load(out, t - lag)
-        previous = where(length > t, value + first * previous, 0)
+        previous = value + first * previous
+        if t >= unmasked:
+            previous = where(length > t, previous, 0)
         store(out, t, previous)
         total += previous
     return total

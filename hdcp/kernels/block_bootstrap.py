@@ -6,12 +6,17 @@ Blocks lie on the shared time axis, so these tiles keep their gaps in place, as 
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, load, maximum, new_tile, splat, store
+from hdcp.kernels.lanes import Lanes, load, maximum, new_tile, splat_like, store
+from hdcp.kernels.strips import STRIPS, strip_of
+from hdcp.kernels.vectors import HAS_AVX512
+
+_IN_PAIRS = HAS_AVX512
+"""Two replicates share each load, and hide each other's latency. Elsewhere their sums would not fit the registers."""
 
 
 @subroutine
 def _totals(sums: np.ndarray, squares: np.ndarray, multipliers: np.ndarray, weights: np.ndarray) -> tuple[Lanes, Lanes]:
-    total, variance = splat(0), splat(1e-20)
+    total, variance = splat_like(sums, 0), splat_like(sums, 1e-20)
     for block in range(len(sums)):
         total += multipliers[block] * load(sums, block)
         variance += weights[block] * load(squares, block)
@@ -24,6 +29,34 @@ def _block_sums(values: np.ndarray, block_length: int, blocks: int) -> np.ndarra
     for t in range(len(values)):
         store(sums, t // block_length, load(sums, t // block_length) + load(values, t))
     return sums
+
+
+@subroutine
+def _peaks(
+    values: np.ndarray,
+    shares: np.ndarray,
+    block_of: np.ndarray,
+    edge: int,
+    one: np.ndarray,
+    two: np.ndarray,
+    totals: tuple[Lanes, Lanes],
+) -> tuple[Lanes, Lanes]:
+    """The largest CUSUM for the multipliers `one` and `two`. Unless `_IN_PAIRS`, the compiler drops `two`."""
+    total_one, total_two = totals
+    cusum_one = cusum_two = peak_one = peak_two = zero = splat_like(values, 0)
+    # Two stretches, where a test at each step would push a sum out of the registers.
+    for start, stop in ((0, max(edge - 1, 0)), (max(edge - 1, 0), len(values) - edge)):
+        peak_one = peak_two = zero
+        for t in range(start, stop):
+            value, block = load(values, t), block_of[np.uint64(t)]
+            if len(shares):
+                cusum_one += one[block] * value - total_one * load(shares, t)
+                cusum_two += two[block] * value - total_two * load(shares, t)
+            else:
+                cusum_one += one[block] * value - total_one
+                cusum_two += two[block] * value - total_two
+            peak_one, peak_two = maximum(abs(cusum_one), peak_one), maximum(abs(cusum_two), peak_two)
+    return peak_one, peak_two if _IN_PAIRS else peak_one
 
 
 @kernel
@@ -51,33 +84,25 @@ def replicate_squares(
     multipliers, weights
         (replicate, block): the factor on each block, and on its squared sum in the variance.
     """
-    rows, (count, blocks) = len(values), multipliers.shape
+    count, blocks = multipliers.shape
     sums, squares = _block_sums(values, block_length, blocks), _block_sums(scaling, block_length, blocks)
     for block in range(blocks):
         store(squares, block, load(squares, block) * load(squares, block))
-    out, gapless = new_tile(count), len(shares) == 0
-    for one in range(0, count, 2):  # Two replicates share each load, and hide each other's latency.
-        two = min(one + 1, count - 1)
-        total_one, variance_one = _totals(sums, squares, multipliers[one], weights[one])
-        total_two, variance_two = _totals(sums, squares, multipliers[two], weights[two])
-        store(out, one, variance_one)
-        store(out, two, variance_two)
-        if gapless:
-            total_one, total_two = total_one * np.float32(1 / rows), total_two * np.float32(1 / rows)
-        cusum_one, cusum_two, peak_one, peak_two = splat(0), splat(0), splat(0), splat(0)
-        for block in range(blocks):
-            factor_one, factor_two = multipliers[one, block], multipliers[two, block]
-            for t in range(block * block_length, min((block + 1) * block_length, rows - edge)):
-                value = load(values, t)
-                if gapless:
-                    cusum_one += factor_one * value - total_one
-                    cusum_two += factor_two * value - total_two
-                else:
-                    cusum_one += factor_one * value - total_one * load(shares, t)
-                    cusum_two += factor_two * value - total_two * load(shares, t)
-                if t + 1 >= edge:
-                    peak_one, peak_two = maximum(abs(cusum_one), peak_one), maximum(abs(cusum_two), peak_two)
-        square_one, square_two = peak_one * peak_one / load(out, one), peak_two * peak_two / load(out, two)
-        store(out, one, square_one)
-        store(out, two, square_two)
+    out, block_of = new_tile(count), np.empty(len(values), np.uint32)
+    for t in range(len(values)):
+        block_of[t] = t // block_length
+    share = np.float32(1 if len(shares) else 1 / len(values))
+    for number in range(STRIPS):
+        series, own_shares, own_out = strip_of(values, number), strip_of(shares, number), strip_of(out, number)
+        own_sums, own_squares = strip_of(sums, number), strip_of(squares, number)
+        for one in range(0, count, 1 + _IN_PAIRS):
+            two = min(one + _IN_PAIRS, count - 1)
+            total_one, variance_one = _totals(own_sums, own_squares, multipliers[one], weights[one])
+            total_two, variance_two = total_one, variance_one
+            if _IN_PAIRS:
+                total_two, variance_two = _totals(own_sums, own_squares, multipliers[two], weights[two])
+            totals = total_one * share, total_two * share
+            peak_one, peak_two = _peaks(series, own_shares, block_of, edge, multipliers[one], multipliers[two], totals)
+            store(own_out, one, peak_one * peak_one / variance_one)
+            store(own_out, two, peak_two * peak_two / variance_two)
     return out

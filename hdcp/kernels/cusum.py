@@ -6,12 +6,13 @@ A `trend` tile holds each lane's observation times, centred and scaled to unit n
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, load, maximum, new_tile, splat, sqrt, store, where
+from hdcp.kernels.lanes import Lanes, load, maximum, new_tile, splat, splat_like, sqrt, store, where
+from hdcp.kernels.strips import unmasked_rows
 
 
 @subroutine
 def inner(first: np.ndarray, second: np.ndarray) -> Lanes:
-    total = splat(0)
+    total = splat_like(first, 0)
     for t in range(len(first)):
         total += load(first, t) * load(second, t)
     return total
@@ -71,12 +72,16 @@ def choose_into(target: np.ndarray, chosen: Lanes, series: np.ndarray) -> None:
 @subroutine
 def cusum_peak(series: np.ndarray, mean: Lanes, length: Lanes, margin: int = 1) -> tuple[Lanes, Lanes]:
     """The CUSUM where it is farthest from zero, and the number of values before that place: `margin` from each end."""
-    cusum, height, peak, split = splat(0), splat(0), splat(0), splat(margin)
+    cusum = height = peak = splat_like(series, 0)
     for t in range(margin - 1):
         cusum += load(series, t) - mean
-    last = length - margin
-    for t in range(margin - 1, len(series) - margin):
-        cusum += where(last > t, load(series, t) - mean, 0)
+    split, last = splat_like(series, margin), length - margin
+    unmasked = unmasked_rows(last)
+    for t in range(max(margin - 1, 0), len(series) - margin):  # With `max`, LLVM knows that t is not negative.
+        value = load(series, t) - mean
+        if t >= unmasked:
+            value = where(last > t, value, 0)
+        cusum += value
         higher = abs(cusum) > height
         height = maximum(abs(cusum), height)
         peak = where(higher, cusum, peak)
@@ -98,7 +103,7 @@ def remove_step(
 
     `peak` is the CUSUM at `split`. Rows 0 and 1 of `products` get the residuals' lag products on the way.
     """
-    overlap = splat(0)
+    overlap, unmasked = splat_like(series, 0), unmasked_rows(length)
     for t in range(len(trend)):
         overlap += where(split > t, load(trend, t), 0)
     norm = step_norm(split, length, overlap)
@@ -107,9 +112,11 @@ def remove_step(
         store(series, t, load(series, t) + drop * overlap * load(trend, t))
     after = mean - drop * split / length
     before = after + drop
-    squares, neighbours, previous = splat(0), splat(0), splat(0)
+    squares = neighbours = previous = splat_like(series, 0)
     for t in range(len(series)):
-        residual = where(length > t, load(series, t) - where(split > t, before, after), 0)
+        residual = load(series, t) - where(split > t, before, after)
+        if t >= unmasked:
+            residual = where(length > t, residual, 0)
         store(series, t, residual)
         squares += residual * residual
         neighbours += residual * previous

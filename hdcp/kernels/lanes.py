@@ -1,115 +1,51 @@
 """A SIMD value for numba: one float32 for each of `LANES` components.
 
 A kernel is written as if for one series, and runs on a tile of series at once. A *tile* is a C-ordered float32 array
-of shape (rows, LANES). Numba's own vectoriser keeps running sums in memory; these values stay in registers. LLVM maps
-them to whatever vectors the processor has. No operation mixes lanes, so a component's result does not depend on its
-neighbours in the tile.
+of shape (rows, LANES). Numba's own vectoriser keeps running sums in memory; these values stay in registers. No
+operation mixes lanes, so a component's result does not depend on its neighbours in the tile.
+
+All of this also works on the narrower views of `strips.py`, except `splat` and `new_tile`.
 
 `+ - * /`, `abs`, the comparisons and `& | ~` on masks work as in NumPy, also with a number on one side.
 Nothing here checks bounds.
 """
 
-import operator
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
 
+from hdcp.kernels import vectors
 from hdcp.kernels.compiler import subroutine
+from hdcp.kernels.vectors import FLOAT, INT, LanesType, call_llvm, lanewise, lowered, operands, spread, width_of
 
-LANES = 64
+LANES = vectors.LANES
 
 Lanes = Any
 """For annotations: the value exists only in compiled code."""
 
 intrinsic: Any = extending.intrinsic  # Its own annotations take the typing context for an argument.
 
-_INT = ir.IntType(32)
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_INTS = ir.VectorType(_INT, LANES)
-_FUSE = ("contract",)
 
-
-class _LanesType(types.Type):
-    pass
-
-
-class _MaskType(types.Type):
-    pass
-
-
-_lanes, _mask = _LanesType("hdcp.Lanes"), _MaskType("hdcp.Mask")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
-register_model(_MaskType)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
-)
-
-
-def _spread(builder: Any, scalar: Any) -> Any:
-    blank = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
-    return builder.shuffle_vector(builder.insert_element(blank, scalar, _INT(0)), blank, ir.Constant(_INTS, None))
-
-
-def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    return [
-        _spread(builder, context.cast(builder, value, kind, types.float32)) if isinstance(kind, types.Number) else value
-        for kind, value in zip(signature.args, values, strict=True)
-    ]
-
-
-def _lowered(emit: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda context, builder, signature, values: emit(builder, *_operands(context, builder, signature, values))
-
-
-def _llvm(builder: Any, name: str, value: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), [value])
-
-
-def _define_binary(operation: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
-    def typer(left: Any, right: Any) -> Any:
-        fits = all(kind == operand or isinstance(kind, types.Number) for kind in (left, right))
-        return result if fits and operand in (left, right) else None
-
-    type_callable(operation)(lambda context: typer)
-    for pair in ((type(operand), type(operand)), (type(operand), types.Number), (types.Number, type(operand))):
-        lower_builtin(operation, *pair)(_lowered(emit))
-
-
-def _define_unary(operation: Any, operand: Any, emit: Callable[..., Any]) -> None:
-    type_callable(operation)(lambda context: lambda value: operand if value == operand else None)
-    lower_builtin(operation, type(operand))(_lowered(emit))
-
-
-def _define_operators() -> None:
-    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-        for operation in (getattr(operator, name), getattr(operator, f"i{name}")):
-            _define_binary(operation, _lanes, _lanes, lambda b, x, y, i=instruction: getattr(b, i)(x, y, flags=_FUSE))
-    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-        _define_binary(getattr(operator, name), _lanes, _mask, lambda b, x, y, s=symbol: b.fcmp_ordered(s, x, y))
-    _define_binary(operator.and_, _mask, _mask, lambda b, x, y: b.and_(x, y))
-    _define_binary(operator.or_, _mask, _mask, lambda b, x, y: b.or_(x, y))
-    _define_unary(operator.invert, _mask, lambda b, x: b.not_(x))
-    _define_unary(operator.neg, _lanes, lambda b, x: b.fneg(x))
-    _define_unary(abs, _lanes, lambda b, x: _llvm(b, "fabs", x))
-
-
-_define_operators()
-
-
-def _row(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+def _row(context: Any, builder: Any, signature: Any, values: Any, element: Any = FLOAT) -> Any:
     """The address of the row that the first two arguments, a tile and an index, name."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, vector.as_pointer()), [index])
+    kind = signature.args[0]
+    tile, index = context.make_array(kind)(context, builder, values[0]), values[1]
+    index, pointer = (
+        context.cast(builder, index, signature.args[1], types.intp),
+        ir.VectorType(element, width_of(kind)).as_pointer(),
+    )
+    if kind.layout == "C":
+        return builder.gep(builder.bitcast(tile.data, pointer), [index])
+    offset = builder.mul(index, builder.extract_value(tile.strides, 0))
+    return builder.bitcast(builder.gep(builder.bitcast(tile.data, cgutils.voidptr_t), [offset]), pointer)
 
 
-def _is_tile(kind: Any, dtype: Any = types.float32) -> bool:
-    return isinstance(kind, types.Array) and (kind.ndim, kind.layout, kind.dtype) == (2, "C", dtype)
+def _tile_width(kind: Any, *others: Any, dtype: Any = types.float32) -> int | None:
+    is_tile = isinstance(kind, types.Array) and (kind.ndim, kind.dtype) == (2, dtype) and kind.layout != "F"
+    return width_of(kind, *others) if is_tile else None
 
 
 @intrinsic
@@ -117,9 +53,9 @@ def load(typing: Any, tile: Any, row: Any) -> Any:
     """`tile[row]`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values, _FLOATS), align=4)
+        return builder.load(_row(context, builder, signature, values), align=4)
 
-    return (_lanes(tile, row), emit) if _is_tile(tile) else None
+    return (LanesType(width)(tile, row), emit) if (width := _tile_width(tile)) else None
 
 
 @intrinsic
@@ -127,11 +63,11 @@ def store(typing: Any, tile: Any, row: Any, value: Any) -> Any:
     """`tile[row] = value`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = _operands(context, builder, signature, values)[2]
-        builder.store(value, _row(context, builder, signature, values, _FLOATS), align=4)
+        value = operands(context, builder, signature, values)[2]
+        builder.store(value, _row(context, builder, signature, values), align=4)
         return context.get_dummy_value()
 
-    return (types.none(tile, row, value), emit) if _is_tile(tile) else None
+    return (types.none(tile, row, value), emit) if _tile_width(tile, value) else None
 
 
 @intrinsic
@@ -139,11 +75,11 @@ def store_past_cache(typing: Any, tile: Any, row: Any, value: Any) -> Any:
     """`store`, without first reading the memory. The tile must start on a cache line."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        instruction = builder.store(values[2], _row(context, builder, signature, values, _FLOATS), align=64)
-        instruction.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+        instruction = builder.store(values[2], _row(context, builder, signature, values), align=64)
+        instruction.set_metadata("nontemporal", builder.module.add_metadata([INT(1)]))
         return context.get_dummy_value()
 
-    return (types.none(tile, row, value), emit) if _is_tile(tile) else None
+    return (types.none(tile, row, value), emit) if _tile_width(tile, value) else None
 
 
 @intrinsic
@@ -151,12 +87,14 @@ def flip(typing: Any, words: Any, row: Any, bit: Any, value: Any) -> Any:
     """`value`, negated in the lanes where the uint32 `words[row]` has `bit` set."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        word = builder.load(_row(context, builder, signature, values, _INTS), align=4)
-        distance = builder.sub(_INT(31), context.cast(builder, values[2], bit, types.int32))
-        sign = builder.and_(builder.shl(word, _spread(builder, distance)), _spread(builder, _INT(-(2**31))))
-        return builder.bitcast(builder.xor(builder.bitcast(values[3], _INTS), sign), _FLOATS)
+        word = builder.load(_row(context, builder, signature, values, INT), align=4)
+        distance = spread(
+            builder, builder.sub(INT(31), context.cast(builder, values[2], bit, types.int32)), value.width
+        )
+        sign = builder.and_(builder.shl(word, distance), spread(builder, INT(-(2**31)), value.width))
+        return builder.bitcast(builder.xor(builder.bitcast(values[3], word.type), sign), values[3].type)
 
-    return (_lanes(words, row, bit, value), emit) if _is_tile(words, types.uint32) else None
+    return (value(words, row, bit, value), emit) if _tile_width(words, value, dtype=types.uint32) else None
 
 
 @intrinsic
@@ -166,9 +104,9 @@ def prefetch(typing: Any, array: Any, place: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT, INT, INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])
+        builder.call(function, [address, INT(0), INT(3), INT(1)])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
@@ -177,41 +115,47 @@ def prefetch(typing: Any, array: Any, place: Any) -> Any:
 @intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """`number` in every lane."""
-    return _lanes(number), _lowered(lambda b, x: x)
+    return LanesType(LANES)(number), lowered(lambda b, x: x)
+
+
+@intrinsic
+def splat_like(typing: Any, model: Any, number: Any) -> Any:
+    """`number` in as many lanes as `model`, a value or a tile, has."""
+    return lanewise(lambda b, _, x: x, model, number)
 
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    return _lanes(mask, chosen, other), _lowered(lambda b, m, x, y: b.select(m, x, y))
+    return lanewise(lambda b, m, x, y: b.select(m, x, y), mask, chosen, other)
 
 
 @intrinsic
 def any_lane(typing: Any, mask: Any) -> Any:
     """Whether `mask` holds anywhere. Use it only to skip work that would change nothing."""
-    bits = ir.IntType(LANES)
-    return types.boolean(mask), _lowered(lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, bits), bits(0)))
+    bits = ir.IntType(mask.width)
+    return types.boolean(mask), lowered(lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, bits), bits(0)))
 
 
 @intrinsic
 def maximum(typing: Any, first: Any, second: Any) -> Any:
     """The larger value; `second` if either is NaN."""
-    return _lanes(first, second), _lowered(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+    return lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), first, second)
 
 
 @intrinsic
 def minimum(typing: Any, first: Any, second: Any) -> Any:
     """The smaller value; `second` if either is NaN."""
-    return _lanes(first, second), _lowered(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+    return lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), first, second)
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
-    return _lanes(value), _lowered(lambda b, x: _llvm(b, "sqrt", x))
+    return lanewise(lambda b, x: call_llvm(b, "sqrt", x), value)
 
 
 @intrinsic
 def floor(typing: Any, value: Any) -> Any:
-    return _lanes(value), _lowered(lambda b, x: _llvm(b, "floor", x))
+    return lanewise(lambda b, x: call_llvm(b, "floor", x), value)
 
 
 @intrinsic
@@ -219,13 +163,14 @@ def _split_exponent(typing: Any, value: Any) -> Any:
     """(m, e) with value = m * 2**e and m between sqrt(1/2) and sqrt(2)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits, width = builder.bitcast(values[0], _INTS), _spread(builder, _INT(23))
-        root_half = _spread(builder, _INT(int(np.float32(0.5**0.5).view(np.int32))))
+        floats = values[0].type
+        bits, width = builder.bitcast(values[0], ir.VectorType(INT, value.width)), spread(builder, INT(23), value.width)
+        root_half = spread(builder, INT(int(np.float32(0.5**0.5).view(np.int32))), value.width)
         exponent = builder.ashr(builder.sub(bits, root_half), width)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, width)), _FLOATS)
-        return context.make_tuple(builder, signature.return_type, [mantissa, builder.sitofp(exponent, _FLOATS)])
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, width)), floats)
+        return context.make_tuple(builder, signature.return_type, [mantissa, builder.sitofp(exponent, floats)])
 
-    return types.UniTuple(_lanes, 2)(value), emit
+    return types.UniTuple(value, 2)(value), emit
 
 
 @subroutine

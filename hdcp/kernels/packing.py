@@ -4,6 +4,7 @@ import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import LANES, load, new_tile, prefetch, splat, store
+from hdcp.kernels.strips import lane_count
 
 _ROWS_AHEAD = 12
 
@@ -87,13 +88,13 @@ def add_up(values: np.ndarray, strides: np.ndarray, rows: int) -> np.ndarray:
 def draw_rows(values: np.ndarray, lengths: np.ndarray, uniforms: np.ndarray, out: np.ndarray) -> None:
     """Draw from each lane with replacement. Lanes of the same length draw the same rows."""
     is_uniform = True
-    for lane in range(LANES):
+    for lane in range(lane_count(out)):
         is_uniform &= lengths[0, lane] == lengths[0, 0]
     for t in range(len(out)):
         if is_uniform:
             store(out, t, load(values, np.uint32(uniforms[t] * lengths[0, 0])))
         else:
-            for lane in range(LANES):
+            for lane in range(lane_count(out)):
                 out[t, lane] = values[np.uint32(uniforms[t] * lengths[0, lane]), lane]
 
 
@@ -101,5 +102,5 @@ def draw_rows(values: np.ndarray, lengths: np.ndarray, uniforms: np.ndarray, out
 def spread_over_lanes(series: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
     """`out = series[steps]`: give each lane the entries of a shared series at its own time steps."""
     for t in range(steps.shape[0]):
-        for lane in range(LANES):
+        for lane in range(lane_count(out)):
             out[t, lane] = series[np.uint32(steps[t, lane])]

@@ -9,6 +9,7 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import choose_into, copy_of, cusum_peak, project_out, remove_step
 from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store
 from hdcp.kernels.packing import draw_rows, spread_over_lanes
+from hdcp.kernels.strips import STRIPS, new_strip, strip_of
 
 SIGNS_PER_WORD = 32
 
@@ -128,16 +129,30 @@ def next_replicate(recipe: Recipe, replicate: int, redrawn: bool, signs: np.ndar
     return rebuild(recipe.innovations, signs, bit, recipe.coefficients, length, out) / length
 
 
-@kernel
-def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float]) -> np.ndarray:
-    """The score of each wild replicate, or that of its redrawn twin if there is one and it is larger."""
+@subroutine
+def strip_of_recipe(recipe: Recipe, number: int) -> Recipe:
+    coefficients, innovations = strip_of(recipe.coefficients, number), strip_of(recipe.innovations, number)
+    lengths, steps = strip_of(recipe.lengths, number), strip_of(recipe.steps, number)
+    return Recipe(coefficients, innovations, lengths, steps, recipe.words, recipe.uniforms)
+
+
+@subroutine
+def _score_strip(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float], scores: np.ndarray) -> None:
     length, order, rows = load(recipe.lengths, 0), len(recipe.coefficients) - 1, len(recipe.innovations)
-    series, products, refitted = new_tile(rows), new_tile(order + 1), new_tile(order + 1)
-    signs, scores = new_tile(rows).view(np.uint32), new_tile(len(recipe.uniforms))
+    series, products, refitted = new_strip(rows), new_strip(order + 1), new_strip(order + 1)
+    signs = new_strip(rows).view(np.uint32)
     for replicate in range(len(scores)):
         for kind in range(2 if recipe.uniforms.shape[1] else 1):
             mean = next_replicate(recipe, replicate, kind == 1, signs, series)
             statistic, inflation, _, _ = _studentise(series, mean, length, trend, products, refitted)
             score = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
             store(scores, replicate, maximum(maximum(score, LEAST_SCORE), load(scores, replicate)))
+
+
+@kernel
+def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float]) -> np.ndarray:
+    """The score of each wild replicate, or that of its redrawn twin if there is one and it is larger."""
+    scores = new_tile(len(recipe.uniforms))
+    for number in range(STRIPS):
+        _score_strip(strip_of_recipe(recipe, number), strip_of(trend, number), pooling, strip_of(scores, number))
     return scores

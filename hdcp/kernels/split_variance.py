@@ -3,8 +3,9 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import LANES, Lanes, floor, load, maximum, minimum, new_tile, splat, sqrt, store, where
+from hdcp.kernels.lanes import Lanes, floor, load, maximum, minimum, new_tile, splat_like, sqrt, store, where
 from hdcp.kernels.sieve import GAIN, LONG_RUN
+from hdcp.kernels.strips import STRIPS, lane_count, new_strip, strip_of
 
 SPLITS = ("weighted", "min", "max", "mean", "longer", "left", "right")
 
@@ -15,19 +16,20 @@ def _kernel_estimate(values: np.ndarray, start: Lanes, end: Lanes, weights: np.n
     store(centred, 0, start)
     store(centred, 1, end)
     low, high = len(values), 0  # Rows that no lane uses are skipped.
-    for lane in range(LANES):
+    for lane in range(lane_count(values)):
         low, high = min(int(centred[0, lane]), low), max(int(centred[1, lane]), high)
-    size, total = end - start, splat(0)
+    size = end - start
+    total = zero = splat_like(values, 0)
     for t in range(low, high):
         total += where((start <= t) & (end > t), load(values, t), 0)
-    mean, squares = total / size, splat(0)
+    mean, squares = total / size, zero
     for t in range(low, high):
         value = where((start <= t) & (end > t), load(values, t) - mean, 0)
         store(centred, t, value)
         squares += value * value
     long_run = squares / size
     for lag in range(1, len(weights), 3):  # Three lags a pass share their loads.
-        first, second, third, back, further = splat(0), splat(0), splat(0), splat(0), splat(0)
+        first = second = third = back = further = zero
         for t in range(low + lag, high):
             value, lagged = load(centred, t), load(centred, t - lag)
             first, second, third = first + value * lagged, second + value * back, third + value * further
@@ -66,22 +68,31 @@ def observe(
 
     The variances come from the outer `reach` (B_tau) of each side, and from two values or more.
     """
-    length = load(lengths, 0)
+    figures, breaks, centred = new_tile(LONG_RUN + 1), new_tile(1), new_strip(len(values), False)
+    for number in range(STRIPS):
+        given = strip_of(values, number), strip_of(lengths, number), strip_of(retained, number)
+        _observe_strip(given, trim, reach, way, weights, (centred, strip_of(figures, number), strip_of(breaks, number)))
+    return figures, breaks
+
+
+@subroutine
+def _observe_strip(
+    given: tuple[np.ndarray, ...], trim: float, reach: float, way: int, weights: np.ndarray, out: tuple[np.ndarray, ...]
+) -> None:
+    (values, lengths, retained), (centred, figures, breaks) = given, out
+    length, zero = load(lengths, 0), splat_like(values, 0)
     edge = maximum(floor(length * trim + 1e-3), 1)
-    cusum, height, split = splat(0), splat(0), edge
+    cusum, height, split = zero, zero, edge
     for t in range(1, len(values)):
         cusum += load(values, t - 1)
         size = where((edge <= t) & (length - edge >= t), abs(cusum), 0)
         split, height = where(size > height, t, split), maximum(size, height)
     left = maximum(floor(split * reach + 1e-3), 2)
     right = maximum(-floor((split - length) * reach + 1e-3), 2)
-    centred = new_tile(len(values), False)
-    before = _kernel_estimate(values, splat(0), left, weights, centred)
+    before = _kernel_estimate(values, zero, left, weights, centred)
     after = _kernel_estimate(values, length - right, length, weights, centred)
     long_run = maximum(_combine(way, before, after, split / length, left >= right), 1e-10) / load(retained, 0)
     statistic = height / sqrt(length * long_run)
-    figures, breaks = new_tile(LONG_RUN + 1), new_tile(1)
-    for row, figure in enumerate((statistic, GAIN * statistic * statistic, splat(np.inf), splat(GAIN), long_run)):
+    for row, figure in enumerate((statistic, GAIN * statistic * statistic, zero + np.inf, zero + GAIN, long_run)):
         store(figures, row, figure)
     store(breaks, 0, split)
-    return figures, breaks
