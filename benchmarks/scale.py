@@ -1,6 +1,6 @@
 """`hdcp mean` on Zarr stores with one map per chunk: memory, scaling, worker processes, and a cluster on paper.
 
-python -m benchmarks.scale [memory] [scaling] [workers] [graph]
+python -m benchmarks.scale [memory] [scaling] [workers] [million] [graph]
 
 `memory` needs 26 GB of free disk.
 """
@@ -26,7 +26,8 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import hdcp
 
-_ROUNDS, _APART_ROWS = 5, 100
+_APART_ROWS = 100
+_GAINS = "| how | cells | one, s | two, s | two against one | in each round |\n" + "|---" * 6 + "|"
 
 
 def cube(steps: int, rows: int, columns: int) -> xr.DataArray:
@@ -79,13 +80,11 @@ def scaling() -> None:
 
 def workers() -> None:
     """One worker and two take turns, since a shared machine drifts by more than the difference that matters."""
-    print("| how | cells | one, s | two, s | two against one | in each round |\n" + "|---" * 6 + "|")
+    print(_GAINS)
     loads: list[tuple[int, float, float, float]] = []
     with store(480, 300, 1000) as path:
         _compare("Dask's default cluster, warm", 300_000, lambda count: _on_warm_cluster(path, count, loads))
         _compare("`--workers`, with start-up", 300_000, lambda count: run(path, "--workers", str(count))[0])
-    with store(480, 1000, 1000) as path:
-        _compare("`--workers`, with start-up", 1_000_000, lambda count: run(path, "--workers", str(count))[0])
     _compare("processes that share nothing", 2 * _APART_ROWS * 1000, _apart)
     print("\n| workers | tasks | scheduler, CPU s | moved, times the data |\n" + "|---" * 4 + "|")
     for count in (1, 2):
@@ -93,8 +92,15 @@ def workers() -> None:
         print("| {:.0f} | {:,.0f} | {:.1f} | {:.1f} |".format(*medians))
 
 
-def _compare(how: str, cells: int, seconds: Callable[[int], float]) -> None:
-    rounds = np.array([[seconds(count) for count in (1, 2)] for _ in range(_ROUNDS)])
+def million() -> None:
+    """`workers` on a store so large that start-up hardly counts."""
+    print(_GAINS)
+    with store(480, 1000, 1000) as path:
+        _compare("`--workers`, with start-up", 1_000_000, lambda count: run(path, "--workers", str(count))[0], 3)
+
+
+def _compare(how: str, cells: int, seconds: Callable[[int], float], repeats: int = 5) -> None:
+    rounds = np.array([[seconds(count) for count in (1, 2)] for _ in range(repeats)])
     (one, two), gains = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
     each = ", ".join(f"{gain:.2f}" for gain in gains)
     print(f"| {how} | {cells:,} | {one:.1f} | {two:.1f} | {np.median(gains):.2f} | {each} |", flush=True)
@@ -150,7 +156,7 @@ def graph() -> None:
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (memory, scaling, workers, graph)}
+    studies = {study.__name__: study for study in (memory, scaling, workers, million, graph)}
     _warm()
     for name in sys.argv[1:] or studies:
         print(f"\n{name}\n")
