@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from hdcp.engine.graph import BLOCK_WORK, Chunks, Lazy, Parts, Window, extend, lazy, new_name, windows
+from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, Window, extend, lazy, new_name, windows
 from hdcp.engine.scratch import Folder, Scratch, shared_folder
 
 
@@ -21,9 +22,13 @@ class Staging:
     def read(self, gate: Lazy | None) -> Parts:
         """The blocks, read once `gate` is computed."""
         name, ready, dtype = new_name("read_staged"), lazy(_ready, self._scratch, gate), self._array.dtype
-        shapes = [(len(self._array), math.prod(sizes)) for sizes in itertools.product(*self._chunks)]
-        tasks = [Task((name, i), _read, TaskRef(ready.key), i, shape, dtype) for i, shape in enumerate(shapes)]
-        return Parts(extend(name, tasks, [ready]), [task.key for task in tasks], self._chunks)
+        keys = [(name, i) for i in range(math.prod(map(len, self._chunks)))]
+
+        def tasks() -> Iterator[Task]:
+            for i, sizes in enumerate(itertools.product(*self._chunks)):
+                yield Task(keys[i], _read, TaskRef(ready.key), i, (len(self._array), math.prod(sizes)), dtype)
+
+        return Parts(extend(name, Deferred(tasks), [ready]), keys, self._chunks)
 
 
 def _stage(array: da.Array, chunks: Chunks) -> Lazy:
@@ -33,6 +38,20 @@ def _stage(array: da.Array, chunks: Chunks) -> Lazy:
     """
     name, shared = new_name("stage" + BLOCK_WORK), shared_folder()
     scratch = lazy(Scratch, array.nbytes) if shared is None else lazy(shared.inner, name, array.nbytes)
+    keys = [(name, i) for i in range(array.npartitions)]
+
+    def tasks() -> Iterator[Task]:
+        columns = [(column, _Targets(blocks)) for column, blocks in _blocks_by_column(array, chunks).items()]
+        pairs = itertools.product(columns, enumerate(itertools.accumulate(array.chunks[0][:-1], initial=0)))
+        for key, ((column, targets), (i, first_step)) in zip(keys, pairs, strict=True):
+            yield Task(key, _write, TaskRef((array.name, i, *column)), first_step, targets, TaskRef(scratch.key))
+
+    written = Parts(extend(name, Deferred(tasks), [array, scratch]), keys, ()).reduce(_all_written)
+    return lazy(_ready, scratch, written)
+
+
+def _blocks_by_column(array: da.Array, chunks: Chunks) -> dict[tuple[int, ...], list[tuple[int, Window]]]:
+    """For each column of the array's chunks, the numbers of the blocks in it, and where in it they lie."""
     members: dict[tuple[int, ...], list[tuple[int, Window]]] = {}
     edges = [np.cumsum([0, *sizes]) for sizes in array.chunks]
     for block, window in enumerate(windows(chunks)):
@@ -42,14 +61,7 @@ def _stage(array: da.Array, chunks: Chunks) -> Lazy:
         corner = [int(axis[i]) for axis, i in zip(edges[1:], column, strict=True)]
         inside = tuple(slice(part.start - start, part.stop - start) for part, start in zip(window, corner, strict=True))
         members.setdefault(column, []).append((block, inside))
-    tasks: list[Task] = []
-    for column, blocks in members.items():
-        targets = _Targets(blocks)
-        for i, first_step in enumerate(edges[0][:-1]):
-            source = TaskRef((array.name, i, *column))
-            tasks.append(Task((name, len(tasks)), _write, source, int(first_step), targets, TaskRef(scratch.key)))
-    written = Parts(extend(name, tasks, [array, scratch]), [task.key for task in tasks], ()).reduce(_all_written)
-    return lazy(_ready, scratch, written)
+    return members
 
 
 class _Targets:
