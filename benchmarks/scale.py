@@ -26,7 +26,8 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import hdcp
 
-_APART_ROWS = 100
+_ROUNDS, _APART_ROWS = 5, 100
+_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
 _GAINS = "| how | cells | one, s | two, s | two against one | in each round |\n" + "|---" * 6 + "|"
 
 
@@ -96,11 +97,11 @@ def million() -> None:
     """`workers` on a store so large that start-up hardly counts."""
     print(_GAINS)
     with store(480, 1000, 1000) as path:
-        _compare("`--workers`, with start-up", 1_000_000, lambda count: run(path, "--workers", str(count))[0], 3)
+        _compare("`--workers`, with start-up", 1_000_000, lambda count: run(path, "--workers", str(count))[0])
 
 
-def _compare(how: str, cells: int, seconds: Callable[[int], float], repeats: int = 5) -> None:
-    rounds = np.array([[seconds(count) for count in (1, 2)] for _ in range(repeats)])
+def _compare(how: str, cells: int, seconds: Callable[[int], float]) -> None:
+    rounds = np.array([[seconds(count) for count in (1, 2)] for _ in range(_ROUNDS)])
     (one, two), gains = np.median(rounds, axis=0), rounds[:, 0] / rounds[:, 1]
     each = ", ".join(f"{gain:.2f}" for gain in gains)
     print(f"| {how} | {cells:,} | {one:.1f} | {two:.1f} | {np.median(gains):.2f} | {each} |", flush=True)
@@ -108,8 +109,7 @@ def _compare(how: str, cells: int, seconds: Callable[[int], float], repeats: int
 
 def _on_warm_cluster(path: Path, count: int, loads: list[tuple[int, float, float, float]]) -> float:
     """The scheduler's CPU time is that of the process it lives in."""
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    with LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=count, threads_per_worker=1, **_LOOPBACK) as cluster, Client(cluster) as client:
         data = hdcp.open_panel(path)
         client.run(_warm)
         start, cpu, sent = time.perf_counter(), time.process_time(), _loopback_bytes()
@@ -141,18 +141,20 @@ def _loopback_bytes() -> int:
 
 
 def graph() -> None:
-    print("| virtual array | chunks | seconds to build | tasks |\n" + "|---" * 4 + "|")
+    print("| virtual array | chunks | for | seconds to build | tasks |\n" + "|---" * 5 + "|")
+    _build_terabytes("threads")
+    with LocalCluster(n_workers=0, **_LOOPBACK) as cluster, Client(cluster):
+        _build_terabytes("a cluster")
+
+
+def _build_terabytes(place: str) -> None:
     time_axis = {"time": pd.date_range("1900", periods=1000, freq="MS")}
-    for side, chunks in ((1600, (-1, 180, 180)), (16_000, (-1, 180, 180)), (16_000, (1, 4000, 4000))):
-        data = xr.DataArray(
-            da.zeros((1000, side, side), chunks=chunks, dtype=np.float32), time_axis, ("time", "y", "x")
-        )
-        analyse, start = hdcp.mean_change, time.perf_counter()
-        result = analyse(data)
-        taken = time.perf_counter() - start
-        print(
-            f"| {data.nbytes / 1e9:,.0f} GB | {data.data.chunksize} | {taken:.1f} | {len(result.__dask_graph__()):,} |"
-        )
+    for chunks in ((-1, 180, 180), (1, 4000, 4000)):
+        values = da.zeros((1000, 16_000, 16_000), chunks=chunks, dtype=np.float32)
+        data, start = xr.DataArray(values, time_axis, ("time", "y", "x")), time.perf_counter()
+        result = hdcp.mean_change(data)
+        taken, tasks = time.perf_counter() - start, len(result.__dask_graph__())
+        print(f"| {data.nbytes / 1e9:,.0f} GB | {values.chunksize} | {place} | {taken:.1f} | {tasks:,} |")
 
 
 if __name__ == "__main__":
