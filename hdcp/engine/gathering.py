@@ -19,12 +19,8 @@ def gather(parts: Parts, chunks: Chunks, join: Callable[[list[Any], Chunks], Any
     keys = [(name, i) for i in range(math.prod(map(len, chunks)))]
 
     def tasks() -> Iterator[Task]:
-        numbers = np.arange(len(parts.keys)).reshape([len(sizes) for sizes in parts.chunks])
-        for key, window in zip(keys, itertools.product(*map(layout.members, parts.chunks, chunks)), strict=True):
-            own = tuple(sizes[members] for sizes, members in zip(parts.chunks, window, strict=True))
-            yield Task(
-                key, join, List(*(TaskRef(parts.keys[number]) for number in numbers[window].ravel().tolist())), own
-            )
+        for key, (numbers, own) in zip(keys, layout.blocks_within(parts.chunks, chunks), strict=True):
+            yield Task(key, join, List(*(TaskRef(parts.keys[number]) for number in numbers)), own)
 
     return Parts(extend(name, Deferred(tasks), [parts]), keys, chunks)
 

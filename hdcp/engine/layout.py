@@ -5,7 +5,10 @@ The cut depends on the data's shape and chunks alone, never on the cluster, so a
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
 
 from hdcp.engine.graph import Chunks
 from hdcp.kernels.sieve import SIGNS_PER_WORD
@@ -125,3 +128,10 @@ def members(sizes: tuple[int, ...], joined: tuple[int, ...]) -> list[slice]:
     """For each of the chunks `joined`, the places of the `sizes` that it is made of."""
     places = {edge: place for place, edge in enumerate(itertools.accumulate(sizes), 1)}
     return [slice(*pair) for pair in itertools.pairwise([0, *(places[edge] for edge in itertools.accumulate(joined))])]
+
+
+def blocks_within(blocks: Chunks, joined: Chunks) -> Iterator[tuple[list[int], Chunks]]:
+    """For each of the chunks `joined`, in C order, the numbers of the `blocks` that it is made of, and their chunks."""
+    numbers = np.arange(math.prod(map(len, blocks))).reshape([len(sizes) for sizes in blocks])
+    for window in itertools.product(*map(members, blocks, joined)):
+        yield numbers[window].ravel().tolist(), tuple(sizes[part] for sizes, part in zip(blocks, window, strict=True))

@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import Task, TaskRef
 
+from hdcp.engine import layout
 from hdcp.engine.graph import BLOCK_WORK, Chunks, Deferred, Lazy, Parts, Window, extend, lazy, new_name, windows
 from hdcp.engine.scratch import Folder, Scratch, shared_folder
 
@@ -41,27 +42,15 @@ def _stage(array: da.Array, chunks: Chunks) -> Lazy:
     keys = [(name, i) for i in range(array.npartitions)]
 
     def tasks() -> Iterator[Task]:
-        columns = [(column, _Targets(blocks)) for column, blocks in _blocks_by_column(array, chunks).items()]
+        within = layout.blocks_within(chunks, array.chunks[1:])
+        all_targets = (_Targets(list(zip(numbers, windows(own), strict=True))) for numbers, own in within)
+        columns = zip(np.ndindex(array.numblocks[1:]), all_targets, strict=True)
         pairs = itertools.product(columns, enumerate(itertools.accumulate(array.chunks[0][:-1], initial=0)))
         for key, ((column, targets), (i, first_step)) in zip(keys, pairs, strict=True):
             yield Task(key, _write, TaskRef((array.name, i, *column)), first_step, targets, TaskRef(scratch.key))
 
     written = Parts(extend(name, Deferred(tasks), [array, scratch]), keys, ()).reduce(_all_written)
     return lazy(_ready, scratch, written)
-
-
-def _blocks_by_column(array: da.Array, chunks: Chunks) -> dict[tuple[int, ...], list[tuple[int, Window]]]:
-    """For each column of the array's chunks, the numbers of the blocks in it, and where in it they lie."""
-    members: dict[tuple[int, ...], list[tuple[int, Window]]] = {}
-    edges = [np.cumsum([0, *sizes]) for sizes in array.chunks]
-    for block, window in enumerate(windows(chunks)):
-        column = tuple(
-            int(np.searchsorted(axis, part.start, "right")) - 1 for axis, part in zip(edges[1:], window, strict=True)
-        )
-        corner = [int(axis[i]) for axis, i in zip(edges[1:], column, strict=True)]
-        inside = tuple(slice(part.start - start, part.stop - start) for part, start in zip(window, corner, strict=True))
-        members.setdefault(column, []).append((block, inside))
-    return members
 
 
 class _Targets:

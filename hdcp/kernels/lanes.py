@@ -32,11 +32,9 @@ intrinsic: Any = extending.intrinsic  # Its own annotations take the typing cont
 def _row(context: Any, builder: Any, signature: Any, values: Any, element: Any = FLOAT) -> Any:
     """The address of the row that the first two arguments, a tile and an index, name."""
     kind = signature.args[0]
-    tile, index = context.make_array(kind)(context, builder, values[0]), values[1]
-    index, pointer = (
-        context.cast(builder, index, signature.args[1], types.intp),
-        ir.VectorType(element, width_of(kind)).as_pointer(),
-    )
+    tile = context.make_array(kind)(context, builder, values[0])
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    pointer = ir.VectorType(element, width_of(kind)).as_pointer()
     if kind.layout == "C":
         return builder.gep(builder.bitcast(tile.data, pointer), [index])
     offset = builder.mul(index, builder.extract_value(tile.strides, 0))

@@ -130,7 +130,7 @@ def next_replicate(recipe: Recipe, replicate: int, redrawn: bool, signs: np.ndar
 
 
 @subroutine
-def strip_of_recipe(recipe: Recipe, number: int) -> Recipe:
+def _strip_of_recipe(recipe: Recipe, number: int) -> Recipe:
     coefficients, innovations = strip_of(recipe.coefficients, number), strip_of(recipe.innovations, number)
     lengths, steps = strip_of(recipe.lengths, number), strip_of(recipe.steps, number)
     return Recipe(coefficients, innovations, lengths, steps, recipe.words, recipe.uniforms)
@@ -154,5 +154,5 @@ def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, fl
     """The score of each wild replicate, or that of its redrawn twin if there is one and it is larger."""
     scores = new_tile(len(recipe.uniforms))
     for number in range(STRIPS):
-        _score_strip(strip_of_recipe(recipe, number), strip_of(trend, number), pooling, strip_of(scores, number))
+        _score_strip(_strip_of_recipe(recipe, number), strip_of(trend, number), pooling, strip_of(scores, number))
     return scores

@@ -2,7 +2,7 @@
 
 A *strip* is a view of `STRIP` neighbouring lanes. Numba knows it from a tile by its not being contiguous. Tiles travel
 between a cluster's machines, so their width is the same everywhere; a strip never leaves its kernel. With AVX-512 it is
-the tile itself. A lane's arithmetic is the same either way.
+the tile itself. The formulas are the same either way, but LLVM may fuse other products, and so round otherwise.
 """
 
 from typing import Any
@@ -39,7 +39,7 @@ def lane_count(typing: Any, tile: Any) -> Any:
 
 @intrinsic
 def unmasked_rows(typing: Any, length: Any) -> Any:
-    """So many rows lie within `length` in every lane, and may skip their mask. None with AVX-512, where it is free."""
+    """So many rows lie within `length` in every lane, and may skip their mask. Zero with AVX-512, where it is free."""
 
     def emit(builder: Any, value: Any) -> Any:
         whole = builder.fptosi(value, ir.VectorType(INT, length.width))

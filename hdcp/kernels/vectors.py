@@ -75,10 +75,8 @@ def lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
 
 
 def call_llvm(builder: Any, name: str, value: Any, result: Any = None) -> Any:
-    kind, suffix = (
-        ir.FunctionType(result or value.type, [value.type]),
-        f"v{value.type.count}{value.type.element.intrinsic_name}",
-    )
+    kind = ir.FunctionType(result or value.type, [value.type])
+    suffix = f"v{value.type.count}{value.type.element.intrinsic_name}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), [value])
 
 
