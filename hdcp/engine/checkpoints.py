@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from dask.tokenize import tokenize
 
+from hdcp.engine.archives import read_arrays
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
@@ -104,8 +105,7 @@ def _refusal(directory: Path, cause: str) -> InputError:
 def _load(path: Path) -> Arrays | None:
     """A file that a crash of the machine left damaged counts as unfinished."""
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-            return dict(saved)
+        return read_arrays(path)
     except (OSError, EOFError, ValueError, zipfile.BadZipFile):
         return None
 

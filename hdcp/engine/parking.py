@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from hdcp.engine.archives import read_arrays
 from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.scratch import Scratch
 
@@ -20,8 +21,7 @@ class _Parked(Mapping[str, np.ndarray]):
         np.savez(scratch.file(self._name), allow_pickle=False, **arrays)
 
     def __getitem__(self, key: str) -> np.ndarray:
-        with np.load(self._scratch.file(self._name)) as saved:
-            return saved[key]
+        return read_arrays(self._scratch.file(self._name), [key])[key]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._keys)
@@ -30,5 +30,4 @@ class _Parked(Mapping[str, np.ndarray]):
         return len(self._keys)
 
     def __or__(self, other: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        with np.load(self._scratch.file(self._name)) as saved:
-            return {**saved, **other}
+        return {**read_arrays(self._scratch.file(self._name)), **other}
