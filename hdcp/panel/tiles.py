@@ -8,6 +8,7 @@ import numpy as np
 from hdcp.kernels.cusum import make_trend
 from hdcp.kernels.lanes import LANES
 from hdcp.kernels.packing import add_up, pack, pack_adjacent
+from hdcp.panel.heap import room_in_heap
 from hdcp.panel.screening import Screening
 
 LONGEST = 1024
@@ -68,14 +69,17 @@ def tiles(block: np.ndarray, screening: Screening, times: np.ndarray) -> Iterato
     lanes = np.pad(tested, (0, -len(tested) % LANES), "edge").reshape(-1, LANES) if len(tested) else tested
     centres, scales, counts = screening.mean[lanes], screening.range[lanes], screening.count[lanes].astype(np.float32)
     shortest = counts.min(axis=-1, initial=length).tolist()
-    for row, (centre, scale) in enumerate(zip(centres, scales, strict=True)):
-        columns, lengths = tested[row * LANES : (row + 1) * LANES], counts[row : row + 1]
-        is_gapless = shortest[row] == length
-        if is_gapless and len(columns) == LANES == columns[-1] - columns[0] + 1:
-            values, steps = pack_adjacent(block, columns[0], centre, scale), every_step
-        else:
-            values, steps = pack(block, lanes[row], centre, scale)
-        yield Tile(columns, values, lengths, steps, whole_line if is_gapless else _line(times, steps, lengths), scale)
+    with room_in_heap():
+        for row, (centre, scale) in enumerate(zip(centres, scales, strict=True)):
+            columns, lengths = tested[row * LANES : (row + 1) * LANES], counts[row : row + 1]
+            is_gapless = shortest[row] == length
+            if is_gapless and len(columns) == LANES == columns[-1] - columns[0] + 1:
+                values, steps = pack_adjacent(block, columns[0], centre, scale), every_step
+            else:
+                values, steps = pack(block, lanes[row], centre, scale)
+            yield Tile(
+                columns, values, lengths, steps, whole_line if is_gapless else _line(times, steps, lengths), scale
+            )
 
 
 def for_lanes(values: np.ndarray) -> np.ndarray:
