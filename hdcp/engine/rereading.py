@@ -54,7 +54,7 @@ def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
         task = graph[key].substitute(renamed, key=new_key)
         is_first = not any(dependency in renamed for dependency in graph[key].dependencies)
         if is_first or (only_if_true and isinstance(task, Task)):
-            task = gated(new_key, task, opened)
+            task = gated(new_key, task, opened.key)
         tasks.append(task)
     tasks += [Alias((name, *key[1:]), renamed.get(key, key)) for key in outputs]
     return da.Array(extend(name, tasks + _shared(graph, renamed, outputs), [opened]), name, array.chunks, meta=array)
@@ -70,10 +70,10 @@ def opened_by(gate: Lazy | None) -> Lazy:
     return lazy(_opened, gate)
 
 
-def gated(key: Any, node: GraphNode, opened: Lazy) -> Task:
-    """A copy of `node` that waits for `opened`, and gives None if that is false."""
+def gated(key: Any, node: GraphNode, opened: Any) -> Task:
+    """A copy of `node` that waits for the key `opened`, and gives None if that is false."""
     inputs = tuple(node.dependencies)
-    return Task(key, _Gated(node, inputs), TaskRef(opened.key), *map(TaskRef, inputs))
+    return Task(key, _Gated(node, inputs), TaskRef(opened), *map(TaskRef, inputs))
 
 
 def _can_repeat(node: GraphNode | None) -> bool:

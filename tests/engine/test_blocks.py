@@ -9,6 +9,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client
+from distributed.worker_state_machine import RescheduleEvent
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -93,6 +94,18 @@ def test_a_cluster_reads_maps_once_for_all_passes(small_limits, cluster, tmp_pat
     with Client(cluster), dask.config.set({"distributed.p2p.storage.disk": False}):
         check(SOURCES["maps"]().map_blocks(read, meta=VALUES))
     assert len((tmp_path / "reads").read_text()) == len(VALUES)
+
+
+@pytest.mark.parametrize("source", ["maps", "both"])
+def test_shuffled_blocks_go_straight_to_the_workers_that_hold_them(small_limits, cluster, source):
+    def misplaced(dask_worker):
+        events = dask_worker.state.stimulus_log
+        return {event.key for event in events if isinstance(event, RescheduleEvent)}
+
+    with Client(cluster) as client:
+        before = client.run(misplaced)
+        check(SOURCES[source]())  # Dask fuses the reading with the work in the first pass, and not in the second.
+        assert all(keys <= before[worker] for worker, keys in client.run(misplaced).items())
 
 
 def test_a_graph_built_before_the_client_runs_on_it(small_limits, cluster):
