@@ -29,9 +29,9 @@ class _Placer:
         from distributed import get_worker
         from distributed.utils import sync
 
-        worker, call = get_worker(), {"function": pickle.dumps(_Placer._restrict), "args": pickle.dumps((self, run))}
+        worker, function, args = get_worker(), pickle.dumps(_Placer._restrict), pickle.dumps((self, run))
         # Only a hint: if it fails, the scheduler logs why, and the tasks find their workers the slow way.
-        sync(worker.loop, worker.scheduler.run_function, **call)
+        sync(worker.loop, worker.scheduler.run_function, function=function, args=args)
         return is_open
 
     def _restrict(self, run: int, dask_scheduler: Any) -> None:
