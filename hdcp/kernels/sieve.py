@@ -7,8 +7,23 @@ import numpy as np
 from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, rebuild, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import choose_into, copy_of, cusum_peak, project_out, remove_step
-from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, small_exp, splat, sqrt, store
+from hdcp.kernels.lanes import (
+    Lanes,
+    any_lane,
+    load,
+    log,
+    maximum,
+    minimum,
+    new_tile,
+    small_exp,
+    splat,
+    splat_like,
+    sqrt,
+    store,
+    where,
+)
 from hdcp.kernels.packing import draw_rows, spread_over_lanes
+from hdcp.kernels.running_sums import accumulate, fit_step, new_workspace
 from hdcp.kernels.strips import STRIPS, new_strip, strip_of
 
 SIGNS_PER_WORD = 32
@@ -26,6 +41,7 @@ _MARGIN = 3  # Values on each side of a step. Else an outlier at an end would be
 _CLEAR_STEP = 12.0  # A Wald statistic that noise passes in about one series of fifty.
 _LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
 _PULL_ON_VARIANCE = 0.4
+_LEAST_LEFT = 1 / 64  # Of a sum of squares, for the shortcut by running sums to keep four digits.
 
 
 @subroutine
@@ -115,18 +131,28 @@ class Recipe(NamedTuple):
 
 
 @subroutine
+def _next_innovations(
+    recipe: Recipe, replicate: int, redrawn: bool, signs: np.ndarray, out: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The first three arguments of `rebuild`."""
+    bit = replicate % SIGNS_PER_WORD
+    if redrawn:
+        draw_rows(recipe.innovations, recipe.lengths, recipe.uniforms[replicate], out)
+        return out, signs[:0], bit
+    if bit == 0:
+        spread_over_lanes(recipe.words[replicate // SIGNS_PER_WORD], recipe.steps, signs)
+    return recipe.innovations, signs, bit
+
+
+@subroutine
 def next_replicate(recipe: Recipe, replicate: int, redrawn: bool, signs: np.ndarray, out: np.ndarray) -> Lanes:
     """Fill `out` with a replicate, and return its mean. Call it for rising `replicate`, with the same `signs` tile.
 
     A wild replicate keeps each innovation in its place, and so bursts of variance. A `redrawn` one keeps skewness.
     """
-    length, bit = load(recipe.lengths, 0), replicate % SIGNS_PER_WORD
-    if redrawn:
-        draw_rows(recipe.innovations, recipe.lengths, recipe.uniforms[replicate], out)
-        return rebuild(out, signs[:0], bit, recipe.coefficients, length, out) / length
-    if bit == 0:
-        spread_over_lanes(recipe.words[replicate // SIGNS_PER_WORD], recipe.steps, signs)
-    return rebuild(recipe.innovations, signs, bit, recipe.coefficients, length, out) / length
+    length = load(recipe.lengths, 0)
+    innovations, flips, bit = _next_innovations(recipe, replicate, redrawn, signs, out)
+    return rebuild(innovations, flips, bit, recipe.coefficients, length, out) / length
 
 
 @subroutine
@@ -140,11 +166,23 @@ def _strip_of_recipe(recipe: Recipe, number: int) -> Recipe:
 def _score_strip(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float], scores: np.ndarray) -> None:
     length, order, rows = load(recipe.lengths, 0), len(recipe.coefficients) - 1, len(recipe.innovations)
     series, products, refitted = new_strip(rows), new_strip(order + 1), new_strip(order + 1)
-    signs = new_strip(rows).view(np.uint32)
+    signs, has_shortcut = new_strip(rows).view(np.uint32), order == 1 and len(trend) == 0
+    work = new_workspace(rows * has_shortcut, recipe.lengths)
     for replicate in range(len(scores)):
         for kind in range(2 if recipe.uniforms.shape[1] else 1):
-            mean = next_replicate(recipe, replicate, kind == 1, signs, series)
-            statistic, inflation, _, _ = _studentise(series, mean, length, trend, products, refitted)
+            innovations, flips, bit = _next_innovations(recipe, replicate, kind == 1, signs, series)
+            statistic = inflation = splat_like(length, 0)
+            is_pending = length > 0
+            if has_shortcut:
+                raw = accumulate(innovations, flips, bit, load(recipe.coefficients, 1), length, work)
+                peak = fit_step(work, raw, length, _MARGIN, products)
+                variance, error, long_run = yule_walker(products, order, length, refitted)
+                statistic, inflation = abs(peak) / sqrt(length * long_run), long_run / variance
+                is_pending = ~(error * length > _LEAST_LEFT * raw[0])
+            if any_lane(is_pending):
+                mean = rebuild(innovations, flips, bit, recipe.coefficients, length, series) / length
+                full = _studentise(series, mean, length, trend, products, refitted)
+                statistic, inflation = where(is_pending, full[0], statistic), where(is_pending, full[1], inflation)
             score = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
             store(scores, replicate, maximum(maximum(score, LEAST_SCORE), load(scores, replicate)))
 

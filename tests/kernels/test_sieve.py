@@ -9,7 +9,7 @@ from tests import twins
 
 ONES = np.ones((1, 64), np.float32)
 CASES = pytest.mark.parametrize(
-    ("order", "trend", "gaps"), [(1, False, 0), (2, True, 0), (5, False, 0.2), (4, True, 0.2)]
+    ("order", "trend", "gaps"), [(1, False, 0), (1, False, 0.2), (2, True, 0), (5, False, 0.2), (4, True, 0.2)]
 )
 
 
@@ -40,6 +40,32 @@ def test_replicates_equal_their_twins(order, trend, gaps, redrawn):
             rebuilt = [signal.lfilter([1], polynomial, version) for version in versions]
             expected = max(twins.sieve_score(series, order, times if trend else None) for series in rebuilt)
             assert scores[replicate, lane] == pytest.approx(expected, rel=1e-3)
+
+
+def scores_of_order_one(innovations, coefficient, lengths):
+    """Of two replicates that keep every sign."""
+    coefficients, steps = np.full((2, 64), coefficient, np.float32), np.zeros(innovations.shape, np.int32)
+    words, draws = np.zeros((1, len(innovations)), np.uint32), np.zeros((2, 0), np.float32)
+    recipe = sieve.Recipe(coefficients, innovations, lengths, steps, words, draws)
+    return sieve.replicate_scores(recipe, innovations[:0], (0.0, 0.0))[0]
+
+
+@pytest.mark.parametrize(("level", "step", "coefficient"), [(0, 0, 0.99), (0, 3, -0.9), (0, 1000, 0), (20, 0, 0)])
+def test_order_one_keeps_its_digits_where_the_fit_leaves_little(level, step, coefficient):
+    rng = np.random.default_rng(5)
+    lengths = np.linspace(12, 400, 64).round().astype(np.float32)[None]
+    is_early = np.arange(400)[:, None] < lengths // 3
+    innovations = (rng.standard_normal((400, 64)) + level + step * is_early).astype(np.float32)
+    series = signal.lfilter([1], [1, -coefficient], innovations.astype(float), axis=0)
+    expected = [twins.sieve_score(series[: int(length), lane], 1, None) for lane, length in enumerate(lengths[0])]
+    np.testing.assert_allclose(scores_of_order_one(innovations, coefficient, lengths), expected, rtol=5e-3)
+
+
+def test_a_lane_that_needs_its_residuals_leaves_the_other_lanes_as_they_are():
+    innovations, lengths = np.random.default_rng(6).standard_normal((100, 64), np.float32), 100 * ONES
+    alone = scores_of_order_one(innovations, 0.3, lengths)
+    innovations[:40, 0] += 1000
+    np.testing.assert_array_equal(scores_of_order_one(innovations, 0.3, lengths)[1:], alone[1:])
 
 
 def test_the_filter_rebuilds_the_series_and_is_nearly_unbiased():
