@@ -6,7 +6,7 @@ Blocks lie on the shared time axis, so these tiles keep their gaps in place, as 
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, load, maximum, new_tile, splat_like, store
+from hdcp.kernels.lanes import Lanes, load, new_tile, raise_peak, splat_like, store
 from hdcp.kernels.strips import STRIPS, strip_of
 from hdcp.kernels.vectors import HAS_AVX512
 
@@ -55,7 +55,7 @@ def _peaks(
             else:
                 cusum_one += one[block] * value - total_one
                 cusum_two += two[block] * value - total_two
-            peak_one, peak_two = maximum(abs(cusum_one), peak_one), maximum(abs(cusum_two), peak_two)
+            peak_one, peak_two = raise_peak(peak_one, cusum_one), raise_peak(peak_two, cusum_two)
     return peak_one, peak_two if _IN_PAIRS else peak_one
 
 

@@ -141,6 +141,19 @@ def maximum(typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def raise_peak(typing: Any, peak: Any, value: Any) -> Any:
+    """`maximum(abs(value), peak)`, for a `peak` that is not negative."""
+
+    def emit(builder: Any, old: Any, new: Any) -> Any:
+        if vectors.HAS_VRANGE:
+            return vectors.larger_magnitude(builder, old, new)
+        size = call_llvm(builder, "fabs", new)
+        return builder.select(builder.fcmp_ordered(">", size, old), size, old)
+
+    return lanewise(emit, peak, value)
+
+
+@intrinsic
 def minimum(typing: Any, first: Any, second: Any) -> Any:
     """The smaller value; `second` if either is NaN."""
     return lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), first, second)

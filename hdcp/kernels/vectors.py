@@ -4,21 +4,23 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 64
 
-_FEATURES = vars(config)["CPU_FEATURES"]
-HAS_AVX512 = "+avx512f" in (binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES)
+_CHOSEN = vars(config)["CPU_FEATURES"]
+_FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
+HAS_AVX512, HAS_VRANGE = "+avx512f" in _FEATURES, "+avx512dq" in _FEATURES
 
 STRIP = LANES if HAS_AVX512 else LANES // 4
 """AVX2 and NEON have a quarter of AVX-512's room in registers."""
 
 INT, FLOAT = ir.IntType(32), ir.FloatType()
 _FUSE = ("contract",)
+_REGISTER, _UNSIGNED_LARGER, _USUAL_ROUNDING = 16, 0b1011, 4  # Of VRANGEPS.
 
 
 class _VectorType(types.Type):
@@ -78,6 +80,24 @@ def call_llvm(builder: Any, name: str, value: Any, result: Any = None) -> Any:
     kind = ir.FunctionType(result or value.type, [value.type])
     suffix = f"v{value.type.count}{value.type.element.intrinsic_name}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), [value])
+
+
+def larger_magnitude(builder: Any, first: Any, second: Any) -> Any:
+    """By VRANGEPS, which LLVM does not choose by itself, and offers for one register at a time."""
+    register, mask = ir.VectorType(FLOAT, _REGISTER), ir.IntType(_REGISTER)
+    kind = ir.FunctionType(register, [register, register, INT, register, mask, INT])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.mask.range.ps.512")
+
+    def pick(low: Any, high: Any, start: int, count: int) -> Any:
+        return builder.shuffle_vector(low, high, ir.VectorType(INT, count)(list(range(start, start + count))))
+
+    parts = []
+    for start in range(0, first.type.count, _REGISTER):
+        x, y = (pick(value, value, start, _REGISTER) for value in (first, second))
+        parts.append(builder.call(function, [x, y, INT(_UNSIGNED_LARGER), x, mask(-1), INT(_USUAL_ROUNDING)]))
+    while len(parts) > 1:
+        parts = [pick(low, high, 0, 2 * low.type.count) for low, high in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
 
 
 def _define_binary(operation: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:

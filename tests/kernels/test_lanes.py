@@ -28,6 +28,13 @@ def test_arithmetic_and_masks_follow_numpy():
     np.testing.assert_allclose(run(formula, x, y), np.maximum(chosen, -1) - np.minimum(abs(y), 0.7), atol=1e-6)
 
 
+def test_a_peak_rises_to_the_size_of_a_value_and_ignores_nan():
+    peaks, values = np.random.default_rng(1).standard_normal((2, LANES)).astype(np.float32)
+    values[::7] = np.nan
+    found = run(lambda peak, value: lanes.raise_peak(peak, value), abs(peaks), values)
+    np.testing.assert_array_equal(found, np.fmax(abs(peaks), abs(values)))
+
+
 def test_any_lane_sees_each_single_lane():
     @numba.njit
     def rows_with_a_positive_value(tile):
