@@ -51,6 +51,7 @@ def main() -> None:
         "sieve": partial(hdcp.mean_change, panel),
         "sieve, 20% gaps": partial(hdcp.mean_change, np.where(rng.random(panel.shape) < 0.2, np.nan, panel)),
         "sieve, monthly dates": partial(hdcp.mean_change, scenarios.monthly(panel)),
+        "sieve, order 2": partial(hdcp.mean_change, panel, method=hdcp.methods.Sieve(order=2)),
         "sieve, trend": partial(hdcp.mean_change, panel, trend=True),
         "sieve, rain": partial(hdcp.mean_change, scenarios.monthly(rain)),
         "sieve, slow noise": partial(hdcp.mean_change, slow),
