@@ -7,7 +7,7 @@ import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import Lanes, load, new_tile, raise_peak, splat_like, store
-from hdcp.kernels.strips import STRIPS, strip_of
+from hdcp.kernels.strips import STRIPS, new_strip, strip_of
 from hdcp.kernels.vectors import HAS_AVX512
 
 _IN_PAIRS = HAS_AVX512
@@ -15,12 +15,18 @@ _IN_PAIRS = HAS_AVX512
 
 
 @subroutine
-def _totals(sums: np.ndarray, squares: np.ndarray, multipliers: np.ndarray, weights: np.ndarray) -> tuple[Lanes, Lanes]:
-    total, variance = splat_like(sums, 0), splat_like(sums, 1e-20)
-    for block in range(len(sums)):
-        total += multipliers[block] * load(sums, block)
-        variance += weights[block] * load(squares, block)
-    return total, variance
+def _weighted_sums(factors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`factors @ rows`. Done for all replicates in one go, it finds `rows` in the nearest cache."""
+    out = new_strip(len(factors), False)
+    for one in range(0, len(factors), 2):
+        two = min(one + 1, len(factors) - 1)
+        sum_one = sum_two = splat_like(rows, 0)
+        for block in range(len(rows)):
+            sum_one += factors[one, block] * load(rows, block)
+            sum_two += factors[two, block] * load(rows, block)
+        store(out, one, sum_one)
+        store(out, two, sum_two)
+    return out
 
 
 @subroutine
@@ -44,6 +50,8 @@ def _peaks(
     """The largest CUSUM for the multipliers `one` and `two`. Unless `_IN_PAIRS`, the compiler drops `two`."""
     total_one, total_two = totals
     cusum_one = cusum_two = peak_one = peak_two = zero = splat_like(values, 0)
+    # A one that the compiler cannot see. It moves an addition to the FMA units, since the adders are the busier.
+    unit = one[0] * np.float32(0) + np.float32(1)
     # Two stretches, where a test at each step would push a sum out of the registers.
     for start, stop in ((0, max(edge - 1, 0)), (max(edge - 1, 0), len(values) - edge)):
         peak_one = peak_two = zero
@@ -54,7 +62,7 @@ def _peaks(
                 cusum_two += two[block] * value - total_two * load(shares, t)
             else:
                 cusum_one += one[block] * value - total_one
-                cusum_two += two[block] * value - total_two
+                cusum_two += unit * (two[block] * value - total_two)
             peak_one, peak_two = raise_peak(peak_one, cusum_one), raise_peak(peak_two, cusum_two)
     return peak_one, peak_two if _IN_PAIRS else peak_one
 
@@ -94,15 +102,12 @@ def replicate_squares(
     share = np.float32(1 if len(shares) else 1 / len(values))
     for number in range(STRIPS):
         series, own_shares, own_out = strip_of(values, number), strip_of(shares, number), strip_of(out, number)
-        own_sums, own_squares = strip_of(sums, number), strip_of(squares, number)
+        totals = _weighted_sums(multipliers, strip_of(sums, number))
+        variances = _weighted_sums(weights, strip_of(squares, number))
         for one in range(0, count, 1 + _IN_PAIRS):
             two = min(one + _IN_PAIRS, count - 1)
-            total_one, variance_one = _totals(own_sums, own_squares, multipliers[one], weights[one])
-            total_two, variance_two = total_one, variance_one
-            if _IN_PAIRS:
-                total_two, variance_two = _totals(own_sums, own_squares, multipliers[two], weights[two])
-            totals = total_one * share, total_two * share
-            peak_one, peak_two = _peaks(series, own_shares, block_of, edge, multipliers[one], multipliers[two], totals)
-            store(own_out, one, peak_one * peak_one / variance_one)
-            store(own_out, two, peak_two * peak_two / variance_two)
+            drifts = load(totals, one) * share, load(totals, two) * share
+            peak_one, peak_two = _peaks(series, own_shares, block_of, edge, multipliers[one], multipliers[two], drifts)
+            store(own_out, one, peak_one * peak_one / (load(variances, one) + 1e-20))
+            store(own_out, two, peak_two * peak_two / (load(variances, two) + 1e-20))
     return out

@@ -88,7 +88,8 @@ class BlockBootstrap(_SplitCusum, Bootstrap):
                 values = filtered(centred, shares, np.take_along_axis(tile.steps, split, axis=0)[0], size)
             scaling = values if isinstance(self.method, methods.BlockFiltered) else centred
             squares = replicate_squares(values, scaling, shares, size, edge, *multipliers)
-            add_scores(record, replicates, np.float32(GAIN) * squares, np.full(tile.width, GROUPS - 1))
+            squares *= GAIN
+            add_scores(record, replicates, squares, np.full(tile.width, GROUPS - 1))
         return record
 
 

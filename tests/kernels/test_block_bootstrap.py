@@ -48,3 +48,12 @@ def test_replicates_equal_formula_4_4(draw, edge, gaps):
             variance = xi**2 @ (scaling[:, lane] @ member)[pi] ** 2
             expected = np.max(cusum[max(edge - 1, 0) : n - edge] ** 2) / variance
             assert found[replicate, lane] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_replicate_does_not_depend_on_its_place_in_the_batch():
+    values = twins.tile_of(twins.red_noise(0, 43, 64)).values
+    from_first, from_second = (
+        replicate_squares(values, values, values[:0], 5, 2, *block_multipliers("multiplier", 0, range(first, 8), 9))
+        for first in (0, 1)
+    )
+    np.testing.assert_array_equal(from_first[1:], from_second)
