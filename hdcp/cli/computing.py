@@ -12,7 +12,7 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 
-from hdcp.cli.memory import WORKER_ENVIRONMENT, return_large_arrays
+from hdcp.cli.memory import WORKER_ENVIRONMENT, return_large_arrays, skip_last_collection
 from hdcp.cli.progress import cluster_progress, local_progress
 from hdcp.engine.checkpoints import checkpoint
 from hdcp.engine.running import PROCESS_BYTES, active_client
@@ -69,6 +69,7 @@ class Computing:
     def session(self) -> Iterator[None]:
         """Call analyses, and use their results, within this."""
         return_large_arrays()
+        skip_last_collection()
         with self._resources as resources:
             if self.checkpoint and not self.dry_run:
                 resources.enter_context(checkpoint(self.checkpoint))
@@ -78,7 +79,8 @@ class Computing:
             elif self.workers or self.memory_limit:
                 resources.enter_context(dask.config.set(_LOCAL_CLUSTER))
                 resources.enter_context(sharing_a_disk())
-                resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
+                client = resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
+                client.run(skip_last_collection)
             yield
 
     def progress(self) -> contextlib.AbstractContextManager[None]:
