@@ -70,9 +70,10 @@ def table(shapes: list[tuple[int, int, int]], *options: str) -> None:
 
 
 def memory() -> None:
-    table([(800, 1000, 1000), (3200, 1000, 1000), (800, 2000, 2000)], "--n-resamples", "39")
+    shapes = [(800, 1000, 1000), (3200, 1000, 1000), (800, 2000, 2000)]
+    table(shapes, "--n-resamples", "39")
     print("\nwith --workers 2 --memory-limit 1GB\n")
-    table([(800, 1000, 1000)], "--n-resamples", "39", "--workers", "2", "--memory-limit", "1GB")
+    table(shapes, "--n-resamples", "39", "--workers", "2", "--memory-limit", "1GB")
 
 
 def scaling() -> None:
