@@ -80,7 +80,7 @@ class Computing:
                 resources.enter_context(dask.config.set(_LOCAL_CLUSTER))
                 resources.enter_context(sharing_a_disk())
                 client = resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
-                client.run(skip_last_collection)
+                client.run(skip_last_collection, on_error="ignore")  # A worker that dies now is restarted.
             yield
 
     def progress(self) -> contextlib.AbstractContextManager[None]:
