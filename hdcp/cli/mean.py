@@ -18,7 +18,9 @@ _model = options.together(
 
 @click.command()
 @options.analysis(
-    options.method("sieve", "gumbel", "kolmogorov", "parametric", "block_filtered", "block_adaptive", "block_naive"),
+    options.method(
+        "mixture", "sieve", "gumbel", "kolmogorov", "parametric", "block_filtered", "block_adaptive", "block_naive"
+    ),
     _model,
 )
 def mean(**given: Any) -> None:

@@ -17,11 +17,11 @@ from hdcp.covariance.procedure import Procedure
 from hdcp.errors import InputError
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.covariance import CovarianceAsymptotic, CovarianceBootstrap
+from hdcp.noise.cycle import find_season
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, Panel, as_panel
 from hdcp.panel.results import attributes
 from hdcp.panel.screening import FEWEST_VALUES
-from hdcp.panel.season import find_season
 from hdcp.stats.bridges import Weighting
 
 METHODS: tuple[type[Method], ...] = (CovarianceBootstrap, CovarianceAsymptotic)

@@ -5,8 +5,8 @@ What happened in one year only must not pass for a cycle: that would hide a cris
 
 import numpy as np
 
+from hdcp.noise.cycle import Season
 from hdcp.panel.screening import screen
-from hdcp.panel.season import Season
 from hdcp.status import Status
 
 _MOST_PARTS, _MOST_FREE_PHASES = 12, 60

@@ -12,8 +12,8 @@ from hdcp.covariance.vectors import DIM, as_vectors
 from hdcp.engine.blocks import Array
 from hdcp.engine.graph import Lazy
 from hdcp.errors import InputError
+from hdcp.noise.cycle import Season
 from hdcp.panel.inputs import Panel
-from hdcp.panel.season import Season
 from hdcp.panel.weights import read_weights
 from hdcp.stats.draws import normals, uniforms
 

@@ -11,9 +11,9 @@ from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays, added, side_by_side
 from hdcp.errors import InputError
+from hdcp.noise.cycle import FEWEST_CYCLES, Season
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import screen
-from hdcp.panel.season import FEWEST_CYCLES, Season
 from hdcp.stats.principal import compress, leading_vectors, normalised, sparse_directions
 
 GATHERED_VALUES = 8_000_000

@@ -18,9 +18,9 @@ def fit_means(values: np.ndarray, times: np.ndarray, trend: bool) -> tuple[np.nd
     """
     screening, fitted, moves = screen(values), np.zeros(values.shape), np.zeros(values.shape[1], bool)
     for tile in tiles(values, screening, times):
-        search = np.ones_like(tile.lengths), np.maximum(tile.lengths // 50, 3), _MOST_STEPS
+        search = np.maximum(tile.lengths // 50, 3), _MOST_STEPS
         flat, sloping = (
-            segmentation.observe(tile.values, tile.lengths, tile.trend(with_line), _ORDER, *search)[3]
+            segmentation.find_breaks(tile.values, tile.lengths, tile.trend(with_line), _ORDER, *search)[0]
             for with_line in (trend, True)
         )
         for lane, column in enumerate(tile.columns):

@@ -7,8 +7,8 @@ import numpy as np
 from hdcp.covariance.cycles import remove_cycle, seasonal_spread
 from hdcp.covariance.means import fit_line, fit_means
 from hdcp.covariance.projecting import Projected
+from hdcp.noise.cycle import Season
 from hdcp.panel.screening import screen
-from hdcp.panel.season import Season
 from hdcp.status import Status
 
 _NOTHING_LEFT = 1e-6  # Of a series' spread. The cycle is removed in float32.

@@ -14,9 +14,9 @@ from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, added, stacked
 from hdcp.engine.slabs import Slabs
 from hdcp.kernels.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
+from hdcp.noise.cycle import Season
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import first_fault
-from hdcp.panel.season import Season
 from hdcp.status import Status
 
 _STRIP_VALUES = 2**16  # As float64, a strip stays in cache.

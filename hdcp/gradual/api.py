@@ -21,11 +21,11 @@ from hdcp.gradual.procedure import SIDES, Procedure
 from hdcp.gradual.record import Record, make_record
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.gradual import Multiplier, Smoothing
+from hdcp.noise.cycle import find_season
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.results import attributes
 from hdcp.panel.screening import FEWEST_VALUES
-from hdcp.panel.season import find_season
 
 METHODS: tuple[type[Smoothing], ...] = (methods.Band, methods.Extremal, methods.ExtremalOverlapping)
 _NARROWEST_WINDOW = 4  # In steps. With fewer the smoother all but interpolates.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.gradual.runs import mean_of_runs
+from hdcp.noise.cycle import Season
 from hdcp.panel.screening import Screening, screen
-from hdcp.panel.season import Season
 from hdcp.panel.tiles import LONGEST, Tile, tiles
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status

@@ -5,7 +5,6 @@ import numpy as np
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.cusum import copy_of, step_norm
 from hdcp.kernels.lanes import LANES, Lanes, load, maximum, minimum, new_tile, splat, sqrt, store, where
-from hdcp.kernels.sieve import DOF, LONG_RUN
 from hdcp.kernels.steps import enclosing, fit_steps
 
 
@@ -48,9 +47,14 @@ def _scan(
 
 @kernel
 def relocate(
-    values: np.ndarray, lengths: np.ndarray, trend: np.ndarray, breaks: np.ndarray, margins: np.ndarray
+    values: np.ndarray,
+    lengths: np.ndarray,
+    trend: np.ndarray,
+    breaks: np.ndarray,
+    margins: np.ndarray,
+    reach: np.ndarray,
 ) -> None:
-    """Move each of `breaks`, in turn and in place, to its least-squares place between its neighbours.
+    """Move each of `breaks`, in turn and in place, to its least-squares place between its neighbours, within `reach`.
 
     Only places where the CUSUM has half its largest size compete. A true step is always among them, and an outlier
     near an end is not.
@@ -60,12 +64,13 @@ def relocate(
         residuals, direction, start, end = _without_step(values, lengths, trend, breaks, row)
         height, best, split, cusum = splat(0), splat(0), load(breaks, row), splat(0)
         _scan(residuals, direction, start, end, split, gains)
+        low, high = maximum(start + margin, split - load(reach, 0)), minimum(end - margin, split + load(reach, 0))
         for t in range(len(values)):
-            height = maximum(where(minimum(t - start, end - t) >= margin, abs(cusum), 0), height)
+            height = maximum(where((low <= t) & (high >= t), abs(cusum), 0), height)
             cusum += load(residuals, t)
         cusum = splat(0)
         for t in range(len(values)):
-            gain = where((abs(cusum) >= 0.5 * height) & (minimum(t - start, end - t) >= margin), load(gains, t), 0)
+            gain = where((abs(cusum) >= 0.5 * height) & (low <= t) & (high >= t), load(gains, t), 0)
             split, best = where(gain > best, t, split), maximum(gain, best)
             cusum += load(residuals, t)
         store(breaks, row, where(load(breaks, row) > 0, split, 0))
@@ -79,18 +84,17 @@ def measure(
     trend: np.ndarray,
     steps: np.ndarray,
     breaks: np.ndarray,
-    figures: np.ndarray,
+    long_runs: np.ndarray,
     tolerance: float,
 ) -> np.ndarray:
     """(5, change, lane): the time step after each break and the ends of its interval; its size and standard error.
 
     The interval spans the places where the sum of squares is within `tolerance` variances of its least. That variance
-    is the long-run one of `figures`, or the plain one if it is larger. The size is that in `measured`, unless this
+    is the long-run one, or the plain one if it is larger. The size is that in `measured`, unless this
     is empty. All is NaN where there is no break.
     """
     out, gains = np.empty((5, len(breaks), LANES), np.float32), new_tile(len(tested), False)
-    # The allowance covers the bias and the error of the long-run variance.
-    long_run = load(figures, LONG_RUN) * (1 + 4 / maximum(load(figures, DOF), 1))
+    long_run = load(long_runs, 0)
     for row in range(len(breaks)):
         residuals, direction, start, end = _without_step(tested, lengths, trend, breaks, row)
         split, best = load(breaks, row), splat(0)

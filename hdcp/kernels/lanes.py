@@ -1,8 +1,8 @@
 """A SIMD value for numba: one float32 for each of `LANES` components.
 
 A kernel is written as if for one series, and runs on a tile of series at once. A *tile* is a C-ordered float32 array
-of shape (rows, LANES). Numba's own vectoriser keeps running sums in memory; these values stay in registers. No
-operation mixes lanes, so a component's result does not depend on its neighbours in the tile.
+of shape (rows, LANES). Numba's own vectoriser keeps running sums in memory; these values stay in registers. Only
+`sum_of_lanes` and `largest_lane` mix lanes, so a component's result does not depend on its neighbours in the tile.
 
 All of this also works on the narrower views of `strips.py`, except `splat` and `new_tile`.
 
@@ -199,6 +199,51 @@ def small_exp(value: Lanes) -> Lanes:
     z = value * 0.25
     quarter = 1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120)))))
     return (quarter * quarter) * (quarter * quarter)
+
+
+@intrinsic
+def _power_of_two(typing: Any, exponent: Any) -> Any:
+    """2**exponent, for whole numbers from -126 to 127."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        whole = builder.fptosi(value, ir.VectorType(INT, exponent.width))
+        biased = builder.add(whole, spread(builder, INT(127), exponent.width))
+        return builder.bitcast(builder.shl(biased, spread(builder, INT(23), exponent.width)), value.type)
+
+    return lanewise(emit, exponent)
+
+
+@subroutine
+def exp(value: Lanes) -> Lanes:
+    """The exponential of values up to 80, to five digits. Below -40 it is that of -40."""
+    value = maximum(value, -40)
+    exponent = floor(value * np.log2(np.e) + 0.5)
+    z = value - exponent * np.log(2.0)
+    return _power_of_two(exponent) * (1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120))))))
+
+
+def _folded(builder: Any, value: Any, join: Any) -> Any:
+    """Join the halves of a value until one number is left."""
+    while (half := value.type.count // 2) > 0:
+        places = (ir.VectorType(INT, half)(list(range(start, start + half))) for start in (0, half))
+        value = join(*(builder.shuffle_vector(value, value, each) for each in places))
+    return builder.extract_element(value, INT(0))
+
+
+@intrinsic
+def sum_of_lanes(typing: Any, value: Any) -> Any:
+    """For kernels whose lanes all belong to one series."""
+    return types.float32(value), lowered(lambda b, x: _folded(b, x, b.fadd))
+
+
+@intrinsic
+def largest_lane(typing: Any, value: Any) -> Any:
+    """For kernels whose lanes all belong to one series."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        return _folded(builder, lanes, lambda x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+
+    return types.float32(value), lowered(emit)
 
 
 @subroutine

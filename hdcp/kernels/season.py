@@ -131,6 +131,12 @@ def _fit_cycle(strip: _Strip, phases: np.ndarray, offsets: np.ndarray, counts: n
 
 
 @subroutine
+def _factor(share: float, count: float, size: float) -> float:
+    """1 over the relative spread of a season that has `count` of the `size` values, and a `share` of their squares."""
+    return np.sqrt((count + _PRIOR_COUNT) / (share * size + _PRIOR_COUNT))
+
+
+@subroutine
 def _scale(anomalies: np.ndarray, strip: _Strip, phases: np.ndarray, seasons: np.ndarray) -> None:
     """Remove the line if asked, and divide by each season's standard deviation, in place.
 
@@ -151,8 +157,7 @@ def _scale(anomalies: np.ndarray, strip: _Strip, phases: np.ndarray, seasons: np
         for group in range(groups):
             total += squares[group, j]
         for group in range(groups):
-            expected = squares[group, j] / total * sizes[j]
-            squares[group, j] = np.sqrt((counts[group, j] + _PRIOR_COUNT) / (expected + _PRIOR_COUNT))
+            squares[group, j] = _factor(squares[group, j] / total, counts[group, j], sizes[j])
     for t in range(len(anomalies)):
         factor = squares[seasons[phases[t]]]
         for j in range(width):
@@ -217,6 +222,24 @@ def remove_cycle(
         _scale(rest, strip, phases, seasons)
         _write_strip(rest, strip, first, scaled)
     return spent, largest
+
+
+@kernel
+def scale_residuals(residuals: np.ndarray, lengths: np.ndarray, steps: np.ndarray, seasons: np.ndarray) -> np.ndarray:
+    """A tile's residuals over their season's relative spread. `seasons` has that of each time step."""
+    scaled, squares, counts = np.zeros_like(residuals), np.empty(seasons.max() + 1), np.empty(seasons.max() + 1)
+    for lane in range(LANES):
+        length, total = int(lengths[0, lane]), 1e-300
+        squares.fill(0.0)
+        counts.fill(0.0)
+        for t in range(length):
+            season, square = seasons[steps[t, lane]], float(residuals[t, lane]) ** 2
+            squares[season], counts[season], total = squares[season] + square, counts[season] + 1, total + square
+        for season in range(len(squares)):
+            squares[season] = _factor(squares[season] / total, counts[season], length)
+        for t in range(length):
+            scaled[t, lane] = residuals[t, lane] * squares[seasons[steps[t, lane]]]
+    return scaled
 
 
 @kernel

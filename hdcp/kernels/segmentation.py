@@ -1,4 +1,4 @@
-"""Seeded binary segmentation of a tile, on the data and on replicates.
+"""Seeded binary segmentation of a tile.
 
 Steps are added one at a time. Each model is scored by its likelihood ratio against no change, with the
 autoregression refitted, less a penalty for each step after the first.
@@ -6,18 +6,16 @@ autoregression refitted, less a penalty for each step after the first.
 
 import numpy as np
 
-from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import choose_into, copy_into, copy_of, normalise, project_out
+from hdcp.kernels.cusum import copy_into, copy_of, normalise, project_out
 from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, store, where
-from hdcp.kernels.sieve import LEAST_SCORE, LONG_RUN, Recipe, next_replicate
-from hdcp.kernels.steps import best_break, fit_steps, forecast_error, remove_break
+from hdcp.kernels.steps import best_break, forecast_error, remove_break
 
 _START, _END, _SPLIT, _GAIN = range(4)
 
 
 @subroutine
-def step_penalty(length: Lanes) -> Lanes:
+def _step_penalty(length: Lanes) -> Lanes:
     """The likelihood ratio that a further step must bring. Noise brings it in about one series of a hundred."""
     return 9 + log(length)
 
@@ -73,23 +71,18 @@ def _next_break(
     return split
 
 
-@subroutine
-def _segment(
-    series: np.ndarray,
-    length: Lanes,
-    trend: np.ndarray,
-    order: int,
-    margins: np.ndarray,
-    breaks: np.ndarray,
-    retained: Lanes,
-) -> Lanes:
-    """Fill `breaks` with the best model of one step or more, and return its score. Uses up the centred `series`."""
+@kernel
+def find_breaks(
+    values: np.ndarray, lengths: np.ndarray, trend: np.ndarray, order: int, margins: np.ndarray, max_changes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The breaks of the best model of one step or more, in the order of their finding; and a row with its score."""
+    length, series, breaks, scores = load(lengths, 0), copy_of(values), new_tile(max_changes), new_tile(1)
     products, coefficients = new_tile(order + 1), new_tile(order + 1)
     project_out(series, trend)
     unchanged = log(forecast_error(series, length, products, coefficients))
     candidates = _scan_intervals(series, length, margins)
     slope, direction = copy_of(trend), copy_of(trend)
-    score, size = splat(LEAST_SCORE), splat(1)
+    score, size = splat(-np.inf), splat(1)
     for row in range(len(breaks)):
         store(breaks, row, _next_break(candidates, series, breaks, row, length, load(margins, 0)))
         remove_break(series, breaks, row, length)
@@ -98,68 +91,9 @@ def _segment(
         normalise(direction, length)
         project_out(series, direction)
         ratio = length * (unchanged - log(forecast_error(series, length, products, coefficients)))
-        penalised = retained * ratio - row * step_penalty(length)
+        penalised = ratio - row * _step_penalty(length)
         score, size = maximum(penalised, score), where(penalised > score, row + 1, size)
     for row in range(len(breaks)):
         store(breaks, row, where(size > row, load(breaks, row), 0))
-    return score
-
-
-@kernel
-def observe(
-    values: np.ndarray,
-    lengths: np.ndarray,
-    trend: np.ndarray,
-    order: int,
-    retained: np.ndarray,
-    margins: np.ndarray,
-    max_changes: int,
-) -> tuple[np.ndarray, ...]:
-    """As `sieve.observe`, with the score as the statistic."""
-    length, breaks = load(lengths, 0), new_tile(max_changes)
-    score = _segment(copy_of(values), length, trend, order, margins, breaks, load(retained, 0))
-    residuals, noise = fit_steps(values, lengths, trend, breaks)[0], copy_of(values)
-    products, figures = new_tile(order + 1), new_tile(LONG_RUN + 1)
-    lag_products(residuals, order, products, 0)
-    variance, _, long_run = yule_walker(products, order, length, new_tile(order + 1))
-    dof = degrees_of_freedom(length, order, long_run / variance)
-    for row, figure in enumerate((score, score, dof, splat(1), long_run)):
-        store(figures, row, figure)
-    project_out(noise, trend)
-    choose_into(noise, score > 2 * step_penalty(length), residuals)  # Clear even as the largest of many.
-    return figures, residuals, noise, breaks
-
-
-@kernel
-def prune(values: np.ndarray, lengths: np.ndarray, trend: np.ndarray, order: int, breaks: np.ndarray) -> None:
-    """Drop, in place, the breaks that later ones have made needless. One always stays."""
-    length, products, coefficients = load(lengths, 0), new_tile(order + 1), new_tile(order + 1)
-    for row in range(len(breaks)):
-        split, others = load(breaks, row), splat(0)
-        kept = forecast_error(fit_steps(values, lengths, trend, breaks)[0], length, products, coefficients)
-        store(breaks, row, 0)
-        dropped = forecast_error(fit_steps(values, lengths, trend, breaks)[0], length, products, coefficients)
-        for other in range(len(breaks)):
-            others += load(breaks, other)
-        # Half the penalty: one edge of a pulse may lean on the other.
-        needed = (length * log(dropped / kept) > 0.5 * step_penalty(length)) | (others == 0)
-        store(breaks, row, where(needed, split, 0))
-
-
-@kernel
-def replicate_scores(recipe: Recipe, trend: np.ndarray, margins: np.ndarray, max_changes: int) -> np.ndarray:
-    """The larger score of each wild replicate and its redrawn twin.
-
-    Short segments are sensitive both to bursts of variance and to skewness, even of a single series.
-    """
-    length, order, rows = load(recipe.lengths, 0), len(recipe.coefficients) - 1, len(recipe.innovations)
-    series, breaks, scores = new_tile(rows), new_tile(max_changes), new_tile(len(recipe.uniforms))
-    signs = new_tile(rows).view(np.uint32)
-    for replicate in range(len(scores)):
-        for kind in range(2):
-            mean = next_replicate(recipe, replicate, kind == 1, signs, series)
-            for t in range(rows):
-                store(series, t, where(length > t, load(series, t) - mean, 0))
-            score = _segment(series, length, trend, order, margins, breaks, splat(1))
-            store(scores, replicate, maximum(score, load(scores, replicate)))
-    return scores
+    store(scores, 0, score)
+    return breaks, scores

@@ -1,61 +1,28 @@
-"""The sieve's studentised CUSUM, on the data and on wild replicates."""
+"""Replicates from fitted autoregressions, and the scale on which their statistics are compared."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, rebuild, yule_walker
-from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import choose_into, copy_of, cusum_peak, project_out, remove_step
+from hdcp.kernels.autoregression import degrees_of_freedom, rebuild
+from hdcp.kernels.compiler import subroutine
 from hdcp.kernels.lanes import (
     Lanes,
-    any_lane,
     load,
     log,
     maximum,
     minimum,
-    new_tile,
     small_exp,
-    splat,
-    splat_like,
-    sqrt,
-    store,
-    where,
 )
 from hdcp.kernels.packing import draw_rows, spread_over_lanes
-from hdcp.kernels.running_sums import accumulate, fit_step, new_workspace
-from hdcp.kernels.strips import STRIPS, new_strip, strip_of
 
 SIGNS_PER_WORD = 32
 
 # The squared statistic times these is about chi-squared in its tail. Removing a trend shrinks the CUSUM.
 GAIN, _GAIN_WITH_TREND = 4.0, 10.0
 
-FIGURES = STATISTIC, SCORE, DOF, SCORE_GAIN, LONG_RUN = range(5)
-"""The rows in which a test reports on a tile. score = dof * log(1 + gain * statistic**2 / dof)."""
-
-LEAST_SCORE = 1.0
-"""Lower scores count as this. Else the rounding errors of a series without noise could beat their replicates."""
-
-_MARGIN = 3  # Values on each side of a step. Else an outlier at an end would be a step that leaves no noise.
-_CLEAR_STEP = 12.0  # A Wald statistic that noise passes in about one series of fifty.
 _LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
 _PULL_ON_VARIANCE = 0.4
-_LEAST_LEFT = 1 / 64  # Of a sum of squares, for the shortcut by running sums to keep four digits.
-
-
-@subroutine
-def _studentise(
-    series: np.ndarray, mean: Lanes, length: Lanes, trend: np.ndarray, products: np.ndarray, coefficients: np.ndarray
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The statistic, long-run variance over variance, and the step's Wald statistic and place. Leaves the residuals."""
-    order = len(products) - 1
-    project_out(series, trend)
-    peak, split = cusum_peak(series, mean, length, _MARGIN)
-    norm = remove_step(series, mean, length, trend, peak, split, products)
-    lag_products(series, order, products, 2)
-    variance, _, long_run = yule_walker(products, order, length, coefficients)
-    return abs(peak) / sqrt(length * long_run), long_run / variance, peak * peak / (norm * long_run), split
 
 
 @subroutine
@@ -77,44 +44,6 @@ def common_score(
     dof = degrees_of_freedom(length, order, inflation * small_exp(move))
     gain = (_GAIN_WITH_TREND if with_trend else GAIN) * small_exp(-_PULL_ON_VARIANCE * move)
     return dof * log(1 + gain * statistic * statistic / dof), dof, gain
-
-
-@kernel
-def observe(
-    values: np.ndarray,
-    lengths: np.ndarray,
-    trend: np.ndarray,
-    order: int,
-    retained: np.ndarray,
-    pooling: tuple[float, float],
-) -> tuple[np.ndarray, ...]:
-    """Test a centred tile, which has kept the share `retained` of its noise variance.
-
-    Returns
-    -------
-    figures
-        The rows `FIGURES`.
-    residuals
-        After the best step.
-    noise
-        What the bootstrap imitates: the residuals where the step is clear, else the series. Removing a step that
-        is only noise would make the replicates less persistent than the data.
-    breaks
-        The number of values before the step.
-    """
-    length, residuals, noise = load(lengths, 0), copy_of(values), copy_of(values)
-    products, figures, breaks = new_tile(order + 1), new_tile(LONG_RUN + 1), new_tile(1)
-    statistic, inflation, wald, split = _studentise(residuals, splat(0), length, trend, products, new_tile(order + 1))
-    statistic *= sqrt(load(retained, 0))
-    score, dof, gain = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)
-    for row, figure in enumerate(
-        (statistic, maximum(score, LEAST_SCORE), dof, gain, inflation * load(products, 0) / length)
-    ):
-        store(figures, row, figure)
-    project_out(noise, trend)
-    choose_into(noise, wald > _CLEAR_STEP, residuals)
-    store(breaks, 0, split)
-    return figures, residuals, noise, breaks
 
 
 class Recipe(NamedTuple):
@@ -153,44 +82,3 @@ def next_replicate(recipe: Recipe, replicate: int, redrawn: bool, signs: np.ndar
     length = load(recipe.lengths, 0)
     innovations, flips, bit = _next_innovations(recipe, replicate, redrawn, signs, out)
     return rebuild(innovations, flips, bit, recipe.coefficients, length, out) / length
-
-
-@subroutine
-def _strip_of_recipe(recipe: Recipe, number: int) -> Recipe:
-    coefficients, innovations = strip_of(recipe.coefficients, number), strip_of(recipe.innovations, number)
-    lengths, steps = strip_of(recipe.lengths, number), strip_of(recipe.steps, number)
-    return Recipe(coefficients, innovations, lengths, steps, recipe.words, recipe.uniforms)
-
-
-@subroutine
-def _score_strip(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float], scores: np.ndarray) -> None:
-    length, order, rows = load(recipe.lengths, 0), len(recipe.coefficients) - 1, len(recipe.innovations)
-    series, products, refitted = new_strip(rows), new_strip(order + 1), new_strip(order + 1)
-    signs, has_shortcut = new_strip(rows).view(np.uint32), order == 1 and len(trend) == 0
-    work = new_workspace(rows * has_shortcut, recipe.lengths)
-    for replicate in range(len(scores)):
-        for kind in range(2 if recipe.uniforms.shape[1] else 1):
-            innovations, flips, bit = _next_innovations(recipe, replicate, kind == 1, signs, series)
-            statistic = inflation = splat_like(length, 0)
-            is_pending = length > 0
-            if has_shortcut:
-                raw = accumulate(innovations, flips, bit, load(recipe.coefficients, 1), length, work)
-                peak = fit_step(work, raw, length, _MARGIN, products)
-                variance, error, long_run = yule_walker(products, order, length, refitted)
-                statistic, inflation = abs(peak) / sqrt(length * long_run), long_run / variance
-                is_pending = ~(error * length > _LEAST_LEFT * raw[0])
-            if any_lane(is_pending):
-                mean = rebuild(innovations, flips, bit, recipe.coefficients, length, series) / length
-                full = _studentise(series, mean, length, trend, products, refitted)
-                statistic, inflation = where(is_pending, full[0], statistic), where(is_pending, full[1], inflation)
-            score = common_score(statistic, inflation, length, order, len(trend) > 0, pooling)[0]
-            store(scores, replicate, maximum(maximum(score, LEAST_SCORE), load(scores, replicate)))
-
-
-@kernel
-def replicate_scores(recipe: Recipe, trend: np.ndarray, pooling: tuple[float, float]) -> np.ndarray:
-    """The score of each wild replicate, or that of its redrawn twin if there is one and it is larger."""
-    scores = new_tile(len(recipe.uniforms))
-    for number in range(STRIPS):
-        _score_strip(_strip_of_recipe(recipe, number), strip_of(trend, number), pooling, strip_of(scores, number))
-    return scores

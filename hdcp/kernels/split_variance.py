@@ -4,7 +4,6 @@ import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import Lanes, floor, load, maximum, minimum, new_tile, splat_like, sqrt, store, where
-from hdcp.kernels.sieve import GAIN, LONG_RUN
 from hdcp.kernels.strips import STRIPS, lane_count, new_strip, strip_of
 
 SPLITS = ("weighted", "min", "max", "mean", "longer", "left", "right")
@@ -64,11 +63,11 @@ def observe(
     way: int,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows `sieve.FIGURES` for a centred tile, and the number of values before the candidate change.
+    """For a centred tile: rows with the statistic and the long-run variance; and the values before the candidate change.
 
     The variances come from the outer `reach` (B_tau) of each side, and from two values or more.
     """
-    figures, breaks, centred = new_tile(LONG_RUN + 1), new_tile(1), new_strip(len(values), False)
+    figures, breaks, centred = new_tile(2), new_tile(1), new_strip(len(values), False)
     for number in range(STRIPS):
         given = strip_of(values, number), strip_of(lengths, number), strip_of(retained, number)
         _observe_strip(given, trim, reach, way, weights, (centred, strip_of(figures, number), strip_of(breaks, number)))
@@ -92,7 +91,6 @@ def _observe_strip(
     before = _kernel_estimate(values, zero, left, weights, centred)
     after = _kernel_estimate(values, length - right, length, weights, centred)
     long_run = maximum(_combine(way, before, after, split / length, left >= right), 1e-10) / load(retained, 0)
-    statistic = height / sqrt(length * long_run)
-    for row, figure in enumerate((statistic, GAIN * statistic * statistic, zero + np.inf, zero + GAIN, long_run)):
-        store(figures, row, figure)
+    store(figures, 0, height / sqrt(length * long_run))
+    store(figures, 1, long_run)
     store(breaks, 0, split)

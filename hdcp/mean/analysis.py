@@ -7,18 +7,25 @@ import numpy as np
 import xarray as xr
 
 from hdcp.engine.graph import lazy
-from hdcp.kernels.sieve import GAIN
 from hdcp.mean.description import describe
 from hdcp.mean.labels import component_variables
 from hdcp.mean.preparation import Model
 from hdcp.mean.procedure import Procedure
 from hdcp.panel import results
-from hdcp.panel.decision import NOTHING_TESTED, Census, Rule, decide, global_pvalue, take_census
+from hdcp.panel.decision import (
+    NOTHING_TESTED,
+    Census,
+    Rule,
+    decide,
+    global_pvalue,
+    smallest_adjusted_pvalue,
+    take_census,
+)
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import is_testable, screen
 from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
 from hdcp.stats.laws import NullLaw
-from hdcp.stats.resampled import merge_tallies
+from hdcp.stats.tuning import sample_size
 
 _WORRYING_MISFIT = 0.05
 
@@ -28,14 +35,14 @@ def analyse(
 ) -> xr.Dataset:
     """Test each component, calibrate over all of them, and label the result. `max_changes` adds a dimension."""
     blocks = panel.blocks()
-    sample = blocks.sample(procedure.sample_size(blocks.length), is_testable)
-    tuning = procedure.pilot(sample)
-    if tuning is not None:
-        blocks = blocks.after(tuning)
+    sample = blocks.sample(min(procedure.sample_size, sample_size(blocks.length)), is_testable)
+    noise = procedure.pilot(sample)
+    if noise is not None:
+        blocks = blocks.after(noise)
 
-    describing = describe, procedure, tuning, max_changes or 1, rule.alpha
+    describing = describe, procedure, noise, max_changes or 1, rule.alpha
     cells, tally = blocks.map_and_resample(
-        describing, procedure.resampling(tuning), procedure.n_resamples, merge_tallies
+        describing, procedure.resampling(), procedure.n_resamples, procedure.merge_tallies
     )
     census = take_census(cells)
     law = procedure.null_law(tally, census)
@@ -46,18 +53,20 @@ def analyse(
         variables["critical_value"] = results.scalar(
             lazy(_critical_value, law, census, procedure, rule), "critical_value"
         )
-    if tuning is not None:
-        variables["ar_order"] = results.scalar(lazy(getattr, tuning, "order"), "ar_order", np.int32)
+    if noise is not None:
+        order = lazy(int, attrs["method_order"]) if "method_order" in attrs else lazy(getattr, noise, "order")
+        variables["ar_order"] = results.scalar(order, "ar_order", np.int32)
     variables["factor_share"] = results.scalar(lazy(_factor_share, sample, procedure.model), "factor_share")
     if panel.components == 1:
         variables["observed"] = results.variable("observed", panel.data.dims, panel.values, panel.units, "the series")
-    concerns = lazy(_concerns, census, procedure.model, max_changes)
-    return results.finish(panel, results.assemble(panel, variables, attrs), lazy(global_pvalue, law, census), concerns)
+    overall = smallest_adjusted_pvalue(cells) if rule.control == "fdr" else lazy(global_pvalue, law, census)
+    concerns = lazy(_concerns, census, noise is None)
+    return results.finish(panel, results.assemble(panel, variables, attrs), overall, concerns)
 
 
 def _critical_value(law: NullLaw, census: Census, procedure: Procedure, rule: Rule) -> float:
     score = law.familywise_critical(rule.alpha) if census.tested else np.nan
-    return float(procedure.statistic_of(np.array(score), np.array(np.inf), np.array(GAIN)))
+    return float(procedure.statistic_of(np.array(score)))
 
 
 def _factor_share(sample: np.ndarray, model: Model) -> float:
@@ -68,14 +77,12 @@ def _factor_share(sample: np.ndarray, model: Model) -> float:
     return factor_share(series)
 
 
-def _concerns(census: Census, model: Model, max_changes: int | None) -> list[str]:
+def _concerns(census: Census, seeks_one_step: bool) -> list[str]:
     if not census.tested:
         return [NOTHING_TESTED]
-    if census.misfit < _WORRYING_MISFIT * census.tested:
+    if not seeks_one_step or census.misfit < _WORRYING_MISFIT * census.tested:
         return []
-    ways = [] if model.trend else ["trend=True"]
-    ways += ["a larger max_changes" if max_changes else "mean_segments", "gradual_change"]
     return [
         f"In {census.misfit:,} of {census.tested:,} tested components a trend or a further step fits clearly better "
-        f"(see `misfit`), so 'no change' is not the whole answer there. Try {', '.join(ways[:-1])} or {ways[-1]}."
+        "(see `misfit`), so 'no change' is not the whole answer there. The default method tests for those too."
     ]

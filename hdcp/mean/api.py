@@ -7,18 +7,22 @@ import xarray as xr
 from hdcp import methods
 from hdcp.checks import MOST_CHANGES, check_choice, check_flag, check_integer, check_resampling
 from hdcp.mean.analysis import analyse
+from hdcp.mean.mixture import OneChange
 from hdcp.mean.preparation import QUANTITIES, Model
 from hdcp.mean.procedure import Procedure
 from hdcp.mean.published import published_procedure, resolve_lengths
-from hdcp.mean.sieve import OneChange, SeveralChanges
+from hdcp.mean.segments import SeveralChanges
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.mean import Limit, Published
+from hdcp.noise.bins import Binning
+from hdcp.noise.cycle import find_season
+from hdcp.noise.spectra import Spectra
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, Panel, as_panel
 from hdcp.panel.results import attributes
-from hdcp.panel.season import find_season
 
 METHODS: tuple[type[Method], ...] = (
+    methods.Mixture,
     methods.Sieve,
     methods.Gumbel,
     methods.Kolmogorov,
@@ -34,7 +38,7 @@ def mean_change(
     *,
     dim: str = "time",
     alpha: float = 0.05,
-    method: str | Method = "sieve",
+    method: str | Method = "mixture",
     control: str = "fwer",
     season: str | float | None = "auto",
     trend: bool = False,
@@ -42,8 +46,9 @@ def mean_change(
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Test each component for one change in its mean, and say when it came and how large it is.
+    """Test each component for a change in its mean, and say what it looks like, when it came and how large it is.
 
+    Any plain departure from a constant mean counts, and `pattern` tells a step from several steps or a drift.
     With the defaults, an unchanged field gives a map with any flagged cell in at most `alpha` of cases.
 
     Parameters
@@ -56,8 +61,9 @@ def mean_change(
     alpha
         The level. The intervals for the date have confidence 1 - `alpha`.
     method
-        "sieve", or one of Jirak's: "gumbel", "kolmogorov", "parametric", "block_filtered", "block_adaptive" and
-        "block_naive". Or its class from `hdcp.methods`, with settings.
+        "mixture" allows for slow noise, as climate needs. "sieve" finds more if the noise has a short memory. Jirak's
+        tests for one step are "gumbel", "kolmogorov", "parametric", "block_filtered", "block_adaptive" and
+        "block_naive". Each has a class in `hdcp.methods`, which holds its settings.
     control
         What `alpha` bounds: the chance of any false alarm ("fwer"), the expected share of false ones among the
         alarms ("fdr"), or the chance for each component alone ("none").
@@ -65,16 +71,16 @@ def mean_change(
         "auto" removes the annual cycle from sub-yearly dates, and scales by the season's variance. A number is a
         period in time steps. None leaves the data as they are.
     trend
-        Allow a linear trend, and test for a step beside it. Only the sieve can.
+        Allow a linear trend, and test for a change beside it. Jirak's methods cannot.
     quantity
         "mean", or "variance"; then `shift` is the change of the standard deviation.
     n_resamples, seed
-        The number of bootstrap replicates, and what they are drawn from.
+        The number of replicates, and what they are drawn from.
 
     Returns
     -------
     xarray.Dataset
-        For each component `changed`, `change_time` with its interval, `shift`, p-values, `misfit` and `status`.
+        For each component `changed`, `pattern`, `change_time` with its interval, `shift`, p-values and `status`.
         See `result.hdcp.summary()` and `result.hdcp.plot()`.
 
     Examples
@@ -88,14 +94,13 @@ def mean_change(
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_resampling(n_resamples, seed, alpha if control == "fwer" and not isinstance(settings, Limit) else None)
     panel = as_panel(data, dim)
-    model, done = _model(panel, season, trend, quantity)
+    model, done = _model(panel, settings, season, trend, quantity)
     procedure: Procedure
     if isinstance(settings, Published):
         settings = resolve_lengths(settings, len(panel.time))
         procedure = published_procedure(settings, model, int(n_resamples), int(seed))
     else:
-        assert isinstance(settings, methods.Sieve)
-        procedure = OneChange(model, int(n_resamples), int(seed), settings.order)
+        procedure = OneChange(model, int(n_resamples), int(seed), _spectra(settings))
     attrs = attributes(panel, "mean_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
     return analyse(panel, procedure, rule, attrs)
 
@@ -107,7 +112,7 @@ def mean_segments(
     min_length: int | None = None,
     dim: str = "time",
     alpha: float = 0.05,
-    method: str | Method = "sieve",
+    method: str | Method = "mixture",
     control: str = "fwer",
     season: str | float | None = "auto",
     trend: bool = False,
@@ -117,8 +122,8 @@ def mean_segments(
 ) -> xr.Dataset:
     """Find several changes in the mean of each component, by seeded binary segmentation.
 
-    `alpha` and `control` apply to whether a component changed at all. In one that did, each further change must pay
-    a penalty that noise pays in about one series of a hundred.
+    `alpha` and `control` apply to whether a component changed at all. In one that did, each change gets a
+    `change_pvalue`, given the others. Those above `alpha` are dropped, but for the last.
 
     Parameters
     ----------
@@ -130,13 +135,13 @@ def mean_segments(
     data, dim, alpha, control, season, trend, quantity, n_resamples, seed
         As for `mean_change`.
     method
-        "sieve", or `hdcp.methods.Sieve`.
+        "mixture" or "sieve", as for `mean_change`.
 
     Returns
     -------
     xarray.Dataset
-        As from `mean_change`, with `n_changes`. Dates, indices and shifts have a `change` dimension, in order of time;
-        unused places are missing, and -1 in `change_index`.
+        As from `mean_change`, with `n_changes`. Dates, indices, shifts and `change_pvalue` have a `change` dimension,
+        in order of time; unused places are missing, and -1 in `change_index`.
 
     Examples
     --------
@@ -146,24 +151,34 @@ def mean_segments(
     >>> result.change_time.values
     array([60., 90., nan])
     """
-    rule, settings = Rule(alpha, control), resolve(method, [methods.Sieve])
+    rule, settings = Rule(alpha, control), resolve(method, METHODS[:2])
     check_resampling(n_resamples, seed, alpha if control == "fwer" else None)
     check_integer("max_changes", max_changes, 1, MOST_CHANGES)
     panel = as_panel(data, dim)
     if min_length is not None:
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
     panel.reserve(["change"])
-    model, done = _model(panel, season, trend, quantity)
-    procedure = SeveralChanges(model, int(n_resamples), int(seed), settings.order, int(max_changes), min_length)
+    model, done = _model(panel, settings, season, trend, quantity)
+    procedure = SeveralChanges(
+        model, int(n_resamples), int(seed), _spectra(settings), int(max_changes), min_length, float(alpha)
+    )
     done |= {"max_changes": max_changes, "min_length": min_length or "a twentieth of each series, and at least 3"}
     attrs = attributes(panel, "mean_segments", settings_of(settings) | rule.settings(n_resamples, seed) | done)
     return analyse(panel, procedure, rule, attrs, int(max_changes))
 
 
-def _model(panel: Panel, season: Any, trend: bool, quantity: str) -> tuple[Model, dict[str, Any]]:
+def _spectra(method: Method) -> Spectra:
+    return Spectra(False, int(method.order or 2)) if isinstance(method, methods.Sieve) else Spectra()
+
+
+def _model(panel: Panel, method: Method, season: Any, trend: bool, quantity: str) -> tuple[Model, dict[str, Any]]:
     """The model, and attributes that say what it is."""
     check_flag("trend", trend)
     check_choice("quantity", quantity, QUANTITIES)
     cycle, done = find_season(panel.time, season)
     about = {"season": done, "trend": trend, "quantity": quantity}
-    return Model(panel.time.elapsed, cycle, bool(trend), quantity), about
+    period = round(cycle.length) if cycle else None
+    binning = Binning.of(panel.time.positions, period)
+    # Bins of whole years are alike without scaling, and then are the yearly means themselves.
+    scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
+    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons), about

@@ -1,52 +1,52 @@
-"""Test a block, and describe each candidate change: its date, interval and size, and how well the model fits."""
+"""Test a block, and describe each candidate change: its date, interval and size."""
+
+from collections import defaultdict
 
 import numpy as np
 
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.dating import measure
-from hdcp.kernels.misfit import diagnose
-from hdcp.kernels.sieve import FIGURES
 from hdcp.mean.preparation import Series, prepare
 from hdcp.mean.procedure import Findings, Procedure
+from hdcp.noise.model import NoiseModel
 from hdcp.panel.tiles import Tile, by_column
-from hdcp.stats.resampled import group_of
+from hdcp.stats.resampled import GROUPS
 from hdcp.stats.scores import dating_tolerance
-from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
 
-_PER_COMPONENT = ("statistic", "score", "dof", "gain", "long_run_variance", "persistence", "misfit")
-_PER_CHANGE = ("change_index", "low_index", "high_index", "shift", "shift_error")
+_PER_COMPONENT = ("score", "persistence", "pattern", "misfit")
+_INDICES = ("change_index", "low_index", "high_index")
+_PER_CHANGE = (*_INDICES, "shift", "shift_error")
 
 
-def describe(block: np.ndarray, procedure: Procedure, tuning: Tuning | None, changes: int, alpha: float) -> Arrays:
+def describe(block: np.ndarray, procedure: Procedure, noise: NoiseModel | None, changes: int, alpha: float) -> Arrays:
     """Figures for each column, and (change, column) for each of up to `changes` candidates."""
     status, all_series = prepare(block, procedure.model)
-    with_trend = procedure.model.tests_against_trend
-    tolerance = dating_tolerance(alpha)
-    tests, diagnoses, steps, scales = [], [], [], []
+    with_trend, tolerance = procedure.model.tests_against_trend, dating_tolerance(alpha)
+    parts: dict[str, list[np.ndarray]] = defaultdict(list)
     for series in all_series:
-        tile, found = series.tested, procedure.examine(series, tuning)
-        tests.append(found.figures)
-        diagnoses.append(diagnose(tile.values, tile.lengths, tile.line, with_trend, found.breaks))
-        steps.append(_measure_changes(series, found, with_trend, tolerance))
-        scales.append(series.measured.scale)
+        found = procedure.examine(series, noise)
+        measures = dict(zip(_PER_CHANGE, _measure_changes(series, found, with_trend, tolerance), strict=True))
+        for name, values in (found.figures | measures | {"scale": series.measured.scale}).items():
+            parts[name].append(values)
 
     tested = status == Status.TESTED
-    per_component = np.concatenate([by_column(tests, tested, len(FIGURES)), by_column(diagnoses, tested, 2)])
-    per_change = by_column(steps, tested, len(_PER_CHANGE), changes)
-    per_change[3:] *= by_column(scales, tested)
-    cells = dict(zip(_PER_COMPONENT, per_component, strict=True)) | dict(zip(_PER_CHANGE, per_change, strict=True))
-    for name in _PER_CHANGE[:3]:
-        cells[name] = np.nan_to_num(cells[name], nan=-1).astype(np.int32)
-    group = group_of(np.where(tested, cells["dof"], 1).astype(np.float32))
-    return cells | {"status": status, "group": group, "misfit": cells["misfit"] == 1}
+    cells = {name: by_column(parts[name], tested) for name in _PER_COMPONENT + procedure.further_figures}
+    cells |= {
+        name: by_column(parts[name], tested, changes) for name in _PER_CHANGE + procedure.further_figures_by_change
+    }
+    scales = by_column(parts["scale"], tested)
+    cells |= {name: cells[name] * scales for name in ("shift", "shift_error")}
+    cells |= {name: np.nan_to_num(cells[name], nan=-1).astype(np.int32) for name in _INDICES}
+    flags = {"pattern": np.nan_to_num(cells["pattern"]).astype(np.int8), "misfit": cells["misfit"] == 1}
+    return cells | flags | {"status": status, "group": np.full(len(status), GROUPS - 1, np.int8)}
 
 
 def _measure_changes(series: Series, found: Findings, with_trend: bool, tolerance: float) -> np.ndarray:
     tile = series.tested
     measured = tile.values[:0] if series.measured is tile else series.measured.values
     changes = measure(
-        tile.values, measured, tile.lengths, tile.trend(with_trend), tile.steps, found.breaks, found.figures, tolerance
+        tile.values, measured, tile.lengths, tile.trend(with_trend), tile.steps, found.breaks, found.long_run, tolerance
     )
     if series.mean_square is not None:  # From the variance to the standard deviation.
         with np.errstate(all="ignore"):

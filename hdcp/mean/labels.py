@@ -27,10 +27,12 @@ def component_variables(
     return dict(
         [
             each("changed", bool),
+            each("pattern", np.int8),
             *([each("n_changes", np.int32)] if max_changes else []),
             *(each_change(f"change_time{end}", labels.dtype, panel.time_units) for end in ("", "_low", "_high")),
             each_change("change_index", np.int32),
             *(each_change(name, np.float64, panel.units) for name in ("shift", "shift_error")),
+            *(each_change(name, np.float64) for name in procedure.further_figures_by_change),
             *(
                 each(name, np.float64)
                 for name in ("statistic", "critical_value", "pvalue", "pvalue_adjusted", "persistence")
@@ -43,6 +45,10 @@ def component_variables(
 
 def _label(cells: Arrays, procedure: Procedure, labels: np.ndarray, only_found: bool) -> Arrays:
     """Dates are given for the changes that were found; with `only_found`, so are indices and shifts."""
-    blanks = {"change_index": -1, "shift": np.nan, "shift_error": np.nan} if only_found else {}
-    critical = procedure.statistic_of(cells["critical_score"], cells["dof"], cells["gain"])
-    return results.date_changes(cells, labels, blanks) | {"critical_value": critical}
+    sizes = dict.fromkeys(("shift", "shift_error", *procedure.further_figures_by_change), np.nan)
+    return results.date_changes(cells, labels, {"change_index": -1} | sizes if only_found else {}) | {
+        "statistic": procedure.statistic_of(cells["score"]),
+        "critical_value": procedure.statistic_of(cells["critical_score"]),
+        "pattern": cells["pattern"] * cells["changed"],
+        "misfit": procedure.misfit(cells),
+    }

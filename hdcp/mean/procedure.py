@@ -2,79 +2,66 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from hdcp.engine.blocks import Call
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.graph import Lazy
 from hdcp.engine.merging import Arrays
 from hdcp.mean.preparation import Model, Series
+from hdcp.noise.model import NoiseModel
 from hdcp.stats.factor import FACTOR_SAMPLE
-from hdcp.stats.resampled import ResampledLaw
-from hdcp.stats.scores import statistic_of
-from hdcp.stats.tuning import Tuning, sample_size
 
 
 class Findings(NamedTuple):
-    """The test of one tile."""
+    """The test of one tile. The lanes are on the last axis."""
 
-    figures: np.ndarray
-    """The rows `kernels.sieve.FIGURES`. The degrees of freedom are infinite if the variance is taken as known."""
     breaks: np.ndarray
     """(change, lane): the number of values before each candidate change, rising, then zeros."""
+    long_run: np.ndarray
+    """One row: the long-run variance of the noise."""
+    figures: Arrays
+    """`score`, `persistence`, `pattern`, `misfit`, and any others that the result needs."""
 
 
 @dataclass(frozen=True)
 class Procedure(ABC):
-    """A statistic and its calibration. The defaults are those of a method that has no settings to learn."""
+    """A statistic and its calibration. The defaults are those of a method that has no noise model to learn."""
 
     model: Model
     n_resamples: int
     seed: int
 
-    @property
-    def has_one_critical_value(self) -> bool:
-        return True
-
-    def sample_size(self, length: int) -> int:
-        return min(sample_size(length), FACTOR_SAMPLE)
+    has_one_critical_value: ClassVar[bool] = True
+    sample_size: ClassVar[int] = FACTOR_SAMPLE
+    further_figures: ClassVar[tuple[str, ...]] = ()
+    further_figures_by_change: ClassVar[tuple[str, ...]] = ()
 
     def pilot(self, sample: Lazy) -> Lazy | None:
-        """The `Tuning` that a sample of the components gives."""
+        """The `NoiseModel` that a sample of the components gives."""
         return None
 
     @abstractmethod
-    def examine(self, series: Series, tuning: Tuning | None) -> Findings:
+    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
         """Test one tile."""
 
-    def resampling(self, tuning: Lazy | None) -> Call | None:
-        """What tallies the replicates of a block, if there are any."""
+    def resampling(self) -> Call | None:
+        """What tallies a batch of replicates of a block, if there are any."""
         return None
+
+    @staticmethod
+    def merge_tallies(tallies: list[Arrays]) -> Arrays:
+        raise NotImplementedError
 
     @abstractmethod
     def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
         """The `NullLaw` of the scores."""
 
-    def statistic_of(self, score: np.ndarray, dof: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        """The statistic that has this score."""
-        return statistic_of(score, dof, gain)
-
-
-class Bootstrap(Procedure):
-    """A procedure whose law comes from replicates of the data."""
-
-    def resampling(self, tuning: Lazy | None) -> Call:
-        return resample, self, tuning
-
-    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
-        assert tally is not None
-        return lazy(ResampledLaw, tally)
-
     @abstractmethod
-    def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:
-        """The tally of a batch of replicates of one block."""
+    def statistic_of(self, score: np.ndarray) -> np.ndarray:
+        """The statistic that has this score."""
 
-
-def resample(block: np.ndarray, replicates: range, procedure: Bootstrap, tuning: Tuning | None) -> Arrays:
-    return procedure.tally(block, replicates, tuning)
+    def misfit(self, cells: Arrays) -> np.ndarray:
+        """The result's variable, once `cells` hold the decisions."""
+        return cells["misfit"]

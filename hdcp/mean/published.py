@@ -6,22 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp import methods
+from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
 from hdcp.kernels.block_bootstrap import replicate_squares
+from hdcp.kernels.misfit import diagnose
 from hdcp.kernels.sieve import GAIN
 from hdcp.kernels.split_variance import SPLITS, observe
 from hdcp.mean.preparation import Model, Series, prepare
-from hdcp.mean.procedure import Bootstrap, Findings, Procedure
+from hdcp.mean.procedure import Findings, Procedure
 from hdcp.methods.mean import Block, Limit, Published
+from hdcp.noise.model import NoiseModel
 from hdcp.panel.decision import Census
 from hdcp.panel.tiles import Tile
+from hdcp.patterns import Pattern
 from hdcp.stats.cusum_limits import GumbelLaw, KolmogorovLaw, fit_finite_sample
 from hdcp.stats.draws import normals, uniforms
 from hdcp.stats.long_run_variance import cube_root, lag_weights
-from hdcp.stats.resampled import GROUPS, add_scores, new_tally
-from hdcp.stats.tuning import Tuning
+from hdcp.stats.resampled import GROUPS, ResampledLaw, add_scores, merge_tallies, new_tally
 
 
 def resolve_lengths(method: Published, length: int) -> Published:
@@ -42,7 +45,7 @@ def resolve_lengths(method: Published, length: int) -> Published:
 
 def published_procedure(method: Published, model: Model, n_resamples: int, seed: int) -> Procedure:
     if model.tests_against_trend:
-        raise InputError(f"trend=True changes the law that method={method.name!r} relies on. Use method='sieve'.")
+        raise InputError(f"trend=True changes the law that method={method.name!r} relies on. Use the default method.")
     weights = lag_weights(method.variance.kernel, method.variance.lags or 0, len(model.times))
     kind = BlockBootstrap if isinstance(method, Block) else LimitLaw
     return kind(model, n_resamples, seed, method, weights.astype(np.float32))
@@ -53,10 +56,20 @@ class _SplitCusum(Procedure):
     method: Published
     weights: np.ndarray
 
-    def examine(self, series: Series, tuning: Tuning | None) -> Findings:
+    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
+        tile, (figures, breaks) = series.tested, self._observe(series)
+        persistence, misfit = diagnose(tile.values, tile.lengths, tile.line, False, breaks)
+        pattern = np.where(misfit == 1, Pattern.UNCLEAR, Pattern.STEP)
+        found = {"score": GAIN * figures[0] ** 2, "persistence": persistence, "pattern": pattern, "misfit": misfit}
+        return Findings(breaks, figures[1:], found)
+
+    def statistic_of(self, score: np.ndarray) -> np.ndarray:
+        return np.sqrt(score / GAIN)
+
+    def _observe(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         tile, variance = series.tested, self.method.variance
         settings = float(self.method.trim), float(variance.reach), SPLITS.index(variance.split), self.weights
-        return Findings(*observe(tile.values, tile.lengths, series.retained, *settings))
+        return observe(tile.values, tile.lengths, series.retained, *settings)
 
 
 class LimitLaw(_SplitCusum):
@@ -72,8 +85,16 @@ class LimitLaw(_SplitCusum):
         return kind(max(census.tested, 1), self.method.conservative, *shape)
 
 
-class BlockBootstrap(_SplitCusum, Bootstrap):
-    def tally(self, block: np.ndarray, replicates: range, tuning: Tuning | None) -> Arrays:
+class BlockBootstrap(_SplitCusum):
+    merge_tallies = staticmethod(merge_tallies)
+
+    def resampling(self) -> Call:
+        return resample, self
+
+    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
+        return lazy(ResampledLaw, tally)
+
+    def tally(self, block: np.ndarray, replicates: range) -> Arrays:
         assert isinstance(self.method, Block) and self.method.block_length
         size, record = self.method.block_length, new_tally(replicates)
         draw = self.method.draw if isinstance(self.method, methods.BlockFiltered) else "multiplier"
@@ -84,13 +105,17 @@ class BlockBootstrap(_SplitCusum, Bootstrap):
             centred, shares = _with_gaps_open(tile)
             values = centred
             if not isinstance(self.method, methods.BlockNaive):
-                split = self.examine(series, None).breaks.astype(np.int64)
+                split = self._observe(series)[1].astype(np.int64)
                 values = filtered(centred, shares, np.take_along_axis(tile.steps, split, axis=0)[0], size)
             scaling = values if isinstance(self.method, methods.BlockFiltered) else centred
             squares = replicate_squares(values, scaling, shares, size, edge, *multipliers)
             squares *= GAIN
             add_scores(record, replicates, squares, np.full(tile.width, GROUPS - 1))
         return record
+
+
+def resample(block: np.ndarray, replicates: range, procedure: BlockBootstrap) -> Arrays:
+    return procedure.tally(block, replicates)
 
 
 def block_multipliers(draw: str, seed: int, replicates: range, blocks: int) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from hdcp.methods.mean import (
     Parametric,
     SplitVariance,
 )
+from hdcp.methods.mixture import Mixture
 from hdcp.methods.monitor import MonitorGaussian, MonitorGaussianIndependent, MonitorGumbel, RegressionAsymptotic
 from hdcp.methods.sieve import Sieve
 
@@ -25,6 +26,7 @@ __all__ = [
     "ExtremalOverlapping",
     "Gumbel",
     "Kolmogorov",
+    "Mixture",
     "MonitorGaussian",
     "MonitorGaussianIndependent",
     "MonitorGumbel",

@@ -1,4 +1,4 @@
-"""The default calibration."""
+"""The method for noise with a short memory."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,15 @@ from hdcp.methods._base import Method
 
 @dataclass(frozen=True, kw_only=True)
 class Sieve(Method):
-    """The sieve bootstrap: each replicate comes from fitted autoregressions, and is analysed in full.
+    """Take the noise for an autoregression with a short memory.
+
+    `mean_change` and `mean_segments` then work as with `Mixture`, but leave out the slow spectra. That finds smaller
+    changes. On climate that swings over decades it raises false alarms.
 
     Parameters
     ----------
     order
-        The order p of the autoregressions. By default the smallest that gets the panel's long-run variance right.
+        The order p of the autoregressions. By default it follows the data.
 
     Examples
     --------

@@ -9,8 +9,8 @@ import pandas as pd
 from hdcp.checks import check_integer
 from hdcp.errors import InputError
 from hdcp.monitor.clock import Clock, Moments
+from hdcp.noise.cycle import check_season, leave_cycle_in, no_cycle_because
 from hdcp.panel.calendars import days_passed
-from hdcp.panel.season import check_season, leave_cycle_in, no_cycle_because
 from hdcp.panel.time_axis import TimeAxis
 
 _FEWEST_CYCLES = 2

@@ -59,6 +59,11 @@ def global_pvalue(law: NullLaw, census: Census) -> float:
     return float(law.familywise(np.array(census.top_score))) if census.tested else np.nan
 
 
+def smallest_adjusted_pvalue(cells: Parts) -> Lazy:
+    """Under FDR this is Simes's p-value for no change anywhere, and agrees with the decisions."""
+    return cells.map(lambda part: np.fmin.reduce(part["pvalue_adjusted"])).reduce(np.fmin.reduce)
+
+
 def pvalues_of(law: NullLaw, scores: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pointwise and family-wise."""
     familywise = law.familywise(scores)

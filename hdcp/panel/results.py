@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,18 @@ from hdcp.errors import HdcpWarning
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
 from hdcp.panel.time_axis import MISSING_TEXT
+from hdcp.patterns import Pattern
 from hdcp.status import Status
 from hdcp.versions import RESULT_FORMAT, VERSION
 
+FLAGS: dict[str, type[IntEnum]] = {"status": Status, "pattern": Pattern}
 LONG_NAMES = {
     "statistic": "test statistic",
     "pvalue": "p-value of the component alone",
     "pvalue_adjusted": "p-value after control of multiplicity",
     "changed": "change found",
+    "pattern": "what describes the change best",
+    "change_pvalue": "p-value of the change, given the component's other changes",
     "change_index": "number of time steps before the best candidate change",
     "change_time": "first time after the change",
     "change_time_low": "earliest plausible first time after the change",
@@ -43,9 +48,9 @@ def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str
     """A result's variable, with attributes and an encoding that let it survive NetCDF and Zarr."""
     attrs: dict[str, Any] = {"long_name": long_name or LONG_NAMES[name], "units": units}
     encoding: dict[str, Any] = {}
-    if name == "status":
-        attrs["flag_values"] = [int(status) for status in Status]
-        attrs["flag_meanings"] = " ".join(status.name.lower() for status in Status)
+    if codes := FLAGS.get(name):
+        attrs["flag_values"] = [int(code) for code in codes]
+        attrs["flag_meanings"] = " ".join(code.name.lower() for code in codes)
     if values.dtype.kind in "mM":  # xarray writes the units of these itself.
         del attrs["units"]
         since = " since 1970-01-01" if values.dtype.kind == "M" else ""

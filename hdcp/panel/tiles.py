@@ -44,8 +44,8 @@ class Tile(NamedTuple):
     def coarsened(self) -> tuple["Tile", np.ndarray]:
         """Long series as sums over runs of 2, 4, 8... values, and each lane's run length.
 
-        The CUSUM hardly changes, and an autoregression of the sums reaches the slow variability that sets the long-run
-        variance: no affordable order spans a year of daily values.
+        Steps stay nearly as plain, and an autoregression of the sums reaches slower variability: no affordable order
+        spans a year of daily values.
         """
         if len(self.values) <= LONGEST:
             return self, np.ones(LANES, np.int64)
@@ -85,6 +85,11 @@ def tiles(block: np.ndarray, screening: Screening, times: np.ndarray) -> Iterato
 def for_lanes(values: np.ndarray) -> np.ndarray:
     """A figure of each lane in use, repeated over the spare lanes as the last series is."""
     return values[np.minimum(np.arange(LANES), len(values) - 1)]
+
+
+def as_row(values: np.ndarray) -> np.ndarray:
+    """`for_lanes`, as the tile of one row that kernels take."""
+    return for_lanes(values).astype(np.float32)[None]
 
 
 def by_column(figures: list[np.ndarray], tested: np.ndarray, *leading: int) -> np.ndarray:

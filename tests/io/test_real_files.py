@@ -7,7 +7,7 @@ import xarray as xr
 
 import hdcp
 from hdcp.panel.inputs import as_panel
-from hdcp.panel.season import find_season
+from hdcp.noise.cycle import find_season
 
 
 def assert_holds(panel, times, values):

@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdcp.errors import InputError
+from hdcp.noise.cycle import find_season
 from hdcp.panel.inputs import as_panel
-from hdcp.panel.season import find_season
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.report.plots.figures import axis_label, literal
 from hdcp.report.plots.times import label_times, time_numbers

@@ -5,7 +5,7 @@ import xarray as xr
 
 import hdcp
 from hdcp.panel.screening import screen
-from hdcp.panel.season import find_season
+from hdcp.noise.cycle import find_season
 from hdcp.panel.time_axis import TimeAxis
 from tests import twins
 

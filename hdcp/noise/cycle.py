@@ -1,5 +1,6 @@
 """Recognise the annual cycle of a time axis, and remove it from series."""
 
+import dataclasses
 import numbers
 import warnings
 from dataclasses import dataclass
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from hdcp.errors import HdcpWarning, InputError
-from hdcp.kernels.season import remove_cycle
+from hdcp.kernels.season import remove_cycle, scale_residuals
 from hdcp.panel.calendars import days_in_year, days_passed, month_starts
 from hdcp.panel.screening import FEWEST_VALUES, Screening
+from hdcp.panel.tiles import Tile
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
 
@@ -30,10 +32,20 @@ class Season:
     phases: np.ndarray
     offsets: np.ndarray
     """The distance from the middle of the phase, in phases. Zero if steps fall on the same days each year."""
+    length: float = 0.0
+    """The number of time steps in one cycle."""
+
+    @property
+    def seasons(self) -> np.ndarray:
+        """For each phase, the number of the group of phases that shares a variance."""
+        return np.arange(self.period) * min(self.period, _MOST_SEASONS) // self.period
+
+    def scale(self, residuals: np.ndarray, tile: Tile) -> np.ndarray:
+        """The residuals of a tile over their season's standard deviation, relative to the overall one."""
+        return scale_residuals(residuals, tile.lengths, tile.steps, self.seasons[self.phases])
 
     def remove(self, block: np.ndarray, screening: Screening, times: np.ndarray, trend: bool) -> "Anomalies":
         """Remove each tested series' own cycle from a block, shaped (time, component)."""
-        seasons = np.arange(self.period) * min(self.period, _MOST_SEASONS) // self.period
         plain, scaled = (np.empty(block.shape, np.float32) for _ in range(2))  # NumPy, unlike numba, gets huge pages.
         spent, largest = remove_cycle(
             block,
@@ -41,7 +53,7 @@ class Season:
             np.where(screening.tested, screening.range, np.nan),
             self.phases,
             self.offsets,
-            seasons,
+            self.seasons,
             times,
             trend,
             plain,
@@ -107,7 +119,7 @@ def find_season(time: TimeAxis, season: Any) -> tuple[Season | None, str]:
             )
         return None, leave_cycle_in(shortage, cycles)
     found = _annual(time) if is_auto else _binned(f"period of {season:g} steps", time.positions / season, round(season))
-    return found, found.description
+    return dataclasses.replace(found, length=(time.positions[-1] + 1) / cycles), found.description
 
 
 def _annual(time: TimeAxis) -> Season:

@@ -1,0 +1,51 @@
+"""Reduce the series of a tile to means over runs of time steps, and count their ties."""
+
+import numpy as np
+
+from hdcp.kernels.compiler import kernel
+
+
+@kernel
+def add_to_bins(
+    values: np.ndarray,
+    lengths: np.ndarray,
+    steps: np.ndarray,
+    positions: np.ndarray,
+    in_order: np.ndarray,
+    starts: np.ndarray,
+    widths: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Add each lane's values to its row of `sums`, and count them. `positions` places the time steps.
+
+    Bin b of a lane begins at the position `start + b * width`. A lane that is `in_order` has its gaps closed up.
+    """
+    for lane in range(len(sums)):
+        start, inverse = starts[lane] - 0.5, 1 / widths[lane]
+        for row in range(int(lengths[0, lane])):
+            position = row if in_order[lane] else positions[np.uint32(steps[row, lane])]
+            place = np.uint32((position - start) * inverse)
+            sums[lane, place] += values[row, lane]
+            counts[lane, place] += 1
+
+
+@kernel
+def count_untied(block: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For some columns of a block: the number of values, and of those that differ from the majority's, if there is one.
+
+    Boyer and Moore's vote finds that value in one pass.
+    """
+    leader, lead = np.zeros(len(columns), block.dtype), np.zeros(len(columns), np.int32)
+    counts, untied = np.zeros(len(columns), np.int32), np.zeros(len(columns), np.int32)
+    for row in block:
+        for place in range(len(columns)):
+            value = row[np.uint64(columns[place])]
+            leader[place] = value if lead[place] == 0 else leader[place]
+            lead[place] += (value == value) * (2 * (value == leader[place]) - 1)
+    for row in block:
+        for place in range(len(columns)):
+            value = row[np.uint64(columns[place])]
+            counts[place] += value == value
+            untied[place] += (value == value) & (value != leader[place])
+    return counts, untied

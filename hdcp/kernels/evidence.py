@@ -1,0 +1,327 @@
+"""How well "no change" and each kind of change explain a binned series, under each candidate spectrum.
+
+Here the lanes run over the *shapes* of one series, not over series. With B bins in R rows of lanes, the shapes are:
+a spike in each bin (R rows), a step before each bin (R rows), and the ramps (one row, of which the first is the line).
+A fit needs only the shapes' inner products under the spectrum's precision matrix. Fitting a shape updates these by one
+row of a Cholesky factor. An empty bin is a spike that is fitted first, which is exact.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.kernels.compiler import kernel, subroutine
+from hdcp.kernels.lanes import (
+    LANES,
+    Lanes,
+    exp,
+    largest_lane,
+    load,
+    log,
+    maximum,
+    minimum,
+    new_tile,
+    splat,
+    store,
+    sum_of_lanes,
+    where,
+)
+
+KINDS = STEP, RAMP, STEPS, RAMPS, STEPS_AND_LINE = tuple(range(5))
+MOST_SHAPES = 12
+
+_LEAST_LEFT = 1e-4  # Of a sum of squares or a shape's norm. Single precision cannot tell less from nothing.
+_NEAR_MISSES = np.log(2.0)  # The dates beside a further shape fit nearly as well, and would about double its evidence.
+_HOPELESS = 4.0  # Give up adding shapes this far below the best log evidence: about what one needless shape costs.
+_NONE = -1e30
+_GROUP = 32  # Series that share each reading of a precision matrix.
+
+
+class Products(NamedTuple):
+    """The inner products of the shapes, for each spectrum. The mean, and a line if asked, are already fitted."""
+
+    precision: np.ndarray
+    """(spectrum, row * bin, lane): the spikes with each other."""
+    gram: np.ndarray
+    """(spectrum, shape * row, lane): all shapes with each other."""
+    norms: np.ndarray
+    """(spectrum, row, lane): each shape with itself."""
+    log_determinants: np.ndarray
+    log_priors: np.ndarray
+    """(row, lane): the weight of each step among the steps, and of each ramp among the ramps."""
+    ramps: np.ndarray
+    """(ramp, 2): the last bin on the old level and the first on the new."""
+    terms: int
+    """1 for the mean, 2 with the line."""
+
+
+class Binned(NamedTuple):
+    """Series, and what is fitted to them before any change."""
+
+    means: np.ndarray
+    """(series, bin)"""
+    excess: np.ndarray
+    """(series, bin): the variance of a thin bin beyond that of a usual one, as a multiple of it. Infinite if empty."""
+    known: np.ndarray
+    """(series, any): the bins before which a step is taken as given, or 0."""
+    windows: np.ndarray
+    """(series, 2): a step may stand before the bins from the first to the second."""
+    margins: np.ndarray
+    """The fewest bins with values that make a level."""
+
+
+class _Fit(NamedTuple):
+    """Tiles with a lane for each shape, given those fitted so far."""
+
+    products: np.ndarray
+    """With the residuals."""
+    norms: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    """Limits on `products`: both are 0 for a shape that is barred, and one for a shape that may have only one sign."""
+
+
+@subroutine
+def _new_fit(rows: int) -> _Fit:
+    return _Fit(new_tile(rows), new_tile(rows), new_tile(rows), new_tile(rows))
+
+
+@subroutine
+def _copy_fit(target: _Fit, source: _Fit, first: int) -> None:
+    for row in range(first, len(source.norms)):
+        store(target.products, row, load(source.products, row))
+        store(target.norms, row, load(source.norms, row))
+        store(target.low, row, load(source.low, row))
+        store(target.high, row, load(source.high, row))
+
+
+@subroutine
+def _sweep(fit: _Fit, gram: np.ndarray, factor: np.ndarray, rank: int, shape: int, pivot: float, first: int) -> float:
+    """Fit `shape` as number `rank`, in the rows from `first` on. Returns the fall in the sum of squares."""
+    rows, home, lane = len(fit.norms), shape // LANES, shape % LANES
+    scale = np.float32(1 / math.sqrt(pivot))
+    size = fit.products[home, lane] * scale
+    for row in range(first, rows):
+        column = load(gram, shape * rows + row)
+        for earlier in range(rank):
+            column -= factor[earlier * rows + home, lane] * load(factor, earlier * rows + row)
+        column *= scale
+        store(factor, rank * rows + row, column)
+        store(fit.products, row, load(fit.products, row) - size * column)
+        store(fit.norms, row, load(fit.norms, row) - column * column)
+    return size * size
+
+
+@subroutine
+def _best_shape(fit: _Fit, norms: np.ndarray, first: int, stop: int, falls: np.ndarray) -> tuple[int, float]:
+    """The shape in these rows that lowers the sum of squares most, and by how much. `falls` gets that of each."""
+    top = splat(0)
+    for row in range(first, stop):
+        product, norm = (
+            minimum(maximum(load(fit.products, row), load(fit.low, row)), load(fit.high, row)),
+            load(fit.norms, row),
+        )
+        fall = where(norm > _LEAST_LEFT * load(norms, row), product * product / norm, 0)
+        store(falls, row, fall)
+        top = maximum(fall, top)
+    fall, place = largest_lane(top), splat(0)
+    for row in range(first, stop):
+        place = where(load(falls, row) == fall, load(falls, len(norms)) + row * LANES, place)
+    return int(largest_lane(place)), fall
+
+
+@subroutine
+def _log_factor(constants: np.ndarray, dof: int, shapes: int, left: float) -> float:
+    """The log Bayes factor of some shapes that leave the share `left` of the sum of squares."""
+    return constants[dof, shapes] - (dof - shapes - 1) / 2 * math.log(max(left, _LEAST_LEFT))
+
+
+@subroutine
+def _one_shape(
+    falls: np.ndarray, log_priors: np.ndarray, first: int, stop: int, squares: float, dof: int, best: float
+) -> float:
+    """The log of the mean Bayes factor of the shapes in these rows, over that of the one with the `best` fall."""
+    total, left = splat(0), max(1 - best / squares, _LEAST_LEFT)
+    for row in range(first, stop):
+        fall: Lanes = load(falls, row)
+        ratio = log(maximum(1 - fall * (1 / squares), _LEAST_LEFT) * (1 / left)) * ((2 - dof) / 2)
+        total += where(fall > 0, exp(minimum(ratio, 0) + load(log_priors, row)), 0)
+    return math.log(sum_of_lanes(total) + 1e-30)
+
+
+@subroutine
+def _keep_clear(fit: _Fit, before: np.ndarray, first: int, step: int, margin: int, rises: bool) -> None:
+    """Bar the steps within `margin` of one. A neighbour may only finish its move, as when it falls inside a bin."""
+    place = before[step // LANES - first, step % LANES]
+    for row in range(len(before)):
+        distance = abs(load(before, row) - place)
+        falling, rising = (1 if rises else 0), (0 if rises else 1)
+        is_near, is_next = distance < margin, distance == 1
+        low, high = load(fit.low, first + row), load(fit.high, first + row)
+        store(fit.low, first + row, where(is_near, where(is_next, low * (1 - falling), 0), low))
+        store(fit.high, first + row, where(is_near, where(is_next, high * (1 - rising), 0), high))
+
+
+@subroutine
+def _open_shapes(series: Binned, cell: int, fit: _Fit, before: np.ndarray) -> None:
+    """Set the limits of `fit`, and count in `before` the bins with values before each step."""
+    size, first, margin = series.means.shape[1], len(before), series.margins[cell]
+    filled = 0
+    for place in range(size):
+        before[place // LANES, place % LANES] = filled
+        filled += series.excess[cell, place] < np.inf
+    for place in range(size):
+        count = before[place // LANES, place % LANES]
+        is_open = margin <= count <= filled - margin and series.windows[cell, 0] <= place <= series.windows[cell, 1]
+        fit.high[first + place // LANES, place % LANES] = 1e30 if is_open else 0
+    store(fit.high, 2 * first, 1e30)
+    for row in range(first, 2 * first + 1):
+        store(fit.low, row, -load(fit.high, row))
+
+
+@subroutine
+def _all_products(spikes: np.ndarray, means: np.ndarray, ramps: np.ndarray, sums: np.ndarray, out: np.ndarray) -> float:
+    """From a series' products with the spikes to those with all shapes. Returns its sum of squares."""
+    first, step, ramp, squares = len(spikes), 0.0, 0.0, 0.0
+    for row in range(first):
+        store(out, row, load(spikes, row))
+    for place in range(len(means)):
+        row, lane = np.uint32(place) // LANES, np.uint32(place) % LANES
+        out[first + row, lane] = step
+        ramp += step
+        sums[place] = ramp
+        step -= spikes[row, lane]  # The products add up to zero, since the mean is fitted.
+        squares += spikes[row, lane] * means[place]
+    for number in range(len(ramps)):
+        start, end = np.uint32(ramps[number, 0]), np.uint32(ramps[number, 1])
+        out[2 * first, number] = sums[end] - sums[start]
+    return squares
+
+
+@subroutine
+def list_nuisance(series: Binned, cell: int, first: int, shapes: np.ndarray, excess: np.ndarray) -> int:
+    """The thin and empty bins and the known steps, as shapes with the variance of their size. Returns how many."""
+    count = 0
+    for place in range(series.means.shape[1]):
+        if series.excess[cell, place] > 0:
+            shapes[count], excess[count] = place, series.excess[cell, place]
+            count += 1
+    for place in series.known[cell]:
+        if place > 0:
+            shapes[count], excess[count] = first * LANES + place, np.inf
+            count += 1
+    return count
+
+
+@kernel
+def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool) -> tuple[np.ndarray, ...]:
+    """Weigh the evidence for each kind of change. Several shapes are added greedily, and only if `searches`.
+
+    `constants[dof, shapes]` is the log Bayes factor of shapes that explain nothing.
+
+    Returns
+    -------
+    steady
+        (series, spectrum): the log likelihood without a change, with the noise's scale integrated out.
+    factors
+        (series, spectrum, kind): the log Bayes factor of each of the `KINDS` against that.
+    variances
+        (series, spectrum, kind): the noise's scale around the best fit of the kind.
+    chosen
+        (series, spectrum, kind, `MOST_SHAPES`): the shapes of that fit, then zeros.
+    """
+    (cells, size), spectra, rows = series.means.shape, len(table.norms), len(table.log_priors)
+    first, line = rows // 2, (rows - 1) * LANES
+    steady, factors = np.zeros((cells, spectra)), np.full((cells, spectra, len(KINDS)), _NONE, np.float32)
+    variances = np.zeros((cells, spectra, len(KINDS)), np.float32)
+    chosen = np.zeros((cells, spectra, len(KINDS), MOST_SHAPES), np.int16)
+    most = size + series.known.shape[1]
+    spikes, factor, falls = new_tile(_GROUP * first), new_tile((most + MOST_SHAPES) * rows), new_tile(rows + 1)
+    limits, before = _new_fit(_GROUP * rows), new_tile(_GROUP * first)
+    products, norms, fit, sums = new_tile(rows), new_tile(rows), _new_fit(rows), np.empty(size)
+    nuisance, excess, counts = np.empty((_GROUP, most), np.int64), np.empty((_GROUP, most)), np.empty(_GROUP, np.int64)
+    for lane in range(LANES):
+        falls[rows, lane] = lane
+
+    for start in range(0, cells, _GROUP):
+        members = min(_GROUP, cells - start)
+        for member in range(members):
+            own = slice(member * rows, (member + 1) * rows)
+            base = _Fit(products, norms, limits.low[own], limits.high[own])
+            _open_shapes(series, start + member, base, before[member * first : (member + 1) * first])
+            counts[member] = list_nuisance(series, start + member, first, nuisance[member], excess[member])
+        for spectrum in range(spectra):
+            precision, gram, full_norms = table.precision[spectrum], table.gram[spectrum], table.norms[spectrum]
+            for row in range(first):
+                for member in range(members):
+                    total = splat(0)
+                    for place in range(size):
+                        total += series.means[start + member, place] * load(precision, row * size + place)
+                    store(spikes, member * first + row, total)
+
+            for member in range(members):
+                cell, own = start + member, slice(member * rows, (member + 1) * rows)
+                halves = slice(member * first, (member + 1) * first)
+                base = _Fit(products, norms, limits.low[own], limits.high[own])
+                squares = _all_products(spikes[halves], series.means[cell], table.ramps, sums, products)
+                for row in range(rows):
+                    store(norms, row, load(full_norms, row))
+                dof, rank, volume, least = size - table.terms, 0, table.log_determinants[spectrum], 1e-6 * squares
+                for number in range(counts[member]):
+                    shape, extra = nuisance[member, number], excess[member, number]
+                    whole, norm = full_norms[shape // LANES, shape % LANES], norms[shape // LANES, shape % LANES]
+                    pivot = max(norm + whole / extra, 0.01 * _LEAST_LEFT * whole)
+                    volume += math.log(pivot if extra == np.inf else pivot * extra / whole)
+                    squares -= _sweep(base, gram, factor, rank, shape, pivot, 0)
+                    dof, rank = dof - (extra == np.inf), rank + 1
+                squares = max(squares, least, 1e-30)
+                steady[cell, spectrum] = -(volume + dof * math.log(squares)) / 2
+                if dof < 4:
+                    continue
+
+                for kind in range(STEPS, STEPS_AND_LINE + 1):
+                    if kind == STEPS_AND_LINE and not (searches and table.terms == 1):
+                        break
+                    low, high = (rows - 1, rows) if kind == RAMPS else (first, rows - 1)
+                    _copy_fit(fit, base, low)
+                    path, left, prior, best, kept = chosen[cell, spectrum, kind], squares, 0.0, _NONE, 0
+                    for count in range(1, min(MOST_SHAPES, max(dof // 5, 2)) + 1):
+                        if kind == STEPS_AND_LINE and count == 1:
+                            shape, fall = line, products[rows - 1, 0] ** 2 / max(norms[rows - 1, 0], 1e-30)
+                        else:
+                            shape, fall = _best_shape(fit, full_norms, low, high, falls)
+                            prior += table.log_priors[shape // LANES, shape % LANES] + _NEAR_MISSES
+                        if not fall > 0:
+                            break
+                        path[count - 1], left = shape, max(left - fall, _LEAST_LEFT * squares)
+                        evidence = _log_factor(constants, dof, count, left / squares)
+                        if count > 1:
+                            # The shapes may come in any order, and each further one halves the prior weight.
+                            prior += math.log((count - (kind == STEPS_AND_LINE)) / 2)
+                            if evidence + prior > best:
+                                best, kept, variances[cell, spectrum, kind] = (
+                                    evidence + prior,
+                                    count,
+                                    left / (dof - count),
+                                )
+                            elif evidence + prior < best - _HOPELESS:
+                                break
+                        elif kind != STEPS_AND_LINE:
+                            single = kind - STEPS
+                            spread = _one_shape(falls, table.log_priors, low, high, squares, dof, fall)
+                            factors[cell, spectrum, single] = evidence + spread
+                            variances[cell, spectrum, single] = left / (dof - 1)
+                            chosen[cell, spectrum, single, 0] = shape
+                        if not searches:
+                            break
+                        home, lane = shape // LANES, shape % LANES
+                        if home < rows - 1:
+                            _keep_clear(
+                                fit, before[halves], first, shape, series.margins[cell], fit.products[home, lane] > 0
+                            )
+                        _sweep(fit, gram, factor, rank + count - 1, shape, fit.norms[home, lane], low)
+                    factors[cell, spectrum, kind] = best
+                    for unused in range(kept, MOST_SHAPES):
+                        path[unused] = 0
+    return steady, factors, variances, chosen

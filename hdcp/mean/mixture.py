@@ -1,0 +1,104 @@
+"""The default test: the evidence for any change of the mean, averaged over the spectra that the noise may have."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hdcp.engine.blocks import Call
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
+from hdcp.kernels.dating import relocate
+from hdcp.mean.preparation import Model, Series, prepare
+from hdcp.mean.procedure import Findings, Procedure
+from hdcp.mean.residuals import persistence_around
+from hdcp.noise import dependence
+from hdcp.noise.bins import Bins, join
+from hdcp.noise.evidence import Evidence, weigh_evidence
+from hdcp.noise.likelihoods import ANY_CHANGE
+from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.spectra import Spectra
+from hdcp.noise.tails import highest_scores
+from hdcp.panel.decision import Census
+from hdcp.panel.tiles import Tile, as_row
+from hdcp.patterns import Pattern
+
+_DECISIVE = -2 * np.log(1e-6)
+
+
+@dataclass(frozen=True)
+class OneChange(Procedure):
+    """Tests for any change, and describes it by one step."""
+
+    spectra: Spectra
+
+    has_one_critical_value: ClassVar[bool] = False
+    sample_size: ClassVar[int] = SAMPLE
+    further_figures: ClassVar[tuple[str, ...]] = ("gaussian_score",)
+    merge_tallies = staticmethod(dependence.merge_replicates)
+
+    def pilot(self, sample: Lazy) -> Lazy:
+        return lazy(_learn, sample, self.model, self.spectra)
+
+    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
+        assert noise is not None
+        tile, bins = series.tested, self.model.bins(series)
+        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, ANY_CHANGE))
+        breaks = self._date(tile, bins, evidence)
+        return self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
+
+    def resampling(self) -> Call:
+        return resample, self.model, self.seed
+
+    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
+        return lazy(_field_law, tally, census)
+
+    def statistic_of(self, score: np.ndarray) -> np.ndarray:
+        return score
+
+    def misfit(self, cells: Arrays) -> np.ndarray:
+        """An unchanged component is marked if only the doubt about its tails stands between it and a change."""
+        rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], _DECISIVE)
+        return np.where(cells["changed"], cells["misfit"], rests_on_few_values)
+
+    def _date(self, tile: Tile, bins: Bins, evidence: Evidence) -> np.ndarray:
+        """A jump is dated under the noise model, and then within its bin. A drift is split by least squares."""
+        breaks = as_row(np.maximum(bins.edges[np.arange(tile.width), evidence.step], 1))
+        is_abrupt = evidence.chance_of(Pattern.STEP, Pattern.STEPS) > 1 / 2
+        reach = as_row(np.where(is_abrupt, bins.counts.max(axis=1) - 1, np.inf))
+        trend = tile.trend(self.model.tests_against_trend)
+        relocate(tile.values, tile.lengths, trend, breaks, np.ones_like(breaks), reach)
+        return breaks
+
+    def _findings(
+        self, series: Series, bins: Bins, evidence: Evidence, breaks: np.ndarray, **figures: np.ndarray
+    ) -> Findings:
+        tile = series.tested
+        usual = {
+            "score": allow_for_cycle_and_ties(evidence.scores, series),
+            "gaussian_score": evidence.gaussian_scores,
+            "pattern": evidence.patterns,
+            "persistence": persistence_around(tile, self.model.tests_against_trend, breaks),
+        }
+        long_run = evidence.long_run * bins.scales**2 * bins.usual_count / series.retained[0, : tile.width]
+        return Findings(breaks, as_row(long_run), usual | figures)
+
+
+def allow_for_cycle_and_ties(scores: np.ndarray, series: Series) -> np.ndarray:
+    """`scores` has the tile's series on its last axis."""
+    columns = series.tested.columns
+    return np.minimum(scores * series.retained[0, : len(columns)], highest_scores(series.block, columns))
+
+
+def resample(block: np.ndarray, replicates: range, model: Model, seed: int) -> Arrays:
+    parts = [dependence.directions(model.bins(each), model.binning.size) for each in prepare(block, model)[1]]
+    return dependence.replicate(parts, replicates, seed)
+
+
+def _learn(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
+    parts, trend = [model.bins(series) for series in prepare(sample, model)[1]], model.tests_against_trend
+    return learn(join(parts), spectra, trend) if parts else NoiseModel.unlearnt(spectra, trend)
+
+
+def _field_law(tally: Arrays, census: Census) -> dependence.FieldLaw:
+    return dependence.FieldLaw(np.sort(tally["maxima"]), census.tested)

@@ -1,0 +1,125 @@
+"""Several steps: seeded binary segmentation proposes them, and the noise model gives each its p-value."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hdcp.kernels.dating import relocate
+from hdcp.kernels.evidence import Binned
+from hdcp.kernels.steps import fit_steps
+from hdcp.mean.mixture import OneChange, allow_for_cycle_and_ties
+from hdcp.mean.preparation import Series
+from hdcp.mean.procedure import Findings
+from hdcp.mean.residuals import propose_steps, rising
+from hdcp.noise.bins import Bins, running_sums
+from hdcp.noise.evidence import Evidence, weigh_evidence
+from hdcp.noise.likelihoods import MOSTLY_STEPS, ONE_STEP
+from hdcp.noise.model import NoiseModel
+from hdcp.panel.tiles import Tile
+from hdcp.patterns import Pattern
+
+_SPARE_STEPS = 5  # Sought beyond `max_changes`. A step that is left out would count as noise against the others.
+
+
+@dataclass(frozen=True)
+class SeveralChanges(OneChange):
+    """Tests for any change, and describes it by the steps that are significant beside each other."""
+
+    max_changes: int
+    min_length: int | None
+    alpha: float
+
+    has_one_critical_value: ClassVar[bool] = True
+    further_figures_by_change: ClassVar[tuple[str, ...]] = ("change_pvalue",)
+
+    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
+        assert noise is not None
+        tile, bins, trend = series.tested, self.model.bins(series), self.model.tests_against_trend
+        margins = self._margins(tile)
+        # With room for an edge of the bins at each step.
+        most = np.minimum(self.max_changes + _SPARE_STEPS, bins.filled // 4)
+        breaks = propose_steps(tile, trend, margins, most)[0]
+        evidence = self._test(tile, bins, noise, breaks)
+        pvalues = self._prune(series, bins, noise, breaks, evidence.scores >= -2 * np.log(self.alpha))
+
+        counts = np.count_nonzero(breaks[:, : tile.width], axis=0)
+        breaks, pvalues = self._strongest(tile, breaks, pvalues)
+        is_drift = evidence.patterns == Pattern.DRIFT
+        return self._findings(
+            series,
+            bins,
+            evidence,
+            breaks,
+            change_pvalue=pvalues,
+            pattern=np.where((counts > 1) & ~is_drift, Pattern.STEPS, evidence.patterns),
+            misfit=is_drift | (counts > self.max_changes) | ((counts == 1) & evidence.speaks_against(Pattern.STEP)),
+        )
+
+    def _margins(self, tile: Tile) -> np.ndarray:
+        """The fewest values in a segment. A series too short for two such segments is still split once."""
+        wanted = np.maximum(tile.lengths // 20, 3) if self.min_length is None else self.min_length
+        return np.minimum(wanted, tile.lengths // 2).astype(np.float32)
+
+    def _test(self, tile: Tile, bins: Bins, noise: NoiseModel, breaks: np.ndarray) -> Evidence:
+        """If `min_length` asks for it, one bin can be a level. Only the values then tell a pulse from an outlier."""
+        margins, kurtosis = bins.margins, np.zeros(tile.width)
+        if self.min_length is not None:
+            margins = np.minimum(margins, np.maximum(self.min_length // bins.usual_count, 1)).astype(np.int64)
+            squares = fit_steps(tile.values, tile.lengths, tile.trend(noise.trend), breaks)[0].astype(float) ** 2
+            own = tile.lengths[0] * np.sum(squares**2, axis=0) / (squares.sum(axis=0) ** 2 + 1e-60) - 3
+            kurtosis = (margins == 1) * own[: tile.width] / bins.usual_count
+
+        def test(binned: Binned, members: np.ndarray) -> Evidence:
+            return weigh_evidence(binned._replace(margins=margins[members]), noise, MOSTLY_STEPS, kurtosis[members])
+
+        return bins.by_size(test)
+
+    def _prune(
+        self, series: Series, bins: Bins, noise: NoiseModel, breaks: np.ndarray, pending: np.ndarray
+    ) -> np.ndarray:
+        """Drop each `pending` series' weakest step, in place, until the rest are significant. Returns their p-values."""
+        tile, pvalues = series.tested, np.ones(breaks.shape)
+        sums, lanes, scores = running_sums(tile, noise.trend), np.flatnonzero(pending), np.zeros(breaks.shape)
+        while len(lanes):
+            scores[:, lanes] = _scores_of_steps(
+                bins.take(lanes), sums[lanes], breaks[:, lanes].T.astype(np.int64), noise
+            ).T
+            pvalues[:, : tile.width] = np.exp(-allow_for_cycle_and_ties(scores[:, : tile.width], series) / 2)
+            in_use = np.where(breaks > 0, pvalues, -1)
+            lanes = lanes[(in_use[:, lanes].max(axis=0) > self.alpha) & (breaks[1, lanes] > 0)]
+            breaks[in_use[:, lanes].argmax(axis=0), lanes] = 0
+            breaks[:, lanes] = self._refitted(tile, breaks)[:, lanes]
+        return pvalues
+
+    def _strongest(self, tile: Tile, breaks: np.ndarray, pvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Up to `max_changes` of each lane's steps, in order of time."""
+        places = np.sort(
+            np.argsort(np.where(breaks > 0, pvalues, 2), axis=0, kind="stable")[: self.max_changes], axis=0
+        )
+        padding = (0, self.max_changes - len(places)), (0, 0)
+        breaks, pvalues = (np.pad(np.take_along_axis(each, places, axis=0), padding) for each in (breaks, pvalues))
+        return np.ascontiguousarray(breaks), np.where(breaks > 0, pvalues, np.nan)
+
+    def _refitted(self, tile: Tile, breaks: np.ndarray) -> np.ndarray:
+        moved, trend = breaks.copy(), tile.trend(self.model.tests_against_trend)
+        relocate(tile.values, tile.lengths, trend, moved, self._margins(tile), np.full_like(tile.lengths, np.inf))
+        return rising(moved)
+
+
+def _scores_of_steps(bins: Bins, sums: np.ndarray, breaks: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """(series, change): the evidence for a step anywhere between its neighbours, given all the other steps."""
+    aligned, edges = bins.cut_at(sums, breaks)
+    owners, changes = np.nonzero(breaks)
+    others = np.where(np.arange(breaks.shape[1]) == changes[:, None], 0, edges[owners])
+    bounds = np.pad(np.where(edges > 0, edges, bins.sizes[:, None]), ((0, 0), (1, 0)))
+    bounds = np.column_stack([bounds, bins.sizes])
+    windows = np.column_stack([bounds[owners, changes] + 1, bounds[owners, changes + 2] - 1])
+
+    def test(binned: Binned, members: np.ndarray) -> Evidence:
+        given = binned._replace(known=others[members], windows=windows[members], margins=np.ones_like(binned.margins))
+        return weigh_evidence(given, noise, ONE_STEP)
+
+    scores = np.zeros(breaks.shape)
+    scores[owners, changes] = aligned.take(owners).by_size(test).scores
+    return scores

@@ -1,0 +1,79 @@
+"""The evidence that series changed, as p-values, and what the change looks like."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.kernels.evidence import RAMP, RAMPS, STEP, STEPS, STEPS_AND_LINE, Binned
+from hdcp.noise.bins import USUAL_SPAN, size_within
+from hdcp.noise.law import tail_of
+from hdcp.noise.likelihoods import Likelihoods
+from hdcp.noise.model import NoiseModel
+from hdcp.noise.shapes import table_for
+from hdcp.noise.tails import Innovations, discount
+from hdcp.patterns import Pattern
+
+_CLEAR = 2 / 3  # A pattern is named at odds of two to one.
+
+
+class Evidence(NamedTuple):
+    """Figures for each series."""
+
+    scores: np.ndarray
+    """-2 log p."""
+    gaussian_scores: np.ndarray
+    """What they would be if the noise were known to be Gaussian."""
+    chances: np.ndarray
+    """(series, `Pattern`), given that there is a change. Steps beside a line count as unclear."""
+    step: np.ndarray
+    """The number of bins before the likeliest single step."""
+    long_run: np.ndarray
+    """The long-run variance of the noise around the change, for one bin."""
+
+    @property
+    def patterns(self) -> np.ndarray:
+        return np.where(self.chances.max(axis=1) >= _CLEAR, self.chances.argmax(axis=1), Pattern.UNCLEAR)
+
+    def chance_of(self, *patterns: Pattern) -> np.ndarray:
+        return self.chances[:, list(patterns)].sum(axis=1)
+
+    def speaks_against(self, pattern: Pattern) -> np.ndarray:
+        return self.chance_of(pattern) <= 1 - _CLEAR
+
+
+def weigh_evidence(
+    series: Binned, model: NoiseModel, kinds: np.ndarray, kurtosis: float | np.ndarray = 0.0
+) -> Evidence:
+    """`kinds` are the prior weights of `kernels.evidence.KINDS`. `kurtosis` is a floor for that of the innovations."""
+    found = Likelihoods.of(series, model.spectra, model.trend, searches=bool(kinds[STEPS:].any()))
+    log_factors, chances = found.posterior(np.array(model.weights), kinds)
+    gaussian = _scores(log_factors, series, model, kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
+    innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances))
+    scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis))
+
+    table, each = table_for(model.spectra, series.means.shape[1], model.trend), np.arange(len(scores))
+    step, steps = (found.shapes[each, found.likeliest_for(kind, model.weights), kind] for kind in (STEP, STEPS))
+    long_run = np.einsum("sck,sck,c->s", chances, found.variances, table.long_run)
+    place = np.maximum(step[:, 0] - table.first_step, 0)
+    return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run)
+
+
+def _scores(log_factors: np.ndarray, series: Binned, model: NoiseModel, step_share: float) -> np.ndarray:
+    """A series with many empty bins takes the law of a shorter one."""
+    size, filled = series.means.shape[1], np.isfinite(series.excess).sum(axis=1)
+    sizes, scores = np.where(filled >= USUAL_SPAN * size, size, size_within(filled)), np.empty(len(filled))
+    for own in np.unique(sizes):
+        knots, log_tail = tail_of(model.spectra, int(own), model.trend, model.weights, float(step_share))
+        scores[sizes == own] = np.maximum(-2 * np.interp(log_factors[sizes == own], knots, log_tail), 0)
+    return scores
+
+
+def _by_pattern(by_kind: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """`steps` is the best fit of several. One step within a bin shows there as two, at that bin's edges."""
+    is_one = (steps[:, 2] == 0) & (np.abs(steps[:, 1] - steps[:, 0]) == 1)
+    chances = np.zeros((len(steps), len(Pattern)))
+    chances[:, Pattern.STEP] = by_kind[:, STEP] + is_one * by_kind[:, STEPS]
+    chances[:, Pattern.STEPS] = ~is_one * by_kind[:, STEPS]
+    chances[:, Pattern.DRIFT] = by_kind[:, RAMP] + by_kind[:, RAMPS]
+    chances[:, Pattern.UNCLEAR] = by_kind[:, STEPS_AND_LINE]
+    return chances

@@ -1,0 +1,60 @@
+"""The likelihood of a series with and without a change, under each candidate spectrum."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.kernels.evidence import Binned, weigh
+from hdcp.noise.shapes import occam_factors, table_for
+from hdcp.noise.spectra import Spectra
+
+# Prior weights of a step, a ramp, several steps, several ramps, and steps beside a line.
+ANY_CHANGE = np.array([0.45, 0.35, 0.1, 0.04, 0.06])
+MOSTLY_STEPS = np.array([0.4, 0.2, 0.32, 0.03, 0.05])
+ONE_STEP = np.array([1.0, 0, 0, 0, 0])
+
+
+class Likelihoods(NamedTuple):
+    """See `kernels.evidence.weigh`."""
+
+    steady: np.ndarray
+    factors: np.ndarray
+    variances: np.ndarray
+    shapes: np.ndarray
+
+    @classmethod
+    def of(cls, series: Binned, spectra: Spectra, trend: bool, searches: bool = True) -> "Likelihoods":
+        table = table_for(spectra, series.means.shape[1], trend)
+        return cls(*weigh(series, table.products, occam_factors(), searches))
+
+    def posterior(self, weights: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log Bayes factor, and given a change, the chances of each (series, spectrum, kind) of it."""
+        steady = self.steady + np.log(weights)
+        steady -= log_total(steady)[:, None]
+        with np.errstate(divide="ignore"):
+            changed = steady[:, :, None] + self.factors + np.log(kinds)
+        top = changed.max(axis=(1, 2))
+        chances = np.exp(changed - top[:, None, None])
+        total = chances.sum(axis=(1, 2))
+        return top + np.log(total), chances / total[:, None, None]
+
+    def likeliest(self, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The spectrum and the shapes of each series' likeliest change, given the `chances` from `posterior`."""
+        spectrum, kind = np.divmod(chances.reshape(len(chances), -1).argmax(axis=1), chances.shape[2])
+        return spectrum, self.shapes[np.arange(len(kind)), spectrum, kind]
+
+    def likeliest_for(self, kind: int, weights: Sequence[float]) -> np.ndarray:
+        """The spectrum of each series, if it has this kind of change."""
+        return np.argmax(self.steady + self.factors[:, :, kind] + np.log(weights), axis=1)
+
+    def with_change(self, kinds: np.ndarray) -> np.ndarray:
+        """(series, spectrum): the log likelihood, given the prior weight of each of the `kinds` of change."""
+        with np.errstate(divide="ignore"):
+            return self.steady + log_total(self.factors + np.log(kinds))
+
+
+def log_total(logs: np.ndarray) -> np.ndarray:
+    """SciPy's `logsumexp` over the last axis, in a fifth of its time."""
+    top = logs.max(axis=-1)
+    return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))

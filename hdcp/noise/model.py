@@ -1,0 +1,75 @@
+"""What a sample of a panel's series tells about its noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from hdcp.kernels.evidence import Binned
+from hdcp.noise import dependence
+from hdcp.noise.bins import Bins
+from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
+from hdcp.noise.spectra import Spectra
+from hdcp.noise.tails import Innovations, beyond
+
+SAMPLE = 512
+"""The most series to learn from."""
+
+_PRIOR_SERIES = 10  # The prior weighs as much as this many independent series. So slow noise is never ruled out.
+_CHANGED = 0.5  # While learning, each series is as likely to have changed as not.
+_ROUNDS = 20
+_ODD_SHARE = 0.05  # Of the series at each end, which do not count for the panel's tails.
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """The noise of a panel. Each series has one of the candidate spectra, with these chances, and its own scale."""
+
+    spectra: Spectra
+    trend: bool
+    """Whether a straight line belongs to an unchanged series."""
+    weights: tuple[float, ...]
+    skewness: float = 0.0
+    kurtosis: float = 0.0
+    """Of a usual series' binned innovations. Both are 0 for Gaussian ones."""
+
+    @classmethod
+    def unlearnt(cls, spectra: Spectra, trend: bool) -> "NoiseModel":
+        return cls(spectra, trend, tuple(spectra.prior))
+
+    @property
+    def order(self) -> int:
+        """The median order of the candidates' autoregressive parts."""
+        return int(np.quantile(self.spectra.orders, 0.5, weights=self.weights, method="inverted_cdf"))
+
+
+def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
+    """Fit the weights of the spectra by expectation and maximisation, then the tails. The series may hold changes."""
+    found = sample.by_size(lambda series, _: Likelihoods.of(series, spectra, trend))
+    independent = dependence.independent_series(dependence.directions(sample, sample.sizes.max()))
+    either = np.logaddexp(found.steady + np.log(1 - _CHANGED), found.with_change(ANY_CHANGE) + np.log(_CHANGED))
+    likelihoods = np.exp(either - log_total(either)[:, None])
+    kept, weights = _PRIOR_SERIES / (_PRIOR_SERIES + independent), spectra.prior
+    for _ in range(_ROUNDS):
+        shares = likelihoods * weights
+        weights = kept * spectra.prior + (1 - kept) * np.mean(shares / shares.sum(axis=1, keepdims=True), axis=0)
+
+    def innovations(series: Binned, members: np.ndarray) -> Innovations:
+        own = Likelihoods(*(values[members] for values in found))
+        return Innovations.around(series, spectra, trend, *own.likeliest(own.posterior(weights, ANY_CHANGE)[1]))
+
+    tails = sample.by_size(innovations)
+    values = independent * np.median(sample.filled)
+    skewness = beyond(_usual(tails.skewness), np.sqrt(6 / values))
+    return NoiseModel(
+        spectra,
+        trend,
+        tuple(weights),
+        float(skewness),
+        max(float(beyond(_usual(tails.kurtosis), np.sqrt(24 / values))), 0),
+    )
+
+
+def _usual(values: np.ndarray) -> float:
+    """A trimmed mean, which drops at least one value at each end if there are three."""
+    return float(stats.trim_mean(values, max(_ODD_SHARE, 1.01 / len(values)) if len(values) > 2 else 0))

@@ -1,0 +1,103 @@
+"""The shapes that a change is made of, steps and ramps, and their inner products under each candidate spectrum."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from hdcp.kernels.evidence import MOST_SHAPES, Products
+from hdcp.kernels.lanes import LANES
+from hdcp.noise.bins import MOST_BINS
+from hdcp.noise.spectra import Spectra
+
+_KNOTS = 11  # Ramps begin and end at tenths of the record. All 55 fit in one row of lanes.
+_LINE_SHARE = 1 / 3
+
+
+class Table(NamedTuple):
+    """All that is known in advance about series of one number of bins."""
+
+    products: Products
+    whitened: np.ndarray
+    """(spectrum, shape, bin): the innovations of each shape."""
+    long_run: np.ndarray
+    """For each spectrum, the variance of the contrast of the record's halves, over that for independent bins."""
+
+    @property
+    def first_step(self) -> int:
+        """The number of the shape that is a step before bin 0."""
+        return self.whitened.shape[2]
+
+
+@functools.lru_cache(16)
+def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
+    """With `trend`, a straight line is no change."""
+    changes, weights = shapes_and_priors(bins, trend)
+    shapes, width = _in_lanes([np.eye(bins), *changes]), -(-bins // LANES) * LANES
+    given = np.vander(np.linspace(-1, 1, bins), 1 + trend)
+    halves = np.sign(np.linspace(-1, 1, bins))
+    correlations = spectra.candidates(bins).correlations
+    whitened = _aligned((len(correlations), shapes.shape[1], width))
+    gram, precision = (
+        _aligned((len(correlations), *shape)) for shape in ((shapes.shape[1],) * 2, (width // LANES, bins, LANES))
+    )
+    determinants, long_run = np.empty((2, len(correlations)))
+    for number, correlation in enumerate(correlations):
+        covariance = linalg.toeplitz(correlation)
+        root = np.linalg.cholesky(covariance)
+        whitener = np.linalg.inv(root)
+        basis, triangle = np.linalg.qr(whitener @ given)
+        innovations = (whitener - basis @ (basis.T @ whitener)) @ shapes
+        innovations[:, np.linalg.norm(innovations, axis=0) < 1e-8] = 0
+        whitened[number, :, :bins], gram[number] = innovations.T, innovations.T @ innovations
+        precision[number] = gram[number, :bins, :width].reshape(bins, -1, LANES).transpose(1, 0, 2)
+        determinants[number] = 2 * (np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle))).sum())
+        long_run[number] = halves @ covariance @ halves / (halves @ halves)
+    precision, tiles, norms = (
+        np.ascontiguousarray(each).reshape(len(gram), -1, LANES) for each in (precision, gram, gram.diagonal(0, 1, 2))
+    )
+    priors = np.log(_in_lanes([np.zeros(bins), *weights]) + 1e-30).astype(np.float32).reshape(-1, LANES)
+    return Table(Products(precision, tiles, norms, determinants, priors, _ramps(bins), 1 + trend), whitened, long_run)
+
+
+@functools.cache
+def occam_factors() -> np.ndarray:
+    """(degrees of freedom, shapes): the log Bayes factor of shapes that explain nothing.
+
+    Their size has the prior of Maruyama and George, "Fully Bayes factors with a generalized g-prior", with a = -1/2.
+    Its tail is Cauchy's, so evidence grows without bound, and the factor is a plain power of 1 - R².
+    """
+    dof, shapes = np.ogrid[: MOST_BINS + 1, : MOST_SHAPES + 1]
+    rest = np.maximum(dof - shapes - 1, 1) / 2
+    return special.betaln((shapes + 1) / 2, rest) - special.betaln(1 / 2, rest)
+
+
+def _ramps(bins: int) -> np.ndarray:
+    """The longest first. One that rises within two bins would be a step."""
+    knots = np.unique(np.round(np.linspace(0, bins - 1, min(_KNOTS, (bins - 1) // 3 + 1))).astype(np.int64))
+    return np.array(sorted(itertools.combinations(knots, 2), key=lambda ends: ends[0] - ends[1]))
+
+
+def shapes_and_priors(bins: int, trend: bool) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The steps and the ramps, (bin, shape), and the prior weights within each of the two kinds.
+
+    All dates are alike. A ramp counts by its length, since a short one adds little to the steps.
+    """
+    places, ramps = np.arange(bins)[:, None], _ramps(bins)
+    lengths, line = np.diff(ramps)[1:, 0], 0 if trend else _LINE_SHARE
+    priors = [(places[:, 0] > 0) / (bins - 1), np.append(line, (1 - line) * lengths / lengths.sum())]
+    return [1.0 * (places >= places.T), np.clip(places, *ramps.T) - ramps[:, 0]], priors
+
+
+def _in_lanes(kinds: list[np.ndarray]) -> np.ndarray:
+    """Side by side, each filled up to whole rows of lanes."""
+    return np.hstack([np.pad(np.atleast_2d(kind), ((0, 0), (0, -kind.shape[-1] % LANES))) for kind in kinds])
+
+
+def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros in single precision that start on a cache line."""
+    memory = np.zeros(np.prod(shape) + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + np.prod(shape)].reshape(shape)

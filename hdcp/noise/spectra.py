@@ -1,0 +1,67 @@
+"""The candidates for the noise's spectrum, as autocorrelations between bins, and their prior weights."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+_FAST = (-0.3, 0.0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93)
+_FAST_UNDER_SLOW = (0.0, 0.4, 0.75)
+_SLOW_SHARES = (0.08, 0.25, 0.55, 0.85)
+_SLOW_MEMORIES = (1 / 20, 1 / 5)
+_LATER_PARTIALS = (-0.25, 0.25)
+
+
+class Candidates(NamedTuple):
+    correlations: np.ndarray
+    """(candidate, lag)"""
+    prior: np.ndarray
+    orders: np.ndarray
+    """The order of each one's autoregressive part."""
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """A family of spectra. Its members mean the same for any number of bins, so series of all lengths share weights."""
+
+    allows_slow: bool = True
+    """Whether the noise may also swing over a large part of the record."""
+    order: int = 2
+    """The highest order of the autoregressions of short memory."""
+
+    @property
+    def prior(self) -> np.ndarray:
+        return self.candidates(1).prior
+
+    @property
+    def orders(self) -> np.ndarray:
+        return self.candidates(1).orders
+
+    @functools.lru_cache(64)  # noqa: B019  There are only a few instances, and they are tiny.
+    def candidates(self, bins: int) -> Candidates:
+        lags = np.arange(bins)
+        members = [(phi**lags, 1.0, 1) for phi in _FAST]
+        if self.allows_slow:
+            for phi, share, memory in itertools.product(_FAST_UNDER_SLOW, _SLOW_SHARES, _SLOW_MEMORIES):
+                slow = np.exp(-lags / max(memory * bins, 4))
+                members.append((share * slow + (1 - share) * phi**lags, 1 / 4, 2))
+        else:
+            members += [(phi**lags, 1.0, 1) for phi in (-0.6, 0.1, 0.3, 0.5)]
+            for phi, later in itertools.product(_FAST[1:-1], _LATER_PARTIALS if self.order > 1 else ()):
+                members.append((_autoregression(phi, later, self.order, bins), 1 / 4, self.order))
+        correlations, weights, orders = map(np.array, zip(*members, strict=True))
+        return Candidates(correlations, weights / weights.sum(), orders)
+
+
+def _autoregression(first: float, later: float, order: int, bins: int) -> np.ndarray:
+    """The autocorrelations for a `first` partial one, and further ones that fade as 1 / lag and add up to `later`."""
+    fading = 1 / np.arange(2, order + 1)
+    coefficients = np.empty(0)
+    for partial in (first, *(later * fading / fading.sum())):
+        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
+    response = signal.lfilter([1.0], np.append(1, -coefficients), np.eye(1, 4096)[0])
+    products = np.fft.irfft(np.abs(np.fft.rfft(response, 8192)) ** 2)
+    return products[:bins] / products[0]

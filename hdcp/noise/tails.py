@@ -1,0 +1,70 @@
+"""What is left of Gaussian evidence if the noise is skewed, heavy-tailed, comes in bursts, or is nearly constant.
+
+A fitted change is a weighted sum of innovations. If a few of them carry the weight, as for a jump under slow noise or
+a step near an end, then the sum is far from Gaussian. A change that rests on the whole record loses next to nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hdcp.kernels.binning import count_untied
+from hdcp.kernels.evidence import Binned
+from hdcp.kernels.innovations import describe_innovations
+from hdcp.kernels.lanes import LANES
+from hdcp.noise.shapes import table_for
+from hdcp.noise.spectra import Spectra
+
+
+class Innovations(NamedTuple):
+    """For each series: the innovations that a fitted change leaves, and the weights w, of unit norm, that it has."""
+
+    count: np.ndarray
+    skewness: np.ndarray
+    kurtosis: np.ndarray
+    """Beyond that of Gaussian noise."""
+    local_variance: np.ndarray
+    """The variance around the bins with weight, over that of the whole series."""
+    local_share: np.ndarray
+    """1 over the number of innovations that `local_variance` is worth."""
+    cubes: np.ndarray
+    fourths: np.ndarray
+    """The sums of w³ and w⁴."""
+
+    @classmethod
+    def around(
+        cls, series: Binned, spectra: Spectra, trend: bool, spectrum: np.ndarray, shapes: np.ndarray
+    ) -> "Innovations":
+        """Each series has the number of its `spectrum`, and its `shapes` as `weigh` gives them."""
+        whitened = table_for(spectra, series.means.shape[1], trend).whitened
+        return cls(*describe_innovations(series, whitened.reshape(len(whitened), -1, LANES), spectrum, shapes))
+
+
+def discount(scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float | np.ndarray) -> np.ndarray:
+    """Scores, -2 log p, given the panel's `skewness` and `kurtosis`. A series' own count beyond their standard errors.
+
+    For a score z² the first terms of Cramér's series are z² (1 - skewness Σw³ z / 3 - kurtosis Σw⁴ z² / 12). The form
+    used here begins alike, but keeps rising: far out it grows as z, like the tail of a gamma law.
+    """
+    skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.count))
+    heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.count), 0)
+    squares = scores / np.maximum(own.local_variance - np.sqrt(2 * own.local_share), 1)
+    excess = 4 / 3 * skew * own.cubes * np.sqrt(squares) + heavy * own.fourths * squares / 3
+    return 2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0)))
+
+
+def beyond(estimate: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
+    """An estimate, moved towards zero by its standard error."""
+    return np.sign(estimate) * np.maximum(np.abs(estimate) - error, 0)
+
+
+def highest_scores(block: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The most that these columns of a raw block can show, given their ties.
+
+    If all but m of n values are equal, the strongest sign of a change is that those m stand together. In a random
+    order they do so with a chance of (n - m + 1) / C(n, m), however large they are.
+    """
+    counts, untied = count_untied(block, columns)
+    log_orders = special.gammaln(counts + 1) - special.gammaln(untied + 1) - special.gammaln(counts - untied + 1)
+    return np.where(2 * untied < counts, np.maximum(2 * (log_orders - np.log(counts - untied + 1)), 0), np.inf)
