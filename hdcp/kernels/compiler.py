@@ -1,7 +1,10 @@
 """The one way in which kernels are compiled: free of the GIL, and cached on disk where that is possible."""
 
 import contextlib
+import functools
 import hashlib
+import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,14 +16,33 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _njit: Any = numba.njit
-_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def _sources_of(module: str) -> list[bytes]:
+    """The text of a module of this package, and of those in it that it imports, directly or not."""
+    sources, pending = {}, [module, __name__]
+    while pending:
+        if (name := pending.pop()) not in sources and (path := getattr(sys.modules.get(name), "__file__", None)):
+            sources[name] = Path(path).read_bytes()
+            for package, members in re.findall(r"^from (hdcp\.kernels\S*) import (.*)", sources[name].decode(), re.M):
+                pending += [package, *(f"{package}.{member.strip()}" for member in members.split(","))]
+    return [sources[name] for name in sorted(sources)]
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    return hashlib.sha256(b"".join(_sources_of(module))).hexdigest()
 
 
 class _KernelCache(FunctionCache):
     """Numba only watches a kernel's own file, and would keep stale code when a callee in another file changes."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._sources = _fingerprint(function.__module__)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), _SOURCES.hexdigest()
+        return super()._index_key(sig, codegen), self._sources
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(OSError), self._lock():
