@@ -33,7 +33,8 @@ MOST_SHAPES = 12
 
 _LEAST_LEFT = 1e-4  # Of a sum of squares or a shape's norm. Single precision cannot tell less from nothing.
 _NEAR_MISSES = np.log(2.0)  # The dates beside a further shape fit nearly as well, and would about double its evidence.
-_HOPELESS = 4.0  # Give up adding shapes this far below the best log evidence: about what one needless shape costs.
+_HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones cost.
+_UNLIKELY = 5.0  # A spectrum this far below another is searched only if one shape already shows something.
 _NONE = -1e30
 _GROUP = 32  # Series that share each reading of a precision matrix.
 
@@ -80,6 +81,22 @@ class _Fit(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     """Limits on `products`: both are 0 for a shape that is barred, and one for a shape that may have only one sign."""
+
+
+class _Work(NamedTuple):
+    """Room for the fits of one series under one spectrum."""
+
+    base: _Fit
+    """Before any change."""
+    fit: _Fit
+    factor: np.ndarray
+    """The rows of the Cholesky factor."""
+    falls: np.ndarray
+    """See `_best_shape`. A last row holds the numbers of the lanes."""
+    before: np.ndarray
+    """The number of bins with values before each step."""
+    path: np.ndarray
+    """The shapes in the order of their fitting."""
 
 
 @subroutine
@@ -164,38 +181,44 @@ def _keep_clear(fit: _Fit, before: np.ndarray, first: int, step: int, margin: in
 
 
 @subroutine
-def _open_shapes(series: Binned, cell: int, fit: _Fit, before: np.ndarray) -> None:
-    """Set the limits of `fit`, and count in `before` the bins with values before each step."""
-    size, first, margin = series.means.shape[1], len(before), series.margins[cell]
+def _count_filled(series: Binned, cell: int, before: np.ndarray, home: int) -> int:
+    """From row `home` of `before` on, put the number of bins with values before each step. Returns that of all."""
     filled = 0
-    for place in range(size):
-        before[place // LANES, place % LANES] = filled
+    for place in range(series.means.shape[1]):
+        before[home + place // LANES, place % LANES] = filled
         filled += series.excess[cell, place] < np.inf
-    for place in range(size):
-        count = before[place // LANES, place % LANES]
-        is_open = margin <= count <= filled - margin and series.windows[cell, 0] <= place <= series.windows[cell, 1]
-        fit.high[first + place // LANES, place % LANES] = 1e30 if is_open else 0
-    store(fit.high, 2 * first, 1e30)
-    for row in range(first, 2 * first + 1):
-        store(fit.low, row, -load(fit.high, row))
+    return filled
 
 
 @subroutine
-def _all_products(spikes: np.ndarray, means: np.ndarray, ramps: np.ndarray, sums: np.ndarray, out: np.ndarray) -> float:
-    """From a series' products with the spikes to those with all shapes. Returns its sum of squares."""
-    first, step, ramp, squares = len(spikes), 0.0, 0.0, 0.0
+def _open_shapes(series: Binned, cell: int, filled: int, work: _Work) -> None:
+    """Bar the steps outside the window, and those too near an end."""
+    base, first, margin = work.base, len(work.before), series.margins[cell]
+    start, end = series.windows[cell, 0], min(series.windows[cell, 1], series.means.shape[1] - 1)
     for row in range(first):
-        store(out, row, load(spikes, row))
-    for place in range(len(means)):
+        count, place = load(work.before, row), load(work.falls, 2 * first + 1) + row * LANES
+        is_open = (count >= margin) & (count <= filled - margin) & (place >= start) & (place <= end)
+        store(base.high, first + row, where(is_open, 1e30, 0))
+        store(base.low, first + row, where(is_open, -1e30, 0))
+    store(base.high, 2 * first, 1e30)
+    store(base.low, 2 * first, -1e30)
+
+
+@subroutine
+def _all_products(series: Binned, cell: int, ramps: np.ndarray, sums: np.ndarray, products: np.ndarray) -> float:
+    """From a series' products with the spikes to those with all shapes, in place. Returns its sum of squares."""
+    first, step, ramp, squares = len(products) // 2, 0.0, 0.0, 0.0
+    for place in range(len(sums)):
         row, lane = np.uint32(place) // LANES, np.uint32(place) % LANES
-        out[first + row, lane] = step
+        spike = products[row, lane]
+        products[np.uint32(first + row), lane] = step
         ramp += step
         sums[place] = ramp
-        step -= spikes[row, lane]  # The products add up to zero, since the mean is fitted.
-        squares += spikes[row, lane] * means[place]
+        step -= spike  # The products add up to zero, since the mean is fitted.
+        squares += spike * series.means[np.uint32(cell), place]
     for number in range(len(ramps)):
         start, end = np.uint32(ramps[number, 0]), np.uint32(ramps[number, 1])
-        out[2 * first, number] = sums[end] - sums[start]
+        products[np.uint32(2 * first), number] = sums[end] - sums[start]
     return squares
 
 
@@ -212,6 +235,48 @@ def list_nuisance(series: Binned, cell: int, first: int, shapes: np.ndarray, exc
             shapes[count], excess[count] = first * LANES + place, np.inf
             count += 1
     return count
+
+
+@subroutine
+def _search(
+    work: _Work,
+    gram: np.ndarray,
+    norms: np.ndarray,
+    log_priors: np.ndarray,
+    constants: np.ndarray,
+    kind: int,
+    shape: int,
+    given: tuple[int, int, float, int],
+) -> tuple[float, int, float]:
+    """Add shapes to the first `shape`, one by one, and note them in `work.path`.
+
+    Returns, for the best fit of two or more: its log Bayes factor, its number of shapes and the squares that it leaves.
+    """
+    (dof, rank, squares, margin), fit, first = given, work.fit, len(work.before)
+    low, high = (2 * first, 2 * first + 1) if kind == RAMPS else (first, 2 * first)
+    _copy_fit(fit, work.base, low)
+    left, prior, top, best, kept, kept_left = squares, 0.0, _NONE, _NONE, 0, 0.0
+    for count in range(1, min(MOST_SHAPES, max(dof // 5, 2)) + 1):
+        home, lane = shape // LANES, shape % LANES
+        product, norm = fit.products[home, lane], max(fit.norms[home, lane], 1e-30)
+        work.path[count - 1], left = shape, max(left - product * product / norm, _LEAST_LEFT * squares)
+        if count > 1 or kind != STEPS_AND_LINE:
+            prior += log_priors[home, lane] + _NEAR_MISSES
+        if count > 1:  # The shapes may come in any order, and each further one halves the prior weight.
+            prior += math.log((count - int(kind == STEPS_AND_LINE)) / 2)
+        evidence = _log_factor(constants, dof, count, left / squares) + prior
+        if count > 1 and evidence > best:
+            best, kept, kept_left = evidence, count, left
+        if evidence < top - _HOPELESS * (top > 0):
+            break
+        top = max(evidence, top)
+        if home < 2 * first:
+            _keep_clear(fit, work.before, first, shape, margin, product > 0)
+        _sweep(fit, gram, work.factor, rank + count - 1, shape, norm, low)
+        shape, fall = _best_shape(fit, norms, low, high, work.falls)
+        if not fall > 0:
+            break
+    return best, kept, kept_left
 
 
 @kernel
@@ -236,20 +301,19 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
     steady, factors = np.zeros((cells, spectra)), np.full((cells, spectra, len(KINDS)), _NONE, np.float32)
     variances = np.zeros((cells, spectra, len(KINDS)), np.float32)
     chosen = np.zeros((cells, spectra, len(KINDS), MOST_SHAPES), np.int16)
-    most = size + series.known.shape[1]
-    spikes, factor, falls = new_tile(_GROUP * first), new_tile((most + MOST_SHAPES) * rows), new_tile(rows + 1)
-    limits, before = _new_fit(_GROUP * rows), new_tile(_GROUP * first)
-    products, norms, fit, sums = new_tile(rows), new_tile(rows), _new_fit(rows), np.empty(size)
+    most, sums = size + series.known.shape[1], np.empty(size)
+    factor, path = new_tile((most + MOST_SHAPES) * rows, False), np.zeros(MOST_SHAPES, np.int16)
+    work = _Work(_new_fit(rows), _new_fit(rows), factor, new_tile(rows + 1), new_tile(first), path)
+    base, falls = work.base, work.falls
+    spikes, before, filled = new_tile(_GROUP * first), new_tile(_GROUP * first), np.empty(_GROUP, np.int64)
     nuisance, excess, counts = np.empty((_GROUP, most), np.int64), np.empty((_GROUP, most)), np.empty(_GROUP, np.int64)
     for lane in range(LANES):
         falls[rows, lane] = lane
 
     for start in range(0, cells, _GROUP):
-        members = min(_GROUP, cells - start)
+        members, likeliest = min(_GROUP, cells - start), np.full(_GROUP, -np.inf)
         for member in range(members):
-            own = slice(member * rows, (member + 1) * rows)
-            base = _Fit(products, norms, limits.low[own], limits.high[own])
-            _open_shapes(series, start + member, base, before[member * first : (member + 1) * first])
+            filled[member] = _count_filled(series, start + member, before, member * first)
             counts[member] = list_nuisance(series, start + member, first, nuisance[member], excess[member])
         for spectrum in range(spectra):
             precision, gram, full_norms = table.precision[spectrum], table.gram[spectrum], table.norms[spectrum]
@@ -261,67 +325,51 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                     store(spikes, member * first + row, total)
 
             for member in range(members):
-                cell, own = start + member, slice(member * rows, (member + 1) * rows)
-                halves = slice(member * first, (member + 1) * first)
-                base = _Fit(products, norms, limits.low[own], limits.high[own])
-                squares = _all_products(spikes[halves], series.means[cell], table.ramps, sums, products)
+                cell = start + member
+                for row in range(first):
+                    store(base.products, row, load(spikes, member * first + row))
+                    store(work.before, row, load(before, member * first + row))
                 for row in range(rows):
-                    store(norms, row, load(full_norms, row))
+                    store(base.norms, row, load(full_norms, row))
+                _open_shapes(series, cell, filled[member], work)
+                squares = _all_products(series, cell, table.ramps, sums, base.products)
                 dof, rank, volume, least = size - table.terms, 0, table.log_determinants[spectrum], 1e-6 * squares
                 for number in range(counts[member]):
                     shape, extra = nuisance[member, number], excess[member, number]
-                    whole, norm = full_norms[shape // LANES, shape % LANES], norms[shape // LANES, shape % LANES]
+                    whole, norm = full_norms[shape // LANES, shape % LANES], base.norms[shape // LANES, shape % LANES]
                     pivot = max(norm + whole / extra, 0.01 * _LEAST_LEFT * whole)
                     volume += math.log(pivot if extra == np.inf else pivot * extra / whole)
                     squares -= _sweep(base, gram, factor, rank, shape, pivot, 0)
                     dof, rank = dof - (extra == np.inf), rank + 1
                 squares = max(squares, least, 1e-30)
                 steady[cell, spectrum] = -(volume + dof * math.log(squares)) / 2
+                likeliest[member] = max(likeliest[member], steady[cell, spectrum])
                 if dof < 4:
                     continue
 
-                for kind in range(STEPS, STEPS_AND_LINE + 1):
-                    if kind == STEPS_AND_LINE and not (searches and table.terms == 1):
-                        break
-                    low, high = (rows - 1, rows) if kind == RAMPS else (first, rows - 1)
-                    _copy_fit(fit, base, low)
-                    path, left, prior, best, kept = chosen[cell, spectrum, kind], squares, 0.0, _NONE, 0
-                    for count in range(1, min(MOST_SHAPES, max(dof // 5, 2)) + 1):
-                        if kind == STEPS_AND_LINE and count == 1:
-                            shape, fall = line, products[rows - 1, 0] ** 2 / max(norms[rows - 1, 0], 1e-30)
-                        else:
-                            shape, fall = _best_shape(fit, full_norms, low, high, falls)
-                            prior += table.log_priors[shape // LANES, shape % LANES] + _NEAR_MISSES
-                        if not fall > 0:
-                            break
-                        path[count - 1], left = shape, max(left - fall, _LEAST_LEFT * squares)
-                        evidence = _log_factor(constants, dof, count, left / squares)
-                        if count > 1:
-                            # The shapes may come in any order, and each further one halves the prior weight.
-                            prior += math.log((count - (kind == STEPS_AND_LINE)) / 2)
-                            if evidence + prior > best:
-                                best, kept, variances[cell, spectrum, kind] = (
-                                    evidence + prior,
-                                    count,
-                                    left / (dof - count),
-                                )
-                            elif evidence + prior < best - _HOPELESS:
-                                break
-                        elif kind != STEPS_AND_LINE:
-                            single = kind - STEPS
-                            spread = _one_shape(falls, table.log_priors, low, high, squares, dof, fall)
-                            factors[cell, spectrum, single] = evidence + spread
-                            variances[cell, spectrum, single] = left / (dof - 1)
-                            chosen[cell, spectrum, single, 0] = shape
-                        if not searches:
-                            break
-                        home, lane = shape // LANES, shape % LANES
-                        if home < rows - 1:
-                            _keep_clear(
-                                fit, before[halves], first, shape, series.margins[cell], fit.products[home, lane] > 0
-                            )
-                        _sweep(fit, gram, factor, rank + count - 1, shape, fit.norms[home, lane], low)
-                    factors[cell, spectrum, kind] = best
-                    for unused in range(kept, MOST_SHAPES):
-                        path[unused] = 0
+                for kind in (STEP, RAMP):
+                    low, high = (first, rows - 1) if kind == STEP else (rows - 1, rows)
+                    shape, fall = _best_shape(base, full_norms, low, high, falls)
+                    if fall > 0:
+                        left = max(1 - fall / squares, _LEAST_LEFT)
+                        spread = _one_shape(falls, table.log_priors, low, high, squares, dof, fall)
+                        factors[cell, spectrum, kind] = _log_factor(constants, dof, 1, left) + spread
+                        variances[cell, spectrum, kind], chosen[cell, spectrum, kind, 0] = (
+                            left * squares / (dof - 1),
+                            shape,
+                        )
+                shows = max(factors[cell, spectrum, STEP], factors[cell, spectrum, RAMP]) > 0
+                if not (searches and (shows or steady[cell, spectrum] > likeliest[member] - _UNLIKELY)):
+                    continue
+
+                for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
+                    shape = line if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
+                    if shape > 0:
+                        given = dof, rank, squares, series.margins[cell]
+                        best, count, left = _search(
+                            work, gram, full_norms, table.log_priors, constants, kind, shape, given
+                        )
+                        factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
+                        for number in range(count):
+                            chosen[cell, spectrum, kind, number] = path[number]
     return steady, factors, variances, chosen

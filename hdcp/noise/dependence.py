@@ -74,7 +74,7 @@ def replicate(parts: Sequence[np.ndarray], replicates: range, seed: int) -> Arra
         coordinates = parts[0].shape[1]
         largest = largest_projections(np.concatenate(parts), _frames(seed, replicates, coordinates))
         squares = np.minimum(largest.ravel()[: len(replicates)].astype(float), 1 - 1e-7)
-        maxima[replicates.start :] = -2 * np.log(special.betaincc(_AXES / 2, (coordinates - _AXES) / 2, squares))
+        maxima[replicates.start :] = -2 * np.log(special.betainc((coordinates - _AXES) / 2, _AXES / 2, 1 - squares))
     return {"maxima": maxima}
 
 
