@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdcp.status import Status
+from hdcp.panel.results import FLAGS
+from hdcp.report.selections import has_several_changes
 
 _NUMBERED = "change"
 _OF_TESTS = (
@@ -24,11 +25,12 @@ _OF_TESTS = (
 
 def component_table(result: xr.Dataset) -> pd.DataFrame:
     """The labels and variables that lie within the dimensions of `changed`. Lazy ones beyond these are not computed."""
-    sizes = {dim: size for dim, size in result.changed.sizes.items() if dim != _NUMBERED}
+    numbered = {_NUMBERED} if has_several_changes(result) else set()
+    sizes = {dim: size for dim, size in result.changed.sizes.items() if dim not in numbered}
     stacked = [dim for dim in sizes if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.assign_coords({dim: np.arange(sizes[dim]) for dim in sizes if dim not in result.coords})
     labels = [name for name in (*sizes, *result.coords) if name not in stacked and {*result[name].dims} <= {*sizes}]
-    names = [name for name, values in result.data_vars.items() if {*values.dims} <= {*sizes, _NUMBERED}]
+    names = [name for name, values in result.data_vars.items() if {*values.dims} <= {*sizes, *numbered}]
     variables = xr.Dataset({name: result.variables[name] for name in names}).compute().variables
 
     def column(values: xr.Variable) -> np.ndarray:
@@ -36,16 +38,16 @@ def component_table(result: xr.Dataset) -> pd.DataFrame:
         return np.where(flat == "NaT", np.array(None), flat.astype(object)) if flat.dtype.kind == "T" else flat
 
     columns: dict[Hashable, np.ndarray] = {name: column(result.variables[name]) for name in labels}
-    per_change = [name for name in names if _NUMBERED in variables[name].dims]
+    per_change = [name for name in names if numbered & {*variables[name].dims}]
     for name in names:
         if name not in per_change:
             columns[name] = column(variables[name])
         elif name == per_change[0]:
             for place in range(result.sizes[_NUMBERED]):
                 columns |= {f"{each}_{place + 1}": column(variables[each][{_NUMBERED: place}]) for each in per_change}
-        if name == "status":
-            columns["status_meaning"] = (
-                pd.Series(columns[name]).map({code: code.name.lower() for code in Status}).values
+        if codes := FLAGS.get(str(name)):
+            columns[f"{name}_meaning"] = (
+                pd.Series(columns[name]).map({code: code.name.lower() for code in codes}).values
             )
     table = pd.DataFrame(columns)
     axis = result.coords.get(result.attrs.get("dim"))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
 from hdcp.status import Status
 
 PERSISTENT = 0.3
@@ -15,6 +16,7 @@ PERSISTENT = 0.3
 FEW_ENOUGH = 10
 """The components for which a plug-in variance does little harm."""
 
+_MANY = 0.05  # A share of the components.
 _CONTROLS = {"fwer": "family-wise error", "fdr": "false discovery rate", "none": "each component alone"}
 
 
@@ -48,7 +50,30 @@ def verdict_in_words(
     found = outcomes[figures["changed"] > 0]
     if figures["changed"] and figures["components"] > 1:
         found += f" in {figures['changed']:,} of {figures['tested']:,} tested {tested}"
-    return f"{found} at {level_in_words(result)}; global p-value {figures['global_pvalue']:.3g}."
+    return f"{found} at {level_in_words(result)}; {_pvalue_in_words(result, figures['global_pvalue'])}."
+
+
+def _pvalue_in_words(result: xr.Dataset, overall: float) -> str:
+    """The p-value that decides the verdict. For a part of a result, or without control, it is not the global one."""
+    smallest = float(result.pvalue_adjusted.min()) if "pvalue_adjusted" in result else overall
+    if np.isnan(smallest) or np.isclose(smallest, overall, atol=0):
+        return f"global p-value {overall:.3g}"
+    return f"smallest {'' if result.attrs['control'] == 'none' else 'adjusted '}p-value {smallest:.3g}"
+
+
+def discovery_notes(result: xr.Dataset, figures: Mapping[str, Any]) -> list[str]:
+    """If family-wise control finds little, and control of the false discovery rate would find much."""
+    if result.attrs["control"] != "fwer" or figures["tested"] <= FEW_ENOUGH:
+        return []
+    table = FalseDiscoveryTable(count_pvalues(result.pvalue.values.ravel(), rounded=False))
+    share = float(table.shares[table.adjusted <= result.attrs["alpha"]].max(initial=0))
+    if (count := round(share * table.size)) < max(2 * figures["changed"], _MANY * table.size, 5):
+        return []
+    return [
+        f"Family-wise control asks that not one flagged component be false, which is strict. With control='fdr', "
+        f"{count:,} of these components ({share:.0%}) would be flagged, and at most {result.attrs['alpha']:.0%} of "
+        "those are expected to be false."
+    ]
 
 
 def subject(result: xr.Dataset, link: str = "of") -> str:
@@ -124,9 +149,10 @@ def plug_in_notes(result: xr.Dataset, tested: int, persistence: float) -> list[s
     note = (
         f"The method {result.attrs['method']!r} takes each estimated long-run variance as exact. With many components, "
         "a short record or persistent noise it is out of its depth, and raises false alarms far above the level. The "
-        "default 'sieve' allows for the estimate's error."
+        "default method allows for the estimate's error."
     )
-    return [note] if result.attrs["method"] != "sieve" and (tested > FEW_ENOUGH or persistence > PERSISTENT) else []
+    is_published = result.attrs["method"] not in ("mixture", "sieve")
+    return [note] if is_published and (tested > FEW_ENOUGH or persistence > PERSISTENT) else []
 
 
 def season_notes(result: xr.Dataset, record: str = "record") -> list[str]:

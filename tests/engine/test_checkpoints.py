@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from hdcp.mean.sieve import OneChange
 
 import hdcp
 from hdcp.engine import layout
-from hdcp.mean.sieve import OneChange
 
 DATA = hdcp.simulate.panel(60, 300).compute()
 

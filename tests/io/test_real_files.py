@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import hdcp
-from hdcp.panel.inputs import as_panel
 from hdcp.noise.cycle import find_season
+from hdcp.panel.inputs import as_panel
 
 
 def assert_holds(panel, times, values):

@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import hdcp
-from hdcp.panel.screening import screen
 from hdcp.noise.cycle import find_season
+from hdcp.panel.screening import screen
 from hdcp.panel.time_axis import TimeAxis
 from tests import twins
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdcp.errors import InputError
+from hdcp.report.selections import has_several_changes
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ def squeezed(result: xr.Dataset) -> xr.Dataset:
 
 def largest_change(result: xr.Dataset) -> xr.Dataset:
     """Of several changes in each component, the one with the largest shift."""
-    return result.isel(change=abs(result["shift"]).fillna(-1).argmax("change")) if "change" in result.dims else result
+    return (
+        result.isel(change=abs(result["shift"]).fillna(-1).argmax("change")) if has_several_changes(result) else result
+    )
 
 
 def by_component(values: xr.DataArray, result: xr.Dataset) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One variable of a result on its grid or at its stations, with untested and misfit cells marked."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 from hdcp.errors import InputError
 from hdcp.report.plots.figures import axis_label, ends_cut, literal
 from hdcp.report.plots.geography import cell_edges, coastlines, lon_lat
+from hdcp.report.selections import unexplained_misfit
 
 UNTESTED, UNCHANGED = "#8c8c8c", "#f2f2f2"
 NO_CHANGE = "no change found"
@@ -72,10 +74,18 @@ def check_mappable(values: xr.DataArray, other_way: str = "") -> None:
 
 
 def draw_map(
-    ax: Axes, values: xr.DataArray, result: xr.Dataset, title: str, label: str, pale: str = NO_CHANGE, **style: Any
+    ax: Axes,
+    values: xr.DataArray,
+    result: xr.Dataset,
+    title: str,
+    label: str,
+    pale: str = NO_CHANGE,
+    kinds: Mapping[str, tuple[xr.DataArray, str]] | None = None,
+    **style: Any,
 ) -> Colorbar | None:
     """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
 
+    `kinds` gives other cells without a value a colour: for each name in the legend, their mask and that colour.
     `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
     """
     is_geographic = lon_lat(values) is not None
@@ -86,19 +96,20 @@ def draw_map(
     def on_grid(variable: xr.DataArray) -> np.ndarray:
         return variable.variable.to_base_variable().set_dims({dim: values.sizes[dim] for dim in dims})[order].values
 
-    mesh, shown, untested = (on_grid(x), on_grid(y)), on_grid(values).astype(float), on_grid(result.status != 0)
+    mesh, shown = (on_grid(x), on_grid(y)), on_grid(values).astype(float)
+    kinds = {pale: (result.status == 0, UNCHANGED), **(kinds or {}), "untested": (result.status != 0, UNTESTED)}
+    ground, palette = np.zeros(shown.shape, np.int8), [colour for _, colour in kinds.values()]
+    for number, (mask, _) in enumerate(kinds.values()):
+        ground[on_grid(mask)] = number
     placing = _placing(ax) if is_geographic else {}
     if values.ndim == 1:
-        cells = _draw_stations(ax, mesh, shown, untested, placing, style)
+        cells = _draw_stations(ax, mesh, shown, np.array(palette)[ground], placing, style)
     else:
-        cells = _draw_cells(ax, mesh, shown, untested, placing | {"rasterized": True}, style, bool(order))
-    handles: list[Artist] = []
-    if np.any(np.isnan(shown) & ~untested):
-        handles.append(Patch(facecolor=UNCHANGED, edgecolor="0.6", label=pale))
-    if untested.any():
-        handles.append(Patch(color=UNTESTED, label="untested"))
-    if "misfit" in result and result.misfit.any():
-        _stipple(ax, mesh, on_grid(result.misfit).astype(bool), placing)
+        cells = _draw_cells(ax, mesh, shown, (ground, palette), placing | {"rasterized": True}, style, bool(order))
+    names, used = list(kinds), np.unique(ground[np.isnan(shown)])
+    handles: list[Artist] = [Patch(facecolor=palette[each], edgecolor="0.6", label=names[each]) for each in used]
+    if (misfit := unexplained_misfit(result)).any():
+        _stipple(ax, mesh, on_grid(misfit), placing)
         handles.append(Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label="misfit"))
     if is_geographic:
         _draw_coastlines(ax, placing, float(np.ptp(mesh[0])))
@@ -108,7 +119,7 @@ def draw_map(
     if handles:
         options: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
         pad = 0.5 if placing else 2.0 if is_geographic else 3.6
-        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, ncols=3, **options)
+        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, ncols=4, **options)
     ax.set_title(literal(title))
     if not np.isfinite(shown).any():
         return None
@@ -129,7 +140,7 @@ def _draw_cells(
     ax: Axes,
     mesh: tuple[np.ndarray, np.ndarray],
     shown: np.ndarray,
-    untested: np.ndarray,
+    ground: tuple[np.ndarray, list[str]],
     placing: dict[str, Any],
     style: dict[str, Any],
     is_rectilinear: bool,
@@ -138,7 +149,7 @@ def _draw_cells(
     edges = cell_edges(x), cell_edges(y)
     if np.abs(y).max() <= 90 and ("transform" in placing or np.ptp(y) > 170):
         edges = edges[0], np.clip(edges[1], -90, 90)
-    ax.pcolormesh(*edges, untested.astype(float), cmap=ListedColormap([UNCHANGED, UNTESTED]), vmin=0, vmax=1, **placing)
+    ax.pcolormesh(*edges, ground[0], cmap=ListedColormap(ground[1]), vmin=0, vmax=len(ground[1]) - 1, **placing)
     return ax.pcolormesh(*edges, shown, **placing | style) if np.isfinite(shown).any() else None
 
 
@@ -146,7 +157,7 @@ def _draw_stations(
     ax: Axes,
     mesh: tuple[np.ndarray, np.ndarray],
     shown: np.ndarray,
-    untested: np.ndarray,
+    colours: np.ndarray,
     placing: dict[str, Any],
     style: dict[str, Any],
 ) -> Any:
@@ -157,7 +168,7 @@ def _draw_stations(
         "linewidths": 0.5 * (size > 10),
         "rasterized": size <= 10,
     }
-    ax.scatter(mesh[0][~found], mesh[1][~found], c=np.where(untested[~found], UNTESTED, UNCHANGED), **marks)
+    ax.scatter(mesh[0][~found], mesh[1][~found], c=colours[~found], **marks)
     return ax.scatter(mesh[0][found], mesh[1][found], c=shown[found], **marks | style) if found.any() else None
 
 

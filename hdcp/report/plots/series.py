@@ -12,8 +12,10 @@ from hdcp.errors import InputError
 from hdcp.noise.cycle import find_season
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.time_axis import TimeAxis
+from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import axis_label, literal
 from hdcp.report.plots.times import label_times, time_numbers
+from hdcp.report.selections import patterns_of, unexplained_misfit
 from hdcp.report.wording import subject, time_in_words
 from hdcp.status import Status
 
@@ -49,7 +51,8 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
     axis, status = result[result.attrs["dim"]], Status(int(result.status))
     times, values = time_numbers(axis)[0], observed.values.astype(float)
     values[np.isinf(values)] = np.nan
-    found = np.isfinite(changes[:, 0])
+    pattern = Pattern(int(patterns_of(result)))
+    found = np.isfinite(changes[:, 0]) & (pattern != Pattern.DRIFT)
     segments, label, fit = np.searchsorted(changes[found, 0], times, side="right"), "observed", None
     if status == Status.TESTED:
         is_mean = result.attrs["quantity"] == "mean"
@@ -65,8 +68,10 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
         "rasterized": is_long,
     }
     ax.plot(times, values, marker=marker, color="0.55", label=label, **style)
-    if fit is not None:
+    if fit is not None and pattern != Pattern.DRIFT:
         _draw_fit(ax, times, values, fit, segments, result.attrs["quantity"])
+    if fit is not None and pattern in (Pattern.DRIFT, Pattern.UNCLEAR):
+        _draw_drift(ax, times, values, fit, result.attrs["quantity"], "-" if pattern == Pattern.DRIFT else "--")
     for number, (time, low, high) in enumerate(changes[found]):
         names = (None, None) if number else ("change", f"{100 * (1 - result.attrs['alpha']):g}% interval")
         ax.axvline(time, color=_CHANGE, linewidth=1.3, label=names[0])
@@ -121,13 +126,30 @@ def _draw_fit(
             ax.plot(times[inside], fit[inside] + sign * spread, color=_FIT, linewidth=1.5, zorder=3, label=label)
 
 
+def _draw_drift(ax: Axes, times: np.ndarray, values: np.ndarray, fit: np.ndarray, quantity: str, dashes: str) -> None:
+    """A polynomial through the values, or through their squared distances from the `fit`."""
+    known = np.isfinite(values)
+    target = values if quantity == "mean" else (values - fit) ** 2
+    smooth = np.polynomial.Legendre.fit(times[known], target[known], int(np.clip(known.sum() // 20, 1, 5)))(times)
+    smooth[(times < times[known][0]) | (times > times[known][-1])] = np.nan
+    spread = np.sqrt(np.maximum(smooth, 0))
+    for number, curve in enumerate([smooth] if quantity == "mean" else [fit + spread, fit - spread]):
+        ax.plot(times, curve, dashes, color=_FIT, linewidth=2, zorder=3, label=None if number else "smooth fit")
+
+
 def _title(result: xr.Dataset, status: Status, found: np.ndarray) -> str:
     count = int(found.sum())
     what = f"in the {result.attrs['quantity']}{subject(result)}" + " beside a trend" * result.attrs["trend"]
     if status != Status.TESTED:
         return f"Not tested for a change {what}: {status.name.lower().replace('_', ' ')}"
-    title = f"{count} changes {what}" if count else f"No change found {what}"
+    pattern, title = (
+        Pattern(int(patterns_of(result))),
+        f"{count} changes {what}" if count else f"No change found {what}",
+    )
+    if pattern == Pattern.DRIFT:
+        return f"A drift {what}"
     if count == 1:
-        times = result.change_time.values.ravel()[found]
-        title = f"A change {what} from {time_in_words(times[0], result[result.attrs['dim']])}"
-    return f"{title} (misfit)" if result.misfit else title
+        time = time_in_words(result.change_time.values.ravel()[found][0], result[result.attrs["dim"]])
+        titles = {Pattern.STEPS: f"Several steps {what}, one from {time}", Pattern.UNCLEAR: f"A step or a drift {what}"}
+        title = titles.get(pattern, f"A change {what} from {time}")
+    return f"{title} (misfit)" if unexplained_misfit(result) else title

@@ -8,9 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.pyplot import get_cmap
 
+from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import axis_label
 from hdcp.report.plots.maps import draw_map
 from hdcp.report.plots.times import label_times, time_numbers
+
+UNDATED = {Pattern.DRIFT: ("drift", "#e0a370"), Pattern.UNCLEAR: ("step or drift", "#e8c5dd")}
+"""The name and colour of the changes that get no date on a map."""
 
 # Without the white middle, in which a small shift would look like none.
 _SHIFT_COLOURS = get_cmap("RdBu_r")(np.r_[np.linspace(0.04, 0.41, 128), np.linspace(0.59, 0.96, 128)])

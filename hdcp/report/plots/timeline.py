@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import Plot, by_component, ends_cut, literal, make_plot
 from hdcp.report.plots.maps import UNTESTED
 from hdcp.report.plots.steps import shift_label, shift_style
 from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
+from hdcp.report.selections import patterns_of, unexplained_misfit
 from hdcp.report.wording import count_components, subject
 
 _MOST_LABELS, _LONGEST_LABEL = 40, 32
@@ -21,11 +23,13 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
     is_crowded, shown = result.status.size > _MOST_LABELS, np.arange(result.status.size)
     if is_crowded:
         first = np.fmin.reduce(dates[0], axis=0)
+        first[patterns_of(result).values.ravel() == Pattern.DRIFT] = time_numbers(axis)[0][-1] + 1
         shown = np.argsort(first, kind="stable")[: np.isfinite(first).sum()]
     time, low, high, shifts = (each[:, shown] for each in (*dates, by_component(result["shift"], result)))
     plot = make_plot(ax, 1, (7.5, float(np.clip(1.6 + 0.2 * len(shown), 2.8, 9)) if len(shown) <= _MOST_LABELS else 5))
     axes, found = plot.axes[0], np.isfinite(time)
     rows, is_dense = np.broadcast_to(np.arange(1, len(shown) + 1), time.shape)[found], len(shown) > 150
+    is_drift = np.broadcast_to(patterns_of(result).values.ravel()[shown] == Pattern.DRIFT, time.shape)[found]
     if found.any():
         label = f"{100 * (1 - result.attrs['alpha']):g}% interval"
         lines: dict[str, Any] = {
@@ -33,16 +37,21 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
             "linewidth": 0.4 if is_dense else 1,
             "rasterized": is_dense,
         }
-        axes.hlines(rows, low[found], high[found], label=label, **lines)
+        if not is_drift.all():
+            axes.hlines(rows[~is_drift], low[found][~is_drift], high[found][~is_drift], label=label, **lines)
         dots: dict[str, Any] = {
             "s": 5 if is_dense else 32,
             "linewidths": 0 if is_dense else 0.5,
             "edgecolors": "0.2",
             "zorder": 3,
         }
+        sizes, style = shifts[found], shift_style(shifts[found])
         marks = axes.scatter(
-            time[found], rows, c=shifts[found], rasterized=is_dense, **dots, **shift_style(shifts[found])
+            time[found][~is_drift], rows[~is_drift], c=sizes[~is_drift], rasterized=is_dense, **dots, **style
         )
+        if is_drift.any():  # A drift has no date, so it spans the record.
+            bars = {"colors": marks.to_rgba(sizes[is_drift]), "linewidth": 0.6 if is_dense else 4, "label": "drift"}
+            axes.hlines(rows[is_drift], *time_numbers(axis)[0][[0, -1]], rasterized=is_dense, **bars)
         plot.figure.colorbar(marks, ax=axes, label=shift_label(result), extend=ends_cut(marks, shifts[found]))
     axes.set(xlim=time_numbers(axis)[0][[0, -1]], ylim=(max(len(shown), 1) + 0.5, 0.5))
     _mark_rows(axes, result, shown)
@@ -62,7 +71,7 @@ def _mark_rows(axes: Axes, result: xr.Dataset, shown: np.ndarray) -> None:
     status, rows = result.status, np.arange(1, len(shown) + 1)
     for number, row in enumerate(rows[status.values.ravel()[shown] != 0]):
         axes.axhspan(row - 0.4, row + 0.4, color=UNTESTED, alpha=0.6, linewidth=0, label=None if number else "untested")
-    misfit = rows[result.misfit.values.ravel()[shown].astype(bool)]
+    misfit = rows[unexplained_misfit(result).values.ravel()[shown]]
     if misfit.size:
         edge = {"transform": axes.get_yaxis_transform(), "clip_on": False, "rasterized": misfit.size > 1000}
         axes.plot(

@@ -2,26 +2,40 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from hdcp.patterns import Pattern
 from hdcp.report import wording as words
+from hdcp.report.selections import is_dated, patterns_of
 from hdcp.report.summary import Summary
 
 _CHANCE_MISFIT = 0.02
 _STRONG_FACTOR = 0.3
 _SHORT_EFFECTIVE_LENGTH = 25
 _INDEPENDENT_METHODS = ("gumbel", "kolmogorov", "parametric")
+_PATTERNS = {
+    Pattern.STEP: ("a step", "in one step"),
+    Pattern.STEPS: ("several steps", "in several steps"),
+    Pattern.DRIFT: ("a drift", "more like a drift than a step"),
+    Pattern.UNCLEAR: ("unclear", "but it is unclear whether by a step, a drift or both"),
+}
+"""Words for a count, and for a sentence."""
 
 
 def summarise(result: xr.Dataset) -> Summary:
-    counts, quantity = words.count_components(result), result.attrs["quantity"]
-    figures = counts | {"misfit": int(result.misfit.sum()), "global_pvalue": float(result.global_pvalue)}
+    counts, quantity, codes = words.count_components(result), result.attrs["quantity"], patterns_of(result).values
+    figures = counts | {
+        "patterns": {pattern.name.lower(): int(np.sum(codes == pattern)) for pattern in _PATTERNS},
+        "misfit": int(result.misfit.sum()),
+        "global_pvalue": float(result.global_pvalue),
+    }
+    describe = _one_component if result.status.size == 1 else _many_components
     rows = {
-        "Hypothesis": _hypothesis(result),
         "Verdict": _verdict(result, figures),
+        **(describe(result) if counts["changed"] else {}),
         "Components": words.components_in_words(counts),
-        "Misfit": f"{figures['misfit']:,} (noise alone flags about one component in a hundred)",
-        **_changes(result),
+        "Hypothesis": _hypothesis(result),
         "Record": words.record_in_words(result),
         "Season": result.attrs["season"],
         "Method": _method(result),
@@ -30,40 +44,66 @@ def summarise(result: xr.Dataset) -> Summary:
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
 
 
+def _seeks_any_change(result: xr.Dataset) -> bool:
+    """Else the test was for steps alone."""
+    return "pattern" in result and "ar_order" in result
+
+
 def _hypothesis(result: xr.Dataset) -> str:
     whose = "The series" if result.status.size == 1 else "Each component"
     quantity = result.attrs["quantity"]
     null = f"has a constant {quantity}"
     if result.attrs["trend"]:
         null = "follows a straight line" if quantity == "mean" else f"{null} about a straight line"
-    return f"{whose} {null}, {words.alternative_in_words(result)}."
+    return f"{whose} {null}, {'against steps or drifts at any time' if _seeks_any_change(result) else words.alternative_in_words(result)}."
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
     verdict = words.verdict_in_words(result, figures)
-    if _is_misfit(figures):
-        verdict += f" But the model fits poorly in {figures['misfit']:,}: see the note."
+    if doubtful := _doubtful(result, figures):
+        verdict += f" But the model fits poorly in {doubtful:,}: see the note."
     return verdict
 
 
-def _is_misfit(figures: dict[str, Any]) -> bool:
-    return bool(figures["misfit"] > _CHANCE_MISFIT * figures["tested"])
+def _doubtful(result: xr.Dataset, figures: dict[str, Any]) -> int:
+    """The components whose misfit casts doubt on the verdict, if there are more than chance gives."""
+    if _seeks_any_change(result):
+        return int((result.misfit & ~result.changed).sum())
+    return figures["misfit"] if figures["misfit"] > _CHANCE_MISFIT * figures["tested"] else 0
 
 
-def _changes(result: xr.Dataset) -> dict[str, str]:
-    axis, found = result[result.attrs["dim"]], result.change_time.notnull().values
-    if not found.any():
-        return {}
-    if result.status.size > 1:
-        when = words.steps_in_words(result, result.change_index.values[found])
-        return {"When": when, "Shift": words.shifts_in_words(result, found)}
-    rows, confidence = {}, f"{100 * (1 - result.attrs['alpha']):g}%"
+def _many_components(result: xr.Dataset) -> dict[str, str]:
+    codes, found = patterns_of(result).values, result.changed & (result.change_index >= 0)
+    counts = sorted(((int(np.sum(codes == code)), names[0]) for code, names in _PATTERNS.items()), reverse=True)
+    rows = {"Pattern": ", ".join(f"{name} in {count:,}" for count, name in counts if count)}
+    found, dated = (each.transpose(*result.change_index.dims).values for each in (found, found & is_dated(result)))
+    if dated.any():
+        only = "" if dated.sum() == found.sum() else ", for the steps alone"
+        rows["When"] = words.steps_in_words(result, result.change_index.values[dated]) + only
+    return rows | {"Shift": f"{words.shifts_in_words(result, found)} (after minus before)"}
+
+
+def _one_component(result: xr.Dataset) -> dict[str, str]:
+    axis, found = result[result.attrs["dim"]], result.change_index.values >= 0
+    pattern, shifts = Pattern(patterns_of(result).item()), result["shift"].values[found]
+    is_one_way = abs(np.sign(shifts).sum()) == len(shifts) and (pattern != Pattern.STEPS or len(shifts) > 1)
+    move = ("risen" if shifts[0] > 0 else "fallen") if is_one_way and not result.attrs["trend"] else "changed"
+    rows = {"Pattern": f"The {result.attrs['quantity']} has {move}, {_PATTERNS[pattern][1]}."}
+    if pattern == Pattern.DRIFT:
+        size = words.with_units(f"{shifts.sum():+.4g}", result["shift"])
+        return rows | {"Shift": f"{size}, from the earlier to the later part of the record"}
+
+    confidence = f"{100 * (1 - result.attrs['alpha']):g}%"
     names = ("change_time", "change_time_low", "change_time_high", "shift", "shift_error")
     for number, (*times, shift, error) in enumerate(zip(*(result[name].values[found] for name in names), strict=True)):
         time, low, high = (words.time_in_words(label, axis) for label in times)
         size = words.with_units(f"{shift:+.4g}", result["shift"])
-        label = f"Change {number + 1}" if found.sum() > 1 else "Change"
-        rows[label] = f"from {time} ({confidence} interval {low} to {high}), by {size} (standard error {error:.2g})"
+        text = f"from {time} ({confidence} interval {low} to {high}), by {size} (standard error {error:.2g})"
+        if len(shifts) > 1:
+            own = f"; p-value {result.change_pvalue.values[found][number]:.2g}" if "change_pvalue" in result else ""
+            rows[f"Change {number + 1}"] = text + own
+        else:
+            rows[{Pattern.STEPS: "Main step", Pattern.UNCLEAR: "If a step"}.get(pattern, "Change")] = text
     return rows
 
 
@@ -71,25 +111,21 @@ def _method(result: xr.Dataset) -> str:
     method = result.attrs["method"]
     if method in _INDEPENDENT_METHODS:
         return f"{method} (Jirak), critical value from a limit law for independent components"
-    name = f"sieve bootstrap of order {int(result.ar_order)}" if "ar_order" in result else f"{method} (Jirak)"
+    name = f"{method} (Jirak)"
+    if _seeks_any_change(result):
+        name = f"{method}: averaged over noise spectra, {'slow ones too' if method == 'mixture' else 'of short memory only'}"
+    elif "ar_order" in result:
+        name = f"sieve bootstrap of order {int(result.ar_order)}"
     return f"{name}, {words.resampling_in_words(result)}"
 
 
 def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
     if not figures["tested"]:
         return []
-    notes, method = [], result.attrs["method"]
-    if _is_misfit(figures):
-        ways = "" if result.attrs["trend"] else "trend=True for a step beside a trend, "
-        more = "a larger max_changes" if "n_changes" in result else "mean_segments"
-        notes.append(
-            f"In {figures['misfit']:,} of {figures['tested']:,} tested components a trend or a further step fits "
-            f"clearly better (`misfit`). There a step is a poor description, and 'unchanged' does not mean steady. "
-            f"Try {ways}{more} for more steps, or gradual_change for a drift."
-        )
+    notes, method = words.discovery_notes(result, figures) + _misfit_notes(result, figures), result.attrs["method"]
     persistence = words.median_persistence(result)
     shortness = words.shortness(result, persistence, _SHORT_EFFECTIVE_LENGTH)
-    if method == "sieve" and shortness and figures["unchanged"]:
+    if "ar_order" in result and shortness and figures["unchanged"]:
         notes.append(f"{shortness}, so only large changes can be found.")
     notes += words.plug_in_notes(result, figures["tested"], persistence)
     are_many = figures["tested"] > words.FEW_ENOUGH
@@ -99,3 +135,20 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
             "components as independent. A bootstrap does not."
         )
     return notes + words.season_notes(result)
+
+
+def _misfit_notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
+    doubtful, notes = _doubtful(result, figures), []
+    share = f"In {doubtful:,} of {figures['tested']:,} tested components"
+    if doubtful and not _seeks_any_change(result):
+        return [
+            f"{share} a trend or a further step fits clearly better (`misfit`). There a step is a poor description, "
+            "and 'unchanged' does not mean steady. The default method tests for those too."
+        ]
+    if doubtful:
+        notes.append(
+            f"{share} a few values lie far from the rest (`misfit`). They are too few to tell a change from outliers."
+        )
+    if figures["patterns"]["steps"] and "n_changes" not in result:
+        notes.append("Where there are several steps, the date and the shift are those of one. mean_segments finds all.")
+    return notes

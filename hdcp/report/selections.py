@@ -1,0 +1,45 @@
+"""A result that the user has selected from, or that an earlier version made, in the form that reports expect."""
+
+import numpy as np
+import xarray as xr
+
+from hdcp.patterns import Pattern
+from hdcp.status import Status
+
+_OF_THE_WHOLE = ("global_pvalue", "ar_order", "factor_share", "steps_seen")
+_BLANKS = {"status": Status.EMPTY, "pattern": 0, "n_changes": 0, "change_index": -1, "alarm_index": -1}
+
+
+def unmasked(result: xr.Dataset) -> xr.Dataset:
+    """Undo what `where` does to a result: it makes floats of all, and spreads the scalars over the components.
+
+    Components that it has masked count as empty.
+    """
+    if result.status.dtype.kind != "f":
+        return result
+    restored = {name: result[name].max() for name in _OF_THE_WHOLE if name in result}
+    restored |= {name: result[name] == 1 for name in ("changed", "misfit") if name in result}
+    restored |= {name: result[name].fillna(blank).astype(int) for name, blank in _BLANKS.items() if name in result}
+    return result.assign(restored)
+
+
+def has_several_changes(result: xr.Dataset) -> bool:
+    """Whether "change" numbers each component's changes. It may also be a dimension of the input."""
+    return "change" in result.dims and "change" not in result.status.dims
+
+
+def patterns_of(result: xr.Dataset) -> xr.DataArray:
+    """A result without `pattern` describes each change as a step."""
+    return result.pattern if "pattern" in result else result.changed * np.int8(Pattern.STEP)
+
+
+def is_dated(result: xr.Dataset) -> xr.DataArray:
+    """The components whose change is known to have a date."""
+    return patterns_of(result).isin([Pattern.STEP, Pattern.STEPS])
+
+
+def unexplained_misfit(result: xr.Dataset) -> xr.DataArray:
+    """The components with a `misfit` that their `pattern` does not already tell of."""
+    if "misfit" not in result:
+        return xr.zeros_like(result.status, bool)
+    return result.misfit.astype(bool) & (result.pattern == Pattern.NONE if "pattern" in result else True)
