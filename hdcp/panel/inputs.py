@@ -1,6 +1,7 @@
 """Take the labels off whatever the user passes."""
 
 import math
+import sys
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -87,7 +88,7 @@ class Panel:
 
 def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:
     """Check `data`, which needs `fewest` steps along `dim`. Lazy data are not computed."""
-    array = _as_data_array(data, dim)
+    array = _without_quantity(_as_data_array(data, dim))
     if dim not in array.dims:
         found = ", ".join(map(repr, array.dims)) or "none"
         raise InputError(f"The data have no time dimension {dim!r}; their dimensions are: {found}. Name it with dim=.")
@@ -129,6 +130,11 @@ def _as_data_array(data: Any, dim: str) -> xr.DataArray:
             data = np.asarray(data)
         except ValueError:
             raise InputError("The rows of the data differ in length. Fill the gaps with NaN.") from None
+    if hasattr(data, "to_pandas"):
+        raise InputError(
+            f"The data are a {type(data).__name__} of {type(data).__module__.partition('.')[0]}. "
+            f"Pass data.to_pandas(), with the times as its index or in a column {dim!r}."
+        )
     if not hasattr(data, "shape"):
         raise InputError(
             f"data must be a DataArray, a pandas Series or DataFrame, or an array, but is a {type(data).__name__}. "
@@ -138,11 +144,31 @@ def _as_data_array(data: Any, dim: str) -> xr.DataArray:
     return xr.DataArray(data, dims=[dim, *others][: data.ndim])
 
 
+def _without_quantity(array: xr.DataArray) -> xr.DataArray:
+    """Pint wraps the numbers together with their units, which hdcp keeps as an attribute."""
+    if "pint" not in sys.modules or not isinstance(values := array.data, sys.modules["pint"].Quantity):
+        return array
+    return array.copy(deep=False, data=values.magnitude).assign_attrs(units=str(values.units))
+
+
+def _dates_from_levels(index: pd.MultiIndex) -> pd.DatetimeIndex:
+    levels = index.to_frame(index=False, allow_duplicates=True).rename(columns=lambda name: str(name).lower())
+    if sorted(levels.columns) in (["month", "year"], ["day", "month", "year"], ["day", "hour", "month", "year"]):
+        dates = pd.DatetimeIndex(pd.to_datetime(levels.assign(day=levels.get("day", 1)), errors="coerce"))
+        if dates.hasnans:
+            raise InputError(f"The index has {index[dates.isna().argmax()]}, which is no date. Correct or drop it.")
+        return dates
+    raise InputError(
+        f"The index has the levels {list(index.names)}, but must be the time alone. If they are parts of a date, name "
+        "them year, month and day. If some tell series apart, move those to the columns with data.unstack()."
+    )
+
+
 def _from_pandas(data: pd.Series | pd.DataFrame, dim: str) -> xr.DataArray:
     if isinstance(data, pd.DataFrame) and dim in data.columns:
         data = data.set_index(dim)
     if isinstance(data.index, pd.MultiIndex):
-        raise InputError(f"The index has the levels {list(data.index.names)}. Unstack it, so that time alone is left.")
+        data = data.set_axis(_dates_from_levels(data.index))
     table = data.to_frame() if isinstance(data, pd.Series) else data
     for name, column in table.items():
         if column.infer_objects().dtype.kind not in "iufb" and column.notna().any():

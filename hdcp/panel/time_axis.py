@@ -16,6 +16,7 @@ MISSING_TEXT = "NaT"
 """Marks a missing date that is held as text. With NaN as the mark, xarray loses track of it after pickling."""
 
 _SPACING_TOLERANCE = 0.2  # In steps. Months differ by up to 0.1.
+_MOST_LONG_JUMPS = 0.2  # A share of all. One week of days in each year has 0.14.
 _LONGEST_SUB_YEARLY_STEP = 250  # Days.
 _DAY = datetime.timedelta(days=1)
 
@@ -62,7 +63,11 @@ class TimeAxis:
         single = np.abs(distances / usual - 1) < _SPACING_TOLERANCE
         ratios = distances / distances[single].mean()
         jumps = np.maximum(np.round(ratios), 1)
-        fits = np.abs(ratios - jumps) < _SPACING_TOLERANCE + 0.005 * jumps
+        tolerance = _SPACING_TOLERANCE + 0.005 * jumps
+        # Any very long jump fits. Where they are common, as with scenes that overlap, the short distance is no step.
+        if np.sum(tolerance >= 0.5) > max(_MOST_LONG_JUMPS * len(jumps), 1):
+            return None
+        fits = np.abs(ratios - jumps) < tolerance
         if self.has_dates and 1 < usual < 28:  # Composites start again each year, after a short step.
             fits |= np.diff(self.labels.year) > 0
         return jumps.astype(np.int64) if fits.all() else None
