@@ -178,4 +178,6 @@ def _regressors(source: Source, elsewhere: str | None, names: Sequence[str]) -> 
         raise InputError(
             f"The regressors {list(names)} are needed; --regressors-from names their file. {error}"
         ) from None
+    for name, values in found.items():  # Their scalar coordinates, such as a column's name or a height, differ.
+        found[name] = values.drop_vars([key for key, label in values.coords.items() if not label.dims])
     return {"regressors": xr.Dataset(found).to_dataarray("regressor")}

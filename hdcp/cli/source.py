@@ -1,6 +1,7 @@
 """What a command reads."""
 
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,9 +27,17 @@ class Source:
         return cls(path, variable, {name: given.pop(name) for name in names})
 
     def open(self) -> xr.DataArray:
-        """Says how a table was read. One of a single series comes back as that series."""
+        """Says what the reader decided. A table of a single series comes back as that series."""
         panel = hdcp.open_panel(self.path, self.variable, **self.options)
-        if panel.chunks is not None:
-            return panel
-        click.echo(f"hdcp: read {self.path} as {panel.attrs['read_as']}.", err=True)
-        return panel.squeeze("series") if panel.sizes["series"] == 1 else panel
+        if "read_as" in panel.attrs:
+            click.echo(f"hdcp: read {self.path} as {panel.attrs['read_as']}.", err=True)
+        return panel.squeeze("series") if panel.chunks is None and panel.sizes["series"] == 1 else panel
+
+
+def labelled_as_fitted(panel: xr.DataArray, time_attrs: Mapping[str, Any]) -> xr.DataArray:
+    """A monitor that was fitted on a file's own labels goes on with those, and not with the starts of their bounds."""
+    from hdcp.io.periods import MOVED, STAMP  # Slow to import.
+
+    if STAMP not in panel.coords or MOVED.items() <= time_attrs.items():
+        return panel
+    return panel.assign_coords(time=("time", panel[STAMP].values, dict(time_attrs))).drop_vars(STAMP)

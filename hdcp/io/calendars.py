@@ -12,6 +12,7 @@ _DAY = np.timedelta64(86400, "s")
 _SPREADSHEET_ZERO = np.datetime64("1899-12-30", "s")
 _SLOT_TOLERANCE = 0.2  # In steps: decimal years are often rounded to two places.
 _MOST_SLOTS = 73  # Pentads.
+_TICKS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
 
 def as_dates(year: Any, month: Any = 1, day: Any = 1, seconds: Any = 0) -> np.ndarray:
@@ -69,11 +70,14 @@ def numbers_as_times(values: np.ndarray, name: str, reading: Reading) -> np.ndar
     if dates is not None:
         reading.note(f"times such as {int(values[0])} as dates")
         return dates
-    if re.search("stamp|epoch|unix|date", name) and 1e8 < high < 5e12:
-        unit, scale = ("milliseconds", 1e3) if high > 5e9 else ("seconds", 1e6)
-        reading.note(f"times as {unit} since 1970")
-        return np.round(values * scale).astype(np.int64).astype("M8[us]")
-    if re.search("date|datum", name) and low > 0 and 10_000 < high < 100_000:
+    is_stamp = re.search("stamp|epoch|unix|date", name)
+    for unit, ticks in _TICKS.items():
+        # A clock that counts seconds from the start of a run begins at small numbers.
+        is_recent = "time" in name and is_whole and (low > 1e8 or (ticks > 1 and low != 0))
+        if (is_stamp or is_recent) and (5e6 if is_stamp and ticks > 1 else 1e8) * ticks < high < 5e9 * ticks:
+            reading.note(f"times as {unit} since 1970")
+            return np.round(values * (1e6 / ticks)).astype(np.int64).astype("M8[us]")
+    if re.search("date|datum|yyyy.?mm.?dd", name) and low > 0 and 10_000 < high < 100_000:
         dates = _SPREADSHEET_ZERO + np.round(values * 86400).astype("m8[s]")
         reading.doubt(
             f"Dates such as {values[0]:g} were read as a spreadsheet's day numbers, which makes that {dates[0]}. "

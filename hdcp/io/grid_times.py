@@ -13,10 +13,11 @@ import xarray as xr
 from hdcp.errors import InputError
 from hdcp.io.calendars import as_dates, numbers_as_times
 from hdcp.io.reading import Reading, listed, match, option
-from hdcp.io.spelled_dates import read_dates
+from hdcp.io.spelled_dates import MONTHS, looks_like_date, read_dates
 
 _TIME_NAMES = ("time", "valid_time", "date", "datetime", "times", "dates", "time_counter", "year", "years", "t")
 _SINCE_IN_MONTHS = re.compile(r"(month|year|yr)s?\s+since\s+(\d+)(?:-(\d+))?(?:-(\d+))?", re.IGNORECASE)
+_CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "noleap": "noleap", "": "standard"}
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
@@ -51,8 +52,37 @@ def find_time(raw: xr.Dataset, name: Hashable, wanted: str | None) -> Hashable |
         and len({raw[key].dims for key in long if key in marked}) > 1
     ):
         raise InputError(f"{name!r} has the times {listed(marked)}. Choose one with {option('dim')}.")
+    if long and wanted is None and _only_counts(raw[long[0]]):
+        beside = [key for key in long if key in raw.variables and raw[key].dims == raw[long[0]].dims]
+        long = [key for key in beside if _spells_dates(raw[key])] + long
     fallback = candidates[:1] if wanted is not None else [key for key in scalars if str(key).lower() in _TIME_NAMES]
-    return next(iter(long + fallback), None)
+    by_station = _times_by_station(raw, dims)
+    return next(iter(by_station + long + fallback if not long or long[0] not in raw.variables else long), None)
+
+
+def _times_by_station(raw: xr.Dataset, dims: tuple[Hashable, ...]) -> list[Hashable]:
+    """CF lets each station have its own row of times."""
+    if str(raw.attrs.get("featureType")).lower() != "timeseries":
+        return []
+    return [
+        key for key, each in raw.variables.items() if each.ndim == 2 and {*each.dims} <= {*dims} and _is_marked(each)
+    ]
+
+
+def _only_counts(time: xr.DataArray) -> bool:
+    """Whether the labels are neither dates nor years."""
+    if time.dtype.kind not in "iuf" or " since " in str(time.attrs.get("units")) or "year" in str(time.name).lower():
+        return False
+    return not _spells_dates(time) and not np.all((time.values >= 1000) & (time.values < 3000))
+
+
+def _spells_dates(time: xr.DataArray) -> bool:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            labels = decode_times(time.values, time.attrs, "time", Reading())
+    except InputError:
+        return False
+    return labels.dtype.kind in "MO" and pd.Index(labels).is_unique and pd.Index(labels).is_monotonic_increasing
 
 
 def _is_marked(values: xr.Variable) -> bool:
@@ -62,7 +92,7 @@ def _is_marked(values: xr.Variable) -> bool:
 
 def decode_times(values: np.ndarray, attrs: Mapping[Any, Any], name: str, reading: Reading) -> np.ndarray:
     """Dates where the file gives them in any way, and else its numbers."""
-    units, calendar = str(attrs.get("units", "")).strip(), str(attrs.get("calendar", "standard")).lower()
+    units, calendar = _usual_units(str(attrs.get("units", "")).strip()), calendar_of(attrs)
     if values.dtype.kind in "mM" or not values.size:
         return values
     if values.dtype.kind in "SUOT":
@@ -89,6 +119,20 @@ def decode_times(values: np.ndarray, attrs: Mapping[Any, Any], name: str, readin
             f"The times of {name!r} do not decode with the units {units!r} and the calendar {calendar!r}. "
             "Correct these, or open the file with xarray (decode_times=False) and pass the DataArray."
         ) from None
+
+
+def calendar_of(attrs: Mapping[Any, Any]) -> str:
+    """As CF names it: files also have "360", "365 days" and "no_leap"."""
+    name = str(attrs.get("calendar", "standard")).strip().lower()
+    return _CALENDARS.get(re.sub(r"[\W_]|days?$", "", name), name)
+
+
+def _usual_units(units: str) -> str:
+    """With an origin that names its month, such as "jan 1899", in figures."""
+    step, since, origin = units.partition(" since ")
+    if not any(word in MONTHS for word in re.findall("[a-z]+", origin.lower())) or not looks_like_date(origin):
+        return units
+    return f"{step}{since}{pd.Timestamp(read_dates(pd.Series([origin]), 'units', Reading(), 'place')[0])}"
 
 
 def _count_months(values: np.ndarray, units: re.Match[str], calendar: str, reading: Reading) -> np.ndarray:

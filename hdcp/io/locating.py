@@ -1,75 +1,68 @@
-"""From a path, pattern or URL to the files that it names, and what kind they are."""
+"""From a path, pattern or URL to the files that it names."""
 
 import glob
 import os
-import zipfile
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import fsspec
 
 from hdcp.errors import InputError
-from hdcp.io.saving import ZARR_MARKS
+from hdcp.io.copies import local_copy
 
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file. Save it as .xlsx or CSV",
-    b"GRIB\x00": "GRIB. Convert it to NetCDF, or open it with xarray and cfgrib and pass the DataArray",
-    b"II*\x00": "a TIFF. Convert it to NetCDF, or open it with rioxarray and pass the DataArray",
-    b"MM\x00*": "a TIFF. Convert it to NetCDF, or open it with rioxarray and pass the DataArray",
-    b"PAR1\x15": "Parquet. Save it as CSV, or open it with pandas and pass the DataFrame",
-    b"\x93NUMPY": "a NumPy array. Open it with numpy.load and pass the array",
-    b"%PDF": "a PDF. Save its table as CSV",
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the data with `git lfs pull`",
-}
+STORE_MARKS = ("zarr.json", ".zgroup")
 
 
 @dataclass(frozen=True)
 class Place:
-    """A file or a Zarr store, local or not."""
+    """A file or a Zarr store: local, remote, or in an archive."""
 
     system: Any
     path: str
     url: str | None = None
     storage_options: Mapping[str, Any] | None = None
+    compression: str | None = None
+    """As fsspec names it. `open` and `local` undo it."""
 
     def __str__(self) -> str:
         return self.url or self.path
 
+    @property
+    def name(self) -> str:
+        """Without folders, the query of a URL, or the ending of a compression."""
+        name = PurePosixPath(self.path.partition("?")[0]).name if self.url else Path(self.path).name
+        return re.sub(r"\.(gz|bz2|xz)$", "", name) if self.compression else name
+
     def open(self) -> IO[bytes]:
-        return self.system.open(self.path, "rb")
+        return self._open()
 
+    @cached_property
     def local(self) -> str:
-        """A path for libraries that need one. A remote file is first copied to a temporary folder."""
-        if self.url is None:
+        """A path for libraries that need one. A remote or packed file is first copied to a temporary folder."""
+        if self.url is None and self.compression is None:
             return str(Path(self.path).absolute())
-        with fsspec.filesystem("simplecache", fs=self.system).open(self.path, "rb") as copy:
-            return str(copy.name)
+        # Sizes and times of change can stay the same when a file is rewritten. An ETag cannot.
+        about = self.system.info(self.path)
+        tag = about.get("ETag") or about.get("etag")
+        version = (self.url, self.compression, tag, about.get("size")) if tag else None
+        return str(local_copy(self._open_stream, re.sub(r"[^\w.+-]", "_", self.name)[-100:] or "file", version))
 
-    def kind(self) -> str:
-        """By content: "zarr", "zipped zarr", "netcdf", "workbook" or "text"."""
-        if self.url is None and Path(self.path).is_dir():
-            if not _is_store(self.system, self.path):
-                raise InputError(f"It is a folder, but no Zarr store. Name its files, as in '{Path(self.path)}/*.nc'.")
-            return "zarr"
-        if self.url is not None and _is_store(self.system, self.path):
-            return "zarr"
-        with self.open() as file:
-            head = file.read(32)
-            members = zipfile.ZipFile(file).namelist() if head.startswith(b"PK\x03\x04") else []
-        if not head:
-            raise InputError("The file is empty. Export or download it again.")
-        for mark, advice in _OTHER_FORMATS.items():
-            if head.startswith(mark):
-                raise InputError(f"It is {advice}.")
-        if any(mark in members for mark in ZARR_MARKS):
-            return "zipped zarr"
-        if "xl/workbook.xml" in members:
-            return "workbook"
-        return "netcdf" if head.startswith(_NETCDF_MARKS) or self.path.lower().endswith(_NETCDF_SUFFIXES) else "text"
+    def is_store(self) -> bool:
+        marks = (*STORE_MARKS, ".zarray")
+        return "?" not in self.path and any(self.system.exists(f"{self.path.rstrip('/')}/{mark}") for mark in marks)
+
+    def _open_stream(self) -> IO[bytes]:
+        """Many web servers cannot send parts of a file, which fsspec asks for unless it is told to stream."""
+        return self._open(block_size=0) if "http" in self.system.protocol else self._open()
+
+    def _open(self, **options: Any) -> IO[bytes]:
+        file = self.system.open(self.path, "rb", **options)
+        unpack: Callable[..., IO[bytes]] = fsspec.compression.compr[self.compression]
+        return unpack(file, mode="rb") if self.compression else file
 
 
 def locate(path: Any, storage_options: Mapping[str, Any] | None) -> list[Place]:
@@ -97,12 +90,10 @@ def _local(text: str) -> list[Place]:
 def _remote(url: str, storage_options: Mapping[str, Any] | None) -> list[Place]:
     try:
         system, path = fsspec.core.url_to_fs(url, **(storage_options or {}))
+        system.invalidate_cache()  # fsspec remembers listings, with the sizes that the files had then.
         if "*" in path:
             return [Place(system, each, system.unstrip_protocol(each), storage_options) for each in system.glob(path)]
-        return [Place(system, path, url, storage_options)] if system.exists(path) or _is_store(system, path) else []
+        place = Place(system, path, url, storage_options)
+        return [place] if system.exists(path) or place.is_store() else []
     except (ImportError, ValueError, OSError) as error:
         raise InputError(f"Cannot reach {url}: {error}") from None
-
-
-def _is_store(system: Any, path: str) -> bool:
-    return "?" not in path and any(system.exists(f"{path.rstrip('/')}/{mark}") for mark in (*ZARR_MARKS, ".zarray"))

@@ -1,7 +1,9 @@
 """`open_panel`: from a path to a panel."""
 
 import contextlib
+import lzma
 import os
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,13 +13,16 @@ import xarray as xr
 
 from hdcp.errors import InputError
 from hdcp.io.file_stack import open_stack
+from hdcp.io.geotiffs import open_geotiffs
 from hdcp.io.grids import open_grid
 from hdcp.io.joining import join_grids, join_tables
 from hdcp.io.locating import Place, locate
 from hdcp.io.reading import Reading, as_texts, option
+from hdcp.io.recognising import GRID_KINDS, recognise
 from hdcp.io.tables.panels import read_table
+from hdcp.io.tables.parquet import read_parquet
+from hdcp.io.variables import AbsentVariable
 
-_TABLE_KINDS = {"text", "workbook"}
 _TABLE_OPTIONS = ("decimal", "encoding", "sheet")
 
 
@@ -34,7 +39,7 @@ def open_panel(
     sheet: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
-    """Open NetCDF, Zarr or a table as a panel, with its time dimension named `time`.
+    """Open NetCDF, Zarr, GeoTIFF, GRIB or a table as a panel, with its time dimension named `time`.
 
     Most files need no option. One that can be read in two ways is refused, naming the option that settles it.
 
@@ -42,9 +47,10 @@ def open_panel(
     ----------
     path
         A file, a Zarr store, an fsspec URL, a pattern such as "tas_*.nc", or a list of these. Tables are CSV, TSV,
-        aligned text or xlsx, of up to 50 MB.
+        aligned text or xlsx, of up to 50 MB, or Parquet. Files may be compressed, or in a zip or tar file.
     variable
-        The variable, if the file has several. Of a table: one or more columns, or labels of series.
+        The variable, if the file has several beside flags and counts; in a group, "group/name". Of GeoTIFFs: a word
+        in the names of the bands or files. Of a table: one or more columns, or labels of series.
     dim
         The file's time dimension or time column, if neither its name nor its content show it.
     date_order
@@ -66,8 +72,8 @@ def open_panel(
     Returns
     -------
     xarray.DataArray
-        From NetCDF and Zarr it is lazy. From a table it is in memory, has the dimensions `time` and `series`, and
-        says in its attribute `read_as` how the file was read.
+        A grid is lazy, and has its projection as the coordinate that its attribute `grid_mapping` names. A table is
+        in memory, and has the dimensions `time` and `series`. The attribute `read_as` says what the reader decided.
 
     Examples
     --------
@@ -86,43 +92,57 @@ def open_panel(
     given = () if missing is None else as_texts("missing", missing)
     marks = tuple(mark for mark in given if mark != "none")
     reading = Reading(variables, dim, date_order, century, decimal, marks, encoding, sheet, "none" not in given)
-    places = locate(path, storage_options)
-    kinds = []
-    for place in places:
+    found = []
+    for place in locate(path, storage_options):
         with _blaming(place):
-            kinds.append(place.kind())
-    if set(kinds) <= _TABLE_KINDS:
-        return _open_tables(places, kinds, reading)
+            found += recognise(place)
+    places, kinds = [place for place, _ in found], [kind for _, kind in found]
+    if not set(kinds) & set(GRID_KINDS):
+        return _described(_open_tables(places, kinds, reading), reading)
     if len(set(kinds)) > 1:
-        other = next(place for place, kind in zip(places, kinds, strict=True) if kind != kinds[0])
+        other = next(place for place, kind in found if kind != kinds[0])
         raise InputError(f"{places[0]} and {other} differ in format. Use a pattern that matches just the data files.")
     for name in _TABLE_OPTIONS:
         if getattr(reading, name) is not None:
             raise InputError(f"{option(name)} is for tables, but {places[0]} is not one. Leave it out.")
-    return _open_grids(places, kinds[0], reading)
+    return _described(_open_grids(places, kinds[0], reading), reading)
+
+
+def _described(panel: xr.DataArray, reading: Reading) -> xr.DataArray:
+    """With the attribute `read_as`, if the reading took any decision."""
+    panel.attrs.pop("read_as", None)  # That of a panel which was saved.
+    if not reading.notes:
+        return panel
+    size = f"{panel.sizes['time']:,} times by {panel.size // max(panel.sizes['time'], 1):,} series"
+    size += f", {int(panel.isnull().sum()):,} missing" if panel.chunks is None else ""
+    return panel.assign_attrs(read_as="; ".join([size, *reading.notes]))
 
 
 def _open_tables(places: list[Place], kinds: list[str], reading: Reading) -> xr.DataArray:
     panels = []
     for place, kind in zip(places, kinds, strict=True):
         with _blaming(place):
-            panels.append(read_table(place, kind, reading))
-    panel = panels[0] if len(panels) == 1 else join_tables(panels, places, reading)
-    size = f"{panel.sizes['time']:,} times by {panel.sizes['series']:,} series, {int(panel.isnull().sum()):,} missing"
-    return panel.assign_attrs(read_as="; ".join([size, *reading.notes]))
+            panels.append(read_parquet(place, reading) if kind == "parquet" else read_table(place, kind, reading))
+    return panels[0] if len(panels) == 1 else join_tables(panels, places, reading)
 
 
 def _open_grids(places: list[Place], kind: str, reading: Reading) -> xr.DataArray:
-    if kind == "netcdf" and len(places) > 1:
-        with _blaming(f"{places[0]} and {len(places) - 1:,} more"):
-            stack = open_stack(places, reading)
-        if stack is not None:
+    with _blaming(places[0] if len(places) == 1 else f"{places[0]} and {len(places) - 1:,} more"):
+        if kind == "geotiff":
+            return open_geotiffs(places, reading)
+        if kind == "netcdf" and len(places) > 1 and (stack := open_stack(places, reading)) is not None:
             return stack
-    panels = []
+    panels, holders, absent = [], [], []
     for place in places:
-        with _blaming(place):
-            panels.append(open_grid(place, kind, reading))
-    return panels[0] if len(panels) == 1 else join_grids(panels, places)
+        try:
+            with _blaming(place):
+                panels.append(open_grid(place, kind, reading))
+            holders.append(place)
+        except AbsentVariable as error:
+            absent.append(str(error))
+    if not panels:
+        raise InputError(absent[0])
+    return panels[0] if len(panels) == 1 else join_grids(panels, holders, reading)
 
 
 @contextlib.contextmanager
@@ -131,7 +151,7 @@ def _blaming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read {place}: {error}") from None
-    except (OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise type(error)(f"Cannot read {place}: {error}") from None
+    except (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError) as error:
         advice = "Check its permissions" if isinstance(error, PermissionError) else "It may be damaged or cut short"
         raise InputError(f"Cannot read {place}: {error}. {advice}.") from None

@@ -20,8 +20,12 @@ def test_grids(real_data):
     files = sorted((real_data / "grids").glob("*.nc"))
     assert files
     for file in files:
-        with xr.open_dataarray(file) as expected:
-            xr.testing.assert_equal(hdcp.open_panel(file), expected)
+        panel = hdcp.open_panel(file)
+        if "time_stamp" in panel.coords:  # CESM labels each month by its end.
+            assert (panel.time.dt.month % 12 + 1 == panel.time_stamp.dt.month).all()
+            panel = panel.assign_coords(time=panel.time_stamp.variable).drop_vars("time_stamp")
+        with xr.open_dataset(file, decode_coords="all") as expected:
+            xr.testing.assert_equal(panel, expected[panel.name])
 
 
 @pytest.mark.parametrize(

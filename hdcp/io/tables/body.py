@@ -8,6 +8,7 @@ import pandas as pd
 from hdcp.io.reading import Reading
 from hdcp.io.tables import headers
 from hdcp.io.tables.cells import Cells
+from hdcp.io.tables.dated_names import with_plain_times
 from hdcp.io.tables.rows import check_left_out, check_widths, rows_of_series, rows_of_times
 
 
@@ -21,15 +22,17 @@ class Table:
     units: dict[str, str]
     separator: str
     has_header: bool = True
+    variable: str | None = None
+    """What the columns hold, if their names give it beside their times."""
 
 
 def find_table(cells: Cells, reading: Reading) -> Table:
-    cells = headers.with_named_row_labels(cells)
-    header, column = headers.header_of_times(cells.grid, reading), None
+    cells, variable = with_plain_times(headers.with_named_row_labels(cells), reading)
+    header, column = headers.header_of_times(cells, reading), None
     if header is not None:
         rows = rows_of_series(cells, header)
     else:
-        column, header = headers.find_time_column(cells.grid, reading)
+        column, header = headers.find_time_column(cells, reading)
         rows = rows_of_times(cells, column, header)
         header = headers.header_above(cells, rows) if header is None else header
         check_left_out(cells, column, header, rows)
@@ -40,7 +43,8 @@ def find_table(cells: Cells, reading: Reading) -> Table:
     body = cells.grid[rows]
     is_used = np.any(body != "", axis=0) | (header is not None and cells.grid[header] != "")
     frame = pd.DataFrame(body[:, is_used], cells.lines[rows], np.array(names, object)[is_used], dtype=object)
-    return Table(frame, None if column is None else names[column], units, cells.separator, header is not None)
+    time_column = None if column is None else names[column]
+    return Table(frame, time_column, units, cells.separator, header is not None, variable)
 
 
 def _note_extent(cells: Cells, header: int | None, rows: np.ndarray, reading: Reading) -> None:

@@ -3,6 +3,7 @@
 import calendar
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,13 @@ from hdcp.errors import InputError
 from hdcp.io.reading import Reading
 from hdcp.io.tables.aligned import split_aligned, words_of
 from hdcp.io.tables.limits import check_cells
+from hdcp.io.tables.numbers import is_missing
+from hdcp.io.tables.records import split_records
 from hdcp.io.tables.separated import split_separated
 from hdcp.io.tables.separator import SEPARATOR_NAMES, SPACES, find_separator
 
 _RULE = re.compile(r"[-=_:+|\s]{3,}|```\w*")
+_WIDTH_AND_TYPE = re.compile(r"\d+[sdn]")  # Of a column, below its name in the files of USGS.
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,19 @@ class Cells:
     """The number of cells in each row before padding."""
     separator: str
 
+    @cached_property
+    def is_comment(self) -> np.ndarray:
+        """For each row. Among separated cells, "% of GDP" beside others is a label."""
+        marks = self.grid[:, 0].astype("U1")
+        found = (marks == "#") | ((marks == "%") & ((self.separator == SPACES) | (self.lengths == 1)))
+        found[found] = [not is_missing(text) for text in self.grid[found, 0]]
+        return found
+
 
 def split_text(text: str, reading: Reading) -> Cells:
     lines = re.split("\r\r\n|\r\n|\r|\n", text)
+    if (records := split_records(lines, reading)) is not None:
+        return gather(*records, ",", reading)
     declared = re.fullmatch(r'"?sep=([\t !#-~])"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
@@ -60,7 +74,10 @@ def gather(rows: list[list[str]], lines: list[int], separator: str, reading: Rea
 
 
 def _is_rule(row: list[str]) -> bool:
-    return not row[0][:1].isdigit() and bool(_RULE.fullmatch("".join(row)))
+    """Whether the row only underlines a header."""
+    if not row[0][:1].isdigit():
+        return bool(_RULE.fullmatch("".join(row)))
+    return all(_WIDTH_AND_TYPE.fullmatch(cell) for cell in row if cell)
 
 
 def _year_range(rows: list[list[str]]) -> int | None:

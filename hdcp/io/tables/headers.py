@@ -10,6 +10,7 @@ from hdcp.errors import InputError
 from hdcp.io.reading import Reading, listed, option
 from hdcp.io.spelled_dates import looks_like_date
 from hdcp.io.tables.cells import Cells
+from hdcp.io.tables.evidence import runs_like_time, spells_dates
 from hdcp.io.tables.numbers import looks_like_number
 from hdcp.io.tables.vocabulary import looks_like_value, role_of, time_in_heading
 
@@ -30,14 +31,17 @@ def with_named_row_labels(cells: Cells) -> Cells:
     return Cells(grid, cells.lines, np.full_like(lengths, lengths[1]), cells.separator)
 
 
-def header_of_times(grid: np.ndarray, reading: Reading) -> int | None:
+def header_of_times(cells: Cells, reading: Reading) -> int | None:
     """The first row of values, if it is a run of years or dates beside the names of label columns."""
+    grid = cells.grid
     for number, row in enumerate(grid[:_TOP_ROWS][:-1]):
         times = [time_in_heading(cell) for cell in row]
         known = [time for time in times if time]
         if len(known) < 3 and sum(map(looks_like_value, row)) < 3:
             continue
         labels = [column for column, time in enumerate(times) if time is None]
+        if cells.is_comment[number] and cells.lengths[number] != cells.lengths[number + 1]:
+            continue
         if len(known) < 3 or any(looks_like_value(row[column]) for column in labels):
             return None
         if any(time.isdecimal() for time in known):
@@ -53,9 +57,10 @@ def header_of_times(grid: np.ndarray, reading: Reading) -> int | None:
     return None
 
 
-def find_time_column(grid: np.ndarray, reading: Reading) -> tuple[int, int | None]:
+def find_time_column(cells: Cells, reading: Reading) -> tuple[int, int | None]:
     """The column that shows which rows are data, and the row that names it if one does."""
-    wanted = str(reading.dim).strip().casefold()
+    grid, wanted = cells.grid, str(reading.dim).strip().casefold()
+    groups = (("date", "year"), ("month", "day", "quarter", "week", "period"))
     if reading.dim is not None:
         named = [(row, column) for (row, column), cell in np.ndenumerate(grid[:_TOP_ROWS]) if cell.casefold() == wanted]
         searches = [named]
@@ -64,24 +69,35 @@ def find_time_column(grid: np.ndarray, reading: Reading) -> tuple[int, int | Non
         roles = [
             (role_of(cell), row, column) for (row, column), cell in top if not cell[-1:].isdigit() and len(cell) < 40
         ]
-        groups = (("date", "year"), ("month", "day", "quarter", "week", "period"))
         searches = [[(row, column) for role, row, column in roles if role in group] for group in groups]
     for named in searches:
         # The header is the nearest name above the times; one further up is a line of metadata.
         found = []
         for row, column in named:
-            below = grid[row + 1 :, column]
-            first = next((n for n, cell in enumerate(below[:20]) if looks_like_value(cell)), None)
+            rows = row + 1 + np.flatnonzero(~cells.is_comment[row + 1 :])
+            below = grid[rows, column]
+            first = next((n for n, cell in zip(rows[:20], below, strict=False) if looks_like_value(cell)), None)
             is_title = row == 0 and np.sum(grid[row] != "") == 1 < len(grid[row])
             is_metadata = is_title or any(map(looks_like_date, grid[row]))
-            if first is not None and not is_metadata and _share(below, looks_like_value) > 0.3:
-                found.append((row + first, -row, _share(below, looks_like_date) < 0.5, column))
+            if first is None or is_metadata or _share(below, looks_like_value) <= 0.3:
+                continue
+            is_prose = cells.is_comment[row] and (row + 1 < first - 2 or cells.lengths[row] != cells.lengths[first])
+            if not is_prose or reading.dim:
+                found.append((first, -row, _share(below, looks_like_date) < 0.5, not runs_like_time(below), column))
         if found:
-            _, row, _, column = min(found)
+            first, row, is_undated, is_unordered, column = min(found)
+            if is_undated and not reading.dim and (is_unordered or role_of(grid[-row, column]) not in groups[0]):
+                column = next((n for n in range(grid.shape[1]) if _holds_dates(grid[first:, n], n)), column)
             return column, -row
     if reading.dim is None or re.fullmatch(r"column \d+", wanted):
-        return _unnamed_time_column(grid, wanted if reading.dim else None), None
+        is_row = ~cells.is_comment & (np.sum(grid != "", axis=1) > 1)  # Notes may outnumber the rows of data.
+        return _unnamed_time_column(grid[is_row] if is_row.any() else grid, wanted if reading.dim else None), None
     raise InputError(f"It has no column of times named {reading.dim!r}. Its first row has {_first_row(grid)}.")
+
+
+def _holds_dates(texts: np.ndarray, column: int) -> bool:
+    """Or, in the first column, years in order."""
+    return spells_dates(texts) or (column == 0 and _share(texts, time_in_heading) > 0.5)
 
 
 def _unnamed_time_column(grid: np.ndarray, numbered: str | None) -> int:

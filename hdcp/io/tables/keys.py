@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hdcp.errors import InputError
+from hdcp.io.companions import are_whole, names_a_companion, names_a_flag
 from hdcp.io.reading import Reading
+from hdcp.io.tables.evidence import rough_numbers
 from hdcp.io.tables.numbers import is_numeric
 from hdcp.io.tables.vocabulary import role_of
 
@@ -88,7 +90,9 @@ def _counts_rows(texts: pd.Series) -> bool:
 def is_description(cells: pd.DataFrame, name: str, keys: list[str]) -> bool:
     """Whether a column of numbers describes the rows or series, and is no variable."""
     role, texts = role_of(name), cells[name]
-    if (role == "remark" and texts.nunique() <= _MOST_FLAGS) or (keys and role in _RANKS):
+    if role == "remark" and _are_codes(texts):
+        return True
+    if keys and role in _RANKS and (role in ("lat", "lon") or _identify(texts)):
         return True
     if role in ("label", "step") and _counts_rows(texts):
         return True
@@ -97,7 +101,29 @@ def is_description(cells: pd.DataFrame, name: str, keys: list[str]) -> bool:
     if keys:
         counts = texts.groupby([cells[key].to_numpy() for key in keys]).agg(["nunique", "size"])
         return bool(counts["nunique"].max() == 1 < counts["size"].max())
-    return role in (*_RANKS, "height") and texts.nunique() == 1 < len(texts)
+    return role in (*_RANKS, "height") and pd.Series(rough_numbers(texts.to_numpy())).nunique() <= 1 < len(texts)
+
+
+def is_companion(texts: pd.Series, names: list[str], must_choose: bool) -> bool:
+    """Whether a column holds flags or counts that go with one of the columns `names`."""
+    name = str(texts.name)
+    if not names_a_companion(name, names, must_choose):
+        return False
+    return _are_codes(texts) if names_a_flag(name, names) else are_whole(rough_numbers(texts.to_numpy()))
+
+
+def _are_codes(texts: pd.Series) -> bool:
+    """Whole numbers that are few and small, or that come again and again."""
+    numbers, count = rough_numbers(texts.to_numpy()), texts.nunique()
+    is_few = count <= _MOST_FLAGS and not np.any(numbers > _MOST_FLAGS)
+    return are_whole(numbers) and (is_few or 2 * count <= len(texts))
+
+
+def _identify(texts: pd.Series) -> bool:
+    """Whether the numbers are those of rows or of sources. A column NO may also be nitric oxide."""
+    changes = np.mean(texts.to_numpy()[1:] != texts.to_numpy()[:-1]) if len(texts) > 1 else 0
+    is_code = str(texts.name).lower().endswith(("id", "code"))
+    return are_whole(rough_numbers(texts.to_numpy())) and (is_code or texts.is_unique or changes < 0.25)
 
 
 def labels_of(cells: pd.DataFrame, keys: list[str]) -> np.ndarray:

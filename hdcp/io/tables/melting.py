@@ -40,10 +40,13 @@ def melt_seasons(table: Table, reading: Reading) -> Table:
 
 
 def name_date_parts(table: Table, reading: Reading) -> Table:
-    """Without a header, small whole numbers after a repeated year are its months, and then its days."""
+    """Without a header, small whole numbers beside a repeated year are its months and days."""
     cells, names = table.cells, list(table.cells.columns)
-    if table.has_header or names[0] != table.time_column or not cells[names[0]].str.fullmatch(r"[12]\d{3}").all():
+    if table.has_header or table.time_column not in names[:-1]:
         return table
+    names = names[names.index(table.time_column) :]
+    if not cells[names[0]].str.fullmatch(r"[12]\d{3}").all():
+        return _with_year_last(table, names, reading)
     roles = {names[0]: "year"}
     for name, role, most in zip(names[1:-1], ("month", "day", "hour"), (12, 31, 24), strict=False):
         if not cells.duplicated(list(roles)).any() or not cells[name].str.fullmatch(r"\d\d?").all():
@@ -55,6 +58,22 @@ def name_date_parts(table: Table, reading: Reading) -> Table:
         return table
     reading.doubt(f"The first columns have no names, and were read as {listed(roles.values())}. If not, add a header.")
     return dataclasses.replace(table, cells=cells.rename(columns=roles), time_column="year")
+
+
+def _with_year_last(table: Table, names: list[str], reading: Reading) -> Table:
+    """Joins 1 31 2001, 31 1 2001 or 1 2001 to dates. Their order is then settled as that of any dates is."""
+    cells = table.cells
+    count = next((n for n in (1, 2) if n + 1 < len(names) and cells[names[n]].str.fullmatch(r"[12]\d{3}").all()), 0)
+    if not count or not all(cells[name].str.fullmatch(r"0?[1-9]|[12]\d|3[01]").all() for name in names[:count]):
+        return table
+    first, years = cells[names[0]].astype(int), cells[names[count]].astype(int)
+    if years.is_unique or (count == 1 and (first.max() > 12 or np.mean(years.diff() == 0) <= 0.5)):
+        return table  # The first may number stations, each with its run of years.
+    reading.doubt(f"The first {count + 1} columns have no names, and were read as a date. If not, add a header.")
+    dates = cells[names[0]].str.cat(cells[names[1 : count + 1]], sep="/").astype(object)
+    return dataclasses.replace(
+        table, cells=cells.drop(columns=names[: count + 1]).assign(date=dates), time_column="date"
+    )
 
 
 def melt_years(table: Table) -> Table | None:

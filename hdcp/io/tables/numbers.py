@@ -10,9 +10,11 @@ import pandas as pd
 from hdcp.errors import InputError
 from hdcp.io.reading import Reading, option
 
+_FLAGS = r"(?!bn)[bcdefnprsuz]{1,3}"  # Eurostat's: b for a break, p for provisional. "5 k" and "5 mm" have none.
+_FLAGGED = re.compile(rf"(?<=\d)\s{_FLAGS}$")
 _MISSING = re.compile(
     r"|[-+]?nan|n[./ ]?[adv]\.?|<na>|null|none|nil|missing|k\.a\.|m|[-*.?:_\u2013\u2014\u2026]+"
-    r"|#(n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)",
+    rf"|:\s?{_FLAGS}|#(n/a|nv|div/0!|value!|wert!|ref!|num!|name\?|null!)",
     re.IGNORECASE,
 )
 _SPELLING = (
@@ -27,10 +29,11 @@ _SPELLINGS = {
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",' "), ",": str.maketrans("dD,", "ee.", ".' ")}
 _DECORATED = re.compile(r"[^\w\s]{0,2}\s?[-+]?\d[\d.,]*\s?\D{0,6}")  # 12 mm, <0.1 or $3.
 _SAMPLE = 400
+_MANY = 10  # Numbers.
 
 
 def _tidy(text: str) -> str:
-    text = text.rstrip("*#")  # Marks of footnotes.
+    text = _FLAGGED.sub("", text.rstrip("*#"))  # Marks of footnotes.
     if text.isascii():
         return text
     text = re.sub("[\u2212\u2013]", "-", text).replace("\u2019", "'")
@@ -67,12 +70,12 @@ def read_numbers(cells: pd.DataFrame, separator: str, reading: Reading) -> np.nd
         return f"{distinct[given[number]]!r:.60} on line {cells.index[row]}, in the column {cells.columns[column]!r},"
 
     texts = [_tidy(text) for text in distinct[given]]
-    mark = _decimal_mark(texts, "." if is_plain.any() else reading.decimal, separator, where)
+    mark = _decimal_mark(texts, "." if is_plain.any() else reading.decimal, separator, where, reading)
     numbers[given] = [float(text.translate(_TO_PYTHON[mark])) for text in texts]
     if mark == "," and any("," in text or "." in text for text in texts):
         reading.note("decimal commas")
-    if any(text.endswith(("*", "#")) for text in distinct[given]):
-        reading.note("numbers without their footnote marks")
+    if any(text.endswith(("*", "#")) or _FLAGGED.search(text) for text in distinct[given]):
+        reading.note("numbers without their flags and footnote marks")
     named = [text for text in distinct[rest[is_mark]] if text]
     if named:
         reading.note(f"{', '.join(named[:5])} as missing")
@@ -87,7 +90,9 @@ def _plain_numbers(texts: np.ndarray, reading: Reading) -> np.ndarray:
     return np.isfinite(pd.to_numeric(texts, errors="coerce").astype(float))
 
 
-def _decimal_mark(texts: list[str], known: str | None, separator: str, where: Callable[[int], str]) -> str:
+def _decimal_mark(
+    texts: list[str], known: str | None, separator: str, where: Callable[[int], str], reading: Reading
+) -> str:
     """The one mark with which all `texts` are numbers."""
     fits = {mark: np.array([bool(_SPELLINGS[mark].fullmatch(text)) for text in texts], bool) for mark in ".,"}
     mark = known or ("," if fits[","].sum() > fits["."].sum() else ".")
@@ -103,6 +108,12 @@ def _decimal_mark(texts: list[str], known: str | None, separator: str, where: Ca
     if known or not (fits["."].all() and fits[","].all() and is_marked.any()):
         return mark
     customary = _customary_mark(texts, bool(is_marked.all()), separator)
+    if customary is None and len(texts) >= _MANY and all("." in text for text in texts):
+        reading.doubt(  # Either reading gives the same decisions, since all numbers differ by the same factor.
+            f"{where(0)} and all like it were read with a decimal point. "
+            f"If the point parts the thousands, say so with {option('decimal', ',')}."
+        )
+        return "."
     if customary is None:
         raise InputError(
             f"{where(int(is_marked.argmax()))} is ambiguous: its mark may be decimal or part the thousands. "

@@ -15,7 +15,8 @@ from hdcp.io.reading import Reading, listed, match, option
 from hdcp.io.spelled_dates import read_dates
 from hdcp.io.tables.body import Table, find_table
 from hdcp.io.tables.cells import Cells, gather, split_text
-from hdcp.io.tables.keys import find_keys, is_description, labels_of
+from hdcp.io.tables.evidence import repeats_of_time
+from hdcp.io.tables.keys import find_keys, is_companion, is_description, labels_of
 from hdcp.io.tables.limits import check_cells
 from hdcp.io.tables.marks import mask_marks
 from hdcp.io.tables.melting import VALUE, melt_seasons, melt_years, name_date_parts
@@ -32,7 +33,7 @@ _PLACE_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
 def read_table(place: Place, kind: str, reading: Reading) -> xr.DataArray:
     """A panel (time, series), sorted in time."""
     if kind == "text":
-        return _as_panel(split_text(read_text(place, reading), reading), reading)
+        return panel_from_cells(split_text(read_text(place, reading), reading), reading)
     found, errors = {}, []
     for name, rows in read_sheets(place, reading).items():
         trial = dataclasses.replace(reading, notes=[f"sheet {name!r}"])
@@ -50,10 +51,10 @@ def read_table(place: Place, kind: str, reading: Reading) -> xr.DataArray:
     [(cells, trial)] = found.values()
     for note in trial.notes:
         reading.note(note)
-    return _as_panel(cells, reading)
+    return panel_from_cells(cells, reading)
 
 
-def _as_panel(cells: Cells, reading: Reading) -> xr.DataArray:
+def panel_from_cells(cells: Cells, reading: Reading) -> xr.DataArray:
     table = find_table(cells, reading)
     table = (melt_years(table) or table) if table.time_column is None else name_date_parts(table, reading)
     panel = _from_rows(table, reading) if table.time_column is None else _from_columns(table, reading)
@@ -69,7 +70,7 @@ def _from_rows(table: Table, reading: Reading) -> xr.DataArray:
     """Each row is a series."""
     headings = {name: time for name in table.cells.columns if (time := time_in_heading(name))}
     others = [name for name in table.cells.columns if name not in headings]
-    cells = _chosen_rows(table.cells, others, reading.variables)
+    cells = _chosen_rows(table.cells, others, tuple(each for each in reading.variables if each != table.variable))
     spelled = pd.Series(list(headings.values()), [table.cells.columns.get_loc(name) + 1 for name in headings])
     times = read_dates(spelled, "the header", reading, "column")
     times = numbers_as_times(times, "year", reading) if times.dtype.kind == "i" else times
@@ -84,7 +85,7 @@ def _from_rows(table: Table, reading: Reading) -> xr.DataArray:
     reading.note(f"times as columns, series from {listed(keys or [])}")
     values = read_numbers(cells[list(headings)], table.separator, reading).T
     coords = {"time": times, "series": labels_of(cells, keys) if keys else ["value"]}
-    return _with_places(xr.DataArray(values, coords, ("time", "series")), cells, table, reading)
+    return _with_places(xr.DataArray(values, coords, ("time", "series"), table.variable), cells, table, reading)
 
 
 def _from_columns(table: Table, reading: Reading) -> xr.DataArray:
@@ -96,9 +97,13 @@ def _from_columns(table: Table, reading: Reading) -> xr.DataArray:
     others = [name for name in table.cells.columns if name not in about_time.values()]
     columns, labels = _chosen_columns(others, reading.variables)
     table = dataclasses.replace(table, cells=_chosen_rows(table.cells, others, labels))
-    cells, times = table.cells, read_times(table, about_time, reading)
+    cells, (times, measured) = table.cells, read_times(table, about_time, reading)
+    others = [name for name in cells.columns if name in measured or name not in about_time.values()]
     if pd.isna(times).any():
         cells, times = _without_false_dates(cells, times, others, reading)
+    if repeats := repeats_of_time(cells[[name for name in others if name not in (*columns, VALUE)]], times):
+        reading.note(f"without {listed(repeats)}, which only repeat the time")
+        others = [name for name in others if name not in repeats]
     keys = find_keys(cells, [name for name in others if name not in columns and name != VALUE], times, reading)
     columns = columns or _value_columns(cells, [name for name in others if name not in keys], keys, reading)
     if keys and len(columns) > 1:
@@ -178,7 +183,7 @@ def _value_columns(cells: pd.DataFrame, names: list[str], keys: list[str], readi
     if not columns:
         examples = listed(f"{name}: {cells[name].iloc[0]}" for name in names)
         raise InputError(f"It has no column of numbers beside the time. Its other columns are {examples}.")
-    return columns
+    return [name for name in columns if not is_companion(cells[name], columns, bool(keys))] or columns
 
 
 def _units_in_name(name: str) -> str | None:

@@ -46,7 +46,7 @@ def rows_of_times(cells: Cells, column: int, header: int | None) -> np.ndarray:
     codes, distinct = pd.factorize(grid[:, column])
     is_data = np.array([looks_like_value(text) for text in distinct])[codes]
     is_data[: 0 if header is None else header + 1] = False
-    rows = [row for row in np.flatnonzero(is_data).tolist() if not grid[row, 0].startswith("#")]
+    rows = np.flatnonzero(is_data & ~cells.is_comment).tolist()
     if not rows:
         raise InputError(f"Column {column + 1} holds no times. Name the column that does with {option('dim')}.")
     if len(grid) == 1 and sum(time_in_heading(cell) is not None for cell in grid[0]) > 2:
@@ -55,7 +55,14 @@ def rows_of_times(cells: Cells, column: int, header: int | None) -> np.ndarray:
     for end in (0, -1):
         while len(rows) > 1 and _is_prose(cells, rows[end], column, usual_texts):
             rows.pop(end)
-    return np.array(_without_notes(cells, rows, column))
+    rows = _without_notes(cells, rows, column)
+    return np.array(rows[:-1] if len(rows) > 2 and _is_total(grid[rows]) else rows)
+
+
+def _is_total(body: np.ndarray) -> bool:
+    """Whether the last row sums the others, and so their times too. A series called "Total" has further rows."""
+    marked = [n for n, cell in enumerate(body[-1]) if re.fullmatch(r"(grand )?totals?:?|summe|gesamt", cell, re.I)]
+    return any(body[-1, column] not in body[:-1, column] for column in marked)
 
 
 def _beside(row: np.ndarray, column: int) -> list[str]:
@@ -94,7 +101,7 @@ def check_left_out(cells: Cells, column: int, header: int | None, rows: np.ndarr
     heading = {tuple(row) for row in grid[: rows[0]]}
     for row in np.setdiff1d(np.arange(start, min(rows[-1] + 2, len(grid))), rows):
         time = grid[row, column]
-        if grid[row, 0].startswith("#") and not is_missing(grid[row, 0]):
+        if cells.is_comment[row]:
             continue
         if rows[0] < row < rows[-1]:
             is_data = tuple(grid[row]) not in heading and not all(map(is_missing, grid[row]))

@@ -1,13 +1,8 @@
-"""The text of a table's file: unpacked and decoded."""
+"""The text of a table's file, decoded."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
 import unicodedata
-import zipfile
-from typing import IO, Any
 
 import charset_normalizer
 
@@ -23,13 +18,12 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [*(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950)), "mac_roman"]
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def read_text(place: Place, reading: Reading) -> str:
     limits.check_size(place.system.size(place.path))
     with place.open() as file:
-        content = _unpacked(file).read(limits.LARGEST_TABLE + 1)
+        content = file.read(limits.LARGEST_TABLE + 1)
     limits.check_size(len(content))
     encoding = reading.encoding or _detect_encoding(content)
     try:
@@ -37,7 +31,7 @@ def read_text(place: Place, reading: Reading) -> str:
     except UnicodeError as error:
         raise InputError(f"It is not {encoding} text ({error}). Name its encoding with {option('encoding')}.") from None
     if "\x00" in text:
-        raise InputError("It is not NetCDF, Zarr, xlsx or a text table. Convert it to one of these.")
+        raise InputError("It is not NetCDF, Zarr, GeoTIFF, GRIB, Parquet, xlsx or text. Convert it to one of these.")
     if text.lstrip("\ufeff \r\n")[:1] in ("<", "{"):
         raise InputError("It holds HTML, XML or JSON, as a failed download does. Save the table as CSV.")
     if encoding.lower().startswith("utf") or reading.encoding:
@@ -51,18 +45,6 @@ def read_text(place: Place, reading: Reading) -> str:
                 f"If that is garbled, name its encoding with {option('encoding')}."
             )
     return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f]", "", text))
-
-
-def _unpacked(file: IO[bytes]) -> IO[bytes]:
-    head = file.read(8)
-    file.seek(0)
-    if head.startswith(b"PK\x03\x04"):
-        archive = zipfile.ZipFile(file)
-        members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if len(members) != 1:
-            raise InputError(f"It is an archive of {listed(members)}. Unpack the table, or save it as .xlsx or CSV.")
-        return archive.open(members[0])
-    return next((opener(file) for mark, opener in _DECOMPRESSORS.items() if head.startswith(mark)), file)
 
 
 def _detect_encoding(content: bytes) -> str:

@@ -11,7 +11,8 @@ from hdcp.io import calendars
 from hdcp.io.reading import Reading, listed, option
 from hdcp.io.spelled_dates import CLOCK, clock_seconds, dates_in_any_calendar, looks_like_date, read_dates
 from hdcp.io.tables.body import Table
-from hdcp.io.tables.numbers import looks_like_number, read_numbers
+from hdcp.io.tables.evidence import follows_time, is_blank, may_be_time, rough_numbers, spells_dates
+from hdcp.io.tables.numbers import is_missing, looks_like_number, read_numbers
 from hdcp.io.tables.vocabulary import TIME_ROLES, middle_month, role_of
 
 _RANGES = {
@@ -45,8 +46,13 @@ def time_columns(table: Table) -> dict[str, str]:
 def _role_beside(texts: pd.Series, times: pd.Series, is_year: bool) -> str:
     """The role of a column by its name, and by its content where the name leaves doubt."""
     role, first = role_of(str(texts.name)) or "", texts.iloc[0]
-    if CLOCK.fullmatch(first):
+    first = next((text for text in texts.iloc[:1000] if not is_missing(text)), first) if is_missing(first) else first
+    if CLOCK.fullmatch(first) or first == "--:--" or (role in ("date", "hour") and is_blank(texts)):
         return "clock"
+    if texts.name == "column 1" and is_year and not times.is_unique and spells_dates(texts.to_numpy()):
+        return "date"  # The index of a pandas table.
+    if role in _RANGES and (is_blank(texts) or not _fits(texts, role)):
+        return ""
     if role == "date" and not is_year and not times.is_unique and first.isdecimal() and len(first) <= 4:
         return "hour"
     if not role and is_year and middle_month(first):
@@ -57,8 +63,38 @@ def _role_beside(texts: pd.Series, times: pd.Series, is_year: bool) -> str:
     return role
 
 
-def read_times(table: Table, columns: dict[str, str], reading: Reading) -> np.ndarray:
-    """One label for each row. Dates that do not exist, such as 30 February, are NaT."""
+def _fits(texts: pd.Series, role: str) -> bool:
+    """Whether most numbers could be that part of a time. A few that cannot are faults, and are reported later."""
+    numbers, (low, high) = rough_numbers(texts.to_numpy()), (0, 2400) if role == "hour" else _RANGES[role]
+    numbers = numbers[np.isfinite(numbers)]
+    return 2 * np.sum((numbers % 1 == 0) & (numbers >= low) & (numbers <= high)) >= len(numbers)
+
+
+def read_times(table: Table, columns: dict[str, str], reading: Reading) -> tuple[np.ndarray, list[str]]:
+    """One label for each row, and those of `columns` that hold something else than time after all.
+
+    Dates that do not exist, such as 30 February, are NaT.
+    """
+    times, used = _times_and_sources(table, columns, reading)
+    unused, is_dated = [name for name in columns.values() if name not in used], ~pd.isna(times)
+    texts = {name: table.cells[name].to_numpy()[is_dated] for name in unused}
+    measured = [
+        name
+        for name in unused
+        if not _is_time_of_day(name, texts[name]) and not follows_time(texts[name], times[is_dated])
+    ]
+    unused = [name for name in unused if name not in measured]
+    reading.note(f"time from {listed(used)}" + f", not {listed(unused)}" * bool(unused))
+    return times, measured
+
+
+def _is_time_of_day(name: str, texts: np.ndarray) -> bool:
+    """Written as 930 or 1415."""
+    numbers = rough_numbers(texts) if role_of(name) in ("date", "hour") else np.full(1, np.nan)
+    return bool(np.all((numbers % 1 == 0) & (numbers % 100 < 60) & (numbers >= 0) & (numbers <= 2400)))
+
+
+def _times_and_sources(table: Table, columns: dict[str, str], reading: Reading) -> tuple[np.ndarray, list[str]]:
     cells, anchor = table.cells, str(table.time_column)
     parts = {role: name for role, name in columns.items() if role in _RANGES}
     if (
@@ -77,16 +113,17 @@ def read_times(table: Table, columns: dict[str, str], reading: Reading) -> np.nd
     times = _from_column(table, anchor, reading)
     hours = {role: name for role, name in parts.items() if role in ("hour", "minute")}
     is_daily = times.dtype.kind == "M" and np.all(times == times.astype("M8[D]"))
-    used = [anchor, *hours.values(), *([columns["clock"]] if "clock" in columns else [])] if is_daily else [anchor]
-    if is_daily:
-        times = times + np.round(_seconds(cells, hours, columns.get("clock")) * 1e6).astype("m8[us]")
-    _note_columns(used, columns, reading)
-    return times
+    if not is_daily:
+        return times, [anchor]
+    clock = _clock(cells, columns)
+    times = times + np.round(_seconds(cells, hours, clock) * 1e6).astype("m8[us]")
+    return times, [anchor, *hours.values(), *([clock] if clock else [])]
 
 
-def _note_columns(used: list[str], columns: dict[str, str], reading: Reading) -> None:
-    unused = [name for name in columns.values() if name not in used]
-    reading.note(f"time from {listed(used)}" + f", not {listed(unused)}" * bool(unused))
+def _clock(cells: pd.DataFrame, columns: dict[str, str]) -> str | None:
+    """The column with the time of day, if every row has one. Else the days must tell the rows apart."""
+    clock = columns.get("clock")
+    return None if clock is None or any(map(is_missing, cells[clock].unique())) else clock
 
 
 def _from_column(table: Table, name: str, reading: Reading) -> np.ndarray:
@@ -100,6 +137,11 @@ def _from_column(table: Table, name: str, reading: Reading) -> np.ndarray:
         raise InputError(f"Line {texts.index[np.argmin(np.isfinite(numbers))]} has no time in {name!r}. Give it one.")
     if role not in (*TIME_ROLES, "step") and not reading.dim:
         _check_unnamed(numbers, name, table, reading)
+    if not reading.dim and not may_be_time(texts.to_numpy()):
+        raise InputError(
+            f"The column {name!r} is named like a time, but its numbers, such as {listed(texts.iloc[:3])}, do not run "
+            f"like one. Name the column of times with {option('dim')}."
+        )
     times = calendars.numbers_as_times(numbers, name, reading)
     if times.dtype.kind == "i" and re.search("date|datum", name.lower()) and texts.str.len().isin([6, 8]).all():
         return read_dates(texts, name, reading)  # YYMMDD, or a mistyped YYYYMMDD.
@@ -165,8 +207,8 @@ def _seconds(cells: pd.DataFrame, parts: dict[str, str], clock: str | None) -> n
 
 def _from_parts(
     cells: pd.DataFrame, name: str, parts: dict[str, str], columns: dict[str, str], reading: Reading
-) -> np.ndarray:
-    year, clock = _part(cells, name, "year"), columns.get("clock")
+) -> tuple[np.ndarray, list[str]]:
+    year, clock = _part(cells, name, "year"), _clock(cells, columns)
     if year.max() < 100 and cells[name].str.len().max() < 4:
         year = calendars.full_years(year, cells[name].iloc[0], reading)
     if "month" in parts and "day" in parts:
@@ -174,8 +216,16 @@ def _from_parts(
     else:
         roles = [next(role for role in ("day of year", "day", "week", "month", "quarter", "period") if role in parts)]
     within = [*(parts[role] for role in ("hour", "minute") if role in parts), *([clock] if clock else [])]
-    _note_columns([name, *(parts[role] for role in roles), *within], columns, reading)
-    first, seconds = _part(cells, parts[roles[0]], roles[0]), _seconds(cells, parts, clock)
+    times = _combined(cells, year, {role: parts[role] for role in roles}, _seconds(cells, parts, clock), reading)
+    return times, [name, *(parts[role] for role in roles), *within]
+
+
+def _combined(
+    cells: pd.DataFrame, year: np.ndarray, parts: dict[str, str], seconds: np.ndarray, reading: Reading
+) -> np.ndarray:
+    """`parts` are the month and the day, or one other part of the year."""
+    roles = list(parts)
+    first = _part(cells, parts[roles[0]], roles[0])
     if len(roles) == 2:
         return dates_in_any_calendar(year, first, _part(cells, parts["day"], "day"), seconds)
     if roles[0] in ("day", "day of year"):

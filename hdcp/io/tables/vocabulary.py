@@ -8,13 +8,14 @@ from hdcp.io.tables.numbers import looks_like_number
 
 _ROLES = {
     "date": r"(\w+ )?(date|dates|datum|fecha|datetime|timestamp|zeitstempel)( \w+)*|(valid )?time( utc| gmt| stamp)?"
+    r"|(system )?time start"
     r"|zeit|temps|tiempo|time period|yyyy ?mm( ?dd)?|year ?month|dec(imal)? ?(year|yr)|year (decimal|frac)",
     "year": r"years?|yr|yyyy|yy|jahr|annee|ano|anno|jaar|rok|(water|calendar|hydrological) ?year|год|年",
     "month": r"month|monat|mois|mes|mese|maand|月",
     "month?": r"mon|mo|mn|mm|mnth",
     "day": r"day|tag|jour|dia|giorno|dag|day of month|日",
     "day?": r"dy|dd|da",
-    "hour": r"hour|stunde|heure",
+    "hour": r"hour|stunde|heure|uhrzeit|hh ?mm( ?ss)?",
     "hour?": r"hr|hh",
     "minute": r"minute",
     "quarter": r"quarter|qtr|quartal|trimestre",
@@ -26,7 +27,7 @@ _ROLES = {
     "lon": r"lon|long|lng|longitude",
     "place": r"(.* )?(stations?|stn|site|gauge|series|sensor|location|pixel|cell) ?(id|no|nr|number|code|name)"
     r"|staid|station|stn|site|gauge|series|sensor|location|city|country|region|entity|ticker|symbol",
-    "label": r"(.* )?(id|code)|souid|name|row|no|nr|unnamed \d+",
+    "label": r"(.* )?(id|code)|souid|system index|name|row|no|nr|unnamed \d+",
     "remark": r"(.* )?(flags?|qc|notes?|comments?|remarks?)|quality( \w+)?|qn \d+",
     "height": r"elev|elevation|alt|altitude",
 }

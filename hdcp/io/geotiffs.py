@@ -1,0 +1,244 @@
+"""GeoTIFFs as one lazy variable. The dates are in the names of their bands or files."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.errors import InputError
+from hdcp.io.chunking import choose_chunks
+from hdcp.io.companions import are_whole
+from hdcp.io.extras import need
+from hdcp.io.grid_times import decode_times
+from hdcp.io.grids import numeric_marks
+from hdcp.io.joining import join_grids
+from hdcp.io.locating import Place
+from hdcp.io.named_dates import choose_layers, dates_in_names
+from hdcp.io.reading import Reading, listed, option
+from hdcp.io.stacking import stacked
+from hdcp.io.variables import wanted_variable
+
+_UNDECLARED_MARK = -9999  # CHIRPS and others use it without saying so.
+_SAME_PLACE = 1e-3  # In cells.
+_SAMPLE = 256  # The side of the window that shows whether a band holds whole numbers.
+
+
+@dataclass(frozen=True)
+class _Image:
+    """What one file says about itself."""
+
+    place: Place
+    crs: Any
+    transform: Any
+    shape: tuple[int, int]
+    block: tuple[int, int]
+    dtype: np.dtype
+    bands: tuple[str, ...]
+    units: tuple[str, ...]
+    times: np.ndarray | None
+    """Those that GDAL keeps when it converts NetCDF."""
+
+
+@dataclass(frozen=True)
+class _Bands:
+    """Some bands of one file, numbered from 1."""
+
+    path: str
+    modified: int
+    """Lets Dask tell a rewritten file from the old one."""
+    numbers: tuple[int, ...]
+    marks: tuple[float, ...]
+    guesses_missing: bool
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def read(self, window: tuple[slice, ...]) -> np.ndarray:
+        numbers = self.numbers[window[0]]
+        with _opened(self.path) as file:
+            spans = [part.indices(size) for part, size in zip(window[1:], file.shape, strict=True)]
+            packed = file.read(numbers, window=tuple(span[:2] for span in spans), masked=True)
+            scales, offsets = (np.take(each, np.subtract(numbers, 1)) for each in (file.scales, file.offsets))
+            marks = [*self.marks, *[_UNDECLARED_MARK] * (self.guesses_missing and file.nodata is None)]
+        packed = packed[:, :: spans[0][2], :: spans[1][2]]
+        is_mark = np.isin(packed.data, np.array(marks, packed.dtype if packed.dtype.kind == "f" else float))
+        values = packed.data * scales[:, None, None] + offsets[:, None, None]
+        return np.where(np.ma.getmaskarray(packed) | is_mark, np.nan, values)
+
+
+def open_geotiffs(places: list[Place], reading: Reading) -> xr.DataArray:
+    """Files on different grids are tiles of a mosaic, and must have the same dates."""
+    need("rioxarray")
+    tiles: list[list[_Image]] = []
+    for image in (_describe(place, reading) for place in places):
+        if (tile := next((each for each in tiles if _share_a_grid(each[0], image)), None)) is None:
+            tiles.append(tile := [])
+        tile.append(image)
+    panels = [_open_tile(tile, reading) for tile in tiles]
+    if len(panels) == 1:
+        return panels[0]
+    first = tiles[0][0]
+    for (other, *_), panel in zip(tiles[1:], panels[1:], strict=True):
+        if other.crs != first.crs or _offset(first, other) is None or not panel.time.equals(panels[0].time):
+            raise InputError(
+                f"{first.place} and {other.place} differ in their projection, cells or extent, and are no tiles of "
+                "one mosaic. Bring them to one grid, as gdalwarp does, or open them apart."
+            )
+    mosaic = join_grids(
+        [_on_lattice(panel, first) for panel in panels], [tile[0].place for tile in tiles], reading
+    ).transpose("time", "y", "x")
+    for label in mosaic.coords.values():
+        label.attrs.pop("GeoTransform", None)  # That of one tile. The coordinates give the mosaic's.
+    return mosaic
+
+
+@contextlib.contextmanager
+def _opened(path: str) -> Iterator[Any]:
+    import rasterio
+
+    # GDAL would list the whole folder for each file.
+    with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"), rasterio.open(path, driver="GTiff") as file:
+        yield file
+
+
+def _describe(place: Place, reading: Reading) -> _Image:
+    with warnings.catch_warnings(action="ignore"), _opened(place.local) as file:
+        if file.dtypes[0].startswith("complex"):
+            raise InputError(f"{place} holds complex numbers. Convert them to real ones, such as their amplitude.")
+        _check_complete(file, place)
+        tags, times = file.tags(), None
+        steps = [file.tags(band).get("NETCDF_DIM_time") for band in file.indexes]
+        if all(steps) and "time#units" in tags:
+            coding = {key: tags[f"time#{key}"] for key in ("units", "calendar") if f"time#{key}" in tags}
+            times = decode_times(np.array(steps, float), coding, "time", reading)
+        bands, units = (tuple(text or "" for text in texts) for texts in (file.descriptions, file.units))
+        dtype = np.result_type(file.dtypes[0], np.float32)
+        return _Image(place, file.crs, file.transform, file.shape, file.block_shapes[0], dtype, bands, units, times)
+
+
+def _check_complete(file: Any, place: Place) -> None:
+    """GDAL would fail only when the last block is read, far into the analysis."""
+    row, column = ((size - 1) // block for size, block in zip(file.shape, file.block_shapes[0], strict=True))
+    items = (file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", file.count) for item in ("OFFSET", "SIZE"))
+    if sum(int(item or 0) for item in items) > Path(place.local).stat().st_size:
+        raise InputError(f"{place} is cut short. Fetch it again.")
+
+
+def _offset(first: _Image, other: _Image) -> tuple[int, int] | None:
+    """The rows and columns between their corners, if their cells line up."""
+    corners = np.array([(0, 0), (other.shape[1], 0), (0, other.shape[0])])
+    shifts = np.array([~first.transform * (other.transform * tuple(corner)) for corner in corners]) - corners
+    column, row = np.round(shifts[0])
+    return (int(row), int(column)) if np.abs(shifts - (column, row)).max() < _SAME_PLACE else None
+
+
+def _share_a_grid(first: _Image, other: _Image) -> bool:
+    return first.shape == other.shape and _offset(first, other) == (0, 0) and first.crs == other.crs
+
+
+def _on_lattice(panel: xr.DataArray, first: _Image) -> xr.DataArray:
+    """Coordinates counted from one corner, since those of each tile are rounded in their own way."""
+    lattice = {"x": (first.transform.c, first.transform.a), "y": (first.transform.f, first.transform.e)}
+    for dim, (corner, step) in lattice.items():
+        centres = corner + step * (np.floor((panel[dim].values - corner) / step) + 0.5)
+        panel = panel.assign_coords({dim: (dim, centres, panel[dim].attrs)})
+    return panel
+
+
+def _open_tile(images: list[_Image], reading: Reading) -> xr.DataArray:
+    layers = [(image, band) for image in images for band in range(len(image.bands))]
+    times, labels = _times_and_labels(layers, reading)
+
+    def is_whole(layer: int) -> bool:
+        image, band = layers[layer]
+        middle = [slice(max(size - _SAMPLE, 0) // 2, (size + _SAMPLE) // 2) for size in image.shape]
+        return are_whole(_bands(image, [band], reading).read((slice(None), *middle)))
+
+    chosen, name = choose_layers(labels, times, wanted_variable(reading), is_whole, reading)
+    chosen.sort(key=lambda layer: times[layer])
+    layers, times = [layers[layer] for layer in chosen], times[chosen]
+    _check_layers(layers, times)
+    runs: list[tuple[_Image, list[int]]] = []
+    for image, band in layers:
+        if not runs or runs[-1][0] is not image:
+            runs.append((image, []))
+        runs[-1][1].append(band)
+    first, dtype = layers[0][0], np.result_type(*{image.dtype for image in images})
+    sizes: dict[Hashable, int] = {"time": len(times), "y": first.shape[0], "x": first.shape[1]}
+    values = stacked([_bands(image, bands, reading) for image, bands in runs], sizes, "time", dtype)
+    chunks = choose_chunks(sizes, dtype.itemsize, {"time": 1, "y": first.block[0], "x": first.block[1]})
+    coords, attrs = _georeference(first)
+    attrs |= {"units": units} if (units := first.units[layers[0][1]]) else {}
+    return xr.DataArray(values, name=name).chunk(chunks).assign_coords(coords, time=times).assign_attrs(attrs)
+
+
+def _bands(image: _Image, bands: list[int], reading: Reading) -> _Bands:
+    path, numbers = image.place.local, tuple(band + 1 for band in bands)
+    return _Bands(
+        path, Path(path).stat().st_mtime_ns, numbers, tuple(numeric_marks(reading.missing)), reading.guesses_missing
+    )
+
+
+def _times_and_labels(layers: list[tuple[_Image, int]], reading: Reading) -> tuple[np.ndarray, list[str]]:
+    """The time of each layer, and the rest of its name, which tells the variables apart."""
+    if reading.dim == "band":
+        return np.arange(1, len(layers) + 1), [""] * len(layers)
+    if reading.dim not in (None, "time"):
+        raise InputError(f"A GeoTIFF has no dimension {reading.dim!r}. Leave out {option('dim')}, or give it 'band'.")
+    coded = [image.times[band] for image, band in layers if image.times is not None]
+    if len(coded) == len(layers):
+        return np.array(coded), [""] * len(layers)
+    bands = [image.bands[band] or f"band {band + 1}" * (len(image.bands) > 1) for image, band in layers]
+    files = [re.sub(r"\.\w*tiff?$", "", image.place.name, flags=re.IGNORECASE) for image, _ in layers]
+    folders = [Path(image.place.path).parent.as_posix() for image, _ in layers]
+    sources = {"bands": bands, "files": files} | ({"folders": folders} if len(set(folders)) > 1 else {})
+    found = {source: dated for source, names in sources.items() if (dated := dates_in_names(names, reading))}
+    if not found:
+        examples = listed(dict.fromkeys(f"{file} {band}".strip() for file, band in zip(files, bands, strict=True)))
+        raise InputError(
+            f"No date is common to the names of its files or bands: {examples}. Put one in each, as in "
+            f"ndvi_2001-01-31.tif, or take the bands in their order with {option('dim', 'band')}."
+        )
+    source = max(found, key=lambda each: len(np.unique(found[each].times)))
+    times = found[source].times
+    reading.note(f"times from the names of the {source}, such as {sources[source][0]!r} as {_spelled(times[0])}")
+    files, bands = (found[each].rests if each in found else sources[each] for each in ("files", "bands"))
+    files = [re.sub(r"\d{5,}", "", file) for file in files]  # Numbers of tiles, orbits and orders.
+    if len(set(zip(times, bands, strict=True))) == len(layers) and (len(set(files)) == 1 or all(bands)):
+        return times, bands if any(bands) else files
+    return times, [f"{file} {band}".strip() for file, band in zip(files, bands, strict=True)]
+
+
+def _spelled(time: Any) -> str:
+    return str(time).partition(".")[0].removesuffix("T00:00:00")
+
+
+def _check_layers(layers: list[tuple[_Image, int]], times: np.ndarray) -> None:
+    """Of layers in the order of their times."""
+    names = [f"band {band + 1} of {image.place}" for image, band in layers]
+    for number in np.flatnonzero(times[1:] == times[:-1])[:1]:
+        raise InputError(
+            f"The time {_spelled(times[number])} is a duplicate: it is that of {names[number]} and of "
+            f"{names[number + 1]}. Narrow the pattern, or choose with {option('variable')}."
+        )
+    units = {image.units[band]: name for (image, band), name in zip(layers, names, strict=True) if image.units[band]}
+    if len(units) > 1:
+        raise InputError(f"{listed(units.values())} differ in their units: {listed(units)}. Open them apart.")
+
+
+def _georeference(image: _Image) -> tuple[dict[Hashable, xr.Variable], dict[str, Any]]:
+    """The coordinates and the projection as rioxarray gives them, and the attribute that names the projection."""
+    with warnings.catch_warnings(action="ignore"), need("rioxarray").open_rasterio(image.place.local) as raster:
+        raster = raster.rio.write_coordinate_system() if image.crs and "x" in raster.coords else raster
+        coords = {
+            name: label.variable.compute()
+            for name, label in raster.coords.items()
+            if set(label.dims) <= {"x", "y"} and (label.dims or image.crs)
+        }
+        return coords, {"grid_mapping": raster.rio.grid_mapping} if image.crs else {}
