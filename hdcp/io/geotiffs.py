@@ -83,6 +83,8 @@ def open_geotiffs(places: list[Place], reading: Reading) -> xr.DataArray:
     panels = [_open_tile(tile, reading) for tile in tiles]
     if len(panels) == 1:
         return panels[0]
+    if len({panel.name for panel in panels}) > 1:  # The files are named after their tiles.
+        panels = [panel.rename(None) for panel in panels]
     first = tiles[0][0]
     for (other, *_), panel in zip(tiles[1:], panels[1:], strict=True):
         if other.crs != first.crs or _offset(first, other) is None or not panel.time.equals(panels[0].time):
@@ -132,8 +134,9 @@ def _check_complete(file: Any, place: Place) -> None:
 
 def _offset(first: _Image, other: _Image) -> tuple[int, int] | None:
     """The rows and columns between their corners, if their cells line up."""
-    corners = np.array([(0, 0), (other.shape[1], 0), (0, other.shape[0])])
-    shifts = np.array([~first.transform * (other.transform * tuple(corner)) for corner in corners]) - corners
+    corners = np.array([(0, 0, 1), (other.shape[1], 0, 1), (0, other.shape[0], 1)]).T
+    ours, theirs = (np.reshape(tuple(image.transform), (3, 3)) for image in (first, other))
+    shifts = (np.linalg.solve(ours, theirs @ corners) - corners)[:2].T
     column, row = np.round(shifts[0])
     return (int(row), int(column)) if np.abs(shifts - (column, row)).max() < _SAME_PLACE else None
 
@@ -175,7 +178,7 @@ def _open_tile(images: list[_Image], reading: Reading) -> xr.DataArray:
     chunks = choose_chunks(sizes, dtype.itemsize, {"time": 1, "y": first.block[0], "x": first.block[1]})
     coords, attrs = _georeference(first)
     attrs |= {"units": units} if (units := first.units[layers[0][1]]) else {}
-    return xr.DataArray(values, name=name).chunk(chunks).assign_coords(coords, time=times).assign_attrs(attrs)
+    return xr.DataArray(values, name=name).chunk(chunks).assign_coords({**coords, "time": times}).assign_attrs(attrs)
 
 
 def _bands(image: _Image, bands: list[int], reading: Reading) -> _Bands:

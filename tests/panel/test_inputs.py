@@ -100,3 +100,30 @@ def test_labels_match_in_any_order_up_to_rounding_but_not_across_a_cell(offset, 
     else:
         with pytest.raises(hdcp.InputError, match="another grid"):
             panel.on_grid(given, "weights")
+
+
+def test_pint_quantities_keep_their_units():
+    pytest.importorskip("pint_xarray")
+    checked = as_panel(panel().assign_attrs(units="K").pint.quantify(), "time")
+    assert (type(checked.values), checked.units) == (np.ndarray, "kelvin")
+
+
+def test_a_polars_frame_is_told_the_way():
+    polars = pytest.importorskip("polars")
+    with pytest.raises(hdcp.InputError, match=r"polars.*to_pandas"):
+        as_panel(polars.DataFrame(NOISE), "time")
+
+
+def test_an_index_of_years_and_months():
+    index = pd.MultiIndex.from_product([range(1981, 1991), [1, 4, 7, 10]], names=["Year", "Month"])
+    labels = as_panel(pd.DataFrame(NOISE, index), "time").time.labels
+    np.testing.assert_array_equal(labels, pd.date_range("1981", periods=40, freq="QS"))
+    with pytest.raises(hdcp.InputError, match=r"'year', 'station'.*unstack"):
+        as_panel(pd.DataFrame(NOISE, index.set_names(["year", "station"])), "time")
+
+
+def test_scenes_that_overlap_by_seconds_are_irregular_but_long_gaps_are_not():
+    passes = pd.date_range("2013-04-12", periods=30, freq="16D")
+    assert not as_panel(panel(passes.union(passes[::3] + pd.Timedelta("23s"))), "time").time.is_regular
+    campaigns = [pd.date_range(year, periods=10) for year in ("2001", "2002", "2003", "2004")]
+    assert as_panel(panel(np.concatenate(campaigns)), "time").time.is_regular

@@ -42,6 +42,8 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
     inner = [number for number in telling if regular[0] <= number <= regular[-1]]
     spans = _spans([lines[number] for number in telling])
     spans = _spans([lines[number] for number in inner]) if spans is None else spans
+    if above and spans is not None and (upper := _upper_names(lines[above - 1], spans)):
+        rows[above - 1], filled = upper, [number for number in filled if number != above - 1]
     clock = next((place for place, word in enumerate(rows[regular[0]]) if CLOCK.fullmatch(word)), None)
     for number in filled:
         row, is_heading = rows[number], number < data[0]
@@ -61,15 +63,25 @@ def _fitted(line: str, words: list[str], usual: int, spans: np.ndarray | None, c
     width, phrases = usual if spans is None else len(spans), list(_PHRASE.finditer(line))
     if len(phrases) == width:
         return [phrase[0].strip('"') for phrase in phrases]
-    if spans is not None:
-        touched = [np.flatnonzero(_overlaps(phrase, spans) > 0) for phrase in phrases]
-        if len(phrases) > 1 and all(len(each) == 1 for each in touched) and len(np.unique(touched)) == len(phrases):
-            return _placed(phrases, spans)
+    if spans is not None and len(phrases) > 1 and _line_up(phrases, spans):
+        return _placed(phrases, spans)
     if len(words) == width:
         return words
     if clock is not None and len(words) == width - 1:  # One name for the date and the time of day.
         return [*words[:clock], "", *words[clock:]]
     return words if spans is None else _placed(list(_WORD.finditer(line)), spans)
+
+
+def _upper_names(line: str, spans: np.ndarray) -> list[str] | None:
+    """The cells of a comment that stands over most columns, as the first line of a header of two does."""
+    phrases = list(_PHRASE.finditer(f" {line[1:]}")) if line[:1] in ("#", "%") else []
+    return _placed(phrases, spans) if 2 * len(phrases) > len(spans) and _line_up(phrases, spans) else None
+
+
+def _line_up(phrases: list[re.Match[str]], spans: np.ndarray) -> bool:
+    """Whether each stands in a column of its own."""
+    touched = [np.flatnonzero(_overlaps(phrase, spans) > 0) for phrase in phrases]
+    return all(len(each) == 1 for each in touched) and len(np.unique(touched)) == len(phrases)
 
 
 def _spans(lines: list[str]) -> np.ndarray | None:

@@ -39,7 +39,7 @@ def find_table(cells: Cells, reading: Reading) -> Table:
     check_widths(cells, header, rows, reading)
     _note_extent(cells, header, rows, reading)
 
-    names, units = headers.names_and_units(cells.grid, header, rows)
+    names, units = headers.names_and_units(cells, header, rows)
     body = cells.grid[rows]
     is_used = np.any(body != "", axis=0) | (header is not None and cells.grid[header] != "")
     frame = pd.DataFrame(body[:, is_used], cells.lines[rows], np.array(names, object)[is_used], dtype=object)

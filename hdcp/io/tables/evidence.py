@@ -8,6 +8,7 @@ from hdcp.io.tables.numbers import is_missing, looks_like_number
 
 _SAMPLE = 2000  # Rows.
 _FEWEST = 6  # Fewer numbers may fall in any order by chance.
+_MOST = 0.85  # A share. Months rise in 11 steps of 12, and noise in half of its steps.
 _FIELDS = ("year", "quarter", "month", "day", "day_of_year", "day_of_week", "hour", "minute")
 
 
@@ -27,9 +28,14 @@ def runs_like_time(texts: np.ndarray) -> bool:
     numbers = _finite(texts[:_SAMPLE])
     if len(numbers) < _FEWEST or spells_dates(texts):
         return True
-    steps, is_whole = np.diff(numbers), numbers % 1 == 0
-    is_stamp = is_whole & (((numbers >= 1000) & (numbers < 3000)) | (numbers >= 1e5))
-    return bool(max(is_stamp.mean(), np.mean(steps >= 0), np.mean(steps <= 0)) > 0.85)
+    is_stamp = (numbers % 1 == 0) & (((numbers >= 1000) & (numbers < 3000)) | (numbers >= 1e5))
+    return bool(is_stamp.mean() > _MOST) or is_in_order(texts)
+
+
+def is_in_order(texts: np.ndarray) -> bool:
+    """Rising or falling, though the numbers may start again now and then."""
+    steps = np.diff(_finite(texts[:_SAMPLE]))
+    return not len(steps) or bool(max(np.mean(steps >= 0), np.mean(steps <= 0)) > _MOST)
 
 
 def may_be_time(texts: np.ndarray) -> bool:
@@ -53,7 +59,7 @@ def follows_time(texts: np.ndarray, times: np.ndarray) -> bool:
         return False
     # Weeks, and days of a water year, count up and start again. So do the fields of the calendar.
     rises = np.diff(numbers)[times[1:] != times[:-1]]
-    if len(rises) and np.mean((rises == 0) | (rises == np.median(rises))) > 0.85:
+    if len(rises) and np.mean((rises == 0) | (rises == np.median(rises))) > _MOST:
         return True
     index = pd.DatetimeIndex(times) if times.dtype.kind == "M" else None
     for field in _FIELDS if index is not None else ():

@@ -10,8 +10,9 @@ from hdcp.errors import InputError
 from hdcp.io.reading import Reading, listed, option
 from hdcp.io.spelled_dates import looks_like_date
 from hdcp.io.tables.cells import Cells
-from hdcp.io.tables.evidence import runs_like_time, spells_dates
+from hdcp.io.tables.evidence import is_in_order, runs_like_time, spells_dates
 from hdcp.io.tables.numbers import looks_like_number
+from hdcp.io.tables.separator import SPACES
 from hdcp.io.tables.vocabulary import looks_like_value, role_of, time_in_heading
 
 _TOP_ROWS = 500  # How far down a header is sought.
@@ -40,7 +41,8 @@ def header_of_times(cells: Cells, reading: Reading) -> int | None:
         if len(known) < 3 and sum(map(looks_like_value, row)) < 3:
             continue
         labels = [column for column, time in enumerate(times) if time is None]
-        if cells.is_comment[number] and cells.lengths[number] != cells.lengths[number + 1]:
+        is_above_values = not cells.is_comment[number + 1] and any(map(looks_like_number, grid[number + 1]))
+        if cells.is_comment[number] and not (is_above_values and cells.lengths[number] == cells.lengths[number + 1]):
             continue
         if len(known) < 3 or any(looks_like_value(row[column]) for column in labels):
             return None
@@ -86,7 +88,10 @@ def find_time_column(cells: Cells, reading: Reading) -> tuple[int, int | None]:
                 found.append((first, -row, _share(below, looks_like_date) < 0.5, not runs_like_time(below), column))
         if found:
             first, row, is_undated, is_unordered, column = min(found)
-            if is_undated and not reading.dim and (is_unordered or role_of(grid[-row, column]) not in groups[0]):
+            is_doubtful = is_unordered or role_of(grid[-row, column]) not in groups[0]
+            if not grid[-row, 0] and spells_dates(grid[first:, 0]):  # The index of a pandas table.
+                is_doubtful |= not is_in_order(grid[first:, column])
+            if is_undated and is_doubtful and not reading.dim:
                 column = next((n for n in range(grid.shape[1]) if _holds_dates(grid[first:, n], n)), column)
             return column, -row
     if reading.dim is None or re.fullmatch(r"column \d+", wanted):
@@ -130,8 +135,9 @@ def header_above(cells: Cells, rows: np.ndarray) -> int | None:
     return best if best is not None and counts[best] >= used.sum() / 2 else None
 
 
-def names_and_units(grid: np.ndarray, header: int | None, rows: np.ndarray) -> tuple[list[str], dict[str, str]]:
+def names_and_units(cells: Cells, header: int | None, rows: np.ndarray) -> tuple[list[str], dict[str, str]]:
     """The names of the columns, and their units if a row below the header gives them."""
+    grid = cells.grid
     if header is None:
         return _distinct([""] * grid.shape[1]), {}
     names = [re.sub(r"^#\s+", "", " ".join(cell.split())) for cell in grid[header]]
@@ -144,6 +150,8 @@ def names_and_units(grid: np.ndarray, header: int | None, rows: np.ndarray) -> t
 
     stacks = [] if below is None else [[header, below]]
     stacks += [[header - 1, header], [header - 2, header - 1, header]][:header]
+    if cells.separator == SPACES:  # The words of a comment are not in the columns that they stand over.
+        stacks = [levels for levels in stacks if not cells.is_comment[levels].any()]
     for levels in stacks if used and is_unclear(names) else []:
         # A header of several rows, in which a group is named once above its first column.
         groups = pd.DataFrame(grid[levels[:-1]]).mask(lambda texts: texts == "").ffill(axis=1).fillna("")

@@ -113,10 +113,10 @@ def is_companion(texts: pd.Series, names: list[str], must_choose: bool) -> bool:
 
 
 def _are_codes(texts: pd.Series) -> bool:
-    """Whole numbers that are few and small, or that come again and again."""
+    """A few whole numbers, which are small or come again and again."""
     numbers, count = rough_numbers(texts.to_numpy()), texts.nunique()
-    is_few = count <= _MOST_FLAGS and not np.any(numbers > _MOST_FLAGS)
-    return are_whole(numbers) and (is_few or 2 * count <= len(texts))
+    is_like_codes = not np.any(numbers > _MOST_FLAGS) or count <= max(len(texts) / 4, 3)
+    return are_whole(numbers) and count <= _MOST_FLAGS and is_like_codes
 
 
 def _identify(texts: pd.Series) -> bool:

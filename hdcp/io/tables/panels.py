@@ -10,6 +10,7 @@ import xarray as xr
 
 from hdcp.errors import InputError
 from hdcp.io.calendars import numbers_as_times
+from hdcp.io.companions import names_a_flag
 from hdcp.io.locating import Place
 from hdcp.io.reading import Reading, listed, match, option
 from hdcp.io.spelled_dates import read_dates
@@ -183,7 +184,10 @@ def _value_columns(cells: pd.DataFrame, names: list[str], keys: list[str], readi
     if not columns:
         examples = listed(f"{name}: {cells[name].iloc[0]}" for name in names)
         raise InputError(f"It has no column of numbers beside the time. Its other columns are {examples}.")
-    return [name for name in columns if not is_companion(cells[name], columns, bool(keys))] or columns
+    measured = [name for name in columns if not is_companion(cells[name], columns, bool(keys))]
+    if len(measured) > 1 and not keys:  # Among several series, a count may be one more.
+        return [name for name in columns if name in measured or not names_a_flag(name, columns)]
+    return measured or columns
 
 
 def _units_in_name(name: str) -> str | None:

@@ -11,7 +11,7 @@ from hdcp.io import calendars
 from hdcp.io.reading import Reading, listed, option
 from hdcp.io.spelled_dates import CLOCK, clock_seconds, dates_in_any_calendar, looks_like_date, read_dates
 from hdcp.io.tables.body import Table
-from hdcp.io.tables.evidence import follows_time, is_blank, may_be_time, rough_numbers, spells_dates
+from hdcp.io.tables.evidence import follows_time, is_blank, is_in_order, may_be_time, rough_numbers, spells_dates
 from hdcp.io.tables.numbers import is_missing, looks_like_number, read_numbers
 from hdcp.io.tables.vocabulary import TIME_ROLES, middle_month, role_of
 
@@ -51,7 +51,7 @@ def _role_beside(texts: pd.Series, times: pd.Series, is_year: bool) -> str:
         return "clock"
     if texts.name == "column 1" and is_year and not times.is_unique and spells_dates(texts.to_numpy()):
         return "date"  # The index of a pandas table.
-    if role in _RANGES and (is_blank(texts) or not _fits(texts, role)):
+    if role in (*_RANGES, "year") and (is_blank(texts) or not _fits(texts, role, times)):
         return ""
     if role == "date" and not is_year and not times.is_unique and first.isdecimal() and len(first) <= 4:
         return "hour"
@@ -63,11 +63,20 @@ def _role_beside(texts: pd.Series, times: pd.Series, is_year: bool) -> str:
     return role
 
 
-def _fits(texts: pd.Series, role: str) -> bool:
+def _fits(texts: pd.Series, role: str, times: pd.Series) -> bool:
     """Whether most numbers could be that part of a time. A few that cannot are faults, and are reported later."""
-    numbers, (low, high) = rough_numbers(texts.to_numpy()), (0, 2400) if role == "hour" else _RANGES[role]
+    numbers, (low, high) = rough_numbers(texts.to_numpy()), _RANGES.get(role, (0, 9999))
     numbers = numbers[np.isfinite(numbers)]
-    return 2 * np.sum((numbers % 1 == 0) & (numbers >= low) & (numbers <= high)) >= len(numbers)
+    may_have_fractions = not times.is_unique and is_in_order(texts.to_numpy())
+    fits = ((numbers % 1 == 0) | may_have_fractions) & (numbers >= low) & (numbers <= high)
+    if role == "year":
+        fits |= (numbers >= 1000) & (numbers < 3000)
+    return 2 * fits.sum() >= len(numbers) or (role == "hour" and _are_hours_and_minutes(texts))
+
+
+def _are_hours_and_minutes(texts: pd.Series) -> bool:
+    """Written as 0930 or 1415."""
+    return bool(texts.str.len().max() == 4 and texts.str.fullmatch(r"([01]?\d|2[0-4])?[0-5]?\d").all())
 
 
 def read_times(table: Table, columns: dict[str, str], reading: Reading) -> tuple[np.ndarray, list[str]]:
@@ -77,21 +86,15 @@ def read_times(table: Table, columns: dict[str, str], reading: Reading) -> tuple
     """
     times, used = _times_and_sources(table, columns, reading)
     unused, is_dated = [name for name in columns.values() if name not in used], ~pd.isna(times)
-    texts = {name: table.cells[name].to_numpy()[is_dated] for name in unused}
-    measured = [
-        name
-        for name in unused
-        if not _is_time_of_day(name, texts[name]) and not follows_time(texts[name], times[is_dated])
-    ]
+    measured = [name for name in unused if not _is_about_time(table.cells[name][is_dated], times[is_dated])]
     unused = [name for name in unused if name not in measured]
     reading.note(f"time from {listed(used)}" + f", not {listed(unused)}" * bool(unused))
     return times, measured
 
 
-def _is_time_of_day(name: str, texts: np.ndarray) -> bool:
-    """Written as 930 or 1415."""
-    numbers = rough_numbers(texts) if role_of(name) in ("date", "hour") else np.full(1, np.nan)
-    return bool(np.all((numbers % 1 == 0) & (numbers % 100 < 60) & (numbers >= 0) & (numbers <= 2400)))
+def _is_about_time(texts: pd.Series, times: np.ndarray) -> bool:
+    is_clock = role_of(str(texts.name)) in ("date", "hour") and _are_hours_and_minutes(texts)
+    return is_clock or follows_time(texts.to_numpy(), times)
 
 
 def _times_and_sources(table: Table, columns: dict[str, str], reading: Reading) -> tuple[np.ndarray, list[str]]:
@@ -191,8 +194,12 @@ def _part(cells: pd.DataFrame, name: str, role: str) -> np.ndarray:
 
 
 def _seconds(cells: pd.DataFrame, parts: dict[str, str], clock: str | None) -> np.ndarray:
-    if clock is None and "hour" in parts and cells[parts["hour"]].str.len().max() == 4:
+    if clock is None and "hour" in parts and cells[parts["hour"]].str.fullmatch(r"\d{4}").any():
         cells, clock = cells[[parts["hour"]]].map(lambda text: f"{text[:-2] or 0}:{text[-2:]:0>2}"), parts["hour"]
+    if clock is None and "hour" in parts and "minute" not in parts:
+        hours = rough_numbers(cells[parts["hour"]].to_numpy())
+        if np.all((hours >= 0) & (hours <= 24)):  # They may have decimals.
+            return np.round(3600 * hours)
     if clock is None:
         scales = {role: scale for role, scale in (("hour", 3600), ("minute", 60)) if role in parts}
         return sum((scale * _part(cells, parts[role], role) for role, scale in scales.items()), np.zeros(len(cells)))
