@@ -98,9 +98,9 @@ def _with_inherited(path: str, groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
     while above != "/":
         above = posixpath.dirname(above)
         seen += groups[above].variables.items() if above in groups else []
-    for name, values in seen:
-        if name not in raw.variables and all(raw.sizes.get(dim, size) == size for dim, size in values.sizes.items()):
-            raw[name] = values
+    for other, values in seen:
+        if other not in raw.variables and all(raw.sizes.get(dim, size) == size for dim, size in values.sizes.items()):
+            raw[other] = values
     return raw
 
 

@@ -56,6 +56,7 @@ def read_table(place: Place, kind: str, reading: Reading) -> xr.DataArray:
 
 
 def panel_from_cells(cells: Cells, reading: Reading) -> xr.DataArray:
+    """Like `read_table`, for a table that is already cut into cells."""
     table = find_table(cells, reading)
     table = (melt_years(table) or table) if table.time_column is None else name_date_parts(table, reading)
     panel = _from_rows(table, reading) if table.time_column is None else _from_columns(table, reading)

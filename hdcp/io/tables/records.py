@@ -20,7 +20,8 @@ def split_records(lines: list[str], reading: Reading) -> tuple[list[list[str]], 
     if not filled or _record(filled[0][1]) is None:
         return None
     rows: dict[tuple[str, ...], dict[str, str]] = {}
-    numbers, elements, failed = [filled[0][0]], {}, 0
+    elements: dict[str, None] = {}
+    numbers, failed = [filled[0][0]], 0
     for number, line in filled:
         if (record := _record(line)) is None:
             raise InputError(f"Line {number} is no whole record like those above it. Fetch the file again.")
