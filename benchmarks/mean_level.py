@@ -7,7 +7,6 @@ Power is the share found of the 5% of cells that change in the middle of the rec
 
 import argparse
 import warnings
-from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -22,21 +21,20 @@ ANALYSES = {
 }
 
 
-def study(name: str, analysis: str, runs: int, cells: int, n_resamples: int = 199) -> tuple[float, float, int]:
-    """The share of unchanged panels with any alarm, the power, and the usual order of the sieve."""
+def study(name: str, analysis: str, runs: int, cells: int, n_resamples: int = 199) -> tuple[float, float]:
+    """The share of unchanged panels with any alarm, and the power."""
     scenario, rng = SCENARIOS[name], np.random.default_rng(2027)
     test = partial(ANALYSES[analysis], n_resamples=n_resamples, **scenario.options)
-    alarms, orders, found = 0, Counter[int](), []
+    alarms, found = 0, []
     for seed in range(runs):
         result = test(monthly(scenario.make(rng, (MONTHS, cells))), seed=seed)
         alarms += bool(result.changed.any())
-        orders[int(result.ar_order)] += 1
     for seed in range(max(runs // 40, 1)):
         values = scenario.make(rng, (MONTHS, cells))
         noise = rng.standard_normal(values.shape)[MONTHS // 2 :, ::20]
         values[MONTHS // 2 :, ::20] += np.sqrt(3) * noise if analysis == "variance" else scenario.step
         found.append(float(test(monthly(values), seed=seed).changed[::20].mean()))
-    return alarms / runs, float(np.mean(found)), orders.most_common(1)[0][0]
+    return alarms / runs, float(np.mean(found))
 
 
 def main() -> None:
@@ -47,11 +45,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SCENARIOS, default=SCENARIOS)
     options = parser.parse_args()
     warnings.simplefilter("ignore", hdcp.HdcpWarning)
-    print("| data | false alarms | change | power | usual order |\n|---|---|---|---|---|")
+    print("| data | false alarms | change | power |\n|---|---|---|---|")
     for name in options.only:
-        level, power, order = study(name, options.analysis, options.runs, options.cells)
+        level, power = study(name, options.analysis, options.runs, options.cells)
         size = "variance x 4" if options.analysis == "variance" else f"{SCENARIOS[name].step:g} sd"
-        print(f"| {name} | {level:.1%} | {size} | {power:.2f} | {order} |", flush=True)
+        print(f"| {name} | {level:.1%} | {size} | {power:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

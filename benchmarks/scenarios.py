@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import ndimage, signal
+from scipy import signal
 
 MONTHS, BURN_IN = 360, 300
 
@@ -79,18 +79,20 @@ def slow_region(rng: np.random.Generator, shape: Shape) -> np.ndarray:
 
 
 @functools.cache
-def _sst_amplitudes() -> np.ndarray:
-    """The smoothed spectrum of each cell of the Kaplan grid, 1856-2014, without its trend."""
+def _sst_spectra() -> np.ndarray:
+    """The Fourier transform of each cell of the Kaplan grid, 1856-2014, without its trend."""
     (path,) = Path(os.environ["HDCP_TEST_DATA"]).glob("grids/kaplan*.nc")
     cells = xr.load_dataset(path).sst.stack(cell=["lat", "lon"]).dropna("cell").values
-    power = np.abs(np.fft.rfft(signal.detrend(cells, axis=0), axis=0)) ** 2
-    return np.sqrt(ndimage.uniform_filter1d(power, 5, axis=0))
+    return np.fft.rfft(signal.detrend(cells, axis=0), axis=0)
 
 
 def sea_surface(rng: np.random.Generator, shape: Shape) -> np.ndarray:
-    """Stretches of independent series with the spectra of real sea-surface temperature."""
-    amplitudes = _sst_amplitudes()[:, rng.integers(0, _sst_amplitudes().shape[1], shape[1])]
-    values = np.fft.irfft(amplitudes * np.exp(2j * np.pi * rng.random(amplitudes.shape, np.float32)), axis=0)
+    """Real sea-surface temperature, in up to 252 cells, with a random phase for each frequency.
+
+    All cells share the phases, so the field keeps its spatial dependence as well as its spectra.
+    """
+    spectra = _sst_spectra()[:, : shape[1]]
+    values = np.fft.irfft(spectra * np.exp(2j * np.pi * rng.random((len(spectra), 1))), axis=0)
     return values[: shape[0]] / values.std(axis=0)
 
 
@@ -106,4 +108,4 @@ SCENARIOS = {
     "slow region": Scenario(slow_region, 2.0),
 }
 if os.environ.get("HDCP_TEST_DATA"):
-    SCENARIOS["real SST spectra"] = Scenario(sea_surface, 3.0)
+    SCENARIOS["real SST"] = Scenario(sea_surface, 3.0)
