@@ -24,18 +24,35 @@ threads=${SLURM_CPUS_PER_TASK:-1}
 echo "Checkpoints go to $checkpoint."
 
 rm -f "$scheduler_file"
-trap 'kill $(jobs -p) 2>/dev/null; wait; rm -f "$scheduler_file"' EXIT
+trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -f "$scheduler_file"' EXIT
 
 dask scheduler --port 0 --scheduler-file "$scheduler_file" "${network[@]}" &
+scheduler=$!
 until [ -s "$scheduler_file" ]; do
-  kill -0 $!
+  kill -0 "$scheduler"
   sleep 1
 done
 
 srun --cpus-per-task "$threads" dask worker --scheduler-file "$scheduler_file" "${network[@]}" \
   --nthreads "$threads" --memory-limit "$((${SLURM_MEM_PER_CPU:-2048} * threads))MiB" \
   --local-directory "${TMPDIR:-/tmp}" --death-timeout 120 &
+workers=$!
 
-hdcp "$@" --scheduler-file "$scheduler_file" --workers "$SLURM_NTASKS" --checkpoint "$checkpoint"
-rm -rf "$checkpoint"/stage-*
-rmdir --ignore-fail-on-non-empty "$checkpoint"
+# srun goes on if only some of its tasks fail. Then the work starts with the others.
+[[ " $*" == *" --patience"* ]] || set -- "$@" --patience 300
+hdcp "$@" --scheduler-file "$scheduler_file" --workers "$SLURM_NTASKS" --checkpoint "$checkpoint" &
+analysis=$!
+
+while kill -0 "$analysis" 2>/dev/null; do
+  if ! kill -0 "$workers" 2>/dev/null || ! kill -0 "$scheduler" 2>/dev/null; then
+    echo "The workers or the scheduler have ended, so the job ends too. Their messages are above." >&2
+    exit 1
+  fi
+  sleep 1
+done
+wait "$analysis"
+
+if [ -d "$checkpoint" ]; then  # One on an object store is left for you to delete.
+  rm -rf "$checkpoint"/stage-*
+  rmdir --ignore-fail-on-non-empty "$checkpoint"
+fi

@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+ABSENT = -1
+"""What `status` reads as where a Zarr store lacks a chunk. No analysis gives it."""
+
 
 class Status(IntEnum):
     """The values of a result's `status`.

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,12 +13,16 @@ import xarray as xr
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes, parse_bytes
 
+from hdcp.cli.interrupts import hidden_from_children
 from hdcp.cli.memory import WORKER_ENVIRONMENT, return_large_arrays, skip_last_collection
 from hdcp.cli.progress import cluster_progress, local_progress
+from hdcp.cli.waiting import wait_for_workers
 from hdcp.engine.checkpoints import checkpoint
+from hdcp.engine.limits import memory_limit
 from hdcp.engine.running import PROCESS_BYTES, active_client
 from hdcp.engine.scratch import sharing_a_disk
-from hdcp.errors import HdcpError, InputError
+from hdcp.engine.sources import unseen_input
+from hdcp.errors import InputError
 from hdcp.io.spooling import computed
 
 _MOST_WORKERS_PER_CORE = 8
@@ -32,7 +37,7 @@ _LOCAL_CLUSTER = {
     # A block takes a fraction of a second, and an idle worker should not wait longer for one.
     "distributed.scheduler.work-stealing-interval": "100ms",
 }
-_CONNECT_SECONDS, _WORKER_SECONDS = 15, 3600
+_CONNECT_SECONDS = 15
 
 
 @dataclass(frozen=True)
@@ -75,11 +80,13 @@ class Computing:
                 resources.enter_context(checkpoint(self.checkpoint))
             if self._is_remote:
                 client = resources.enter_context(self._connect())
-                self._wait_for_workers(client)
+                resources.enter_context(_blaming_workers())
+                wait_for_workers(client, self.workers or 1, self.patience, self.quiet)
             elif self.workers or self.memory_limit:
                 resources.enter_context(dask.config.set(_LOCAL_CLUSTER))
                 resources.enter_context(sharing_a_disk())
-                client = resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
+                with hidden_from_children():
+                    client = resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
                 client.run(skip_last_collection, on_error="ignore")  # A worker that dies now is restarted.
             yield
 
@@ -105,16 +112,6 @@ class Computing:
             place = self.scheduler or self.scheduler_file
             raise InputError(f"No Dask scheduler answers at {place} ({error}). Check that it runs.") from None
 
-    def _wait_for_workers(self, client: Any) -> None:
-        needed = (self.workers or 1) if self.patience is None else 1
-        try:
-            client.wait_for_workers(needed, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise HdcpError(f"The scheduler did not get {needed} workers within an hour.") from None
-        if self.patience:
-            with contextlib.suppress(TimeoutError):
-                client.wait_for_workers(self.workers, timeout=self.patience)
-
     def _start_cluster(self) -> Any:
         from distributed import LocalCluster
 
@@ -127,9 +124,9 @@ class Computing:
             silence_logs=logging.ERROR,
         )
 
-    def _worker_bytes(self) -> int | str:
+    def _worker_bytes(self) -> int:
         if self.memory_limit is None:
-            return "auto"
+            return memory_limit() // (self.workers or CPU_COUNT)
         try:
             limit = parse_bytes(self.memory_limit)
         except ValueError:
@@ -139,3 +136,14 @@ class Computing:
                 f"--memory-limit is {format_bytes(limit)}, too little memory for a worker. Give it 1GB or more."
             )
         return limit
+
+
+@contextlib.contextmanager
+def _blaming_workers() -> Iterator[None]:
+    """A file that is here, and yet was not found, was looked for by a worker that joined late."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        if error.filename and Path(os.fsdecode(error.filename)).exists():
+            raise unseen_input(os.fsdecode(error.filename)) from None
+        raise

@@ -27,7 +27,7 @@ def rehearse(analysis: Analysis, data: xr.DataArray, is_lazy: bool = True) -> Su
     data = data.transpose("time", ...)
     plan = layout.plan(data.shape, data.dtype.itemsize, data.chunks)
     tasks = len(analysis(data if data.chunks else data.chunk()).__dask_graph__()) if is_lazy else plan.blocks
-    threads = [worker["nthreads"] for worker in workers()]
+    threads = [worker["nthreads"] for worker in workers()] or [1]  # An adaptive cluster may have none left.
     memory = PROCESS_BYTES + min(max(threads), tasks) * plan.task_bytes
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
         warnings.simplefilter("ignore")

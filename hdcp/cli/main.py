@@ -11,6 +11,7 @@ import click
 from hdcp.cli.covariance import covariance
 from hdcp.cli.demo import demo
 from hdcp.cli.gradual import gradual
+from hdcp.cli.interrupts import Terminated, ending_cleanly
 from hdcp.cli.mean import mean, segments
 from hdcp.cli.monitor import monitor
 from hdcp.errors import HdcpError, HdcpWarning, InputError
@@ -33,7 +34,7 @@ for command in (demo, mean, segments, covariance, gradual, monitor):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ending_cleanly():
             warnings.showwarning = _show_warning
             return int(commands.main(arguments, "hdcp", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -45,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", 130)
+    except Terminated:
+        return _fail("terminated", 143)
     except Exception as error:
         if os.environ.get("HDCP_DEBUG"):
             raise

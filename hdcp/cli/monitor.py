@@ -10,10 +10,13 @@ import xarray as xr
 
 import hdcp
 from hdcp.cli import options
+from hdcp.cli.inputs import named_inputs
 from hdcp.cli.outputs import Outputs
 from hdcp.cli.running import take
 from hdcp.cli.source import Source
 from hdcp.errors import InputError
+from hdcp.io.targets import check_apart
+from hdcp.storage.locations import as_location
 
 _REGRESSION_OPTIONS = ("lags", "eta", "trimming")
 
@@ -31,7 +34,7 @@ def _numbers(kind: type) -> Callable[[click.Context, click.Parameter, str | None
     return read
 
 
-_state = click.option("--state", "-s", required=True, metavar="STATE", help="The monitor's folder: state.zarr.")
+_state = click.option("--state", "-s", required=True, metavar="STATE", help="The monitor's folder or URL.")
 _steps = options.together(
     click.option("--until", metavar="TIME", help="Use the steps of INPUT up to this time only."),
     click.option("--regressors-from", metavar="FILE", help="The file with the regressors.  [default: INPUT]"),
@@ -83,6 +86,7 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
 
     source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     check_writable(state, (), outputs.overwrite)
+    check_apart(as_location(state), named_inputs(but="state"))
     elsewhere = given.pop("regressors_from")
     own = {name: value for name in _REGRESSION_OPTIONS if (value := given.pop(name)) is not None}
     if own.get("trimming", "").isdigit():
@@ -108,7 +112,8 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
 def update(state: str, until: str | None, regressors_from: str | None, **given: Any) -> None:
     """Take the steps of INPUT that STATE has not seen, report new alarms, and save.
 
-    It is safe to repeat: steps that were seen are skipped, and a run that is killed leaves a whole state.
+    It is safe to repeat: steps that were seen are skipped, and a run that fails or is killed leaves a whole state.
+    STATE is saved last, so no alarm goes unreported.
 
     \b
     Example, after that of `hdcp monitor init`:
@@ -127,8 +132,9 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
             regressors = _regressors(source, regressors_from, known.regressors.names)
             renamed = {name: values.rename(time=known.dim) for name, values in regressors.items()}
             loaded.update(new.data[skipped:].rename(time=known.dim), **renamed)
-            loaded.save(state)
     outputs.deliver(loaded.result.assign_attrs(steps_taken=taken, steps_skipped=skipped))
+    if taken:
+        loaded.save(state)
 
 
 @monitor.command()

@@ -36,9 +36,9 @@ reading = together(
     click.option("--sheet", help="The sheet of a workbook, if several hold a table."),
 )
 writing = together(
-    click.option("--out", "-o", metavar="RESULT", help="Save the result: .nc, .zarr, or .csv for a table."),
+    click.option("--out", "-o", metavar="RESULT", help="Save the result: .nc, .zarr, .tif, or .csv for a table."),
     click.option("--plot", metavar="PNG", help="Save a plot: .png, .pdf or .svg."),
-    click.option("--overwrite", is_flag=True, help="Replace outputs that exist."),
+    click.option("--overwrite", is_flag=True, help="Replace earlier outputs of hdcp."),
     click.option("--json", "as_json", is_flag=True, help="Print the summary for programs."),
 )
 computing = together(
@@ -57,7 +57,9 @@ computing = together(
         help="With a scheduler: wait at most this long for the other workers once the first is there, then start.",
     ),
     click.option("--memory-limit", metavar="SIZE", help="For each local worker, such as 2GB."),
-    click.option("--checkpoint", metavar="DIR", help="Keep finished blocks here, and resume from them."),
+    click.option(
+        "--checkpoint", metavar="DIR", help="Keep finished blocks in this folder or URL, and resume from them."
+    ),
     click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
 )
 dry_run = click.option(

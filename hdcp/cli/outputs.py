@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import click
 import xarray as xr
 
-from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, whole
+from hdcp.cli.inputs import named_inputs
+from hdcp.io.saving import PLOT_SUFFIXES, RESULT_SUFFIXES, TABLE_SUFFIX, check_format, save_plot
+from hdcp.io.targets import check_output
 from hdcp.report.summary import Summary
-
-_PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
+from hdcp.storage.locations import as_location
 
 
 @dataclass(frozen=True)
@@ -22,20 +23,29 @@ class Outputs:
     as_json: bool = False
 
     def __post_init__(self) -> None:
-        for path, suffixes in ((self.out, (*RESULT_SUFFIXES, TABLE_SUFFIX)), (self.plot, _PLOT_SUFFIXES)):
+        for path, suffixes in ((self.out, (*RESULT_SUFFIXES, TABLE_SUFFIX)), (self.plot, PLOT_SUFFIXES)):
             if path is not None:
-                check_target(path, suffixes, self.overwrite)
+                check_output(path, suffixes, self.overwrite, named_inputs())
+
+    def check_fit(self, result: xr.Dataset) -> None:
+        """Refuse a format that cannot hold `result`. Call it while that is still lazy."""
+        if self.out is not None:
+            check_format(result, as_location(self.out).suffix)
 
     def show(self, summary: Summary) -> None:
         click.echo(json.dumps(summary.to_dict(), indent=2) if self.as_json else summary)
 
     def deliver(self, result: xr.Dataset) -> None:
-        if self.out is not None:
-            result.hdcp.save(self.out, overwrite=self.overwrite)
+        """The summary is printed also if saving fails, and the result is saved also if printing does."""
+        try:
+            if self.out is not None:
+                result.hdcp.save(self.out, overwrite=self.overwrite)
+        except Exception:
+            self.show(result.hdcp.summary())
+            raise
         self.show(result.hdcp.summary())
         if self.plot is not None:
             import matplotlib
 
             matplotlib.use("agg")
-            with whole(check_target(self.plot, _PLOT_SUFFIXES, self.overwrite)) as draft:
-                result.hdcp.plot().savefig(draft, dpi=200)
+            save_plot(result.hdcp.plot(), self.plot, self.overwrite)

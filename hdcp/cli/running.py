@@ -29,4 +29,6 @@ def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -
         if computing.dry_run:
             outputs.show(rehearse(functools.partial(analysis, **options), data))
         else:
-            outputs.deliver(computing.compute(analysis(data, **options)))
+            result = analysis(data, **options)
+            outputs.check_fit(result)
+            outputs.deliver(computing.compute(result))

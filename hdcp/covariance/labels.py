@@ -14,6 +14,7 @@ from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.panel import results
 from hdcp.panel.inputs import Panel
+from hdcp.panel.projection import find_grid_mapping
 
 _OWN_LABELS = (DIM, "pair", "first", "second", "change")
 _LONG_NAMES = results.LONG_NAMES | {
@@ -40,9 +41,12 @@ _LONG_NAMES = results.LONG_NAMES | {
 
 
 def without_clashes(panel: Panel) -> Panel:
-    """Scalar coordinates, such as a grid mapping named `projection`, give way to the result's own."""
+    """Scalar coordinates give way to the result's own. A grid mapping named `projection` becomes `crs`."""
     scalars = [name for name in _OWN_LABELS if name in panel.data.coords and not panel.data[name].ndim]
-    panel = dataclasses.replace(panel, data=panel.data.drop_vars(scalars))
+    mapping, data = find_grid_mapping(panel.data.coords.variables, panel.data), panel.data.drop_vars(scalars)
+    if mapping in scalars and "crs" not in (*data.coords, *data.dims):
+        data = data.assign_coords(crs=panel.data[mapping].variable)
+    panel = dataclasses.replace(panel, data=data)
     panel.reserve(_OWN_LABELS)
     return panel
 

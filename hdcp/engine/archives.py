@@ -7,6 +7,7 @@ import re
 import zipfile
 from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _HEADER = re.compile(rb"\{'descr': '([^']+)', 'fortran_order': (True|False), 'sh
 _BEFORE_HEADER = 10  # Bytes: the magic string, the version and the header's length.
 
 
-def read_arrays(path: Path, names: Iterable[str] | None = None) -> Arrays:
+def read_arrays(path: Path | IO[bytes], names: Iterable[str] | None = None) -> Arrays:
     """The arrays with these `names`, or all. Their dtypes must have no fields."""
     with zipfile.ZipFile(path) as archive:
         if names is None:

@@ -37,6 +37,7 @@ from hdcp.engine.running import active_client, check_memory
 from hdcp.engine.sampling import merge_samples, sample_block
 from hdcp.engine.scratch import shared_folder
 from hdcp.engine.shuffling import Shuffle
+from hdcp.engine.sources import watched
 from hdcp.engine.staging import Staging
 
 PARKED_COMPONENTS = 500_000
@@ -52,7 +53,7 @@ class Blocks:
     """The blocks of an array with time first. Functions see each as a C-ordered float array (time, component)."""
 
     def __init__(self, array: Array, gate: Lazy | None = None, on_disk: Shuffle | Staging | None = None) -> None:
-        self.array, self._on_disk = array, on_disk
+        self.array, self._on_disk = watched(array) if gate is None else array, on_disk
         self.length, self.components = array.shape[0], math.prod(array.shape[1:])
         self.layout = layout.plan(
             array.shape, array.dtype.itemsize, array.chunks if isinstance(array, da.Array) else None
@@ -67,7 +68,7 @@ class Blocks:
 
     def alongside(self, array: Array) -> Parts:
         """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map`."""
-        return cut_into_blocks(array, self.chunks).map(as_block)
+        return cut_into_blocks(watched(array), self.chunks).map(as_block)
 
     def map(self, function: Callable[..., Arrays], *arguments: Any) -> Parts:
         """`function(block, *arguments)` for each block. Arguments may be `Lazy` or `Parts`."""
@@ -141,7 +142,7 @@ class Blocks:
     def _stage(self, call: Call, batches: list[tuple[Any, ...]]) -> Callable[[Any, int, int], Task]:
         """What makes the task with a key, for a block and a batch. Each stage has its own checkpoint."""
         function, arguments = call[0], call[1:]
-        run = with_checkpoint(function, (self.array.shape, self.chunks, batches, arguments))
+        run = with_checkpoint(function, (self.array.shape, self.chunks, batches), arguments)
 
         def task_for(key: Any, block: int, batch: int) -> Task:
             given = TaskRef(self.parts.keys[block]), *batches[batch], *refer(arguments, block)

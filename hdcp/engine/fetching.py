@@ -15,7 +15,7 @@ def from_cluster(arrays: list[da.Array]) -> list[da.Array]:
 
     Without a client they stay as they are.
     """
-    if (client := active_client()) is None:
+    if not arrays or (client := active_client()) is None:
         return arrays
     from distributed import wait
 

@@ -164,6 +164,13 @@ def extend(name: str, tasks: Iterable[Any], inputs: Iterable[Any]) -> HighLevelG
     return HighLevelGraph(layers, dependencies)
 
 
+def elementwise(function: Callable[[np.ndarray], np.ndarray], array: Any, dtype: DTypeLike) -> Any:
+    """`function(array)`, lazily if `array` is lazy."""
+    if not isinstance(array, da.Array):
+        return function(array)
+    return array.map_blocks(function, name=new_name(function), meta=np.empty((0,) * array.ndim, dtype))
+
+
 def tasks_between(source: da.Array, array: da.Array) -> Iterator[Any]:
     """The tasks that Dask added to make `array` from `source`."""
     for layer in array.dask.layers.keys() - source.dask.layers.keys():

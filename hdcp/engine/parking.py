@@ -18,7 +18,8 @@ def park(parts: Parts) -> Parts:
 class _Parked(Mapping[str, np.ndarray]):
     def __init__(self, arrays: Mapping[str, np.ndarray], scratch: Scratch) -> None:
         self._scratch, self._name, self._keys = scratch, f"{uuid.uuid4().hex}.npz", tuple(arrays)
-        np.savez(scratch.file(self._name), allow_pickle=False, **arrays)
+        with scratch.needing_room():
+            np.savez(scratch.file(self._name), allow_pickle=False, **arrays)
 
     def __getitem__(self, key: str) -> np.ndarray:
         return read_arrays(self._scratch.file(self._name), [key])[key]

@@ -5,17 +5,16 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import dask
-import psutil
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from dask.utils import format_bytes
 
 from hdcp.engine.graph import Lazy
 from hdcp.engine.layout import Layout
+from hdcp.engine.limits import memory_limit
 from hdcp.errors import HdcpWarning, InputError
 
 PROCESS_BYTES = 250 * 2**20
@@ -25,11 +24,13 @@ Value = TypeVar("Value")
 
 
 def active_client() -> Any:
-    """The default `distributed.Client`, or None. Importing distributed is slow, and without it there is no client."""
-    if "distributed" not in sys.modules:
+    """The `distributed.Client` that Dask computes on, or None. Without the slow import of distributed there is none."""
+    if (distributed := sys.modules.get("distributed")) is None:
         return None
+    if isinstance(chosen := dask.config.get("scheduler", None), distributed.Client):
+        return chosen
     try:
-        return sys.modules["distributed"].default_client()
+        return distributed.default_client()
     except ValueError:
         return None
 
@@ -38,16 +39,26 @@ def workers() -> list[dict[str, Any]]:
     """The `nthreads` and `memory_limit` of each worker of the active client, or of this process if there is none."""
     if (client := active_client()) is not None:
         return list(client.scheduler_info(n_workers=-1)["workers"].values())
-    return [{"nthreads": _local_threads(), "memory_limit": psutil.virtual_memory().total}]
+    return [{"nthreads": _local_threads(), "memory_limit": memory_limit()}]
 
 
 def _local_threads() -> int:
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
-def locally() -> AbstractContextManager[Any]:
-    """Compute on this process's threads within this, also where there is a client."""
-    return nullcontext() if active_client() is None else dask.config.set(scheduler="threads")
+def write_locally(write: Callable[[], object]) -> None:
+    """Call `write`, with Dask on this process's threads. If it fails or is interrupted, they have stopped on return.
+
+    Else they would go on writing to a draft that is being removed. Only the main thread gets interrupts, so `write`
+    runs in another.
+    """
+    is_serial = dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded")
+    tasks = ThreadPoolExecutor(1 if is_serial else _local_threads())
+    with dask.config.set(scheduler="threads", pool=tasks), ThreadPoolExecutor(1) as writer:
+        try:
+            writer.submit(write).result()
+        finally:
+            tasks.shutdown(cancel_futures=True)
 
 
 def on_threads(work: Callable[[int, int], Value], count: int, fewest: int) -> list[Value]:

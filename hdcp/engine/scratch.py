@@ -13,6 +13,9 @@ from typing import Any
 import dask
 
 from hdcp.errors import HdcpError
+from hdcp.storage.disk import needing_room
+
+_LARGER_DISK = "Set DASK_TEMPORARY_DIRECTORY to a larger disk"
 
 
 @dataclass
@@ -28,6 +31,10 @@ class Folder:
                 "so that the cluster rechunks the data itself."
             )
         return self.path / str(name)
+
+    def needing_room(self) -> contextlib.AbstractContextManager[None]:
+        """Write to it within this."""
+        return needing_room(self.path, f"temporary files in {self.path}", _LARGER_DISK)
 
     def inner(self, name: str, needed_bytes: int) -> "Folder":
         """A folder in this one. A task that is repeated finds the same one, with what has been written to it."""
@@ -88,5 +95,5 @@ def _check_room(folder: Path, needed_bytes: int) -> None:
     if (free := shutil.disk_usage(folder).free) < needed_bytes:
         raise HdcpError(
             f"Rechunking needs {needed_bytes / 1e9:.1f} GB of scratch space, and {_parent()} has {free / 1e9:.1f} GB. "
-            "Set DASK_TEMPORARY_DIRECTORY to a larger disk."
+            f"{_LARGER_DISK}."
         )

@@ -18,6 +18,7 @@ from hdcp.engine.flattening import as_block
 from hdcp.engine.graph import BLOCK_WORK, Lazy, Parts, add_tree, extend, new_name, refer
 from hdcp.engine.merging import Arrays
 from hdcp.engine.rereading import is_cheap_to_keep, read_again
+from hdcp.engine.sources import watched
 
 _FAN_IN = 4  # What is merged may be several times as large as a chunk.
 
@@ -25,8 +26,8 @@ _FAN_IN = 4  # What is merged may be several times as large as a chunk.
 class Slabs:
     """A *column* is one chunk of the components; a *slab* is a run of time steps in a column."""
 
-    def __init__(self, array: Array) -> None:
-        self.array = array
+    def __init__(self, array: Array, is_first_pass: bool = True) -> None:
+        self.array = watched(array) if is_first_pass else array
         if isinstance(array, da.Array):
             self.chunks, steps = array.chunks[1:], array.chunks[0]
         else:
@@ -40,11 +41,13 @@ class Slabs:
 
         With `only_if_true`, nothing is read if that turns out false. Then pass it to `fold` too, as `wanted`.
         """
-        return self if is_cheap_to_keep(self.array) else Slabs(read_again(self.array, gate, only_if_true))
+        if is_cheap_to_keep(self.array):
+            return self
+        return Slabs(read_again(self.array, gate, only_if_true), is_first_pass=False)
 
     def alongside(self, array: Array) -> Parts:
         """Cut another array, shaped (anything, *components), into the same columns."""
-        return cut_into_blocks(array, self.chunks).map(as_block)
+        return cut_into_blocks(watched(array), self.chunks).map(as_block)
 
     def fold(
         self,
@@ -59,7 +62,7 @@ class Slabs:
         is false, the result is empty.
         """
         name, tasks, tops = new_name(funcname(function) + BLOCK_WORK), list[Any](), []
-        run = with_checkpoint(function, (self.array.shape, self.chunks, self._edges, arguments))
+        run = with_checkpoint(function, (self.array.shape, self.chunks, self._edges), arguments)
 
         def add(*call: Any) -> Any:
             tasks.append(Task((name, len(tasks)), *call))

@@ -8,23 +8,35 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from hdcp.engine.fetching import from_cluster
 from hdcp.engine.graph import evenly_chunked
-from hdcp.engine.running import locally
+from hdcp.engine.running import write_locally
+from hdcp.panel.storable import plain_attributes, plain_labels
+from hdcp.status import ABSENT
 
 _LARGEST_READ = 4 * 2**20  # In bytes.
 
 
 def write_zarr(result: xr.Dataset, path: Path) -> None:
-    """A lazy result is written by the workers that compute it."""
-    is_lazy = any(values.chunks is not None for values in result.variables.values())
-    with _quietly(), contextlib.nullcontext() if is_lazy else locally():
-        _storable(result).to_zarr(path)
+    """This process writes, also what a cluster computes: its workers may see another disk under the same path."""
+    result = result.copy()
+    lazy = [values for values in result.variables.values() if values.chunks is not None]
+    for values, array in zip(lazy, from_cluster([values.data for values in lazy]), strict=True):
+        values.data = array
+    result = _storable(result)
+    if "status" in result.data_vars and result.status.dtype.kind == "i":
+        result.variables["status"].encoding["fill_value"] = ABSENT  # A result from a file brings its own, or none.
+    with _quietly():
+        write_locally(lambda: result.to_zarr(path, zarr_format=3))
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
     """For a computed result, in memory or in a file."""
-    with _quietly(), locally():
-        _storable(result).to_netcdf(path)
+    result = _storable(result)
+    for name in result.xindexes:
+        result.variables[name].encoding["_FillValue"] = None  # CF allows no missing value along an axis.
+    with _quietly():
+        write_locally(lambda: result.to_netcdf(path, engine="netcdf4"))
 
 
 @contextlib.contextmanager
@@ -39,11 +51,15 @@ def _quietly() -> Iterator[None]:
 def _storable(result: xr.Dataset) -> xr.Dataset:
     """Neither format holds a stacked index, and Zarr needs chunks of one size, which a selection may have spoilt."""
     stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
-    result = (result.reset_index(stacked) if stacked else result).copy()
+    result = result.reset_index(stacked) if stacked else result
+    plain = {name: plain_labels(values) for name, values in result.coords.variables.items()}
+    result = result.assign_coords({name: values for name, values in plain.items() if values is not None}).copy()
+    result.attrs = plain_attributes(result.attrs)
     for name, values in result.variables.items():
         stored = {dim: size for dim, size in values.encoding.get("preferred_chunks", {}).items() if dim in values.dims}
         if stored and values.chunks is None and values.nbytes > _LARGEST_READ and name not in result.xindexes:
             values.data = values.chunk(stored).data  # Else xarray would read all variables at once.
+        values.attrs = plain_attributes(values.attrs)
         values.encoding = {key: value for key, value in values.encoding.items() if "chunks" not in key}
         if values.chunks:
             values.data = evenly_chunked(values.data)

@@ -1,70 +1,72 @@
-"""Write outputs so that each appears whole or not at all."""
+"""Save a result, its table or its plot: whole or not at all, and over nothing but hdcp's own outputs."""
 
 import contextlib
-import os
-import shutil
-import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from hdcp.errors import InputError
 from hdcp.io.csv_text import as_csv
+from hdcp.io.targets import PICTURE_MARK, check_output, check_target
+from hdcp.storage.drafts import whole
+from hdcp.storage.locations import ZARR_MARKS, PathLike
 
-RESULT_SUFFIXES = (".nc", ".nc4", ".zarr")
+__all__ = ["ZARR_MARKS", "check_target", "whole"]
+
+GEOTIFF_SUFFIXES = (".tif", ".tiff")
+RESULT_SUFFIXES = (".nc", ".nc4", ".zarr", *GEOTIFF_SUFFIXES)
 TABLE_SUFFIX = ".csv"
-
-ZARR_MARKS = ("zarr.json", ".zgroup")
-
-
-def check_target(path: str | os.PathLike[str], suffixes: Collection[str], overwrite: bool) -> Path:
-    """Refuse an output that could not, or must not, be written. Call it before the work as well."""
-    target = Path(path).expanduser()
-    if "://" in os.fspath(path):
-        raise InputError(f"Cannot write {path} in one step, since it is not local. Save locally and copy it.")
-    if target.suffix.lower() not in suffixes:
-        raise InputError(f"The format of {path} is not known from its ending. Use one of {', '.join(suffixes)}.")
-    if target.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True).")
-    if target.is_dir() and any(target.iterdir()) and not any((target / mark).exists() for mark in ZARR_MARKS):
-        raise InputError(f"{path} is a folder that holds no Zarr store, so it is not replaced. Choose another name.")
-    folder = next(parent for parent in target.absolute().parents if parent.exists())
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another place.")
-    return target
+PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
 
-@contextlib.contextmanager
-def whole(target: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `target` only if the writing succeeds."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    workspace = Path(tempfile.mkdtemp(prefix=f".{target.name}.", dir=target.parent)).absolute()
-    draft, old = workspace / f"new{target.suffix}", workspace / "old"
-    try:
-        yield draft
-        if target.exists() and (target.is_dir() or draft.is_dir()):  # Only a file can replace a file in one step.
-            target.rename(old)
-        draft.replace(target)
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        shutil.rmtree(workspace, ignore_errors=True)
+def inputs_of(result: xr.Dataset) -> list[str]:
+    """The file that a result was computed from, if xarray knew it."""
+    return [result.encoding["input"]] if "input" in result.encoding else []
 
 
-def save_result(result: xr.Dataset, path: str | os.PathLike[str], overwrite: bool) -> None:
+def check_format(result: xr.Dataset, suffix: str) -> None:
+    """Refuse a format that cannot hold this result, without computing it."""
+    if suffix in GEOTIFF_SUFFIXES:
+        from hdcp.io.geotiff_writing import place_raster
+
+        place_raster(result)
+
+
+def save_result(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
     from hdcp.io.formats import write_netcdf, write_zarr  # Dask is slow to import.
+    from hdcp.io.geotiff_writing import raster_part, write_geotiff
     from hdcp.io.spooling import computed
 
-    with whole(check_target(path, RESULT_SUFFIXES, overwrite)) as draft:
-        if draft.suffix.lower() == ".zarr":
+    with _output(path, RESULT_SUFFIXES, overwrite, inputs_of(result)) as draft:
+        if draft.suffix == ".zarr":
             write_zarr(result, draft)
+        elif draft.suffix in GEOTIFF_SUFFIXES:
+            with computed(raster_part(result)) as ready:
+                write_geotiff(ready, draft)
         else:
             with computed(result) as ready:
                 write_netcdf(ready, draft)
 
 
-def save_table(table: pd.DataFrame, path: str | os.PathLike[str], overwrite: bool) -> None:
-    with whole(check_target(path, (TABLE_SUFFIX,), overwrite)) as draft:
+def save_table(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
+    with _output(path, (TABLE_SUFFIX,), overwrite) as draft:
         draft.write_bytes(as_csv(table))
+
+
+def save_plot(plot: Any, path: PathLike, overwrite: bool) -> None:
+    with _output(path, PLOT_SUFFIXES, overwrite) as draft:
+        if draft.suffix == ".jpg":
+            plot.savefig(draft, dpi=200, pil_kwargs={"comment": PICTURE_MARK})
+        else:
+            plot.savefig(draft, dpi=200, metadata={"Creator": PICTURE_MARK})
+
+
+@contextlib.contextmanager
+def _output(
+    path: PathLike, suffixes: Collection[str], overwrite: bool, inputs: Iterable[PathLike] = ()
+) -> Iterator[Path]:
+    with whole(check_output(path, suffixes, overwrite, inputs)) as draft:
+        yield draft
+        check_output(path, suffixes, overwrite)  # Computing may have taken hours, and the name been used since.

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from hdcp.engine.fetching import from_cluster
-from hdcp.engine.running import locally
 from hdcp.engine.scratch import Scratch
 from hdcp.io.formats import write_zarr
 
@@ -18,15 +16,12 @@ LARGEST_IN_MEMORY = 64 * 2**20
 @contextlib.contextmanager
 def computed(result: xr.Dataset) -> Iterator[xr.Dataset]:
     """The result in memory. A large lazy one goes to a temporary store instead, and is read from there when used."""
-    result = result.copy()
     lazy = [values for values in result.variables.values() if values.chunks is not None]
     if sum(values.nbytes for values in lazy) <= LARGEST_IN_MEMORY:
-        yield result.compute() if lazy else result
+        yield result.compute() if lazy else result.copy()
         return
     scratch = Scratch(0)  # The folder lives as long as this.
-    for values, array in zip(lazy, from_cluster([values.data for values in lazy]), strict=True):
-        values.data = array
-    with locally():
+    with scratch.needing_room():
         write_zarr(result, scratch.path / "result.zarr")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

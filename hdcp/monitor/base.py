@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from hdcp.checks import check_flag
+from hdcp.engine.sources import watched
 from hdcp.errors import HdcpWarning, InputError
 from hdcp.monitor import store
 from hdcp.monitor.format import encode
@@ -62,8 +63,9 @@ class Monitor:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the state as a Zarr folder, whole or not at all. `hdcp.load_monitor` opens it.
 
-        A state that this monitor was loaded from or saved to is replaced, unless another writer has changed it since.
-        Any other state is replaced only with `overwrite`.
+        `path` is a local or mounted folder, or a URL on an object store, such as "s3://bucket/state.zarr". A state that
+        this monitor was loaded from or saved to is replaced, unless another writer has changed it since. Any other
+        state is replaced only with `overwrite`.
 
         Examples
         --------
@@ -84,7 +86,7 @@ class Monitor:
         given = read_regressors(regressors, panel, before.grid, before.regressors)[0]
         if absent := before.clock.absent_steps(moments):
             warnings.warn(absent, HdcpWarning, stacklevel=3)
-        self._state = before.advanced(panel.values, moments, given)
+        self._state = before.advanced(watched(panel.values), moments, given)
         if infinite := self._state.attrs["infinite_values"] - before.attrs["infinite_values"]:
             warnings.warn(f"{infinite:,} new values are infinite. They count as gaps.", HdcpWarning, stacklevel=3)
         return self.result

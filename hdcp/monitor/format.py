@@ -18,6 +18,7 @@ from hdcp.monitor.tiling import from_tiles
 from hdcp.monitor.watch import Watch
 from hdcp.panel.decision import Rule
 from hdcp.panel.grid import Grid
+from hdcp.panel.storable import plain_attributes, plain_labels
 from hdcp.stats.tabulated import TabulatedLaw
 
 _EPOCH = "microseconds since 1970-01-01"
@@ -103,18 +104,20 @@ def _decode_labels(ticks: np.ndarray, time: dict[str, Any]) -> pd.Index:
 
 
 def _encode_grid(grid: Grid) -> tuple[dict[Any, xr.Variable], dict[str, Any]]:
-    """Zarr specifies no text of fixed width, and holds no stacked index."""
+    """Zarr specifies no text of fixed width, and holds no stacked index and no intervals."""
     coords = grid.coords.to_dataset()
     stacked = {
         dim: list(index.names) for dim in coords.dims if isinstance(index := coords.indexes.get(dim), pd.MultiIndex)
     }
     variables, types = {}, {}
     for name, values in (coords.reset_index(list(stacked)) if stacked else coords).variables.items():
+        if (plain := plain_labels(values)) is not None:
+            values = plain
         is_text = values.dtype.kind in "UT" or (values.dtype == object and isinstance(values.values.flat[0], str))
         if is_text:
             types[name] = "str" if values.dtype.kind == "U" else "object"
         stored = np.asarray(values.values).astype(np.dtypes.StringDType()) if is_text else values.values
-        variables[name] = xr.Variable(values.dims, stored, values.attrs)
+        variables[name] = xr.Variable(values.dims, stored, plain_attributes(values.attrs))
     return variables, {"sizes": list(grid.sizes.items()), "stacked": stacked, "text": types, "order": list(variables)}
 
 

@@ -9,7 +9,7 @@ from hdcp.monitor.regression import RegressionMonitor
 
 
 def load_monitor(path: str | os.PathLike[str]) -> MeanMonitor | RegressionMonitor:
-    """Open what a monitor's `save` wrote. A damaged state, or one of a newer format, is refused.
+    """Open what a monitor's `save` wrote, from a path or a URL. A damaged state, or one of a newer format, is refused.
 
     Examples
     --------

@@ -9,8 +9,11 @@ import xarray as xr
 from hdcp.kernels.monitor_detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
 from hdcp.monitor.state import State
-from hdcp.panel.results import LONG_NAMES, variable
+from hdcp.panel.conventions import global_attributes, point_to_mapping
+from hdcp.panel.projection import find_grid_mapping
+from hdcp.panel.results import LONG_NAMES, variable, year_variable
 from hdcp.panel.time_axis import TimeAxis
+from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.stats.monitor_limits import dating_quantile
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
 
@@ -18,6 +21,7 @@ MOST_EAGER = 5_000
 """On a larger grid a variable is worked out when it is read: all of them would cost many times the step itself."""
 
 _TIMES = ("alarm_time", "change_time", "change_time_low", "change_time_high")
+_YEARS = {year_name(name): name for name in _TIMES}
 _SIZES = ("shift", "shift_error", "long_run_deviation")
 _TYPES = {
     "changed": bool,
@@ -53,14 +57,22 @@ def result_of(state: State) -> xr.Dataset:
     time_type = TimeAxis(clock.labels[[0, -1]]).labels_or_missing().dtype
     units = dict.fromkeys(_TIMES, state.time_attrs.get("units", "1")) | dict.fromkeys(_SIZES, state.units or "1")
     variables: dict[Any, xr.Variable] = {}
+
+    def values_of(name: str, shape: tuple[int, ...], dtype: Any) -> Any:
+        if grid.size > MOST_EAGER:
+            return deferred(partial(snapshot.get, name), shape, dtype)
+        return np.asarray(snapshot.get(name), dtype).reshape(shape)
+
     for name, dtype in _TYPES.items():
         is_scalar = name == "global_pvalue" or (name == "critical_value" and snapshot.has_one_critical_value)
         dims, shape = ((), ()) if is_scalar else (grid.dims, grid.shape)
-        if grid.size > MOST_EAGER:
-            values = deferred(partial(snapshot.get, name), shape, dtype or time_type)
-        else:
-            values = np.asarray(snapshot.get(name), dtype or time_type).reshape(shape)
+        values = values_of(name, shape, dtype or time_type)
         variables[name] = variable(name, dims, values, units.get(name, "1"), _LONG_NAMES[name])
+    if TimeAxis(clock.labels).has_dates:
+        for name, dates in _YEARS.items():
+            if name not in (*grid.coords, *grid.dims, state.dim):
+                variables[name] = year_variable(variables[dates], values_of(name, grid.shape, np.float64))
+    point_to_mapping(variables, find_grid_mapping(grid.coords.variables), grid.dims)
     others: dict[str, Any] = {
         "steps_seen": ((), np.array(clock.seen, np.int32), "1"),
         "detector": (state.dim, np.append(np.full(clock.history, np.nan), state.ratios), "1"),
@@ -69,7 +81,8 @@ def result_of(state: State) -> xr.Dataset:
         others["observed"] = (state.dim, state.observed.copy(), state.units or "1")
     for name, (dims, values, unit) in others.items():
         variables[name] = variable(name, dims, values, unit, _LONG_NAMES[name])
-    attrs = state.attrs | {"absent_steps": clock.position + 1 - len(clock.labels)}
+    about = global_attributes(state.attrs["analysis"], state.attrs["variable"])  # Older states have none.
+    attrs = about | state.attrs | {"absent_steps": clock.position + 1 - len(clock.labels)}
     time = xr.indexes.PandasIndex(clock.labels, state.dim)
     coords = time.create_variables() | {name: each.copy(deep=False) for name, each in grid.coords.variables.items()}
     coords[state.dim].attrs = state.time_attrs
@@ -98,6 +111,8 @@ class _Snapshot:
             return self._reference.cells[name].copy()
         if name in _TIMES:
             return self._labels[np.where(self.changed, self._index_of(name), -1)]
+        if name in _YEARS:
+            return self._years(_YEARS[name])
         return getattr(self, name)
 
     @cached_property
@@ -107,6 +122,13 @@ class _Snapshot:
     @cached_property
     def _labels(self) -> np.ndarray:
         return TimeAxis(self._clock.labels).labels_or_missing()
+
+    def _years(self, dates: str) -> np.ndarray:
+        changed = self.changed
+        years = np.full(len(changed), np.nan)
+        if changed.any():
+            years[changed] = decimal_years(self.get(dates)[changed], **calendar_of(self._clock.labels))
+        return years
 
     def _index_of(self, name: str) -> np.ndarray:
         if name in ("alarm_time", "change_time"):

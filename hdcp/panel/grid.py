@@ -110,6 +110,8 @@ class Grid:
         order = given.get_indexer(known)
         if order.min() < 0 and are_numbers and "f" in kinds:
             order = _nearest(known.to_numpy(float), given.to_numpy(float), strict)
+        if order.min() < 0 and kinds == {"O"} and (texts := given.map(str)).is_unique:
+            order = np.maximum(order, texts.get_indexer(known))  # Labels such as intervals are saved as text.
         if order.min() < 0:
             raise self.mismatch(what, f"they have no cell with the coordinate {dim}={known[order.argmin()]}")
         return order

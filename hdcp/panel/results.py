@@ -1,22 +1,27 @@
 """Put the labels back on: from arrays over the components to a result."""
 
+import functools
 import warnings
 from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Lazy, Parts, elementwise, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute, warn_from_task
 from hdcp.errors import HdcpWarning
+from hdcp.panel.conventions import global_attributes, point_to_mapping
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
+from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.time_axis import MISSING_TEXT
+from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.patterns import Pattern
-from hdcp.status import Status
+from hdcp.status import ABSENT, Status
 from hdcp.versions import RESULT_FORMAT, VERSION
 
 FLAGS: dict[str, type[IntEnum]] = {"status": Status, "pattern": Pattern}
@@ -49,8 +54,10 @@ def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str
     attrs: dict[str, Any] = {"long_name": long_name or LONG_NAMES[name], "units": units}
     encoding: dict[str, Any] = {}
     if codes := FLAGS.get(name):
-        attrs["flag_values"] = [int(code) for code in codes]
+        attrs["flag_values"] = np.array(list(codes), values.dtype)
         attrs["flag_meanings"] = " ".join(code.name.lower() for code in codes)
+    if name == "status":
+        encoding = {"fill_value": ABSENT}  # What Zarr reads where a chunk is absent. Its own 0 would say "tested".
     if values.dtype.kind in "mM":  # xarray writes the units of these itself.
         del attrs["units"]
         since = " since 1970-01-01" if values.dtype.kind == "M" else ""
@@ -70,6 +77,11 @@ def scalar(value: Lazy, name: str, dtype: Any = np.float64) -> xr.Variable:
     return variable(name, (), value.array(dtype))
 
 
+def year_variable(dates: xr.Variable, years: Any) -> xr.Variable:
+    """The twin of a variable of `dates` that holds them as decimal `years`."""
+    return variable("", dates.dims, years, "1", f"{dates.attrs.get('long_name', 'date')}, as a decimal year")
+
+
 def date_changes(cells: Arrays, labels: np.ndarray, blanks: Mapping[str, float]) -> Arrays:
     """Add `n_changes`, and the dates and intervals of the changes that were found. Elsewhere, put in the `blanks`."""
     found = cells["changed"] & (cells["change_index"] >= 0)
@@ -81,11 +93,13 @@ def date_changes(cells: Arrays, labels: np.ndarray, blanks: Mapping[str, float])
 
 def attributes(panel: Panel, analysis: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """All that made a result, in types that NetCDF and Zarr both hold."""
+    name = "" if panel.data.name is None else str(panel.data.name)
     about = {
+        **global_attributes(analysis, name),
         "analysis": analysis,
         "hdcp_version": VERSION,
         "format_version": RESULT_FORMAT,
-        "variable": "" if panel.data.name is None else str(panel.data.name),
+        "variable": name,
         "dim": panel.dim,
         **panel.time.describe(),
         **settings,
@@ -101,14 +115,34 @@ def assemble(panel: Panel, variables: Mapping[str, xr.Variable], attrs: Mapping[
 
 
 def finish(panel: Panel, result: xr.Dataset, global_pvalue: Lazy, concerns: Lazy) -> xr.Dataset:
-    """Add `global_pvalue`, and compute if the input is in memory. `concerns` become warnings once they are known."""
-    if panel.is_lazy:
-        return result.assign(global_pvalue=scalar(lazy(warn_from_task, global_pvalue, concerns), "global_pvalue"))
-    result = result.assign(global_pvalue=scalar(global_pvalue, "global_pvalue"))
-    pending = [values for values in result.variables.values() if values.chunks is not None]
-    messages, *arrays = compute(concerns, *(values.data for values in pending))
-    for values, array in zip(pending, arrays, strict=True):
-        values.data = array
+    """Add `global_pvalue` and what other tools need, and compute if the input is in memory.
+
+    `concerns` become warnings once they are known.
+    """
+    overall = lazy(warn_from_task, global_pvalue, concerns) if panel.is_lazy else global_pvalue
+    result, messages = result.assign(global_pvalue=scalar(overall, "global_pvalue")), []
+    if not panel.is_lazy:
+        pending = [values for values in result.variables.values() if values.chunks is not None]
+        messages, *arrays = compute(concerns, *(values.data for values in pending))
+        for values, array in zip(pending, arrays, strict=True):
+            values.data = array
+    if panel.time.has_dates:
+        result = result.assign(_years(result, panel.time.labels))
+    mapping = find_grid_mapping(result.coords.variables, panel.data)
+    point_to_mapping(result.data_vars.variables, mapping, panel.component_dims)
+    if isinstance(source := panel.data.encoding.get("source"), str):
+        result.encoding = {"input": source}  # So that `save` can refuse to replace it.
     for message in messages:
         warnings.warn(message, HdcpWarning, stacklevel=4)
     return result
+
+
+def _years(result: xr.Dataset, labels: pd.Index) -> dict[str, xr.Variable]:
+    """A decimal year for each variable of dates, unless the input uses its name."""
+    convert = functools.partial(decimal_years, **calendar_of(labels))
+    return {
+        year_name(name): year_variable(dates, elementwise(convert, dates.data, np.float64))
+        for name, dates in result.data_vars.variables.items()
+        if (dates.dtype.kind == "M" or dates.encoding.get("missing_value") == MISSING_TEXT)
+        and year_name(name) not in (*result.variables, *result.dims)
+    }

@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, check_target, save_result, save_table
+from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, inputs_of, save_result, save_table
+from hdcp.io.targets import check_output
 from hdcp.report.summary import Summary
 from hdcp.report.tables import component_table, point_table
+from hdcp.status import ABSENT
 from hdcp.versions import RESULT_FORMAT
 
 _FAMILIES = {
@@ -87,12 +89,22 @@ class ResultAccessor:
         >>> len(table), {"latitude", "longitude", "changed", "shift"} <= set(table.columns)
         (540, True)
         """
-        return (point_table if self._family() == "gradual" else component_table)(self._result)
+        build = point_table if self._family() == "gradual" else component_table
+        table = build(self._result)
+        self._check_whole(table.get("status"))
+        return table
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write NetCDF (.nc), Zarr (.zarr) or the table of `to_table` (.csv), whole or not at all.
+        """Write NetCDF (.nc), Zarr (.zarr), a GeoTIFF (.tif) or the table of `to_table` (.csv), whole or not at all.
 
         `xarray.open_dataset` opens the first two as a result again.
+
+        Parameters
+        ----------
+        path
+            A local path, or a URL on an object store, such as "s3://bucket/result.nc".
+        overwrite
+            Replace a result that hdcp wrote. No other file is ever replaced.
 
         Examples
         --------
@@ -100,7 +112,10 @@ class ResultAccessor:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     hdcp.mean_change(hdcp.simulate.panel(80, 30)).hdcp.save(f"{folder}/result.nc")
         """
-        if check_target(path, (*RESULT_SUFFIXES, TABLE_SUFFIX), overwrite).suffix.lower() == TABLE_SUFFIX:
+        target = check_output(path, (*RESULT_SUFFIXES, TABLE_SUFFIX), overwrite, inputs_of(self._result))
+        if "status" in self._result and self._result.status.chunks is None:
+            self._check_whole(self._result.status)
+        if target.suffix == TABLE_SUFFIX:
             save_table(self.to_table(), path, overwrite)
         else:
             save_result(self._result, path, overwrite)
@@ -108,7 +123,17 @@ class ResultAccessor:
     def _computed(self) -> xr.Dataset:
         """A result on disk stays there, and only the variables that are used are read."""
         is_lazy = any(values.chunks is not None for values in self._result.variables.values())
-        return self._result.compute() if is_lazy else self._result
+        result = self._result.compute() if is_lazy else self._result
+        self._check_whole(result.get("status"))
+        return result
+
+    @staticmethod
+    def _check_whole(status: xr.DataArray | pd.Series | None) -> None:
+        if status is not None and (absent := int((status == ABSENT).sum())):
+            raise InputError(
+                f"This result is incomplete: its Zarr store lacks the chunks of {absent:,} components. It was copied "
+                "in part, or written by workers that see another disk. Save it again with result.hdcp.save."
+            )
 
     def _family(self) -> str:
         attrs = self._result.attrs

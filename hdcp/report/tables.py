@@ -16,6 +16,7 @@ _OF_TESTS = (
     "lower_bound",
     "max_deviation",
     "onset",
+    "onset_year",
     "statistic",
     "critical_value",
     "pvalue",

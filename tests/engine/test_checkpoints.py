@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hdcp.mean.sieve import OneChange
 
 import hdcp
 from hdcp.engine import layout
+from hdcp.engine.blocks import Blocks
+from hdcp.engine.fingerprints import fingerprint
+from hdcp.engine.graph import lazy
+from hdcp.engine.running import compute
+from hdcp.mean.mixture import OneChange
 
 DATA = hdcp.simulate.panel(60, 300).compute()
 
@@ -47,3 +51,30 @@ def test_other_values_are_refused(tmp_path):
     run(tmp_path)
     with pytest.raises(hdcp.InputError, match="other data"):
         run(tmp_path, DATA.where(np.arange(300) != 7, DATA + DATA.time / 100))
+
+
+def test_the_key_is_the_same_wherever_it_is_made():
+    """No version of Python or Dask, and no package that is installed beside them, may change it."""
+    settings = {"seed": 3, "names": {"a", "b"}, "lags": np.arange(3, dtype=">i4"), "alpha": 0.05, "gap": -np.nan}
+    assert fingerprint(settings).digest.startswith("3ad20ed4521afc6e")
+
+
+@pytest.mark.parametrize(("estimate", "used"), [(0.300003, 0.3), (0.33, 0.33)])
+def test_rounding_in_an_earlier_pass_does_not_hinder_resuming(tmp_path, tallies, estimate, used):
+    """Another processor rounds otherwise. An estimate that really differs has its blocks done again."""
+
+    def resume(estimate):
+        with hdcp.checkpoint(tmp_path):
+            parts = Blocks(DATA.values).map(lambda block, given: {"used": np.array(given)}, lazy(float, estimate))
+        return compute(parts.reduce(list))[0]
+
+    resume(0.3)
+    assert [part["used"] for part in resume(estimate)] == [used] * 5
+
+
+def test_data_that_differ_by_rounding_are_done_again_and_not_refused(tmp_path, tallies):
+    run(tmp_path)
+    nudged = DATA.copy()
+    nudged[5, 7] = np.nextafter(nudged.values[5, 7], np.inf)
+    run(tmp_path, nudged)
+    assert len(tallies) == 6

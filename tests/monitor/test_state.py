@@ -77,7 +77,7 @@ def test_a_newer_format_is_refused(saved):
 
 
 @pytest.mark.parametrize(
-    ("step", "seen"), [("pathlib.Path.replace", 0), ("hdcp.monitor.store._flush", 0), ("shutil.rmtree", 1)]
+    ("step", "seen"), [("pathlib.Path.replace", 0), ("hdcp.monitor.store.flush_all", 0), ("shutil.rmtree", 1)]
 )
 def test_a_save_that_is_cut_short_leaves_a_whole_state(saved, field, monkeypatch, step, seen):
     original = pkgutil.resolve_name(step)

@@ -1,0 +1,27 @@
+"""Labels and attributes of types that NetCDF and Zarr lack."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hdcp
+
+
+@pytest.mark.parametrize(
+    ("labels", "stored"),
+    [
+        (pd.IntervalIndex.from_breaks([-40, 0, 40]), ["(-40, 0]", "(0, 40]"]),
+        (pd.CategoricalIndex(["land", "sea"]), ["land", "sea"]),
+        (pd.period_range("2001", periods=2, freq="Q"), ["2001Q1", "2001Q2"]),
+        (np.array([1, "b"], object), ["1", "b"]),
+    ],
+)
+def test_results_and_states_are_saved(labels, stored, tmp_path):
+    data = xr.DataArray(np.random.default_rng(0).normal(size=(60, 2)), {"time": np.arange(60), "band": labels})
+    data["band"].attrs = {"closed": True, "source": None}
+    for name in ("result.nc", "result.zarr"):
+        hdcp.mean_change(data, method="gumbel").hdcp.save(tmp_path / name)
+        assert xr.load_dataset(tmp_path / name).band.values.tolist() == stored
+    hdcp.MeanMonitor.fit(data[:50], horizon=10, method="gumbel").save(tmp_path / "state")
+    assert hdcp.load_monitor(tmp_path / "state").update(data[50:]).steps_seen == 10
