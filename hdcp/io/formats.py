@@ -34,7 +34,10 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
     """For a computed result, in memory or in a file."""
     result = _storable(result)
     for name in result.xindexes:
-        result.variables[name].encoding["_FillValue"] = None  # CF allows no missing value along an axis.
+        axis = result.variables[name]
+        axis.encoding["_FillValue"] = None  # CF allows no missing value along an axis,
+        if axis.size and isinstance(axis.values[0], str):
+            axis.encoding["dtype"] = "S1"  # and text only as an array of characters.
     with _quietly():
         write_locally(lambda: result.to_netcdf(path, engine="netcdf4"))
 
@@ -61,6 +64,8 @@ def _storable(result: xr.Dataset) -> xr.Dataset:
             values.data = values.chunk(stored).data  # Else xarray would read all variables at once.
         values.attrs = plain_attributes(values.attrs)
         values.encoding = {key: value for key, value in values.encoding.items() if "chunks" not in key}
+        if values.dtype.kind == "O" and values.encoding.get("dtype") == "S1":  # NetCDF's characters do not suit Zarr.
+            values.encoding = {}
         if values.chunks:
             values.data = evenly_chunked(values.data)
     return result

@@ -9,7 +9,7 @@ import xarray as xr
 from hdcp.kernels.monitor_detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
 from hdcp.monitor.state import State
-from hdcp.panel.conventions import global_attributes, point_to_mapping
+from hdcp.panel.conventions import describe_coordinates, global_attributes, point_to_mapping
 from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.results import LONG_NAMES, variable, year_variable
 from hdcp.panel.time_axis import TimeAxis
@@ -68,11 +68,12 @@ def result_of(state: State) -> xr.Dataset:
         dims, shape = ((), ()) if is_scalar else (grid.dims, grid.shape)
         values = values_of(name, shape, dtype or time_type)
         variables[name] = variable(name, dims, values, units.get(name, "1"), _LONG_NAMES[name])
-    if TimeAxis(clock.labels).has_dates:
+    has_dates, mapping = TimeAxis(clock.labels).has_dates, find_grid_mapping(grid.coords.variables)
+    if has_dates:
         for name, dates in _YEARS.items():
             if name not in (*grid.coords, *grid.dims, state.dim):
                 variables[name] = year_variable(variables[dates], values_of(name, grid.shape, np.float64))
-    point_to_mapping(variables, find_grid_mapping(grid.coords.variables), grid.dims)
+    point_to_mapping(variables, mapping, grid.dims)
     others: dict[str, Any] = {
         "steps_seen": ((), np.array(clock.seen, np.int32), "1"),
         "detector": (state.dim, np.append(np.full(clock.history, np.nan), state.ratios), "1"),
@@ -86,6 +87,7 @@ def result_of(state: State) -> xr.Dataset:
     time = xr.indexes.PandasIndex(clock.labels, state.dim)
     coords = time.create_variables() | {name: each.copy(deep=False) for name, each in grid.coords.variables.items()}
     coords[state.dim].attrs = state.time_attrs
+    describe_coordinates(coords, state.dim if has_dates else None, mapping)
     indexes = {state.dim: time, **grid.coords.xindexes}
     # The public constructor would spend a fifth of a step on aligning what is aligned.
     return xr.Dataset._construct_direct(variables | coords, set(coords), attrs=attrs, indexes=indexes)

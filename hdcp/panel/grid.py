@@ -15,6 +15,7 @@ _ROUNDING = 2e-7  # The same grid, stored once as float32 and once as float64, d
 _NEAR_ZERO = 1e-10  # Of the largest label.
 _LOOSE_ROUNDING = 1e-5  # Weights and masks often come from another program.
 _LABEL_ROUNDING, _SHARE_OF_A_CELL = 1e-6, 0.25
+_OF_THE_FILE = ("bounds", "climatology", "actual_range")  # They name variables, or a range, that a result lacks.
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def coordinates(data: xr.DataArray) -> dict[Any, xr.Variable]:
     kept = {}
     for name, coordinate in data.coords.variables.items():
         kept[name] = coordinate.copy(deep=False)
-        kept[name].attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
+        kept[name].attrs = {key: value for key, value in coordinate.attrs.items() if key not in _OF_THE_FILE}
         kept[name].encoding = {}
     return kept
 

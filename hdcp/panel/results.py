@@ -14,7 +14,7 @@ from hdcp.engine.graph import Lazy, Parts, elementwise, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute, warn_from_task
 from hdcp.errors import HdcpWarning
-from hdcp.panel.conventions import global_attributes, point_to_mapping
+from hdcp.panel.conventions import describe_coordinates, global_attributes, point_to_mapping
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
 from hdcp.panel.projection import find_grid_mapping
@@ -130,6 +130,7 @@ def finish(panel: Panel, result: xr.Dataset, global_pvalue: Lazy, concerns: Lazy
         result = result.assign(_years(result, panel.time.labels))
     mapping = find_grid_mapping(result.coords.variables, panel.data)
     point_to_mapping(result.data_vars.variables, mapping, panel.component_dims)
+    describe_coordinates(result.coords.variables, panel.dim if panel.time.has_dates else None, mapping)
     if isinstance(source := panel.data.encoding.get("source"), str):
         result.encoding = {"input": source}  # So that `save` can refuse to replace it.
     for message in messages:

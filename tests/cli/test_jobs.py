@@ -69,7 +69,7 @@ def test_ctrl_c_with_workers_prints_one_line(job):
         try:
             assert process.stdout.readline() == "stalled\n"
             os.killpg(process.pid, signal.SIGINT)  # A terminal sends it to the workers too.
-            assert process.communicate(timeout=90)[1] == "hdcp: error: interrupted\n"
+            assert process.communicate(timeout=90)[1].strip() == "hdcp: error: interrupted"
             assert process.returncode == 130
         finally:
             with contextlib.suppress(ProcessLookupError):

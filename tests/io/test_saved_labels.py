@@ -20,8 +20,9 @@ import hdcp
 def test_results_and_states_are_saved(labels, stored, tmp_path):
     data = xr.DataArray(np.random.default_rng(0).normal(size=(60, 2)), {"time": np.arange(60), "band": labels})
     data["band"].attrs = {"closed": True, "source": None}
+    result = hdcp.mean_change(data, method="gumbel")
     for name in ("result.nc", "result.zarr"):
-        hdcp.mean_change(data, method="gumbel").hdcp.save(tmp_path / name)
+        result.hdcp.save(tmp_path / name)
         assert xr.load_dataset(tmp_path / name).band.values.tolist() == stored
     hdcp.MeanMonitor.fit(data[:50], horizon=10, method="gumbel").save(tmp_path / "state")
     assert hdcp.load_monitor(tmp_path / "state").update(data[50:]).steps_seen == 10
