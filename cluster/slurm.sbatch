@@ -30,7 +30,7 @@ dask scheduler --port 0 --scheduler-file "$scheduler_file" "${network[@]}" &
 scheduler=$!
 until [ -s "$scheduler_file" ]; do
   kill -0 "$scheduler"
-  sleep 1
+  sleep 0.2
 done
 
 srun --cpus-per-task "$threads" dask worker --scheduler-file "$scheduler_file" "${network[@]}" \
@@ -48,7 +48,7 @@ while kill -0 "$analysis" 2>/dev/null; do
     echo "The workers or the scheduler have ended, so the job ends too. Their messages are above." >&2
     exit 1
   fi
-  sleep 1
+  sleep 0.2
 done
 wait "$analysis"
 

@@ -59,15 +59,23 @@ class _Witness:
 
     def unseen(self) -> str | None:
         for stored in self.stores:
-            try:
-                sys.modules["zarr"].open_array(stored.store, path=stored.path, mode="r")
-            except (OSError, ValueError):
+            if not _opens(stored):
                 return str(stored.store).removeprefix("file://")
         return next((file for file in self.files if not Path(file).exists()), None)
 
     def __call__(self, chunk: Any) -> Any:
         _check_once(self)
         return chunk
+
+
+def _opens(stored: Any) -> bool:
+    """Some published stores have only consolidated metadata."""
+    zarr = sys.modules["zarr"]
+    for attempt in (functools.partial(zarr.open_array, path=stored.path), zarr.open_consolidated):
+        with contextlib.suppress(OSError, ValueError):
+            attempt(stored.store, mode="r")
+            return True
+    return False
 
 
 @functools.lru_cache(maxsize=16)

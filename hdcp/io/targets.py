@@ -49,7 +49,7 @@ def check_apart(target: Location, inputs: Iterable[PathLike]) -> None:
         else:
             continue
         raise InputError(
-            f"{target} {relation} {source}, which this job uses too. An input is never written to. Choose another name."
+            f"{target} {relation} this job's input {source}. An input is never written to. Choose another name."
         )
 
 

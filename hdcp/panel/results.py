@@ -61,7 +61,9 @@ def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str
     if values.dtype.kind in "mM":  # xarray writes the units of these itself.
         del attrs["units"]
         since = " since 1970-01-01" if values.dtype.kind == "M" else ""
-        encoding = {"units": f"microseconds{since}", "dtype": "float64"}
+        # In a finer unit than their own, xarray writes times as infinity.
+        unit = {"s": "seconds", "ms": "milliseconds"}.get(np.datetime_data(values.dtype)[0], "microseconds")
+        encoding = {"units": f"{unit}{since}", "dtype": "float64"}
     elif values.dtype.kind == "T":
         encoding = {"missing_value": MISSING_TEXT}
     return xr.Variable(dims, values, attrs, encoding)

@@ -44,7 +44,8 @@ def calendar_of(labels: pd.Index) -> dict[str, Any]:
 def _of_text(text: str, calendar: str, has_year_zero: bool | None) -> float:
     parts = _ISO.match(text)
     assert parts is not None
-    date = cftime.datetime(*map(int, parts.groups()), calendar=calendar, has_year_zero=has_year_zero)
+    year, month, day, hour, minute, second = map(int, parts.groups())
+    date = cftime.datetime(year, month, day, hour, minute, second, calendar=calendar, has_year_zero=has_year_zero)
     start = date.replace(month=1, day=1, hour=0, minute=0, second=0)
     days = start.replace(month=12, day=30 if calendar == "360_day" else 31).dayofyr
     return date.year + (date - start).total_seconds() / (86_400 * days)

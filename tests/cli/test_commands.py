@@ -71,7 +71,7 @@ def test_a_large_result_goes_through_the_disk(data, monkeypatch):
         ("grid.nc --alpha 5", "alpha"),
         ("grid.nc --method pettitt", "sieve"),
         ("grid.nc --colour", "--colour"),
-        ("grid.nc --out grid.nc", "--overwrite"),
+        ("grid.nc --out grid.nc", "input is never written"),
         ("grid.nc --out result.doc", ".zarr"),
         ("grid.nc --n-resamples 1000000000", "limit"),
         ("grid.nc --memory-limit 1MB", "too little memory"),

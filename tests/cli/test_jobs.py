@@ -17,15 +17,14 @@ from hdcp.cli.main import main
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs signals and bash")
 
 STALLING = """
-import sys, time, xarray
+import sys, time
 from hdcp.cli import computing, main
 
-def stall(*arguments, **options):
-    print("stalled", flush=True)
-    time.sleep(100)
-
 def stall_on_workers(result):
-    computing.active_client().submit(stall).result()
+    naps = computing.active_client().map(time.sleep, [0.1] * 1000, pure=False)
+    naps[0].result()
+    print("stalled", flush=True)
+    computing.active_client().gather(naps)
 
 if __name__ == "__main__":
     computing.computed = stall_on_workers

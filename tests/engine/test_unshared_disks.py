@@ -72,3 +72,9 @@ def test_so_it_is_by_a_worker_that_comes_later(elsewhere, hidden):
 def test_a_checkpoint_that_the_worker_lacks_is_named(elsewhere, hidden):
     with Client(elsewhere), hdcp.checkpoint(hidden / "kept"), pytest.raises(hdcp.InputError, match="cannot see the ch"):
         hdcp.mean_change(DATA, method="gumbel").compute()
+
+
+def test_a_store_with_only_consolidated_metadata_is_seen(tmp_path):
+    DATA.to_zarr(tmp_path, consolidated=True, mode="w")
+    (tmp_path / "tas" / "zarr.json").unlink()
+    assert hdcp.mean_change(xr.open_zarr(tmp_path).tas, method="gumbel").changed.sum() == 40

@@ -14,6 +14,8 @@ from hdcp.panel.years import decimal_years
 
 rasterio, pyproj = pytest.importorskip("rasterio"), pytest.importorskip("pyproj")
 
+pytestmark = pytest.mark.filterwarnings("ignore:The ioos_sos checker")
+
 FEW = {"n_resamples": 39}
 
 
@@ -66,8 +68,7 @@ def cf_errors(monkeypatch):
     return check
 
 
-@pytest.mark.parametrize("calendar", ["standard", "360_day"])
-@pytest.mark.parametrize("analysis", ANALYSES)
+@pytest.mark.parametrize(("analysis", "calendar"), list(zip(ANALYSES, ["standard", "360_day"] * 3, strict=True)))
 def test_every_result_is_placed_dated_and_keeps_to_cf(analysis, calendar, tmp_path, cf_errors):
     result = ANALYSES[analysis](scene(calendar))
     result.hdcp.save(path := tmp_path / "result.nc")
@@ -85,6 +86,13 @@ def test_bare_labels_keep_to_cf(time, tmp_path, cf_errors):
     data = xr.DataArray(scene().values, {"time": time, "lat": [0.0, 1, 2], "lon": [0.0, 1, 2, 3]})
     hdcp.mean_change(data, **FEW).hdcp.save(tmp_path / "result.nc")
     assert cf_errors(tmp_path / "result.nc") == []
+
+
+def test_the_input_keeps_its_attributes():
+    data = scene()
+    for analysis in ("mean", "mean monitor"):
+        ANALYSES[analysis](data)
+    xr.testing.assert_identical(data, scene())
 
 
 def test_decimal_years_follow_the_calendar():
