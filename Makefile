@@ -25,7 +25,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable . eofs
+	$(BIN)/python -m pip install --quiet --editable . eofs iris-sample-data
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python

@@ -39,10 +39,16 @@ def alarms(analysis: Callable[..., xr.Dataset], folder: Path, years: int) -> np.
 
 def main() -> None:
     folder = Path(os.environ["HDCP_TEST_DATA"])
-    print("| call | " + " | ".join(f"{years} years ({len(list(windows(folder, years)))} windows)" for years in YEARS) + " |")
+    print(
+        "| call | "
+        + " | ".join(f"{years} years ({len(list(windows(folder, years)))} windows)" for years in YEARS)
+        + " |"
+    )
     print("|---" * (len(YEARS) + 1) + "|")
     for name, analysis in ANALYSES.items():
-        print(f"| {name} | " + " | ".join(f"{alarms(analysis, folder, n).mean():.1%}" for n in YEARS) + " |", flush=True)
+        print(
+            f"| {name} | " + " | ".join(f"{alarms(analysis, folder, n).mean():.1%}" for n in YEARS) + " |", flush=True
+        )
 
 
 if __name__ == "__main__":

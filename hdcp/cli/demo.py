@@ -6,7 +6,9 @@ import click
 
 import hdcp
 from hdcp.cli.outputs import Outputs
-from hdcp.io.saving import RESULT_SUFFIXES, check_target, whole
+from hdcp.io.saving import RESULT_SUFFIXES
+from hdcp.io.targets import check_target
+from hdcp.storage.drafts import whole
 
 _FOLDER = Path("hdcp-demo")
 
@@ -17,9 +19,9 @@ _FOLDER = Path("hdcp-demo")
 @click.option("--overwrite", is_flag=True, help="Replace outputs that you name, if they exist.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary for programs.")
 def demo(out: str | None, plot: str | None, overwrite: bool, as_json: bool) -> None:
-    """Find shifts in the observed Pacific winter sea-surface temperature, 1963-2012.
+    """Find where North America warms in a Met Office model run, 1860-2099 (scenario A1B).
 
-    The data are also written to hdcp-demo/sst.nc, to try the other commands on.
+    The data are also written to hdcp-demo/temperature.nc, to try the other commands on.
 
     \b
     Example:
@@ -27,9 +29,10 @@ def demo(out: str | None, plot: str | None, overwrite: bool, as_json: bool) -> N
     """
     Outputs(out, plot, overwrite)  # Files that the user names are guarded; the demo's own are replaced.
     outputs = Outputs(out or str(_FOLDER / "result.nc"), plot or str(_FOLDER / "map.png"), True, as_json)
-    sst = hdcp.datasets.pacific_sst()
-    with whole(check_target(_FOLDER / "sst.nc", RESULT_SUFFIXES, overwrite=True)) as draft:
-        sst.to_netcdf(draft)
-    click.echo("Analysing. The first run compiles for about 15 s; later ones do not.", err=True)
-    outputs.deliver(hdcp.mean_change(sst))
+    temperature = hdcp.datasets.north_america_temperature()
+    if not (sample := _FOLDER / "temperature.nc").exists():
+        with whole(check_target(sample, RESULT_SUFFIXES, overwrite=False)) as draft:
+            temperature.to_netcdf(draft)
+    click.echo("Analysing. The first run compiles for about 20 s; later ones do not.", err=True)
+    outputs.deliver(hdcp.mean_change(temperature))
     click.echo(f"\nWrote {outputs.out} and {outputs.plot}.", err=True)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -13,7 +13,7 @@ from hdcp.cli import options
 from hdcp.cli.inputs import named_inputs
 from hdcp.cli.outputs import Outputs
 from hdcp.cli.running import take
-from hdcp.cli.source import Source
+from hdcp.cli.source import Source, labelled_as_fitted
 from hdcp.errors import InputError
 from hdcp.io.targets import check_apart
 from hdcp.storage.locations import as_location
@@ -126,10 +126,10 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
     loaded: Any = hdcp.load_monitor(state)
     known = loaded._state
     with computing.session():
-        new = as_panel(_open(source, until, known.attrs["variable"]), "time", 1)
+        new = as_panel(_open(source, until, known.attrs["variable"], known.time_attrs), "time", 1)
         skipped = known.clock.count_known(new.time.labels)
         if taken := len(new.time) - skipped:
-            regressors = _regressors(source, regressors_from, known.regressors.names)
+            regressors = _regressors(source, regressors_from, known.regressors.names, known.time_attrs)
             renamed = {name: values.rename(time=known.dim) for name, values in regressors.items()}
             loaded.update(new.data[skipped:].rename(time=known.dim), **renamed)
     outputs.deliver(loaded.result.assign_attrs(steps_taken=taken, steps_skipped=skipped))
@@ -151,7 +151,9 @@ def status(state: str, **given: Any) -> None:
     outputs.deliver(loaded.result.assign_attrs({"steps_taken": taken} if taken else {}))
 
 
-def _open(source: Source, until: str | None, fitted_variable: str = "") -> xr.DataArray:
+def _open(
+    source: Source, until: str | None, fitted_variable: str = "", fitted_time: Mapping[str, Any] | None = None
+) -> xr.DataArray:
     from hdcp.panel.inputs import as_panel
 
     try:
@@ -165,13 +167,16 @@ def _open(source: Source, until: str | None, fitted_variable: str = "") -> xr.Da
             f"The monitor watches {fitted_variable!r}, but {source.path} holds {data.name!r}. "
             f"If that is the same quantity, pass --variable {data.name}."
         )
+    data = labelled_as_fitted(data, fitted_time)
     if until is None:
         return data
     panel = as_panel(data, "time", 1)
     return panel.data[panel.time.select(slice(None, until), "--until")]
 
 
-def _regressors(source: Source, elsewhere: str | None, names: Sequence[str]) -> dict[str, xr.DataArray]:
+def _regressors(
+    source: Source, elsewhere: str | None, names: Sequence[str], fitted_time: Mapping[str, Any] | None = None
+) -> dict[str, xr.DataArray]:
     """The option `regressors`, if there are any."""
     if not names:
         if elsewhere:
@@ -185,5 +190,6 @@ def _regressors(source: Source, elsewhere: str | None, names: Sequence[str]) -> 
             f"The regressors {list(names)} are needed; --regressors-from names their file. {error}"
         ) from None
     for name, values in found.items():  # Their scalar coordinates, such as a column's name or a height, differ.
+        values = labelled_as_fitted(values, fitted_time)
         found[name] = values.drop_vars([key for key, label in values.coords.items() if not label.dims])
     return {"regressors": xr.Dataset(found).to_dataarray("regressor")}

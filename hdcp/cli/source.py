@@ -34,10 +34,10 @@ class Source:
         return panel.squeeze("series") if panel.chunks is None and panel.sizes["series"] == 1 else panel
 
 
-def labelled_as_fitted(panel: xr.DataArray, time_attrs: Mapping[str, Any]) -> xr.DataArray:
+def labelled_as_fitted(panel: xr.DataArray, time_attrs: Mapping[str, Any] | None) -> xr.DataArray:
     """A monitor that was fitted on a file's own labels goes on with those, and not with the starts of their bounds."""
     from hdcp.io.periods import MOVED, STAMP  # Slow to import.
 
-    if STAMP not in panel.coords or MOVED.items() <= time_attrs.items():
+    if time_attrs is None or STAMP not in panel.coords or MOVED.items() <= time_attrs.items():
         return panel
     return panel.assign_coords(time=("time", panel[STAMP].values, dict(time_attrs))).drop_vars(STAMP)

@@ -9,11 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.io.csv_text import as_csv
-from hdcp.io.targets import PICTURE_MARK, check_output, check_target
+from hdcp.io.targets import PICTURE_MARK, check_output
 from hdcp.storage.drafts import whole
-from hdcp.storage.locations import ZARR_MARKS, PathLike
-
-__all__ = ["ZARR_MARKS", "check_target", "whole"]
+from hdcp.storage.locations import PathLike
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 RESULT_SUFFIXES = (".nc", ".nc4", ".zarr", *GEOTIFF_SUFFIXES)

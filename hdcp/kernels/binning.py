@@ -16,18 +16,23 @@ def add_to_bins(
     widths: np.ndarray,
     sums: np.ndarray,
     counts: np.ndarray,
+    roughness: np.ndarray,
 ) -> None:
     """Add each lane's values to its row of `sums`, and count them. `positions` places the time steps.
 
     Bin b of a lane begins at the position `start + b * width`. A lane that is `in_order` has its gaps closed up.
+    `roughness` gets the sums of each value's smaller squared distance from a neighbour, which no step can raise.
     """
     for lane in range(len(sums)):
-        start, inverse = starts[lane] - 0.5, 1 / widths[lane]
-        for row in range(int(lengths[0, lane])):
+        start, inverse, length, before = starts[lane] - 0.5, 1 / widths[lane], int(lengths[0, lane]), np.float32(0)
+        for row in range(length):
             position = row if in_order[lane] else positions[np.uint32(steps[row, lane])]
-            place = np.uint32((position - start) * inverse)
-            sums[lane, place] += values[row, lane]
+            place, value = np.uint32((position - start) * inverse), values[row, lane]
+            after = (values[np.uint32(min(row + 1, length - 1)), lane] - value) ** 2
+            sums[lane, place] += value
             counts[lane, place] += 1
+            roughness[lane, place] += min(before, after)
+            before = after
 
 
 @kernel

@@ -70,6 +70,8 @@ class Binned(NamedTuple):
     """(series, 2): a step may stand before the bins from the first to the second."""
     margins: np.ndarray
     """The fewest bins with values that make a level."""
+    roughness: np.ndarray = np.zeros((0, 0), np.float32)
+    """(series, bin), or empty: the local variance that single values show, times its degrees of freedom."""
 
 
 class _Fit(NamedTuple):

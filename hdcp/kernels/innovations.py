@@ -46,8 +46,8 @@ def _split(table: np.ndarray, fitted: np.ndarray, given: int, basis: np.ndarray,
 
 
 @subroutine
-def _moments(rest: np.ndarray, explained: np.ndarray, count: int, out: np.ndarray) -> None:
-    second = third = fourth = norm = cubes = fourths = local = near_total = near_squares = 0.0
+def _moments(rest: np.ndarray, explained: np.ndarray, roughness: np.ndarray, count: int, out: np.ndarray) -> None:
+    second = third = fourth = norm = cubes = fourths = local = near_total = near_squares = rough = dof = 0.0
     for place in range(len(rest)):
         error, weight, near = float(rest[place]), float(explained[place]), 0.0
         for other in range(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(rest))):
@@ -55,9 +55,12 @@ def _moments(rest: np.ndarray, explained: np.ndarray, count: int, out: np.ndarra
         second, third, fourth = second + error**2, third + error**3, fourth + error**4
         norm, cubes, fourths = norm + weight**2, cubes + weight**3, fourths + weight**4
         local, near_total, near_squares = local + near * error**2, near_total + near, near_squares + near**2
+        if len(roughness):
+            rough, dof = rough + near * roughness[place], dof + roughness[place] / len(rest)
     variance, norm, near_total = second / count + 1e-60, norm + 1e-60, near_total + 1e-60
     out[0], out[1], out[2] = count, third / count / variance**1.5, fourth / count / variance**2 - 3
-    out[3], out[4] = local / near_total / (second / len(rest) + 1e-60), near_squares / near_total**2
+    out[3] = (local / (second / len(rest) + 1e-60) + rough) / near_total / (1 + dof)
+    out[4] = near_squares / near_total**2 / (1 + dof)
     out[5], out[6] = cubes / norm**1.5, fourths / norm**2
 
 
@@ -84,5 +87,6 @@ def describe_innovations(series: Binned, whitened: np.ndarray, spectra: np.ndarr
             fitted[count] = shape
             count += shape > 0
         _split(table, fitted[:count], given, basis, parts)
-        _moments(flat[0, :size], flat[1, :size], max(size - given, 1), out[:, cell])
+        roughness = series.roughness[cell] if len(series.roughness) else flat[0, :0]
+        _moments(flat[0, :size], flat[1, :size], roughness, max(size - given, 1), out[:, cell])
     return out

@@ -22,6 +22,7 @@ SIZES = np.array([FEWEST_VALUES, 16, 20, 26, 32, 40, 50, 64, 80, 100, MOST_BINS]
 
 USUAL_SPAN = 0.8  # The ratio of neighbouring `SIZES`: a shorter series loses less with bins of its own.
 _THIN = 2.5  # A bin whose mean varies this many times as much as usual gets less weight. Others pass as usual ones.
+_DOF_OF_A_VALUE = 0.5  # For `roughness`, in which neighbours share their differences.
 _LEVEL = 3  # The values that make a level. Fewer are outliers.
 
 Figures = TypeVar("Figures", bound=tuple[np.ndarray, ...])
@@ -37,9 +38,11 @@ class Bins(NamedTuple):
     """The number of bins."""
     scales: np.ndarray
     """The size of one unit of `means`, in those of the tile."""
+    roughness: np.ndarray | None = None
+    """The variance that each bin's single values show, relative to the whole series'. Bursts raise it."""
 
     def take(self, series: np.ndarray | slice) -> "Bins":
-        return Bins(*(values[series] for values in self))
+        return Bins._make(values if values is None else values[series] for values in self)
 
     @property
     def filled(self) -> np.ndarray:
@@ -77,7 +80,10 @@ class Bins(NamedTuple):
             variance = (self.usual_count[:, None] / self.counts[:, :size]).astype(np.float32)
         known, windows = np.zeros((count, 0), np.int64), np.tile(np.array([0, size]), (count, 1))
         means = np.ascontiguousarray(self.means[:, :size])
-        return Binned(means, np.where(variance > _THIN, variance - 1, 0), known, windows, self.margins)
+        series = Binned(means, np.where(variance > _THIN, variance - 1, 0), known, windows, self.margins)
+        if self.roughness is None:
+            return series
+        return series._replace(roughness=(self.roughness * self.counts)[:, :size] * np.float32(_DOF_OF_A_VALUE))
 
     def cut_at(self, sums: np.ndarray, breaks: np.ndarray) -> tuple["Bins", np.ndarray]:
         """The series binned anew, with the nearest edge moved to each break; and the numbers of those edges.
@@ -95,7 +101,8 @@ class Bins(NamedTuple):
             edges = np.where(rows[:, None] > 0, np.where(numbers == place[:, None], rows[:, None], moved), edges)
             places[:, change] = np.where(rows > 0, place, 0)
         totals, counts = np.diff(np.take_along_axis(sums, edges, axis=1)), np.diff(edges)
-        return _standardised(totals.astype(np.float32), counts.astype(np.float32), self.sizes), places
+        aligned = _standardised(totals.astype(np.float32), counts.astype(np.float32), self.sizes)
+        return aligned._replace(roughness=self.roughness), places
 
 
 def running_sums(tile: Tile, trend: bool) -> np.ndarray:
@@ -111,7 +118,7 @@ def _level(tile: Tile, trend: bool) -> np.ndarray:
 
 
 def join(parts: Sequence[Bins]) -> Bins:
-    return Bins(*map(np.concatenate, zip(*parts, strict=True)))
+    return Bins._make(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True))
 
 
 @dataclass(frozen=True)
@@ -147,12 +154,13 @@ class Binning:
         while True:
             sizes = np.where(is_usual, self.size, size_within(np.minimum(spans, 2 * lengths)))
             starts, widths = np.where(is_usual, 0, first), np.where(is_usual, self.width, spans / sizes)
-            sums, counts = np.zeros((2, tile.width, MOST_BINS), np.float32)
-            add_to_bins(values, tile.lengths, tile.steps, self.positions, in_order, starts, widths, sums, counts)
+            sums, counts, rough = np.zeros((3, tile.width, MOST_BINS), np.float32)
+            add_to_bins(values, tile.lengths, tile.steps, self.positions, in_order, starts, widths, sums, counts, rough)
             # Values in a few short bursts, far apart, would leave too few bins.
             is_bunched = np.count_nonzero(counts, axis=1) < np.maximum(sizes // 4, FEWEST_VALUES)
             if not np.any(is_bunched & ~in_order):
-                return _standardised(sums, counts, sizes)
+                usual = (rough.sum(axis=1) / counts.sum(axis=1))[:, None] + np.float32(1e-30)
+                return _standardised(sums, counts, sizes)._replace(roughness=rough / usual / np.maximum(counts, 1))
             in_order, is_usual = in_order | is_bunched, is_usual & ~is_bunched
             first, spans = np.where(in_order, 0, first), np.where(in_order, lengths, spans)
 

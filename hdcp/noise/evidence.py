@@ -49,7 +49,7 @@ def weigh_evidence(
     log_factors, chances = found.posterior(np.array(model.weights), kinds)
     gaussian = _scores(log_factors, series, model, kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
     innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances))
-    scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis))
+    scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
 
     table, each = table_for(model.spectra, series.means.shape[1], model.trend), np.arange(len(scores))
     step, steps = (found.shapes[each, found.likeliest_for(kind, model.weights), kind] for kind in (STEP, STEPS))

@@ -10,7 +10,7 @@ from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import Innovations, beyond
+from hdcp.noise.tails import Innovations, beyond, burstiness_of
 
 SAMPLE = 512
 """The most series to learn from."""
@@ -32,6 +32,8 @@ class NoiseModel:
     skewness: float = 0.0
     kurtosis: float = 0.0
     """Of a usual series' binned innovations. Both are 0 for Gaussian ones."""
+    burstiness: float = 0.0
+    """The variance of a usual series' local variance, relative to its mean."""
 
     @classmethod
     def unlearnt(cls, spectra: Spectra, trend: bool) -> "NoiseModel":
@@ -58,7 +60,7 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
         own = Likelihoods(*(values[members] for values in found))
         return Innovations.around(series, spectra, trend, *own.likeliest(own.posterior(weights, ANY_CHANGE)[1]))
 
-    tails = sample.by_size(innovations)
+    tails, bursts = sample.by_size(innovations), burstiness_of(sample)
     values = independent * np.median(sample.filled)
     skewness = beyond(_usual(tails.skewness), np.sqrt(6 / values))
     return NoiseModel(
@@ -67,6 +69,7 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
         tuple(weights),
         float(skewness),
         max(float(beyond(_usual(tails.kurtosis), np.sqrt(24 / values))), 0),
+        max(float(beyond(_usual(bursts), bursts.std() / np.sqrt(independent))), 0),
     )
 
 

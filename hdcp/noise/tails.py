@@ -13,6 +13,7 @@ from hdcp.kernels.binning import count_untied
 from hdcp.kernels.evidence import Binned
 from hdcp.kernels.innovations import describe_innovations
 from hdcp.kernels.lanes import LANES
+from hdcp.noise.bins import Bins
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
 
@@ -41,17 +42,37 @@ class Innovations(NamedTuple):
         return cls(*describe_innovations(series, whitened.reshape(len(whitened), -1, LANES), spectrum, shapes))
 
 
-def discount(scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float | np.ndarray) -> np.ndarray:
-    """Scores, -2 log p, given the panel's `skewness` and `kurtosis`. A series' own count beyond their standard errors.
+def discount(
+    scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float | np.ndarray, burstiness: float = 0.0
+) -> np.ndarray:
+    """Scores, -2 log p, given the panel's figures. A series' own count beyond their standard errors.
+
+    In bursts the local variance is uncertain, with an inverse gamma law. A Gaussian tail then becomes Student's.
 
     For a score z² the first terms of Cramér's series are z² (1 - skewness Σw³ z / 3 - kurtosis Σw⁴ z² / 12). The form
     used here begins alike, but keeps rising: far out it grows as z, like the tail of a gamma law.
     """
+    # Before the data, the local variance is 1 with 2 / burstiness degrees of freedom.
+    trust = burstiness / (burstiness + 2 * own.local_share + 1e-30)
+    expected, dof = 1 + trust * (own.local_variance - 1), 1 / np.maximum(trust * own.local_share, 1e-12)
+    squares = scores / np.maximum(np.maximum(own.local_variance - np.sqrt(2 * own.local_share), expected), 1)
+
     skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.count))
     heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.count), 0)
-    squares = scores / np.maximum(own.local_variance - np.sqrt(2 * own.local_share), 1)
     excess = 4 / 3 * skew * own.cubes * np.sqrt(squares) + heavy * own.fourths * squares / 3
-    return 2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0)))
+    return dof * np.log1p(2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0))) / dof)
+
+
+def burstiness_of(bins: Bins) -> np.ndarray:
+    """For each series, the variance of its local variance, from how alike the roughness of nearby bins is."""
+    if bins.roughness is None:
+        return np.zeros(len(bins.sizes))
+    # Square roots, so that one outlier does not decide. The lag is the least at which two bins share no difference.
+    is_filled, lag = bins.counts > 0, 2 if np.median(bins.usual_count) >= 2 else 3
+    spreads = np.sqrt(bins.roughness)
+    relative = is_filled * (spreads / (spreads.sum(axis=1) / bins.filled + 1e-30)[:, None] - 1)
+    pairs = np.count_nonzero(is_filled[:, lag:] & is_filled[:, :-lag], axis=1)
+    return 4 * np.sum(relative[:, lag:] * relative[:, :-lag], axis=1) / np.maximum(pairs, 1)
 
 
 def beyond(estimate: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:

@@ -8,7 +8,7 @@ from hdcp.engine.blocks import Blocks
 from hdcp.engine.fingerprints import fingerprint
 from hdcp.engine.graph import lazy
 from hdcp.engine.running import compute
-from hdcp.mean.mixture import OneChange
+from hdcp.noise import dependence
 
 DATA = hdcp.simulate.panel(60, 300).compute()
 
@@ -16,9 +16,9 @@ DATA = hdcp.simulate.panel(60, 300).compute()
 @pytest.fixture
 def tallies(monkeypatch):
     """The blocks that were resampled, of several."""
-    calls, tally = [], OneChange.tally
+    calls, tally = [], dependence.replicate
     monkeypatch.setattr(layout, "SMALLEST_BLOCK", 1)
-    monkeypatch.setattr(OneChange, "tally", lambda *arguments: calls.append(1) or tally(*arguments))
+    monkeypatch.setattr(dependence, "replicate", lambda *arguments: calls.append(1) or tally(*arguments))
     return calls
 
 

@@ -14,7 +14,7 @@ def test_a_kernel_runs_where_no_folder_is_writable(monkeypatch):
 
 
 def test_kernels_release_the_gil_and_are_cached():
-    from hdcp.kernels.sieve import replicate_scores
+    from hdcp.kernels.evidence import weigh
 
-    assert replicate_scores.targetoptions["nogil"]
-    assert isinstance(replicate_scores._cache, caching.FunctionCache)
+    assert weigh.targetoptions["nogil"]
+    assert isinstance(weigh._cache, caching.FunctionCache)
