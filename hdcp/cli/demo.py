@@ -21,7 +21,8 @@ _FOLDER = Path("hdcp-demo")
 def demo(out: str | None, plot: str | None, overwrite: bool, as_json: bool) -> None:
     """Find where North America warms in a Met Office model run, 1860-2099 (scenario A1B).
 
-    The data are also written to hdcp-demo/temperature.nc, to try the other commands on.
+    The data are also written to hdcp-demo/temperature.nc, and the Pacific's observed winter temperatures to
+    hdcp-demo/sst.nc, to try the other commands on.
 
     \b
     Example:
@@ -30,9 +31,10 @@ def demo(out: str | None, plot: str | None, overwrite: bool, as_json: bool) -> N
     Outputs(out, plot, overwrite)  # Files that the user names are guarded; the demo's own are replaced.
     outputs = Outputs(out or str(_FOLDER / "result.nc"), plot or str(_FOLDER / "map.png"), True, as_json)
     temperature = hdcp.datasets.north_america_temperature()
-    if not (sample := _FOLDER / "temperature.nc").exists():
-        with whole(check_target(sample, RESULT_SUFFIXES, overwrite=False)) as draft:
-            temperature.to_netcdf(draft)
+    for name, data in {"temperature.nc": temperature, "sst.nc": hdcp.datasets.pacific_sst()}.items():
+        if not (_FOLDER / name).exists():
+            with whole(check_target(_FOLDER / name, RESULT_SUFFIXES, overwrite=False)) as draft:
+                data.to_netcdf(draft)
     click.echo("Analysing. The first run compiles for about 20 s; later ones do not.", err=True)
     outputs.deliver(hdcp.mean_change(temperature))
     click.echo(f"\nWrote {outputs.out} and {outputs.plot}.", err=True)

@@ -28,7 +28,7 @@ def mean(**given: Any) -> None:
 
     \b
     Example, on the file that `hdcp demo` writes:
-      hdcp mean hdcp-demo/sst.nc --out shifts.nc --plot shifts.png
+      hdcp mean hdcp-demo/temperature.nc --out changes.nc --plot changes.png
     """
     run_analysis(hdcp.mean_change, given)
 

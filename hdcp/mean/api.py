@@ -178,7 +178,7 @@ def _model(panel: Panel, method: Method, season: Any, trend: bool, quantity: str
     cycle, done = find_season(panel.time, season)
     about = {"season": done, "trend": trend, "quantity": quantity}
     period = round(cycle.length) if cycle else None
-    binning = Binning.of(panel.time.positions, period)
+    binning = Binning.of(panel.time.positions, period, _spectra(method).most_bins)
     # Bins of whole years are alike without scaling, and then are the yearly means themselves.
     scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
     return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons), about

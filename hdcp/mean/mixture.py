@@ -15,7 +15,7 @@ from hdcp.mean.residuals import persistence_around
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import Evidence, weigh_evidence
-from hdcp.noise.likelihoods import ANY_CHANGE
+from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import highest_scores
@@ -43,7 +43,9 @@ class OneChange(Procedure):
     def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
         assert noise is not None
         tile, bins = series.tested, self.model.bins(series)
-        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, ANY_CHANGE))
+        # Without slow noise to compete, a step sees a drift nearly as well as a ramp does.
+        kinds = ANY_CHANGE if self.spectra.allows_slow else MOSTLY_ONE_STEP
+        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, kinds))
         breaks = self._date(tile, bins, evidence)
         return self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
 

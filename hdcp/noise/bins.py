@@ -1,4 +1,4 @@
-"""A series as at most 128 means over runs of time steps.
+"""A series as a hundred or two means over runs of time steps.
 
 A change of the mean lives in a series' slow part. So the cost of weighing it need not grow with the length, and the
 daily, monthly and yearly forms of a record give nearly the same answer.
@@ -16,7 +16,7 @@ from hdcp.kernels.evidence import Binned
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
 
-MOST_BINS = 128
+MOST_BINS, FINEST_BINS = 128, 256
 SIZES = np.array([FEWEST_VALUES, 16, 20, 26, 32, 40, 50, 64, 80, 100, MOST_BINS])
 """The numbers of bins for series that fill only a part of the record. Each needs a table, so there are few."""
 
@@ -90,7 +90,7 @@ class Bins(NamedTuple):
 
         `sums` is (series, row + 1), from `running_sums`. `breaks` is (series, change): rows, rising, then zeros.
         """
-        edges, places, numbers = self.edges, np.zeros_like(breaks), np.arange(MOST_BINS + 1)
+        edges, places, numbers = self.edges, np.zeros_like(breaks), np.arange(self.means.shape[1] + 1)
         previous, to_come = np.zeros(len(breaks), np.int64), np.count_nonzero(breaks, axis=1)
         for change, rows in enumerate(breaks.T):
             nearest = np.abs(edges - rows[:, None]).argmin(axis=1)
@@ -130,10 +130,10 @@ class Binning:
     width: int
 
     @classmethod
-    def of(cls, positions: np.ndarray, period: int | None) -> "Binning":
+    def of(cls, positions: np.ndarray, period: int | None, most: int = MOST_BINS) -> "Binning":
         """Bins hold whole cycles or even parts of one, so that no beat between the two looks like slow noise."""
         span = int(positions[-1]) + 1
-        width = math.ceil(span / MOST_BINS)
+        width = math.ceil(span / most)
         if period:
             parts = (period // count for count in range(period, 0, -1) if period % count == 0)
             fitting = next((part for part in parts if part >= width), math.ceil(width / period) * period)
@@ -154,7 +154,7 @@ class Binning:
         while True:
             sizes = np.where(is_usual, self.size, size_within(np.minimum(spans, 2 * lengths)))
             starts, widths = np.where(is_usual, 0, first), np.where(is_usual, self.width, spans / sizes)
-            sums, counts, rough = np.zeros((3, tile.width, MOST_BINS), np.float32)
+            sums, counts, rough = np.zeros((3, tile.width, max(self.size, MOST_BINS)), np.float32)
             add_to_bins(values, tile.lengths, tile.steps, self.positions, in_order, starts, widths, sums, counts, rough)
             # Values in a few short bursts, far apart, would leave too few bins.
             is_bunched = np.count_nonzero(counts, axis=1) < np.maximum(sizes // 4, FEWEST_VALUES)

@@ -11,6 +11,7 @@ from hdcp.noise.spectra import Spectra
 
 # Prior weights of a step, a ramp, several steps, several ramps, and steps beside a line.
 ANY_CHANGE = np.array([0.45, 0.35, 0.1, 0.04, 0.06])
+MOSTLY_ONE_STEP = np.array([0.85, 0.1, 0.03, 0.01, 0.01])
 MOSTLY_STEPS = np.array([0.4, 0.2, 0.32, 0.03, 0.05])
 ONE_STEP = np.array([1.0, 0, 0, 0, 0])
 

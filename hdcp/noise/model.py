@@ -9,15 +9,14 @@ from hdcp.kernels.evidence import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
-from hdcp.noise.spectra import Spectra
+from hdcp.noise.spectra import PRIOR_SERIES, Spectra
 from hdcp.noise.tails import Innovations, beyond, burstiness_of
 
 SAMPLE = 512
 """The most series to learn from."""
 
-_PRIOR_SERIES = 10  # The prior weighs as much as this many independent series. So slow noise is never ruled out.
 _CHANGED = 0.5  # While learning, each series is as likely to have changed as not.
-_ROUNDS = 20
+_ROUNDS = 60  # The weights then move by less than a hundredth.
 _ODD_SHARE = 0.05  # Of the series at each end, which do not count for the panel's tails.
 
 
@@ -50,11 +49,7 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
     found = sample.by_size(lambda series, _: Likelihoods.of(series, spectra, trend))
     independent = dependence.independent_series(dependence.directions(sample, sample.sizes.max()))
     either = np.logaddexp(found.steady + np.log(1 - _CHANGED), found.with_change(ANY_CHANGE) + np.log(_CHANGED))
-    likelihoods = np.exp(either - log_total(either)[:, None])
-    kept, weights = _PRIOR_SERIES / (_PRIOR_SERIES + independent), spectra.prior
-    for _ in range(_ROUNDS):
-        shares = likelihoods * weights
-        weights = kept * spectra.prior + (1 - kept) * np.mean(shares / shares.sum(axis=1, keepdims=True), axis=0)
+    weights = fit_weights(either, spectra.prior, independent, spectra.prior_series)
 
     def innovations(series: Binned, members: np.ndarray) -> Innovations:
         own = Likelihoods(*(values[members] for values in found))
@@ -71,6 +66,18 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
         max(float(beyond(_usual(tails.kurtosis), np.sqrt(24 / values))), 0),
         max(float(beyond(_usual(bursts), bursts.std() / np.sqrt(independent))), 0),
     )
+
+
+def fit_weights(
+    log_likelihoods: np.ndarray, prior: np.ndarray, independent: float, prior_series: int = PRIOR_SERIES
+) -> np.ndarray:
+    """From the likelihoods (series, spectrum) of series that are worth so many `independent` ones."""
+    likelihoods = np.exp(log_likelihoods - log_total(log_likelihoods)[:, None])
+    kept, weights = prior_series / (prior_series + independent), prior
+    for _ in range(_ROUNDS):
+        shares = likelihoods * weights
+        weights = kept * prior + (1 - kept) * np.mean(shares / shares.sum(axis=1, keepdims=True), axis=0)
+    return weights
 
 
 def _usual(values: np.ndarray) -> float:

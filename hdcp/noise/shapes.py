@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 from hdcp.kernels.evidence import MOST_SHAPES, Products
 from hdcp.kernels.lanes import LANES
-from hdcp.noise.bins import MOST_BINS
+from hdcp.noise.bins import FINEST_BINS
 from hdcp.noise.spectra import Spectra
 
 _KNOTS = 11  # Ramps begin and end at tenths of the record. All 55 fit in one row of lanes.
@@ -34,7 +34,7 @@ class Table(NamedTuple):
 @functools.lru_cache(16)
 def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
     """With `trend`, a straight line is no change."""
-    changes, weights = shapes_and_priors(bins, trend)
+    changes, weights = shapes_and_priors(bins, trend, not spectra.allows_slow)
     shapes, width = _in_lanes([np.eye(bins), *changes]), -(-bins // LANES) * LANES
     given = np.vander(np.linspace(-1, 1, bins), 1 + trend)
     halves = np.sign(np.linspace(-1, 1, bins))
@@ -69,7 +69,7 @@ def occam_factors() -> np.ndarray:
     Their size has the prior of Maruyama and George, "Fully Bayes factors with a generalized g-prior", with a = -1/2.
     Its tail is Cauchy's, so evidence grows without bound, and the factor is a plain power of 1 - R².
     """
-    dof, shapes = np.ogrid[: MOST_BINS + 1, : MOST_SHAPES + 1]
+    dof, shapes = np.ogrid[: FINEST_BINS + 1, : MOST_SHAPES + 1]
     rest = np.maximum(dof - shapes - 1, 1) / 2
     return special.betaln((shapes + 1) / 2, rest) - special.betaln(1 / 2, rest)
 
@@ -80,14 +80,18 @@ def _ramps(bins: int) -> np.ndarray:
     return np.array(sorted(itertools.combinations(knots, 2), key=lambda ends: ends[0] - ends[1]))
 
 
-def shapes_and_priors(bins: int, trend: bool) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def shapes_and_priors(
+    bins: int, trend: bool, favours_middle: bool = False
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The steps and the ramps, (bin, shape), and the prior weights within each of the two kinds.
 
-    All dates are alike. A ramp counts by its length, since a short one adds little to the steps.
+    All dates are alike, unless the test `favours_middle` as a CUSUM does. A ramp counts
+    by its length, since a short one adds little to the steps.
     """
     places, ramps = np.arange(bins)[:, None], _ramps(bins)
     lengths, line = np.diff(ramps)[1:, 0], 0 if trend else _LINE_SHARE
-    priors = [(places[:, 0] > 0) / (bins - 1), np.append(line, (1 - line) * lengths / lengths.sum())]
+    dates = places[:, 0] * (bins - places[:, 0]) if favours_middle else places[:, 0] > 0
+    priors = [dates / dates.sum(), np.append(line, (1 - line) * lengths / lengths.sum())]
     return [1.0 * (places >= places.T), np.clip(places, *ramps.T) - ramps[:, 0]], priors
 
 

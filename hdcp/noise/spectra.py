@@ -8,6 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from hdcp.noise.bins import FINEST_BINS, MOST_BINS
+
+PRIOR_SERIES = 10  # Set on control runs: see benchmarks/control_runs.py.
+
 _FAST = (-0.3, 0.0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93)
 _FAST_UNDER_SLOW = (0.0, 0.4, 0.75)
 _SLOW_SHARES = (0.08, 0.25, 0.55, 0.85)
@@ -33,6 +37,16 @@ class Spectra:
     """The highest order of the autoregressions of short memory."""
 
     @property
+    def most_bins(self) -> int:
+        """If the memory is short, the fast swings tell all about it. Finer bins then pay."""
+        return MOST_BINS if self.allows_slow else FINEST_BINS
+
+    @property
+    def prior_series(self) -> int:
+        """The independent series that `prior` is worth. Slow noise hardly shows in a record, so it must weigh more."""
+        return PRIOR_SERIES if self.allows_slow else 2
+
+    @property
     def prior(self) -> np.ndarray:
         return self.candidates(1).prior
 
@@ -49,7 +63,7 @@ class Spectra:
                 slow = np.exp(-lags / max(memory * bins, 4))
                 members.append((share * slow + (1 - share) * phi**lags, 1 / 4, 2))
         else:
-            members += [(phi**lags, 1.0, 1) for phi in (-0.6, 0.1, 0.3, 0.5)]
+            members += [(phi**lags, 1.0, 1) for phi in (-0.6, 0.1, 0.3, 0.5, 0.68)]
             for phi, later in itertools.product(_FAST[1:-1], _LATER_PARTIALS if self.order > 1 else ()):
                 members.append((_autoregression(phi, later, self.order, bins), 1 / 4, self.order))
         correlations, weights, orders = map(np.array, zip(*members, strict=True))
