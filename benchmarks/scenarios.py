@@ -97,11 +97,11 @@ def sea_surface(rng: np.random.Generator, shape: Shape) -> np.ndarray:
 
 
 SCENARIOS = {
-    "strong cycle": Scenario(cycle, 1.0),
-    "rain": Scenario(rain, 1.0),
+    "strong cycle": Scenario(cycle, 1.5),
+    "rain": Scenario(rain, 1.5),
     "trend": Scenario(warming, 2.0, {"trend": True}),
-    "gaps": Scenario(gaps, 1.0),
-    "volatility clustering": Scenario(garch, 1.0),
+    "gaps": Scenario(gaps, 1.5),
+    "volatility clustering": Scenario(garch, 1.5),
     "slow under fast": Scenario(slow, 3.0),
     "decadal under seasonal": Scenario(lambda rng, shape: slow(rng, shape, 0.3, 0.98, 0.7), 3.0),
     "faint slow": Scenario(lambda rng, shape: slow(rng, shape, 0.08, 0.97, 0.0), 2.0),

@@ -51,21 +51,6 @@ def yule_walker(products, length):
     return coefficients, error, error / (1 - coefficients.sum()) ** 2
 
 
-def sieve_statistic(x, order, times=None):
-    """The statistic, and long-run variance over variance."""
-    cusum = np.abs(np.cumsum(regress(x, (), times)[1]))[2:-3]
-    residuals = regress(x, [cusum.argmax() + 3], times)[1]
-    long_run = yule_walker(lag_products(residuals, order), len(x))[2]
-    return cusum.max() / np.sqrt(len(x) * long_run), long_run / residuals.var()
-
-
-def sieve_score(x, order, times=None, pooling=(0.0, 0.0)):
-    statistic, inflation = sieve_statistic(x, order, times)
-    move = np.clip(pooling[1] * (pooling[0] - np.log(inflation)), -0.7, 0.7)
-    dof = len(x) / (2 * order - 1 + 3.7 * inflation * np.exp(move))
-    return max(dof * np.log1p((4 if times is None else 10) * np.exp(-0.4 * move) * statistic**2 / dof), 1)
-
-
 def kernel_variance(x, weights):
     """Jirak's (2.10)."""
     x = x - x.mean()

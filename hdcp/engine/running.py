@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import dask
@@ -44,6 +45,11 @@ def workers() -> list[dict[str, Any]]:
 
 def _local_threads() -> int:
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def locally() -> AbstractContextManager[Any]:
+    """Compute on this process's threads within this, also where there is a client."""
+    return nullcontext() if active_client() is None else dask.config.set(scheduler="threads")
 
 
 def write_locally(write: Callable[[], object]) -> None:

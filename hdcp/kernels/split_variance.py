@@ -63,7 +63,7 @@ def observe(
     way: int,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For a centred tile: rows with the statistic and the long-run variance; and the values before the candidate change.
+    """For a centred tile: rows with the statistic and the long-run variance; and the candidate break.
 
     The variances come from the outer `reach` (B_tau) of each side, and from two values or more.
     """

@@ -181,4 +181,6 @@ def _model(panel: Panel, method: Method, season: Any, trend: bool, quantity: str
     binning = Binning.of(panel.time.positions, period, _spectra(method).most_bins)
     # Bins of whole years are alike without scaling, and then are the yearly means themselves.
     scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
-    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons), about
+    # The roots of absolute residuals are nearly Gaussian, as the noise model would have them.
+    power = 1.0 if isinstance(method, Published) else 0.5
+    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons, power), about

@@ -30,6 +30,8 @@ class Model:
     binning: Binning
     scales_seasons: bool
     """Whether anomalies are divided by their season's standard deviation."""
+    power: float = 1.0
+    """For the variance: the power of the absolute residuals that is tested."""
 
     @property
     def tests_against_trend(self) -> bool:
@@ -88,7 +90,7 @@ def _as_magnitudes(series: Series, model: Model) -> Series:
         residuals = model.season.scale(residuals, tile)
     # On skewed data an error in the fitted mean moves the absolute residuals. Tilting them cancels that.
     tilt = np.sign(residuals).sum(axis=0) / tile.lengths
-    tested, _ = _centred(tile, np.abs(residuals) - tilt * residuals)
+    tested, _ = _centred(tile, np.maximum(np.abs(residuals) - tilt * residuals, 0) ** model.power)
     return series._replace(tested=tested, measured=measured, mean_square=mean_square)
 
 

@@ -1,6 +1,7 @@
 """What each way of testing supplies to the analysis."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -51,7 +52,7 @@ class Procedure(ABC):
         return None
 
     @staticmethod
-    def merge_tallies(tallies: list[Arrays]) -> Arrays:
+    def merge_tallies(records: Sequence[Arrays]) -> Arrays:
         raise NotImplementedError
 
     @abstractmethod

@@ -78,7 +78,7 @@ class SeveralChanges(OneChange):
     def _prune(
         self, series: Series, bins: Bins, noise: NoiseModel, breaks: np.ndarray, pending: np.ndarray
     ) -> np.ndarray:
-        """Drop each `pending` series' weakest step, in place, until the rest are significant. Returns their p-values."""
+        """Drop the weakest step of each `pending` series, in place, until all are significant. Returns p-values."""
         tile, pvalues = series.tested, np.ones(breaks.shape)
         sums, lanes, scores = running_sums(tile, noise.trend), np.flatnonzero(pending), np.zeros(breaks.shape)
         while len(lanes):

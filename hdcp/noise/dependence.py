@@ -99,14 +99,10 @@ class FieldLaw:
         return np.full(len(groups), -2 * np.log(level))
 
     def familywise(self, scores: np.ndarray) -> np.ndarray:
-        """Beyond the last replicate Šidák's bound takes over, so a plain change gets the small p-value it deserves."""
+        """Never above Šidák's bound. So a plain change gets the small p-value that replicates cannot resolve."""
         alone = np.exp(-scores / 2)
-        if self.components == 1:
-            return alone
-        counted = share_of_maxima(self.maxima, scores)
-        bounded = np.minimum(counted, any_of(alone, self.components))
-        return np.maximum(np.where(scores > self.maxima[-1], bounded, counted), alone)
+        return np.clip(share_of_maxima(self.maxima, scores), alone, np.maximum(any_of(alone, self.components), alone))
 
     def familywise_critical(self, level: float) -> float:
-        alone = float(-2 * np.log(level))
-        return alone if self.components == 1 else max(critical_maximum(self.maxima, level), alone)
+        bounds = -2 * np.log([level, -np.expm1(np.log1p(-level) / self.components)])
+        return float(np.clip(critical_maximum(self.maxima, level), *bounds))

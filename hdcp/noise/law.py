@@ -31,10 +31,10 @@ class _Simulated(NamedTuple):
 
 @functools.lru_cache(24)
 def _simulate(spectra: Spectra, bins: int, trend: bool) -> _Simulated:
-    rng, (shapes, priors) = np.random.default_rng(0), shapes_and_priors(bins, trend, not spectra.allows_slow)
+    rng, (kinds, priors) = np.random.default_rng(0), shapes_and_priors(bins, trend, not spectra.allows_slow)
     edge = np.arange(bins)
     priors[STEP] = priors[STEP] * ((edge >= _MARGIN) & (edge <= bins - _MARGIN))
-    shapes, prior = np.hstack(shapes), np.concatenate(priors)
+    shapes, prior = np.hstack(kinds), np.concatenate(priors)
     given, changed, parts = np.vander(np.linspace(-1, 1, bins), 1 + trend), round(_EACH * (1 - _UNCHANGED)), []
     for correlation in spectra.candidates(bins).correlations:
         root = np.linalg.cholesky(linalg.toeplitz(correlation))

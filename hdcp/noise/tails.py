@@ -21,7 +21,7 @@ from hdcp.noise.spectra import Spectra
 class Innovations(NamedTuple):
     """For each series: the innovations that a fitted change leaves, and the weights w, of unit norm, that it has."""
 
-    count: np.ndarray
+    size: np.ndarray
     skewness: np.ndarray
     kurtosis: np.ndarray
     """Beyond that of Gaussian noise."""
@@ -57,8 +57,8 @@ def discount(
     expected, dof = 1 + trust * (own.local_variance - 1), 1 / np.maximum(trust * own.local_share, 1e-12)
     squares = scores / np.maximum(np.maximum(own.local_variance - np.sqrt(2 * own.local_share), expected), 1)
 
-    skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.count))
-    heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.count), 0)
+    skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.size))
+    heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.size), 0)
     excess = 4 / 3 * skew * own.cubes * np.sqrt(squares) + heavy * own.fourths * squares / 3
     return dof * np.log1p(2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0))) / dof)
 

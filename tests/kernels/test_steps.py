@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hdcp.kernels import segmentation, sieve
+from hdcp.kernels import segmentation
 from hdcp.kernels.dating import measure, relocate
 from hdcp.kernels.misfit import diagnose
 from hdcp.kernels.steps import fit_steps, without_curve
@@ -43,10 +43,9 @@ def test_one_step_is_diagnosed_as_any_number_are(trend):
 
 
 def test_dates_intervals_and_sizes_equal_a_search(tile, trend):
-    breaks, figures = breaks_at(15, 54), np.zeros((5, 64), np.float32)
-    figures[sieve.DOF], figures[sieve.LONG_RUN] = np.inf, 0.05
-    relocate(tile.values, tile.lengths, tile.trend(trend), breaks, ONES)
-    found = measure(tile.values, tile.values, tile.lengths, tile.trend(trend), tile.steps, breaks, figures, 7.35)
+    breaks = breaks_at(15, 54)
+    relocate(tile.values, tile.lengths, tile.trend(trend), breaks, ONES, np.inf * ONES)
+    found = measure(tile.values, tile.values, tile.lengths, tile.trend(trend), tile.steps, breaks, 0.05 * ONES, 7.35)
     for lane, x, times in twins.lanes_of(tile):
         first, line = int(breaks[0, lane]), times if trend else None
         places = np.arange(first + 1, len(x))
@@ -56,6 +55,14 @@ def test_dates_intervals_and_sizes_equal_a_search(tile, trend):
         size, error = twins.regress(x, [first, best], line)[0][1], np.sqrt(0.05 / twins.squares(step, [first], line))
         expected = [*times[[best, plausible[0], plausible[-1]]], size, error]
         np.testing.assert_allclose(found[:, 1, lane], expected, rtol=1e-4)
+
+
+def test_a_break_moves_no_further_than_its_reach(trend):
+    block = twins.red_noise(2, 90, 3)
+    block[50:] += 40
+    tile, breaks = twins.tile_of(block), breaks_at(45)
+    relocate(tile.values, tile.lengths, tile.trend(trend), breaks, ONES, np.arange(1, 193, 3, np.float32)[None])
+    assert list(breaks[0, :3]) == [46, 49, 50]
 
 
 def seeded_segmentation(x, times, order, margin, most):
@@ -85,8 +92,8 @@ def seeded_segmentation(x, times, order, margin, most):
 
 
 def test_segmentation_equals_its_twin(tile, trend):
-    figures, _, _, breaks = segmentation.observe(tile.values, tile.lengths, tile.trend(trend), 2, ONES, 4 * ONES, 3)
+    breaks, scores = segmentation.find_breaks(tile.values, tile.lengths, tile.trend(trend), 2, 4 * ONES, 3)
     for lane, x, times in list(twins.lanes_of(tile))[:4]:
         score, expected = seeded_segmentation(x, times if trend else None, 2, 4, 3)
-        assert figures[sieve.SCORE, lane] == pytest.approx(score, rel=1e-3)
+        assert scores[0, lane] == pytest.approx(score, rel=1e-3)
         assert [place for place in breaks[:, lane] if place] == expected

@@ -3,7 +3,8 @@
 import pytest
 from scipy import stats
 
-from benchmarks import jirak_tables, mean_discoveries, mean_level
+import hdcp
+from benchmarks import control_runs, jirak_tables, mean_discoveries, mean_level
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdcp.HdcpWarning")
 
@@ -18,9 +19,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::hdcp.HdcpWarning")
 )
 def test_the_default_holds_its_level_and_has_power(name, analysis):
     runs = 40
-    level, power, _ = mean_level.study(name, analysis, runs, cells=64, n_resamples=39)
+    level, power = mean_level.study(name, analysis, runs, cells=64, n_resamples=39)
     assert stats.binomtest(round(level * runs), runs, 0.05, alternative="greater").pvalue > 0.005
     assert power > 0.2
+
+
+def test_the_default_is_quiet_on_control_runs(real_data):
+    alarms = control_runs.alarms(hdcp.mean_change, real_data, 150)
+    assert stats.binomtest(int(alarms.sum()), len(alarms), 0.05, alternative="greater").pvalue > 0.01
 
 
 def test_fdr_control_holds_its_rate_and_finds_more():

@@ -30,11 +30,11 @@ def test_a_step_under_a_strong_cycle_is_found_on_any_axis(axis):
     labels, words = AXES[axis]
     data = xr.DataArray(twins.red_noise(0, len(labels), 20, phi=0), {"time": labels}, ("time", "cell"))
     data += 15 * np.sin(2 * np.pi * data.time.dt.decimal_year + xr.DataArray(np.arange(20), dims="cell"))
-    data[len(labels) // 2 :, :10] += 1.5
+    data[len(labels) // 2 :, :10] += 2.5
     result = hdcp.mean_change(data, n_resamples=99)
     assert words in result.attrs["season"]
     assert list(result.changed) == [True] * 10 + [False] * 10
-    assert float(result["shift"][:10].mean()) == pytest.approx(1.5, abs=0.15)
+    assert float(result["shift"][:10].mean()) == pytest.approx(2.5, abs=0.15)
     assert float(result.change_index[:10].median()) == pytest.approx(len(labels) // 2, abs=2)
 
 

@@ -50,7 +50,11 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
             time[found][~is_drift], rows[~is_drift], c=sizes[~is_drift], rasterized=is_dense, **dots, **style
         )
         if is_drift.any():  # A drift has no date, so it spans the record.
-            bars = {"colors": marks.to_rgba(sizes[is_drift]), "linewidth": 0.6 if is_dense else 4, "label": "drift"}
+            bars: dict[str, Any] = {
+                "colors": marks.to_rgba(sizes[is_drift]),
+                "linewidth": 0.6 if is_dense else 4,
+                "label": "drift",
+            }
             axes.hlines(rows[is_drift], *time_numbers(axis)[0][[0, -1]], rasterized=is_dense, **bars)
         plot.figure.colorbar(marks, ax=axes, label=shift_label(result), extend=ends_cut(marks, shifts[found]))
     axes.set(xlim=time_numbers(axis)[0][[0, -1]], ylim=(max(len(shown), 1) + 0.5, 0.5))

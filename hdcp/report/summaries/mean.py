@@ -55,7 +55,8 @@ def _hypothesis(result: xr.Dataset) -> str:
     null = f"has a constant {quantity}"
     if result.attrs["trend"]:
         null = "follows a straight line" if quantity == "mean" else f"{null} about a straight line"
-    return f"{whose} {null}, {'against steps or drifts at any time' if _seeks_any_change(result) else words.alternative_in_words(result)}."
+    alternative = "against steps or drifts" if _seeks_any_change(result) else words.alternative_in_words(result)
+    return f"{whose} {null}, {alternative}."
 
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
@@ -113,7 +114,7 @@ def _method(result: xr.Dataset) -> str:
         return f"{method} (Jirak), critical value from a limit law for independent components"
     name = f"{method} (Jirak)"
     if _seeks_any_change(result):
-        name = f"{method}: averaged over noise spectra, {'slow ones too' if method == 'mixture' else 'of short memory only'}"
+        name = f"{method} (averaged over noise spectra {'of any' if method == 'mixture' else 'of short'} memory)"
     elif "ar_order" in result:
         name = f"sieve bootstrap of order {int(result.ar_order)}"
     return f"{name}, {words.resampling_in_words(result)}"
