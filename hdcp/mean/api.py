@@ -181,6 +181,6 @@ def _model(panel: Panel, method: Method, season: Any, trend: bool, quantity: str
     binning = Binning.of(panel.time.positions, period, _spectra(method).most_bins)
     # Bins of whole years are alike without scaling, and then are the yearly means themselves.
     scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
-    # The roots of absolute residuals are nearly Gaussian, as the noise model would have them.
-    power = 1.0 if isinstance(method, Published) else 0.5
+    # Cube roots have light tails, and are far enough apart that a much larger variance is never missed.
+    power = 1.0 if isinstance(method, Published) else 1 / 3
     return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons, power), about

@@ -82,16 +82,22 @@ def _without_cycle(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterato
 
 
 def _as_magnitudes(series: Series, model: Model) -> Series:
-    """Test absolute residuals, as Levene does: squares have tails so heavy that they cost most of the power."""
+    """Test distances from the median, as Brown and Forsythe do. Squares have tails that cost most of the power."""
     tile = series.measured
     residuals = without_clear_changes(tile, model.trend)
     measured, mean_square = _centred(tile, residuals**2)
     if model.season is not None:
         residuals = model.season.scale(residuals, tile)
-    # On skewed data an error in the fitted mean moves the absolute residuals. Tilting them cancels that.
-    tilt = np.sign(residuals).sum(axis=0) / tile.lengths
-    tested, _ = _centred(tile, np.maximum(np.abs(residuals) - tilt * residuals, 0) ** model.power)
+    tested, _ = _centred(tile, np.abs(residuals - _medians(residuals, tile)) ** model.power)
     return series._replace(tested=tested, measured=measured, mean_square=mean_square)
+
+
+def _medians(values: np.ndarray, tile: Tile) -> np.ndarray:
+    ordered, lengths = (
+        np.sort(np.where(np.arange(len(values))[:, None] < tile.lengths, values, np.inf), axis=0),
+        tile.lengths.astype(np.int64),
+    )
+    return np.take_along_axis(ordered, np.vstack([(lengths - 1) // 2, lengths // 2]), axis=0).mean(axis=0)
 
 
 def _centred(tile: Tile, values: np.ndarray) -> tuple[Tile, np.ndarray]:
