@@ -25,7 +25,7 @@ from benchmarks.scenarios import red
 LENGTH, CELLS, CHANGED, SIZE, ALPHA, RESAMPLES = 120, 200, 10, 1.5, 0.05, 99
 
 
-def sieve(cube: np.ndarray) -> np.ndarray:
+def default(cube: np.ndarray) -> np.ndarray:
     return hdcp.mean_change(cube, n_resamples=RESAMPLES).changed.values
 
 
@@ -54,7 +54,7 @@ def panel_detector(cube: np.ndarray) -> np.ndarray:
 
 
 TOOLS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "hdcp, sieve": sieve,
+    "hdcp": default,
     "pyhomogeneity, Pettitt": pettitt,
     "statsmodels, OLS-CUSUM": ols_cusum,
     "ruptures, binary segmentation": binary_segmentation,

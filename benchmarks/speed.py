@@ -48,25 +48,25 @@ def main() -> None:
     plain = RESAMPLES * seconds(partial(plain_replicate, panel, squares, wide[0, : LENGTH // BLOCK]))
     slow, rain = (make(rng, panel.shape).astype(np.float32) for make in (scenarios.slow, scenarios.rain))
     calls = {
-        "sieve": partial(hdcp.mean_change, panel),
-        "sieve, 20% gaps": partial(hdcp.mean_change, np.where(rng.random(panel.shape) < 0.2, np.nan, panel)),
-        "sieve, monthly dates": partial(hdcp.mean_change, scenarios.monthly(panel)),
-        "sieve, order 2": partial(hdcp.mean_change, panel, method=hdcp.methods.Sieve(order=2)),
-        "sieve, trend": partial(hdcp.mean_change, panel, trend=True),
-        "sieve, rain": partial(hdcp.mean_change, scenarios.monthly(rain)),
-        "sieve, slow noise": partial(hdcp.mean_change, slow),
+        "default": partial(hdcp.mean_change, panel),
+        "default, 20% gaps": partial(hdcp.mean_change, np.where(rng.random(panel.shape) < 0.2, np.nan, panel)),
+        "default, monthly dates": partial(hdcp.mean_change, scenarios.monthly(panel)),
+        "sieve": partial(hdcp.mean_change, panel, method="sieve"),
+        "default, trend": partial(hdcp.mean_change, panel, trend=True),
+        "default, rain": partial(hdcp.mean_change, scenarios.monthly(rain)),
+        "default, slow noise": partial(hdcp.mean_change, slow),
+        "mean_segments, slow noise": partial(hdcp.mean_segments, slow),
         "block_naive": partial(hdcp.mean_change, panel, method="block_naive"),
     }
     print(f"| {LENGTH} x {CELLS:,}, one thread | seconds | times NumPy |\n|---|---|---|\n| NumPy | {plain:.1f} | 1 |")
     times = {name: seconds(call) for name, call in calls.items()}
     for name, taken in times.items():
         print(f"| {name} | {taken:.2f} | {plain / taken:.0f} |")
-    segments = 10 * seconds(partial(hdcp.mean_segments, panel[:, : CELLS // 10]))
-    print(f"| mean_segments (from a tenth of the cells) | {segments:.1f} | {plain / segments:.1f} |\n")
+    print()
 
     gumbel, nanstd = seconds(partial(hdcp.mean_change, wide, method="gumbel")), seconds(partial(np.nanstd, wide, 0))
     print(f"gumbel on {WIDE_CELLS:,} cells: {gumbel:.3f} s, {nanstd / gumbel:.2f} of the speed of np.nanstd")
-    for name in ("sieve", "block_naive"):
+    for name in ("default", "block_naive"):
         print(f"{name}: two threads give {times[name] / seconds(calls[name], threads=2):.2f} times one")
     with tempfile.TemporaryDirectory() as cache:
         for name in ("compiling", "cached"):

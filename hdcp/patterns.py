@@ -1,6 +1,8 @@
-"""The codes of a result's variable `pattern`."""
+"""The codes of a result's variable `pattern`, and the variables that hold such codes."""
 
 from enum import IntEnum
+
+from hdcp.status import Status
 
 
 class Pattern(IntEnum):
@@ -11,3 +13,6 @@ class Pattern(IntEnum):
     STEPS = 2
     DRIFT = 3
     UNCLEAR = 4
+
+
+FLAGS: dict[str, type[IntEnum]] = {"status": Status, "pattern": Pattern}

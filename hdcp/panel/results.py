@@ -3,7 +3,6 @@
 import functools
 import warnings
 from collections.abc import Mapping
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -20,11 +19,10 @@ from hdcp.panel.inputs import Panel
 from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.time_axis import MISSING_TEXT
 from hdcp.panel.years import calendar_of, decimal_years, year_name
-from hdcp.patterns import Pattern
-from hdcp.status import ABSENT, Status
+from hdcp.patterns import FLAGS
+from hdcp.status import ABSENT
 from hdcp.versions import RESULT_FORMAT, VERSION
 
-FLAGS: dict[str, type[IntEnum]] = {"status": Status, "pattern": Pattern}
 LONG_NAMES = {
     "statistic": "test statistic",
     "pvalue": "p-value of the component alone",
@@ -40,7 +38,7 @@ LONG_NAMES = {
     "shift_error": "standard error of the shift",
     "n_changes": "number of changes found",
     "persistence": "lag-one autocorrelation of the residuals",
-    "misfit": "a trend or a further step fits clearly better",
+    "misfit": "the fitted steps describe the series poorly",
     "status": "why the component was not tested",
     "critical_value": "statistic above which a change is found",
     "global_pvalue": "p-value for no change in any component",

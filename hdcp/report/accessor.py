@@ -11,6 +11,7 @@ import xarray as xr
 from hdcp.errors import InputError
 from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, inputs_of, save_result, save_table
 from hdcp.io.targets import check_output
+from hdcp.report.selections import unmasked
 from hdcp.report.summary import Summary
 from hdcp.report.tables import component_table, point_table
 from hdcp.status import ABSENT
@@ -90,7 +91,7 @@ class ResultAccessor:
         (540, True)
         """
         build = point_table if self._family() == "gradual" else component_table
-        table = build(self._result)
+        table = build(unmasked(self._result))
         self._check_whole(table.get("status"))
         return table
 
@@ -125,7 +126,7 @@ class ResultAccessor:
         is_lazy = any(values.chunks is not None for values in self._result.variables.values())
         result = self._result.compute() if is_lazy else self._result
         self._check_whole(result.get("status"))
-        return result
+        return unmasked(result)
 
     @staticmethod
     def _check_whole(status: xr.DataArray | pd.Series | None) -> None:

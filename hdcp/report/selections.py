@@ -15,7 +15,7 @@ def unmasked(result: xr.Dataset) -> xr.Dataset:
 
     Components that it has masked count as empty.
     """
-    if result.status.dtype.kind != "f":
+    if "status" not in result or result.status.dtype.kind != "f":
         return result
     restored = {name: result[name].max() for name in _OF_THE_WHOLE if name in result}
     restored |= {name: result[name] == 1 for name in ("changed", "misfit") if name in result}

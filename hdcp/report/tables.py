@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdcp.panel.results import FLAGS
+from hdcp.patterns import FLAGS
 from hdcp.report.selections import has_several_changes
 
 _NUMBERED = "change"

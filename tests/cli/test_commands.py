@@ -22,7 +22,7 @@ def data(tmp_path, monkeypatch):
 
 def test_the_demo_writes_a_result_and_a_map_and_runs_again(tmp_path, capsys):
     assert main(["demo"]) == main(["demo"]) == 0
-    assert "90 untested" in capsys.readouterr().out
+    assert "a drift in 1,7" in capsys.readouterr().out
     assert xr.load_dataset("hdcp-demo/result.nc").changed.any()
     assert (tmp_path / "hdcp-demo/map.png").read_bytes().startswith(b"\x89PNG")
 

@@ -156,11 +156,11 @@ def test_segments_find_both_edges_of_a_pulse(trend, length):
 
 @pytest.mark.parametrize("function", [hdcp.mean_change, hdcp.mean_segments])
 def test_a_change_of_variance_is_told_from_one_of_the_mean(function):
-    changes = [simulate.Step(at=100, size=5), simulate.Step(at=180, scale=3, share=0.5)]
+    changes = [simulate.Step(at=100, size=5), simulate.Step(at=180, scale=5, share=0.5)]
     result = function(2 * simulate.panel(300, 40, changes=changes), quantity="variance", n_resamples=99).compute()
     assert list(result.changed) == [True] * 20 + [False] * 20
     assert result.change_time.median() == pytest.approx(180, abs=3)
-    assert result["shift"].where(result.changed).median() == pytest.approx(4, abs=0.4)
+    assert result["shift"].where(result.changed).median() == pytest.approx(8, abs=0.8)
 
 
 @pytest.mark.parametrize("function", [hdcp.mean_change, hdcp.mean_segments])

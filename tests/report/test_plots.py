@@ -73,7 +73,7 @@ def test_curvilinear_grid_and_misfit():
     east, north = np.meshgrid([350.0, 355, 360, 365], [0.0, 5, 10])
     places = {"TLONG": (("j", "i"), (east + north / 5) % 360), "TLAT": (("j", "i"), north)}
     result = analysed(grid().drop_vars(["lat", "lon"]).rename(lat="j", lon="i").assign_coords(places))
-    result["misfit"] = result.changed
+    result = result.drop_vars("pattern").assign(misfit=result.changed)
     axes = drawn(result).axes[0]
     assert list(filled_cells(of_kind(axes, QuadMesh)[1])) == [(361, 5)]
     assert of_kind(axes, PathCollection)[0].get_offsets().tolist() == [[361, 5]]

@@ -21,7 +21,7 @@ def test_the_summary_states_hypothesis_verdict_and_counts(data):
     assert "Each component has a constant mean" in summary and "found in 5 of 18" in summary
     assert "5 changed, 13 unchanged, 2 untested (1 empty, 1 constant)" in summary and summary.rows["When"] == "1980"
     figures = json.loads(json.dumps(summary.to_dict(), allow_nan=False))
-    assert (figures["changed"], figures["untested"], figures["settings"]["method"]) == (5, 2, "sieve")
+    assert (figures["changed"], figures["untested"], figures["settings"]["method"]) == (5, 2, "mixture")
     assert pickle.loads(pickle.dumps(summary)).to_dict() == summary.to_dict()
 
 
@@ -32,6 +32,38 @@ def test_labels_stay_text_in_html(data):
 
 def test_one_series_gets_its_date_and_interval(data):
     assert "from 1980 (95% interval 1980 to 1980)" in hdcp.mean_change(data[:, 0]).hdcp.summary()
+
+
+def test_a_drift_gets_no_date(data):
+    drifting = (data[:, 10:12] + data.time / 2).drop_vars("planted")
+    one, both = (hdcp.mean_change(each).hdcp.summary() for each in (drifting[:, 0], drifting))
+    assert one.rows["Pattern"] == "The mean has risen, more like a drift than a step."
+    assert both.rows["Pattern"] == "a drift in 2" and not {"Change", "When"} & {*one.rows, *both.rows}
+    assert hdcp.mean_change(drifting[:, 0]).hdcp.plot().axes[0].get_title().startswith("A drift")
+
+
+def test_the_verdict_on_a_part_has_the_pvalue_of_that_part(data):
+    result = hdcp.mean_change(data.assign_coords(lat=("cell", np.arange(20.0))))
+    smallest = f"smallest adjusted p-value {float(result.pvalue_adjusted[5:].min()):.3g}"
+    for part in (
+        result.isel(cell=slice(5, None)),
+        result.where(result.lat > 4, drop=True),
+        result.where(result.lat > 4),
+    ):
+        verdict = part.hdcp.summary().rows["Verdict"]
+        assert verdict.startswith("No change was found") and smallest in verdict
+        assert part.hdcp.to_table().changed.sum() == 0 and part.hdcp.plot().axes
+
+
+def test_the_summary_says_when_fdr_would_find_much_more():
+    data = simulate.panel(100, 300, changes=[simulate.Step(at=50, size=1.1)]).compute()
+    count = int(hdcp.mean_change(data, control="fdr").changed.sum())
+    assert f"With control='fdr', {count} of these" in hdcp.mean_change(data).hdcp.summary().notes[0]
+
+
+def test_a_dimension_of_the_input_may_be_called_change(data):
+    result = hdcp.mean_change(data.rename(cell="change"))
+    assert list(result.hdcp.to_table().pattern_meaning[4:6]) == ["step", "none"] and result.hdcp.plot().axes
 
 
 def test_a_published_method_says_when_it_is_out_of_its_depth(data):
