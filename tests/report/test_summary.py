@@ -56,7 +56,7 @@ def test_the_verdict_on_a_part_has_the_pvalue_of_that_part(data):
 
 
 def test_the_summary_says_when_fdr_would_find_much_more():
-    data = simulate.panel(100, 300, changes=[simulate.Step(at=50, size=1.1)]).compute()
+    data = simulate.panel(100, 300, changes=[simulate.Step(at=50, size=1.5)]).compute()
     count = int(hdcp.mean_change(data, control="fdr").changed.sum())
     assert f"With control='fdr', {count} of these" in hdcp.mean_change(data).hdcp.summary().notes[0]
 

@@ -47,13 +47,13 @@ def _maps(result: xr.Dataset, ax: Any) -> Plot:
     draw_shift_map(plot.axes[0], result, f"Size of the {which}{subject(result, 'in')}")
     for axes in plot.axes[1:2]:
         if only_drifts:
-            evidence = -np.log10(result.pvalue_adjusted.where(result.changed))
+            evidence = -np.log10(result.pvalue.where(result.changed))
             draw_map(
                 axes,
                 evidence,
                 result,
                 "Strength of the evidence",
-                "-log10 of the adjusted p-value",
+                "-log10 of the p-value",
                 cmap="magma_r",
                 vmin=0,
             )
