@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.loading import load_monitor
     from hdcp.monitor.mean import MeanMonitor
     from hdcp.monitor.regression import RegressionMonitor
+    from hdcp.trend.api import mean_trend, trend_change
 
 __version__ = _VERSION
 
@@ -36,11 +37,13 @@ __all__ = [
     "load_monitor",
     "mean_change",
     "mean_segments",
+    "mean_trend",
     "methods",
     "open_panel",
     "projections",
     "simulate",
     "to_curves",
+    "trend_change",
 ]
 
 # Imported on first use, so that `hdcp --help` need not wait for numba, Dask and SciPy.
@@ -55,6 +58,8 @@ _HOMES = {
     "load_monitor": "monitor.loading",
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
+    "mean_trend": "trend.api",
+    "trend_change": "trend.api",
     "open_panel": "io.opening",
 }
 

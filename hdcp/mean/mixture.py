@@ -15,11 +15,9 @@ from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
-from hdcp.noise.preparation import Model, Series, prepare
+from hdcp.noise.preparation import Model, Series, allow_for_cycle_and_ties, prepare
 from hdcp.noise.residuals import persistence_around
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import highest_scores
-from hdcp.panel.decision import Census
 from hdcp.panel.tiles import Tile, as_row
 from hdcp.patterns import Pattern
 
@@ -53,7 +51,7 @@ class OneChange(Procedure):
         return resample, self.model, self.seed
 
     def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
-        return lazy(_field_law, tally, census)
+        return lazy(dependence.field_law, tally, census)
 
     def statistic_of(self, score: np.ndarray) -> np.ndarray:
         return score
@@ -86,12 +84,6 @@ class OneChange(Procedure):
         return Findings(breaks, as_row(long_run), usual | figures)
 
 
-def allow_for_cycle_and_ties(scores: np.ndarray, series: Series) -> np.ndarray:
-    """`scores` has the tile's series on its last axis."""
-    columns = series.tested.columns
-    return np.minimum(scores * series.retained[0, : len(columns)], highest_scores(series.block, columns))
-
-
 def resample(block: np.ndarray, replicates: range, model: Model, seed: int) -> Arrays:
     parts = [dependence.directions(model.bins(each), model.binning.size) for each in prepare(block, model)[1]]
     return dependence.replicate(parts, replicates, seed)
@@ -100,7 +92,3 @@ def resample(block: np.ndarray, replicates: range, model: Model, seed: int) -> A
 def _learn(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
     parts, trend = [model.bins(series) for series in prepare(sample, model)[1]], model.tests_against_trend
     return learn(join(parts), spectra, trend) if parts else NoiseModel.unlearnt(spectra, trend)
-
-
-def _field_law(tally: Arrays, census: Census) -> dependence.FieldLaw:
-    return dependence.FieldLaw(np.sort(tally["maxima"]), census.tested)

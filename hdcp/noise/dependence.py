@@ -17,6 +17,7 @@ from hdcp.kernels.lanes import LANES
 from hdcp.kernels.projection import largest_projections
 from hdcp.noise.bins import Bins
 from hdcp.noise.spectra import Spectra
+from hdcp.panel.decision import Census
 from hdcp.stats.draws import normals
 from hdcp.stats.multiplicity import any_of, critical_maximum, share_of_maxima
 
@@ -106,3 +107,8 @@ class FieldLaw:
     def familywise_critical(self, level: float) -> float:
         bounds = -2 * np.log([level, -np.expm1(np.log1p(-level) / self.components)])
         return float(np.clip(critical_maximum(self.maxima, level), *bounds))
+
+
+def field_law(tally: Arrays, census: Census) -> FieldLaw:
+    """From the merged replicates of all blocks."""
+    return FieldLaw(np.sort(tally["maxima"]), census.tested)

@@ -1,5 +1,6 @@
 """The evidence that series changed, as p-values, and what the change looks like."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from hdcp.noise.shapes import table_for
 from hdcp.noise.tails import Innovations, discount
 from hdcp.patterns import Pattern
 
-_CLEAR = 2 / 3  # A pattern is named at odds of two to one.
+CLEAR = 2 / 3  # A pattern is named at odds of two to one.
 
 
 class Evidence(NamedTuple):
@@ -32,13 +33,13 @@ class Evidence(NamedTuple):
 
     @property
     def patterns(self) -> np.ndarray:
-        return np.where(self.chances.max(axis=1) >= _CLEAR, self.chances.argmax(axis=1), Pattern.UNCLEAR)
+        return np.where(self.chances.max(axis=1) >= CLEAR, self.chances.argmax(axis=1), Pattern.UNCLEAR)
 
     def chance_of(self, *patterns: Pattern) -> np.ndarray:
         return self.chances[:, list(patterns)].sum(axis=1)
 
     def speaks_against(self, pattern: Pattern) -> np.ndarray:
-        return self.chance_of(pattern) <= 1 - _CLEAR
+        return self.chance_of(pattern) <= 1 - CLEAR
 
 
 def weigh_evidence(
@@ -47,7 +48,10 @@ def weigh_evidence(
     """`kinds` are the prior weights of `kernels.evidence.KINDS`. `kurtosis` is a floor for that of the innovations."""
     found = Likelihoods.of(series, model.spectra, model.trend, searches=bool(kinds[STEPS:].any()))
     log_factors, chances = found.posterior(np.array(model.weights), kinds)
-    gaussian = _scores(log_factors, series, model, kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
+    step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
+    gaussian = scores_of(
+        log_factors, series, lambda size: tail_of(model.spectra, size, model.trend, model.weights, step_share)
+    )
     innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances))
     scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
 
@@ -58,12 +62,12 @@ def weigh_evidence(
     return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run)
 
 
-def _scores(log_factors: np.ndarray, series: Binned, model: NoiseModel, step_share: float) -> np.ndarray:
-    """A series with many empty bins takes the law of a shorter one."""
+def scores_of(log_factors: np.ndarray, series: Binned, law: Callable[[int], tuple[np.ndarray, ...]]) -> np.ndarray:
+    """-2 log p, by the `law` for a number of bins. A series with many empty bins takes that of a shorter one."""
     size, filled = series.means.shape[1], np.isfinite(series.excess).sum(axis=1)
     sizes, scores = np.where(filled >= USUAL_SPAN * size, size, size_within(filled)), np.empty(len(filled))
     for own in np.unique(sizes):
-        knots, log_tail = tail_of(model.spectra, int(own), model.trend, model.weights, float(step_share))
+        knots, log_tail = law(int(own))
         scores[sizes == own] = np.maximum(-2 * np.interp(log_factors[sizes == own], knots, log_tail), 0)
     return scores
 

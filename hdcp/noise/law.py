@@ -15,8 +15,8 @@ from hdcp.noise.likelihoods import Likelihoods, log_total
 from hdcp.noise.shapes import shapes_and_priors
 from hdcp.noise.spectra import Spectra
 
-_EACH = 192  # Series for each spectrum. The p-values are then good to about a tenth of themselves.
-_UNCHANGED = 1 / 4  # Their share, for the large p-values.
+EACH = 192  # Series for each spectrum. The p-values are then good to about a tenth of themselves.
+UNCHANGED = 1 / 4  # Their share, for the large p-values.
 _MARGIN = 2
 _TAIL_FROM, _TAIL_BANDS = 1.0, 9
 _LAST = 700.0  # The log of the smallest p-value that double precision holds.
@@ -35,14 +35,14 @@ def _simulate(spectra: Spectra, bins: int, trend: bool) -> _Simulated:
     edge = np.arange(bins)
     priors[STEP] = priors[STEP] * ((edge >= _MARGIN) & (edge <= bins - _MARGIN))
     shapes, prior = np.hstack(kinds), np.concatenate(priors)
-    given, changed, parts = np.vander(np.linspace(-1, 1, bins), 1 + trend), round(_EACH * (1 - _UNCHANGED)), []
+    given, changed, parts = np.vander(np.linspace(-1, 1, bins), 1 + trend), round(EACH * (1 - UNCHANGED)), []
     for correlation in spectra.candidates(bins).correlations:
         root = np.linalg.cholesky(linalg.toeplitz(correlation))
         chosen = shapes[:, rng.choice(len(prior), changed, p=prior / prior.sum())]
         basis, white = np.linalg.qr(np.linalg.solve(root, given))[0], np.linalg.solve(root, chosen)
         norms = np.linalg.norm(white - basis @ (basis.T @ white), axis=0)
         sizes = rng.standard_normal(changed) * np.sqrt(1 / rng.beta(1 / 2, (bins - 3 - trend) / 2, changed) - 1)
-        series = root @ rng.standard_normal((bins, _EACH))
+        series = root @ rng.standard_normal((bins, EACH))
         series[:, :changed] += chosen * sizes / norms
         parts.append(series.T)
     values = np.concatenate(parts)
@@ -53,8 +53,8 @@ def _simulate(spectra: Spectra, bins: int, trend: bool) -> _Simulated:
         Binned(means, np.zeros_like(means), none, windows, np.full(count, _MARGIN)), spectra, trend, False
     )
     steady, with_one = found.steady, found.steady[..., None] + found.factors[..., [STEP, RAMP]]
-    drawn = np.logaddexp(steady + np.log(_UNCHANGED), log_total(with_one) + np.log((1 - _UNCHANGED) / prior.sum()))
-    density = log_total(drawn) + np.log(_EACH)
+    drawn = np.logaddexp(steady + np.log(UNCHANGED), log_total(with_one) + np.log((1 - UNCHANGED) / prior.sum()))
+    density = log_total(drawn) + np.log(EACH)
     return _Simulated(np.exp(steady - density[:, None]), np.exp(with_one - density[:, None, None]))
 
 
@@ -67,7 +67,11 @@ def tail_of(
     Its spectrum is drawn by `weights`. The factor is that of one shape, which is a step with the chance `step`.
     """
     simulated = _simulate(spectra, bins, trend)
-    shares, changed = simulated.steady @ weights, (simulated.changed @ [step, 1 - step]) @ weights
+    return tail_from(simulated.steady @ weights, (simulated.changed @ [step, 1 - step]) @ weights)
+
+
+def tail_from(shares: np.ndarray, changed: np.ndarray) -> tuple[np.ndarray, ...]:
+    """As `tail_of`, from simulated series' likelihoods without and with a change, over the density of the draws."""
     scores = np.log(changed + 1e-300) - np.log(shares + 1e-300)
 
     # In the tail, the changed series' density is smooth, and that of the unchanged ones is it over the factor.

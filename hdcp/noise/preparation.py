@@ -16,6 +16,7 @@ from hdcp.noise.bins import Binning, Bins
 from hdcp.noise.cycle import Season, find_season
 from hdcp.noise.residuals import without_clear_changes
 from hdcp.noise.spectra import Spectra
+from hdcp.noise.tails import highest_scores
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import Tile, as_row, for_lanes, tiles
@@ -79,12 +80,20 @@ class Series(NamedTuple):
     """The raw values of all columns."""
     mean_square: np.ndarray | None = None
     """For the variance: what was taken off `measured` to centre it."""
+    robust_slopes: np.ndarray | None = None
+    """For Theil and Sen's estimator: its slopes, in the data's units."""
 
 
 def prepare(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:
     """The status of each column, and the tested ones tile by tile."""
     status, series = _without_cycle(block, model)
     return status, series if model.quantity == "mean" else (_as_magnitudes(each, model) for each in series)
+
+
+def allow_for_cycle_and_ties(scores: np.ndarray, series: Series) -> np.ndarray:
+    """`scores` has the tile's series on its last axis."""
+    columns = series.tested.columns
+    return np.minimum(scores * series.retained[0, : len(columns)], highest_scores(series.block, columns))
 
 
 def _without_cycle(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:

@@ -30,7 +30,7 @@ def rising(breaks: np.ndarray) -> np.ndarray:
 
 def persistence_around(tile: Tile, trend: bool, breaks: np.ndarray) -> np.ndarray:
     """The lag-one autocorrelation of the residuals from these steps."""
-    return _lag_one(fit_steps(tile.values, tile.lengths, tile.trend(trend), breaks)[0])
+    return lag_one(fit_steps(tile.values, tile.lengths, tile.trend(trend), breaks)[0])
 
 
 def without_clear_changes(tile: Tile, trend: bool) -> np.ndarray:
@@ -43,7 +43,7 @@ def without_clear_changes(tile: Tile, trend: bool) -> np.ndarray:
     breaks *= ratios > _CLEAR
     stepped = fit_steps(tile.values, tile.lengths, tile.trend(trend), breaks)[0]
     curved = without_curve(stepped, tile.lengths, tile.line, breaks, _DEGREE)
-    before, after, persistence = _squares(stepped), _squares(curved), np.maximum(_lag_one(curved), 0)
+    before, after, persistence = _squares(stepped), _squares(curved), np.maximum(lag_one(curved), 0)
     is_curved = (before - after) * tile.lengths * (1 - persistence) > _CLEAR * after * (1 + persistence)
     return np.where(is_curved, curved, stepped)
 
@@ -52,5 +52,5 @@ def _squares(residuals: np.ndarray) -> np.ndarray:
     return np.einsum("tl,tl->l", residuals, residuals)
 
 
-def _lag_one(residuals: np.ndarray) -> np.ndarray:
+def lag_one(residuals: np.ndarray) -> np.ndarray:
     return np.einsum("tl,tl->l", residuals[1:], residuals[:-1]) / (_squares(residuals) + 1e-10 * len(residuals))

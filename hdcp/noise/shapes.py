@@ -39,9 +39,9 @@ def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
     given = np.vander(np.linspace(-1, 1, bins), 1 + trend)
     halves = np.sign(np.linspace(-1, 1, bins))
     correlations = spectra.candidates(bins).correlations
-    whitened = _aligned((len(correlations), shapes.shape[1], width))
+    whitened = aligned((len(correlations), shapes.shape[1], width))
     gram, precision = (
-        _aligned((len(correlations), *shape)) for shape in ((shapes.shape[1],) * 2, (width // LANES, bins, LANES))
+        aligned((len(correlations), *shape)) for shape in ((shapes.shape[1],) * 2, (width // LANES, bins, LANES))
     )
     determinants, long_run = np.empty((2, len(correlations)))
     for number, correlation in enumerate(correlations):
@@ -100,7 +100,7 @@ def _in_lanes(kinds: list[np.ndarray]) -> np.ndarray:
     return np.hstack([np.pad(np.atleast_2d(kind), ((0, 0), (0, -kind.shape[-1] % LANES))) for kind in kinds])
 
 
-def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
     """Zeros in single precision that start on a cache line."""
     memory = np.zeros(np.prod(shape) + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4

@@ -42,6 +42,7 @@ LONG_NAMES = {
     "status": "why the component was not tested",
     "critical_value": "statistic above which a change is found",
     "global_pvalue": "p-value for no change in any component",
+    "noise_records": "length of the unforced data that the noise was learnt from, in lengths of the record",
     "ar_order": "order of the autoregressions",
     "factor_share": "share of the variance in the leading common factor",
 }
