@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hdcp.engine.blocks import Call
 from hdcp.engine.graph import lazy
+from hdcp.mean.cycle import CycleChange, describe_cycle
 from hdcp.mean.description import describe
 from hdcp.mean.labels import component_variables
+from hdcp.mean.mixture import OneChange
 from hdcp.mean.procedure import Procedure
+from hdcp.noise.own_spectra import learn_own_spectra
 from hdcp.noise.preparation import Model
+from hdcp.noise.unforced import Unforced
 from hdcp.panel import results
 from hdcp.panel.decision import (
     NOTHING_TESTED,
@@ -22,6 +27,7 @@ from hdcp.panel.decision import (
     take_census,
 )
 from hdcp.panel.inputs import Panel
+from hdcp.panel.rates import Rate
 from hdcp.panel.screening import is_testable, screen
 from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
 from hdcp.stats.laws import NullLaw
@@ -31,7 +37,13 @@ _WORRYING_MISFIT = 0.05
 
 
 def analyse(
-    panel: Panel, procedure: Procedure, rule: Rule, attrs: Mapping[str, Any], max_changes: int | None = None
+    panel: Panel,
+    procedure: Procedure,
+    rule: Rule,
+    rate: Rate,
+    unforced: Unforced | None,
+    attrs: Mapping[str, Any],
+    max_changes: int | None = None,
 ) -> xr.Dataset:
     """Test each component, calibrate over all of them, and label the result. `max_changes` adds a dimension."""
     blocks = panel.blocks()
@@ -40,7 +52,13 @@ def analyse(
     if noise is not None:
         blocks = blocks.after(noise)
 
-    describing = describe, procedure, noise, max_changes or 1, rule.alpha
+    model, learnt = procedure.model, None
+    if unforced is not None and isinstance(procedure, OneChange):
+        learnt = learn_own_spectra(unforced, blocks, model.binning, procedure.spectra, model.scales_seasons)
+
+    describing: Call = describe, procedure, noise, learnt, max_changes or 1, rule.alpha
+    if isinstance(procedure, CycleChange):
+        describing = describe_cycle, procedure, noise, rule.alpha
     cells, tally = blocks.map_and_resample(
         describing, procedure.resampling(), procedure.n_resamples, procedure.merge_tallies
     )
@@ -48,7 +66,7 @@ def analyse(
     law = procedure.null_law(tally, census)
     cells = decide(cells, law, rule, panel.components)
 
-    variables = component_variables(panel, cells, procedure, max_changes)
+    variables = component_variables(panel, cells, procedure, max_changes, rate, learnt is not None)
     if procedure.has_one_critical_value and rule.control == "fwer":
         variables["critical_value"] = results.scalar(
             lazy(_critical_value, law, census, procedure, rule), "critical_value"

@@ -1,19 +1,26 @@
 """`mean_change` and `mean_segments`."""
 
+import dataclasses
+
 import xarray as xr
 
 from hdcp import methods
-from hdcp.checks import MOST_CHANGES, check_integer, check_resampling
+from hdcp.checks import MOST_CHANGES, check_choice, check_integer, check_resampling
+from hdcp.errors import InputError
 from hdcp.mean.analysis import analyse
+from hdcp.mean.cycle import CycleChange
+from hdcp.mean.harmonics import Harmonics
 from hdcp.mean.mixture import OneChange
 from hdcp.mean.procedure import Procedure
 from hdcp.mean.published import published_procedure, resolve_lengths
 from hdcp.mean.segments import SeveralChanges
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.mean import Limit, Published
-from hdcp.noise.preparation import choose_model, choose_spectra
+from hdcp.noise.preparation import QUANTITIES, Model, choose_model, choose_spectra
+from hdcp.noise.unforced import Unforced, noise_attributes
 from hdcp.panel.decision import Rule
-from hdcp.panel.inputs import Data, as_panel
+from hdcp.panel.inputs import Data, Panel, as_panel
+from hdcp.panel.rates import Rate
 from hdcp.panel.results import attributes
 
 METHODS: tuple[type[Method], ...] = (
@@ -37,7 +44,9 @@ def mean_change(
     control: str = "fwer",
     season: str | float | None = "auto",
     trend: bool = False,
+    per: str = "decade",
     quantity: str = "mean",
+    noise: Data | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -66,9 +75,15 @@ def mean_change(
         "auto" removes the annual cycle from sub-yearly dates, and scales by the season's variance. A number is a
         period in time steps. None leaves the data as they are.
     trend
-        Allow a linear trend, and test for a change beside it. Jirak's methods cannot.
+        Allow a linear trend, and test for a change beside it. Jirak's methods cannot. The result then has the line's
+        `slope`, fitted beside the change where one is found.
+    per
+        The span of time that `slope` is given for, as for `mean_trend`.
     quantity
-        "mean", or "variance"; then `shift` is the change of the standard deviation.
+        "mean"; "variance", where `shift` is the change of the standard deviation; or "cycle", for the amplitude and
+        the timing of the seasonal cycle, where `shift` is the change of the amplitude. That needs 12 cycles.
+    noise
+        Unforced data to learn the noise of the mean from, as for `mean_trend`.
     n_resamples, seed
         The number of replicates, and what they are drawn from.
 
@@ -89,15 +104,23 @@ def mean_change(
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_resampling(n_resamples, seed, alpha if control == "fwer" and not isinstance(settings, Limit) else None)
     panel = as_panel(data, dim)
-    model, done = choose_model(panel, settings, season, trend, quantity)
+    check_choice("quantity", quantity, (*QUANTITIES, "cycle"))
+    model, done = choose_model(panel, settings, season, trend, "mean" if quantity == "cycle" else quantity)
+    rate, unforced = Rate.of(panel, per), _read_noise(noise, panel, model, settings, quantity)
     procedure: Procedure
-    if isinstance(settings, Published):
+    if quantity == "cycle":
+        if isinstance(settings, Published):
+            raise InputError(f"The method {settings.name!r} cannot test the cycle. Use 'mixture' or 'sieve'.")
+        model, harmonics = dataclasses.replace(model, quantity=quantity), Harmonics.of(panel, model.season)
+        procedure = CycleChange(model, int(n_resamples), int(seed), choose_spectra(settings), harmonics)
+    elif isinstance(settings, Published):
         settings = resolve_lengths(settings, len(panel.time))
         procedure = published_procedure(settings, model, int(n_resamples), int(seed))
     else:
         procedure = OneChange(model, int(n_resamples), int(seed), choose_spectra(settings))
+    done |= {"quantity": quantity} | _further_attributes(model, rate, unforced)
     attrs = attributes(panel, "mean_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
-    return analyse(panel, procedure, rule, attrs)
+    return analyse(panel, procedure, rule, rate, unforced, attrs)
 
 
 def mean_segments(
@@ -111,7 +134,9 @@ def mean_segments(
     control: str = "fwer",
     season: str | float | None = "auto",
     trend: bool = False,
+    per: str = "decade",
     quantity: str = "mean",
+    noise: Data | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -127,8 +152,10 @@ def mean_segments(
     min_length
         The fewest values between two changes, or between a change and an end. By default a twentieth of the series,
         and at least 3.
-    data, dim, alpha, control, season, trend, quantity, n_resamples, seed
+    data, dim, alpha, control, season, trend, per, noise, n_resamples, seed
         As for `mean_change`.
+    quantity
+        "mean" or "variance".
     method
         "mixture" or "sieve", as for `mean_change`.
 
@@ -154,9 +181,25 @@ def mean_segments(
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
     panel.reserve(["change"])
     model, done = choose_model(panel, settings, season, trend, quantity)
+    rate, unforced = Rate.of(panel, per), _read_noise(noise, panel, model, settings, quantity)
     procedure = SeveralChanges(
         model, int(n_resamples), int(seed), choose_spectra(settings), int(max_changes), min_length, float(alpha)
     )
     done |= {"max_changes": max_changes, "min_length": min_length or "a twentieth of each series, and at least 3"}
+    done |= _further_attributes(model, rate, unforced)
     attrs = attributes(panel, "mean_segments", settings_of(settings) | rule.settings(n_resamples, seed) | done)
-    return analyse(panel, procedure, rule, attrs, int(max_changes))
+    return analyse(panel, procedure, rule, rate, unforced, attrs, int(max_changes))
+
+
+def _read_noise(noise: Data | None, panel: Panel, model: Model, method: Method, quantity: str) -> Unforced | None:
+    if noise is None:
+        return None
+    if isinstance(method, Published):
+        raise InputError(f"The method {method.name!r} cannot learn from noise=. Use 'mixture' or 'sieve'.")
+    if quantity != "mean":
+        raise InputError(f"noise= serves tests of the mean, but quantity is {quantity!r}. Leave one of them out.")
+    return Unforced.of(noise, panel, model.season)
+
+
+def _further_attributes(model: Model, rate: Rate, unforced: Unforced | None) -> dict[str, str]:
+    return ({"per": rate.name} if model.tests_against_trend else {}) | noise_attributes(unforced)

@@ -7,7 +7,9 @@ import numpy as np
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.dating import measure
 from hdcp.mean.procedure import Findings, Procedure
+from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.own_spectra import records_of
 from hdcp.noise.preparation import Series, prepare
 from hdcp.panel.tiles import Tile, by_column
 from hdcp.stats.resampled import GROUPS
@@ -15,18 +17,31 @@ from hdcp.stats.scores import dating_tolerance
 from hdcp.status import Status
 
 _PER_COMPONENT = ("score", "persistence", "pattern", "misfit")
+_SLOPES = ("slope_alone", "slope")
 _INDICES = ("change_index", "low_index", "high_index")
 _PER_CHANGE = (*_INDICES, "shift", "shift_error")
 
 
-def describe(block: np.ndarray, procedure: Procedure, noise: NoiseModel | None, changes: int, alpha: float) -> Arrays:
-    """Figures for each column, and (change, column) for each of up to `changes` candidates."""
+def describe(
+    block: np.ndarray,
+    procedure: Procedure,
+    noise: NoiseModel | None,
+    learnt: np.ndarray | None,
+    changes: int,
+    alpha: float,
+) -> Arrays:
+    """Figures for each column, and (change, column) for each of up to `changes` candidates.
+
+    `learnt` is what unforced data have told about each column, if there are any.
+    """
     status, all_series = prepare(block, procedure.model)
     with_trend, tolerance = procedure.model.tests_against_trend, dating_tolerance(alpha)
     parts: dict[str, list[np.ndarray]] = defaultdict(list)
     for series in all_series:
-        found = procedure.examine(series, noise)
+        found = procedure.examine(series._replace(learnt=learnt), noise)
         measures = dict(zip(_PER_CHANGE, _measure_changes(series, found, with_trend, tolerance), strict=True))
+        if with_trend:
+            measures |= _slopes(series.measured, found.breaks, measures["shift"], procedure.model.times)
         for name, values in (found.figures | measures | {"scale": series.measured.scale}).items():
             parts[name].append(values)
 
@@ -35,6 +50,8 @@ def describe(block: np.ndarray, procedure: Procedure, noise: NoiseModel | None, 
     cells |= {
         name: by_column(parts[name], tested, changes) for name in _PER_CHANGE + procedure.further_figures_by_change
     }
+    cells |= {name: by_column(parts[name], tested) for name in _SLOPES if with_trend}
+    cells |= {} if learnt is None else {"noise_records": records_of(learnt)}
     scales = by_column(parts["scale"], tested)
     cells |= {name: cells[name] * scales for name in ("shift", "shift_error")}
     cells |= {name: np.nan_to_num(cells[name], nan=-1).astype(np.int32) for name in _INDICES}
@@ -54,6 +71,13 @@ def _measure_changes(series: Series, found: Findings, with_trend: bool, toleranc
             changes[3] = np.where(found.breaks > 0, spreads[1:] - spreads[:-1], np.nan)
             changes[4] /= spreads[1:] + spreads[:-1]
     return changes
+
+
+def _slopes(tile: Tile, breaks: np.ndarray, shifts: np.ndarray, times: np.ndarray) -> Arrays:
+    """By least squares: that of a line alone, and that of one beside these steps."""
+    after = -np.take_along_axis(tile.line.cumsum(axis=0, dtype=float), np.maximum(breaks.astype(int) - 1, 0), axis=0)
+    alone, units = along_line(tile.values, tile), slope_of_line(tile, times)[0]
+    return {"slope_alone": alone * units, "slope": (alone - np.nansum(shifts * after, axis=0)[: tile.width]) * units}
 
 
 def _segment_means(tile: Tile, breaks: np.ndarray) -> np.ndarray:

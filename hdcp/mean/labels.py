@@ -10,13 +10,17 @@ from hdcp.engine.merging import Arrays
 from hdcp.mean.procedure import Procedure
 from hdcp.panel import results
 from hdcp.panel.inputs import Panel
+from hdcp.panel.rates import Rate
 
 
 def component_variables(
-    panel: Panel, cells: Parts, procedure: Procedure, max_changes: int | None
+    panel: Panel, cells: Parts, procedure: Procedure, max_changes: int | None, rate: Rate, has_noise: bool
 ) -> dict[str, xr.Variable]:
     labels, per_change = panel.time.labels_or_missing(), {"change": max_changes} if max_changes else {}
     cells = cells.map(_label, procedure, lazy(np.asarray, labels), bool(max_changes))
+    further = procedure.further_variables(panel.units) | ({"noise_records": "1"} if has_noise else {})
+    if procedure.model.tests_against_trend:
+        cells, further = cells.map(_add_slope, rate.span), {"slope": rate.units(panel.units)} | further
 
     def each(name: str, dtype: Any) -> tuple[str, xr.Variable]:
         return name, results.field(panel, cells, name, dtype)
@@ -33,6 +37,7 @@ def component_variables(
             each_change("change_index", np.int32),
             *(each_change(name, np.float64, panel.units) for name in ("shift", "shift_error")),
             *(each_change(name, np.float64) for name in procedure.further_figures_by_change),
+            *((name, results.field(panel, cells, name, np.float64, units)) for name, units in further.items()),
             *(
                 each(name, np.float64)
                 for name in ("statistic", "critical_value", "pvalue", "pvalue_adjusted", "persistence")
@@ -41,6 +46,11 @@ def component_variables(
             each("status", np.int8),
         ]
     )
+
+
+def _add_slope(cells: Arrays, span: float) -> Arrays:
+    """A step that was not found must not bend the line."""
+    return cells | {"slope": span * np.where(cells["changed"], cells["slope"], cells["slope_alone"])}
 
 
 def _label(cells: Arrays, procedure: Procedure, labels: np.ndarray, only_found: bool) -> Arrays:

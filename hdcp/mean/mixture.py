@@ -15,6 +15,7 @@ from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.own_spectra import own_weights
 from hdcp.noise.preparation import Model, Series, allow_for_cycle_and_ties, prepare
 from hdcp.noise.residuals import persistence_around
 from hdcp.noise.spectra import Spectra
@@ -36,14 +37,15 @@ class OneChange(Procedure):
     merge_tallies = staticmethod(dependence.merge_replicates)
 
     def pilot(self, sample: Lazy) -> Lazy:
-        return lazy(_learn, sample, self.model, self.spectra)
+        return lazy(learn_noise, sample, self.model, self.spectra)
 
     def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
         assert noise is not None
         tile, bins = series.tested, self.model.bins(series)
+        weights = self._weights(series, bins, noise)
         # Without slow noise to compete, a step sees a drift nearly as well as a ramp does.
         kinds = ANY_CHANGE if self.spectra.allows_slow else MOSTLY_ONE_STEP
-        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, kinds))
+        evidence = bins.by_size(lambda binned, members: weigh_evidence(binned, noise, kinds, 0.0, weights[members]))
         breaks = self._date(tile, bins, evidence)
         return self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
 
@@ -60,6 +62,9 @@ class OneChange(Procedure):
         """An unchanged component is marked if only the doubt about its tails stands between it and a change."""
         rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], _DECISIVE)
         return np.where(cells["changed"], cells["misfit"], rests_on_few_values)
+
+    def _weights(self, series: Series, bins: Bins, noise: NoiseModel) -> np.ndarray:
+        return own_weights(series.learnt, series.tested.columns, bins, self.model.binning, noise.weights)
 
     def _date(self, tile: Tile, bins: Bins, evidence: Evidence) -> np.ndarray:
         """A jump is dated under the noise model, and then within its bin. A drift is split by least squares."""
@@ -89,6 +94,6 @@ def resample(block: np.ndarray, replicates: range, model: Model, seed: int) -> A
     return dependence.replicate(parts, replicates, seed)
 
 
-def _learn(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
+def learn_noise(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
     parts, trend = [model.bins(series) for series in prepare(sample, model)[1]], model.tests_against_trend
     return learn(join(parts), spectra, trend) if parts else NoiseModel.unlearnt(spectra, trend)

@@ -63,6 +63,10 @@ class Procedure(ABC):
     def statistic_of(self, score: np.ndarray) -> np.ndarray:
         """The statistic that has this score."""
 
+    def further_variables(self, units: str) -> dict[str, str]:
+        """The names and units of any further ones for each component. `units` are the data's."""
+        return {}
+
     def misfit(self, cells: Arrays) -> np.ndarray:
         """The result's variable, once `cells` hold the decisions."""
         return cells["misfit"]

@@ -40,8 +40,9 @@ class SeveralChanges(OneChange):
         # With room for an edge of the bins at each step.
         most = np.minimum(self.max_changes + _SPARE_STEPS, bins.filled // 4)
         breaks = propose_steps(tile, trend, margins, most)[0]
-        evidence = self._test(tile, bins, noise, breaks)
-        pvalues = self._prune(series, bins, noise, breaks, evidence.scores >= -2 * np.log(self.alpha))
+        weights = self._weights(series, bins, noise)
+        evidence = self._test(tile, bins, noise, weights, breaks)
+        pvalues = self._prune(series, bins, noise, weights, breaks, evidence.scores >= -2 * np.log(self.alpha))
 
         counts = np.count_nonzero(breaks[:, : tile.width], axis=0)
         breaks, pvalues = self._strongest(tile, breaks, pvalues)
@@ -61,7 +62,7 @@ class SeveralChanges(OneChange):
         wanted = np.maximum(tile.lengths // 20, 3) if self.min_length is None else self.min_length
         return np.minimum(wanted, tile.lengths // 2).astype(np.float32)
 
-    def _test(self, tile: Tile, bins: Bins, noise: NoiseModel, breaks: np.ndarray) -> Evidence:
+    def _test(self, tile: Tile, bins: Bins, noise: NoiseModel, weights: np.ndarray, breaks: np.ndarray) -> Evidence:
         """If `min_length` asks for it, one bin can be a level. Only the values then tell a pulse from an outlier."""
         margins, kurtosis = bins.margins, np.zeros(tile.width)
         if self.min_length is not None:
@@ -71,19 +72,26 @@ class SeveralChanges(OneChange):
             kurtosis = (margins == 1) * own[: tile.width] / bins.usual_count
 
         def test(binned: Binned, members: np.ndarray) -> Evidence:
-            return weigh_evidence(binned._replace(margins=margins[members]), noise, MOSTLY_STEPS, kurtosis[members])
+            given = binned._replace(margins=margins[members])
+            return weigh_evidence(given, noise, MOSTLY_STEPS, kurtosis[members], weights[members])
 
         return bins.by_size(test)
 
     def _prune(
-        self, series: Series, bins: Bins, noise: NoiseModel, breaks: np.ndarray, pending: np.ndarray
+        self,
+        series: Series,
+        bins: Bins,
+        noise: NoiseModel,
+        weights: np.ndarray,
+        breaks: np.ndarray,
+        pending: np.ndarray,
     ) -> np.ndarray:
         """Drop the weakest step of each `pending` series, in place, until all are significant. Returns p-values."""
         tile, pvalues = series.tested, np.ones(breaks.shape)
         sums, lanes, scores = running_sums(tile, noise.trend), np.flatnonzero(pending), np.zeros(breaks.shape)
         while len(lanes):
             scores[:, lanes] = _scores_of_steps(
-                bins.take(lanes), sums[lanes], breaks[:, lanes].T.astype(np.int64), noise
+                bins.take(lanes), sums[lanes], breaks[:, lanes].T.astype(np.int64), noise, weights[lanes]
             ).T
             pvalues[:, : tile.width] = np.exp(-allow_for_cycle_and_ties(scores[:, : tile.width], series) / 2)
             in_use = np.where(breaks > 0, pvalues, -1)
@@ -107,7 +115,9 @@ class SeveralChanges(OneChange):
         return rising(moved)
 
 
-def _scores_of_steps(bins: Bins, sums: np.ndarray, breaks: np.ndarray, noise: NoiseModel) -> np.ndarray:
+def _scores_of_steps(
+    bins: Bins, sums: np.ndarray, breaks: np.ndarray, noise: NoiseModel, weights: np.ndarray
+) -> np.ndarray:
     """(series, change): the evidence for a step anywhere between its neighbours, given all the other steps."""
     aligned, edges = bins.cut_at(sums, breaks)
     owners, changes = np.nonzero(breaks)
@@ -118,7 +128,7 @@ def _scores_of_steps(bins: Bins, sums: np.ndarray, breaks: np.ndarray, noise: No
 
     def test(binned: Binned, members: np.ndarray) -> Evidence:
         given = binned._replace(known=others[members], windows=windows[members], margins=np.ones_like(binned.margins))
-        return weigh_evidence(given, noise, ONE_STEP)
+        return weigh_evidence(given, noise, ONE_STEP, weights=weights[owners[members]])
 
     scores = np.zeros(breaks.shape)
     scores[owners, changes] = aligned.take(owners).by_size(test).scores

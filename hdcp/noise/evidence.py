@@ -43,11 +43,20 @@ class Evidence(NamedTuple):
 
 
 def weigh_evidence(
-    series: Binned, model: NoiseModel, kinds: np.ndarray, kurtosis: float | np.ndarray = 0.0
+    series: Binned,
+    model: NoiseModel,
+    kinds: np.ndarray,
+    kurtosis: float | np.ndarray = 0.0,
+    weights: np.ndarray | None = None,
 ) -> Evidence:
-    """`kinds` are the prior weights of `kernels.evidence.KINDS`. `kurtosis` is a floor for that of the innovations."""
+    """`kinds` are the prior weights of `kernels.evidence.KINDS`. `kurtosis` is a floor for that of the innovations.
+
+    `weights` are each (series, spectrum)'s own, in place of the model's. The law stays the model's: a Bayes factor's
+    tail hardly depends on the weights that it is made with, and is heavier for vaguer ones.
+    """
+    weights = np.array(model.weights) if weights is None else weights
     found = Likelihoods.of(series, model.spectra, model.trend, searches=bool(kinds[STEPS:].any()))
-    log_factors, chances = found.posterior(np.array(model.weights), kinds)
+    log_factors, chances = found.posterior(weights, kinds)
     step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
     gaussian = scores_of(
         log_factors, series, lambda size: tail_of(model.spectra, size, model.trend, model.weights, step_share)
@@ -56,7 +65,7 @@ def weigh_evidence(
     scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
 
     table, each = table_for(model.spectra, series.means.shape[1], model.trend), np.arange(len(scores))
-    step, steps = (found.shapes[each, found.likeliest_for(kind, model.weights), kind] for kind in (STEP, STEPS))
+    step, steps = (found.shapes[each, found.likeliest_for(kind, weights), kind] for kind in (STEP, STEPS))
     long_run = np.einsum("sck,sck,c->s", chances, found.variances, table.long_run)
     place = np.maximum(step[:, 0] - table.first_step, 0)
     return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run)

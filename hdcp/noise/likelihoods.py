@@ -1,6 +1,5 @@
 """The likelihood of a series with and without a change, under each candidate spectrum."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +44,7 @@ class Likelihoods(NamedTuple):
         spectrum, kind = np.divmod(chances.reshape(len(chances), -1).argmax(axis=1), chances.shape[2])
         return spectrum, self.shapes[np.arange(len(kind)), spectrum, kind]
 
-    def likeliest_for(self, kind: int, weights: Sequence[float]) -> np.ndarray:
+    def likeliest_for(self, kind: int, weights: np.ndarray) -> np.ndarray:
         """The spectrum of each series, if it has this kind of change."""
         return np.argmax(self.steady + self.factors[:, :, kind] + np.log(weights), axis=1)
 

@@ -82,6 +82,8 @@ class Series(NamedTuple):
     """For the variance: what was taken off `measured` to centre it."""
     robust_slopes: np.ndarray | None = None
     """For Theil and Sen's estimator: its slopes, in the data's units."""
+    learnt: np.ndarray | None = None
+    """What unforced data have told about all columns: see `own_spectra`."""
 
 
 def prepare(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:

@@ -51,13 +51,15 @@ class Unforced:
             season = find_season(given.time, "auto" if is_annual else max(round(season.length, 1), 2))[0]
         return cls(np.concatenate(members) if len(members) > 1 else members[0], given.time, len(members), season)
 
+    @property
+    def description(self) -> str:
+        members = f"{self.members} members of " if self.members > 1 else ""
+        return f"unforced data: {members}{len(self.time):,} steps"
+
 
 def noise_attributes(unforced: Unforced | None) -> dict[str, str]:
     """For a result."""
-    if unforced is None:
-        return {}
-    members = f"{unforced.members} members of " if unforced.members > 1 else ""
-    return {"noise": f"unforced data of {members}{len(unforced.time):,} steps"}
+    return {} if unforced is None else {"noise": unforced.description}
 
 
 def _check_time(noise: Panel, panel: Panel) -> None:

@@ -14,7 +14,6 @@ from hdcp.trend.bend import Bend
 from hdcp.trend.procedure import Procedure
 
 _LONG_NAMES = {
-    "slope": "linear trend",
     "slope_low": "lower end of the interval for the trend",
     "slope_high": "upper end of the interval for the trend",
     "total_change": "change along the trend from the first value to the last",

@@ -1,0 +1,168 @@
+"""A change of the seasonal cycle: a change of the mean in one of the yearly series that describe it.
+
+These are the amplitude and the timing of its first two harmonics. They share the level between them.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hdcp.engine.blocks import Call
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
+from hdcp.mean.harmonics import Harmonics, Years
+from hdcp.mean.mixture import OneChange, learn_noise, resample
+from hdcp.noise.bins import Binning
+from hdcp.noise.evidence import weigh_evidence
+from hdcp.noise.likelihoods import ANY_CHANGE
+from hdcp.noise.model import NoiseModel
+from hdcp.noise.preparation import Model, allow_for_cycle_and_ties, prepare
+from hdcp.noise.residuals import lag_one
+from hdcp.panel.tiles import by_column
+from hdcp.patterns import Pattern
+from hdcp.stats.resampled import GROUPS
+from hdcp.stats.scores import dating_tolerance
+from hdcp.status import Status
+
+_SHARES = np.array([0.4, 0.4, 0.1, 0.1])  # Of the level. Outside the tropics the first harmonic is most of the cycle.
+_BATCH = 2**17  # Values at a time, so that the work stays in cache.
+_INDICES = ("change_index", "low_index", "high_index")
+_SIZES = ("shift", "shift_error")
+_OF_THE_CYCLE = ("amplitude_before", "amplitude_after", "phase_before", "phase_after", "phase_shift")
+
+
+@dataclass(frozen=True)
+class CycleChange(OneChange):
+    """Tests for any change of the cycle, and describes it by one date."""
+
+    harmonics: Harmonics
+
+    @cached_property
+    def yearly(self) -> Model:
+        """That of the yearly series."""
+        years = self.harmonics.years
+        return Model(years.astype(float), None, False, "mean", Binning.of(years, None), scales_seasons=False)
+
+    @property
+    def costs(self) -> np.ndarray:
+        """What each yearly series' score pays for its share of the level."""
+        shares = _SHARES[: 2 * len(self.harmonics.waves)]
+        return -2 * np.log(shares / shares.sum())
+
+    def pilot(self, sample: Lazy) -> Lazy:
+        return lazy(_learn, sample, self)
+
+    def resampling(self) -> Call:
+        return _resample, self
+
+    def further_variables(self, units: str) -> dict[str, str]:
+        return {name: units if name.startswith("amplitude") else self.harmonics.units for name in _OF_THE_CYCLE}
+
+    def batches(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, Years]]:
+        width = max(_BATCH // len(block), 1)
+        for start in range(0, block.shape[1], width):
+            part = np.ascontiguousarray(block[:, start : start + width])
+            yield part, self.harmonics.by_year(part)
+
+
+def describe_cycle(block: np.ndarray, procedure: CycleChange, noise: NoiseModel, alpha: float) -> Arrays:
+    """As `description.describe`."""
+    parts = [_describe(*batch, procedure, noise, alpha) for batch in procedure.batches(block)]
+    cells = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    cells |= {name: np.nan_to_num(cells[name], nan=-1).astype(np.int32) for name in _INDICES}
+    cells |= {name: cells[name][None] for name in _INDICES + _SIZES}
+    flags = {"pattern": np.nan_to_num(cells["pattern"]).astype(np.int8), "misfit": cells["misfit"] == 1}
+    return cells | flags | {"group": np.full(block.shape[1], GROUPS - 1, np.int8)}
+
+
+def _describe(block: np.ndarray, years: Years, procedure: CycleChange, noise: NoiseModel, alpha: float) -> Arrays:
+    status, found = _test(years, procedure, noise)
+    tested = status == Status.TESTED
+    found = {name: values[tested] for name, values in found.items()}
+    year, long_run = found.pop("year"), found.pop("long_run")
+    values, residuals = block[:, tested].astype(float), years.residuals[:, tested]
+    present, harmonics, steps = ~np.isnan(values), procedure.harmonics, np.arange(len(block))[:, None]
+
+    # A yearly size has half the variance that the noise has at the wave's frequency.
+    variance, profile = 2 * long_run, harmonics.profile(residuals, present, year)
+    index, is_plausible = profile.argmin(axis=0), profile <= dating_tolerance(alpha) * variance
+
+    # A step within a year leaves that year between the levels, which looks like a drift. So judge without it.
+    is_split = harmonics.years[:, None] == harmonics.year_of_step[index]
+    yearly = np.where(is_split, np.nan, years.sizes[:, found.pop("part"), np.flatnonzero(tested)])
+    doubtful = np.flatnonzero((found["score"] >= -2 * np.log(alpha)) & (found["pattern"] != Pattern.STEP))
+    if len(doubtful):
+        again = _weigh(np.ascontiguousarray(yearly[:, doubtful]), procedure, noise)
+        stepped = doubtful[again["pattern"] == Pattern.STEP]
+        found["pattern"][stepped], found["misfit"][stepped] = Pattern.STEP, False
+
+    sides = present & (steps < index), present & (steps >= index)
+    (amplitude, phase), (new_amplitude, new_phase) = (harmonics.first_harmonic(values, side) for side in sides)
+    found |= {
+        "change_index": index,
+        "low_index": is_plausible.argmax(axis=0),
+        "high_index": len(block) - 1 - is_plausible[::-1].argmax(axis=0),
+        "shift": new_amplitude - amplitude,
+        "shift_error": np.sqrt(2 * variance * sum(1 / side.sum(axis=0) for side in sides)) * years.scales[tested],
+        "amplitude_before": amplitude,
+        "amplitude_after": new_amplitude,
+        "phase_before": phase,
+        "phase_after": new_phase,
+        "phase_shift": (new_phase - phase + harmonics.length / 2) % harmonics.length - harmonics.length / 2,
+        "persistence": lag_one(residuals),
+    }
+    return {name: by_column([figures], tested) for name, figures in found.items()} | {"status": status}
+
+
+def _test(years: Years, procedure: CycleChange, noise: NoiseModel) -> tuple[np.ndarray, Arrays]:
+    """The status of each column, and the figures of the yearly series with the most evidence."""
+    costs = procedure.costs[:, None]
+    found = _weigh(_side_by_side(years), procedure, noise)
+    found = {name: values.reshape(len(costs), -1) for name, values in found.items()}
+    best = np.nan_to_num(found["score"] - costs, nan=-np.inf).argmax(axis=0)
+    found |= {name: np.maximum(found[name] - costs, 0) for name in ("score", "gaussian_score")}
+    found = {name: values[best, np.arange(len(best))] for name, values in found.items()} | {"part": best}
+    status = found.pop("status")
+    status[status == Status.EMPTY] = Status.TOO_FEW_VALUES
+    return np.where(years.status == Status.TESTED, status, years.status).astype(np.int8), found
+
+
+def _weigh(yearly: np.ndarray, procedure: CycleChange, noise: NoiseModel) -> Arrays:
+    """Figures for each column of a block of yearly series."""
+    (status, all_series), parts = prepare(yearly, procedure.yearly), defaultdict(list)
+    for series in all_series:
+        tile, bins, lanes = series.tested, procedure.yearly.bins(series), np.arange(series.tested.width)
+        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, ANY_CHANGE))
+        parts["score"].append(allow_for_cycle_and_ties(evidence.scores, series))
+        parts["gaussian_score"].append(evidence.gaussian_scores)
+        parts["pattern"].append(evidence.patterns)
+        parts["misfit"].append(evidence.speaks_against(Pattern.STEP))
+        parts["year"].append(procedure.harmonics.years[tile.steps[bins.edges[lanes, evidence.step], lanes]])
+        parts["long_run"].append(evidence.long_run * (bins.scales * tile.scale[lanes]) ** 2 * bins.usual_count)
+    names = ("score", "gaussian_score", "pattern", "misfit", "year", "long_run")
+    return {name: by_column(parts[name], status == Status.TESTED) for name in names} | {"status": status}
+
+
+def _side_by_side(years: Years) -> np.ndarray:
+    return years.sizes.reshape(len(years.sizes), -1)
+
+
+def _learn(sample: np.ndarray, procedure: CycleChange) -> NoiseModel:
+    """From a quarter of the sample, which gives as many yearly series as the whole has components."""
+    parts = [_side_by_side(years) for _, years in procedure.batches(sample[:, : procedure.sample_size // 4])]
+    if not parts:
+        return NoiseModel.unlearnt(procedure.spectra, False)
+    return learn_noise(np.hstack(parts), procedure.yearly, procedure.spectra)
+
+
+def _resample(block: np.ndarray, replicates: range, procedure: CycleChange) -> Arrays:
+    """The largest score of any of the yearly series, after its cost."""
+    sizes = np.concatenate([years.sizes for _, years in procedure.batches(block)], axis=2)
+    maxima = [
+        resample(np.ascontiguousarray(sizes[:, part]), replicates, procedure.yearly, procedure.seed)["maxima"] - cost
+        for part, cost in enumerate(procedure.costs)
+    ]
+    return {"maxima": np.maximum(np.max(maxima, axis=0), 0)}

@@ -1,0 +1,148 @@
+"""The seasonal cycle as waves: their sizes in each year, and on either side of a change."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.errors import InputError
+from hdcp.noise.cycle import Season
+from hdcp.panel.calendars import days_passed
+from hdcp.panel.inputs import Panel
+from hdcp.panel.rates import length_of_year
+from hdcp.panel.screening import FEWEST_VALUES, screen
+from hdcp.status import Status
+
+_MOST_WAVES = 2  # The second is the main one near the equator. Further ones hold little of a climate's cycle.
+_ROUNDING = 1e-5  # Of the largest anomaly, which single precision has carried.
+_MARGIN = 2  # Years on either side of a change: the fewest that tell a wave from a trend.
+
+
+class Years(NamedTuple):
+    """Some columns of a block, in units of each one's range."""
+
+    status: np.ndarray
+    scales: np.ndarray
+    residuals: np.ndarray
+    """(time, column): without the usual cycle and the slowly varying mean. 0 in a gap."""
+    sizes: np.ndarray
+    """(year, part, column): the residuals' sum along each part's wave, over the root of their number; or NaN.
+
+    The parts of each harmonic are the wave in step with the usual cycle, which is its amplitude, and the one a quarter
+    turn on, which is its timing.
+    """
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    """The waves of one time axis."""
+
+    season: Season
+    turns: np.ndarray
+    """Each time step's place, in cycles from the start of the first."""
+    length: float
+    units: str
+    """The length of a cycle, and the units of that: "day", or "1" for time steps."""
+
+    @classmethod
+    def of(cls, panel: Panel, season: Season | None) -> "Harmonics":
+        if season is None or season.length < 2.5:
+            raise InputError(
+                "quantity='cycle' needs a seasonal cycle of at least 3 time steps, and these data have none. "
+                "Give sub-yearly dates, or the period in time steps as season=."
+            )
+        time, year = panel.time, length_of_year(panel)
+        if year and season.description.startswith("annual"):
+            found = cls(season, (days_passed(time.labels[:1]) + time.elapsed) / year, year, "day")
+        else:
+            found = cls(season, time.positions / season.length, season.length, "1")
+        if (count := len(found._starts)) < FEWEST_VALUES:
+            raise InputError(
+                f"A change of the cycle needs {FEWEST_VALUES} cycles, and the record has {count}. Give a longer one."
+            )
+        return found
+
+    @cached_property
+    def year_of_step(self) -> np.ndarray:
+        """The number of each time step's year. Years begin half a step before the record."""
+        return np.floor(self.turns - self.turns[0] + 0.5 / self.season.length).astype(np.int64)
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.year_of_step, prepend=-1))
+
+    @property
+    def years(self) -> np.ndarray:
+        """The numbers of those that have any time step."""
+        return self.year_of_step[self._starts]
+
+    @cached_property
+    def waves(self) -> np.ndarray:
+        """(harmonic, time), as complex numbers."""
+        count = int(np.clip((round(self.season.length) - 1) // 2, 1, _MOST_WAVES))
+        return np.exp(2j * np.pi * np.arange(1, count + 1)[:, None] * self.turns)
+
+    def by_year(self, block: np.ndarray) -> Years:
+        screening = screen(block)
+        anomalies = self.season.remove(block, screening, self.turns, True)
+        present = ~np.isnan(anomalies.plain) & (anomalies.status == Status.TESTED)
+        values, counts = np.where(present, anomalies.plain, 0.0), self._sums(present.astype(float))
+        residuals = present * self._without_slow_mean(values, present, np.maximum(counts, 1))
+        residuals *= np.abs(residuals).max(axis=0) > _ROUNDING * np.abs(values).max(axis=0)
+        with np.errstate(all="ignore"):
+            cycle = np.where(present, (block - screening.mean) / screening.range - values, 0)
+        parts = []
+        for wave, angles in zip(self.waves, np.angle(self.waves @ cycle), strict=True):
+            turned = self._sums(residuals * wave[:, None]) * np.exp(-1j * angles)
+            parts += [turned.real, turned.imag]
+        is_full = (counts >= np.maximum(np.median(counts, axis=0) / 2, 2))[:, None]
+        sizes = np.where(is_full, np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
+        return Years(anomalies.status, screening.range, residuals, sizes)
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self._starts, axis=0)
+
+    def _without_slow_mean(self, values: np.ndarray, present: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Less each year's mean and the trend through it. Else a quickening rise would leave a growing sawtooth.
+
+        That trend is the gentler of those to the years before and after, so that a step is not spread over them.
+        """
+        means, centres = (self._sums(each) / counts for each in (values, present * self.turns[:, None]))
+        has_values = self._sums(present.astype(float)) > 0
+        with np.errstate(all="ignore"):
+            rises = np.where(
+                has_values[1:] & has_values[:-1], np.diff(means, axis=0) / np.diff(centres, axis=0), np.nan
+            )
+        before, after = np.vstack([rises[1:2], rises]), np.vstack([rises, rises[-2:-1]])
+        slopes = np.where(before * after <= 0, 0, np.where(np.isnan(after) | (abs(before) < abs(after)), before, after))
+        year = np.searchsorted(self._starts, np.arange(len(values)), "right") - 1
+        return values - means[year] - np.nan_to_num(slopes)[year] * (self.turns[:, None] - centres[year])
+
+    def profile(self, residuals: np.ndarray, present: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """(time, column): the sum of squares, above its least, if the waves change just before each time step.
+
+        The waves are those before and after each column's number of `years`. It is infinite in gaps and near the ends.
+        """
+        is_after = self.year_of_step[:, None] >= years
+        before, after = (self._pattern(residuals, present & side) for side in (~is_after, is_after))
+        gains = present * (2 * residuals - before - after) * (after - before)
+        first, last = (
+            extreme(np.where(present, self.turns[:, None], np.nan), axis=0) for extreme in (np.nanmin, np.nanmax)
+        )
+        is_open = present & (self.turns[:, None] >= first + _MARGIN) & (self.turns[:, None] <= last - _MARGIN)
+        squares = np.where(is_open, gains.cumsum(axis=0) - gains, np.inf)
+        return squares - squares.min(axis=0)
+
+    def _pattern(self, residuals: np.ndarray, used: np.ndarray) -> np.ndarray:
+        sizes = 2 * self.waves @ (residuals * used) / np.maximum(used.sum(axis=0), 1)
+        return (self.waves.conj().T @ sizes).real
+
+    def first_harmonic(self, block: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its amplitude and the time of its peak, fitted to the `used` values beside a line and the second."""
+        line = np.vander((self.turns - self.turns.mean()) / np.ptp(self.turns), 2).T
+        design = np.vstack([self.waves[:1].real, self.waves[:1].imag, line, self.waves[1:].real, self.waves[1:].imag])
+        products = ((design[:, None] * design) @ used).transpose(2, 0, 1)
+        centred = np.where(used, block - np.nanmean(block, axis=0, dtype=float), 0)
+        cosine, sine = np.einsum("cij,jc->ic", np.linalg.pinv(products, 1e-10, hermitian=True), design @ centred)[:2]
+        return np.hypot(cosine, sine), np.arctan2(sine, cosine) / (2 * np.pi) % 1 * self.length
