@@ -12,8 +12,13 @@ _model = options.together(
     options.control,
     options.season,
     click.option("--trend", is_flag=True, help="Allow a linear trend, and test for steps beside it."),
-    click.option("--quantity", type=click.Choice(["mean", "variance"]), default="mean", help="What may change."),
+    options.per,
+    options.noise,
 )
+
+
+def _quantity(*names: str) -> options.Decorator:
+    return click.option("--quantity", type=click.Choice(names), default="mean", help="What may change.")
 
 
 @click.command()
@@ -22,6 +27,7 @@ _model = options.together(
         "mixture", "sieve", "gumbel", "kolmogorov", "parametric", "block_filtered", "block_adaptive", "block_naive"
     ),
     _model,
+    _quantity("mean", "variance", "cycle"),
 )
 def mean(**given: Any) -> None:
     """Test each cell of INPUT for one change in its mean.
@@ -38,6 +44,7 @@ def mean(**given: Any) -> None:
     click.option("--max-changes", default=5, help="The most changes in one cell."),
     click.option("--min-length", type=int, help="The fewest values in a segment.  [default: a twentieth]"),
     _model,
+    _quantity("mean", "variance"),
 )
 def segments(**given: Any) -> None:
     """Find several changes in the mean of each cell of INPUT.

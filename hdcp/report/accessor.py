@@ -20,6 +20,8 @@ from hdcp.versions import RESULT_FORMAT
 _FAMILIES = {
     "mean_change": "mean",
     "mean_segments": "mean",
+    "mean_trend": "trend",
+    "trend_change": "trend",
     "covariance_change": "covariance",
     "gradual_change": "gradual",
     "mean_monitor": "monitor",
@@ -60,6 +62,7 @@ class ResultAccessor:
         **options
             Those of the analysis. `mean_change` and `mean_segments` take `kind`, which is "map", "timeline" or
             "series", and `data`: the analysed DataArray, to draw one component of a larger result with its values.
+            `trend_change` takes the same, and `mean_trend` too, with "intervals" in place of "timeline".
             `covariance_change` takes `kind` ("overview", "matrix", "cusum" or "projections") and `pair`, and
             `gradual_change` takes `thresholds`.
 

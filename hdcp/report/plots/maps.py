@@ -81,11 +81,13 @@ def draw_map(
     label: str,
     pale: str = NO_CHANGE,
     kinds: Mapping[str, tuple[xr.DataArray, str]] | None = None,
+    stippled: xr.DataArray | None = None,
     **style: Any,
 ) -> Colorbar | None:
     """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
 
     `kinds` gives other cells without a value a colour: for each name in the legend, their mask and that colour.
+    `stippled` cells are marked as significant.
     `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
     """
     is_geographic = lon_lat(values) is not None
@@ -111,6 +113,10 @@ def draw_map(
     if (misfit := unexplained_misfit(result)).any():
         _stipple(ax, mesh, on_grid(misfit), placing)
         handles.append(Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label="misfit"))
+    if stippled is not None:
+        _stipple(ax, mesh, on_grid(stippled), placing)
+        name = "significant" if stippled.any() else "significant: none"
+        handles.append(Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label=name))
     if is_geographic:
         _draw_coastlines(ax, placing, float(np.ptp(mesh[0])))
     if not placing:

@@ -21,8 +21,10 @@ _SHIFT_COLOURS = get_cmap("RdBu_r")(np.r_[np.linspace(0.04, 0.41, 128), np.linsp
 
 
 def shift_label(result: xr.Dataset) -> str:
-    name = "shift" if result.attrs.get("quantity", "mean") == "mean" else "shift of the standard deviation"
-    return axis_label(name, result["shift"])
+    what = {"variance": "standard deviation", "cycle": "amplitude", "trend": "trend"}.get(
+        result.attrs.get("quantity", "")
+    )
+    return axis_label(f"shift of the {what}" if what else "shift", result["shift"])
 
 
 def shift_style(shifts: np.ndarray) -> dict[str, Any]:

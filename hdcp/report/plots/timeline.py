@@ -14,19 +14,19 @@ from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
 from hdcp.report.selections import patterns_of, unexplained_misfit
 from hdcp.report.wording import count_components, subject
 
-_MOST_LABELS, _LONGEST_LABEL = 40, 32
+MOST_LABELS, _LONGEST_LABEL = 40, 32
 
 
 def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
     """A row for each series, or of many series for each that changed, in the order of their first change."""
     axis, dates = result[result.attrs["dim"]], dates_of_changes(result)
-    is_crowded, shown = result.status.size > _MOST_LABELS, np.arange(result.status.size)
+    is_crowded, shown = result.status.size > MOST_LABELS, np.arange(result.status.size)
     if is_crowded:
         first = np.fmin.reduce(dates[0], axis=0)
         first[patterns_of(result).values.ravel() == Pattern.DRIFT] = time_numbers(axis)[0][-1] + 1
         shown = np.argsort(first, kind="stable")[: np.isfinite(first).sum()]
     time, low, high, shifts = (each[:, shown] for each in (*dates, by_component(result["shift"], result)))
-    plot = make_plot(ax, 1, (7.5, float(np.clip(1.6 + 0.2 * len(shown), 2.8, 9)) if len(shown) <= _MOST_LABELS else 5))
+    plot = make_plot(ax, 1, rows_size(len(shown)))
     axes, found = plot.axes[0], np.isfinite(time)
     rows, is_dense = np.broadcast_to(np.arange(1, len(shown) + 1), time.shape)[found], len(shown) > 150
     is_drift = np.broadcast_to(patterns_of(result).values.ravel()[shown] == Pattern.DRIFT, time.shape)[found]
@@ -58,7 +58,7 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
             axes.hlines(rows[is_drift], *time_numbers(axis)[0][[0, -1]], rasterized=is_dense, **bars)
         plot.figure.colorbar(marks, ax=axes, label=shift_label(result), extend=ends_cut(marks, shifts[found]))
     axes.set(xlim=time_numbers(axis)[0][[0, -1]], ylim=(max(len(shown), 1) + 0.5, 0.5))
-    _mark_rows(axes, result, shown)
+    mark_rows(axes, result, shown, "first change")
     label_times(axes.xaxis, axis)
     title = f"Changes in the {result.attrs['quantity']}{subject(result)}"
     if is_crowded:
@@ -70,8 +70,13 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
     return plot
 
 
-def _mark_rows(axes: Axes, result: xr.Dataset, shown: np.ndarray) -> None:
-    """Name the rows, and mark the untested and the misfit ones."""
+def rows_size(rows: int) -> tuple[float, float]:
+    """In inches."""
+    return 7.5, float(np.clip(1.6 + 0.2 * rows, 2.8, 9)) if rows <= MOST_LABELS else 5
+
+
+def mark_rows(axes: Axes, result: xr.Dataset, shown: np.ndarray, order: str) -> None:
+    """Name the rows, or if they are many their `order`. Mark the untested and the misfit ones."""
     status, rows = result.status, np.arange(1, len(shown) + 1)
     for number, row in enumerate(rows[status.values.ravel()[shown] != 0]):
         axes.axhspan(row - 0.4, row + 0.4, color=UNTESTED, alpha=0.6, linewidth=0, label=None if number else "untested")
@@ -79,10 +84,10 @@ def _mark_rows(axes: Axes, result: xr.Dataset, shown: np.ndarray) -> None:
     if misfit.size:
         edge = {"transform": axes.get_yaxis_transform(), "clip_on": False, "rasterized": misfit.size > 1000}
         axes.plot(
-            np.ones(misfit.size), misfit, "k<", markersize=5 if len(rows) <= _MOST_LABELS else 2, label="misfit", **edge
+            np.ones(misfit.size), misfit, "k<", markersize=5 if len(rows) <= MOST_LABELS else 2, label="misfit", **edge
         )
-    if len(shown) > _MOST_LABELS:
-        axes.set_ylabel("series, in the order of their first change")
+    if len(shown) > MOST_LABELS:
+        axes.set_ylabel(f"series, in the order of their {order}")
     else:
         axes.set_yticks(rows, [_name_of(status, number) for number in shown])
         axes.set_ylabel(literal(", ".join(map(str, status.dims))))

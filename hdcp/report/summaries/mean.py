@@ -33,11 +33,13 @@ def summarise(result: xr.Dataset) -> Summary:
     describe = _one_component if result.status.size == 1 else _many_components
     rows = {
         "Verdict": _verdict(result, figures),
-        **(describe(result) if counts["changed"] else {}),
+        **(describe(result) | _cycle(result) if counts["changed"] else {}),
+        **_slope(result),
         "Components": words.components_in_words(counts),
         "Hypothesis": _hypothesis(result),
         "Record": words.record_in_words(result),
         "Season": result.attrs["season"],
+        **words.noise_in_words(result),
         "Method": _method(result),
     }
     title = f"{'Changes' if 'n_changes' in result else 'Change'} in the {quantity}{words.subject(result)}"
@@ -73,6 +75,28 @@ def _doubtful(result: xr.Dataset, figures: dict[str, Any]) -> int:
     return figures["misfit"] if figures["misfit"] > _CHANCE_MISFIT * figures["tested"] else 0
 
 
+def _slope(result: xr.Dataset) -> dict[str, str]:
+    if "slope" not in result or result.slope.isnull().all():
+        return {}
+    return {
+        "Slope": "median " * (result.status.size > 1)
+        + f"{float(result.slope.median()):+.3g} {words.rate_units(result)}"
+    }
+
+
+def _cycle(result: xr.Dataset) -> dict[str, str]:
+    """The first harmonic before and after, as medians over the components that changed."""
+    if "phase_shift" not in result:
+        return {}
+    names, median = ("amplitude_before", "amplitude_after", "phase_shift"), "median " * (result.status.size > 1)
+    before, after, delay = (np.median(result[name].values[result.changed.values]) for name in names)
+    steps = "days" if result.phase_shift.attrs["units"] == "day" else "steps"
+    return {
+        "Amplitude": words.with_units(f"{median}{before:.4g} before and {after:.4g} after", result["shift"]),
+        "Peak": f"{median}{abs(delay):.2g} {steps} {'later' if delay > 0 else 'earlier'}",
+    }
+
+
 def _many_components(result: xr.Dataset) -> dict[str, str]:
     codes, found = patterns_of(result).values, result.changed & (result.change_index >= 0)
     counts = sorted(((int(np.sum(codes == code)), names[0]) for code, names in _PATTERNS.items()), reverse=True)
@@ -89,6 +113,7 @@ def _one_component(result: xr.Dataset) -> dict[str, str]:
     pattern, shifts = Pattern(patterns_of(result).item()), result["shift"].values[found]
     is_one_way = abs(np.sign(shifts).sum()) == len(shifts) and (pattern != Pattern.STEPS or len(shifts) > 1)
     move = ("risen" if shifts[0] > 0 else "fallen") if is_one_way and not result.attrs["trend"] else "changed"
+    move = "changed" if result.attrs["quantity"] == "cycle" else move
     rows = {"Pattern": f"The {result.attrs['quantity']} has {move}, {_PATTERNS[pattern][1]}."}
     if pattern == Pattern.DRIFT:
         size = words.with_units(f"{shifts.sum():+.4g}", result["shift"])
@@ -150,6 +175,6 @@ def _misfit_notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
         notes.append(
             f"{share} a few values lie far from the rest (`misfit`). They are too few to tell a change from outliers."
         )
-    if figures["patterns"]["steps"] and "n_changes" not in result:
+    if figures["patterns"]["steps"] and "n_changes" not in result and result.attrs["quantity"] != "cycle":
         notes.append("Where there are several steps, the date and the shift are those of one. mean_segments finds all.")
     return notes
