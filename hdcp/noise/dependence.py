@@ -22,7 +22,7 @@ from hdcp.stats.draws import normals
 from hdcp.stats.multiplicity import any_of, critical_maximum, share_of_maxima
 
 _COSINES = 32  # The slowest ones hold nearly all of a step or a ramp.
-_AXES = 3  # A search over dates has about the tail of a chi-squared with this many degrees of freedom.
+AXES = 3  # A search over dates has about the tail of a chi-squared with this many degrees of freedom.
 
 
 def directions(bins: Bins, most_bins: int) -> np.ndarray:
@@ -30,7 +30,7 @@ def directions(bins: Bins, most_bins: int) -> np.ndarray:
 
     `most_bins`, the number of bins of the whole record, sets the number of coordinates.
     """
-    coordinates = int(np.clip(most_bins - 1, 2 * _AXES, _COSINES))
+    coordinates = int(np.clip(most_bins - 1, 2 * AXES, _COSINES))
     out = np.zeros((len(bins.sizes), coordinates), np.float32)
     for size in np.unique(bins.sizes):
         members, count = bins.sizes == size, min(coordinates, size - 1)
@@ -62,20 +62,20 @@ def independent_series(unit_directions: np.ndarray) -> float:
 
 
 @functools.lru_cache(8)
-def _frames(seed: int, replicates: range, coordinates: int) -> np.ndarray:
-    draws = normals(seed, "frames", replicates, coordinates * _AXES).reshape(-1, coordinates, _AXES)
+def _frames(seed: int, replicates: range, coordinates: int, axes: int) -> np.ndarray:
+    draws = normals(seed, "frames", replicates, coordinates * axes).reshape(-1, coordinates, axes)
     frames = np.pad(np.linalg.qr(draws)[0], ((0, -len(replicates) % LANES), (0, 0), (0, 0)))
-    return np.ascontiguousarray(frames.reshape(-1, LANES, coordinates, _AXES).transpose(0, 3, 2, 1), np.float32)
+    return np.ascontiguousarray(frames.reshape(-1, LANES, coordinates, axes).transpose(0, 3, 2, 1), np.float32)
 
 
-def replicate(parts: Sequence[np.ndarray], replicates: range, seed: int) -> Arrays:
+def replicate(parts: Sequence[np.ndarray], replicates: range, seed: int, axes: int = AXES) -> Arrays:
     """The largest score of each of a batch of replicates, among the series that have these `directions`."""
     maxima = np.zeros(replicates.stop)
     if parts:
         coordinates = parts[0].shape[1]
-        largest = largest_projections(np.concatenate(parts), _frames(seed, replicates, coordinates))
+        largest = largest_projections(np.concatenate(parts), _frames(seed, replicates, coordinates, axes))
         squares = np.minimum(largest.ravel()[: len(replicates)].astype(float), 1 - 1e-7)
-        maxima[replicates.start :] = -2 * np.log(special.betainc((coordinates - _AXES) / 2, _AXES / 2, 1 - squares))
+        maxima[replicates.start :] = -2 * np.log(special.betainc((coordinates - axes) / 2, axes / 2, 1 - squares))
     return {"maxima": maxima}
 
 

@@ -33,6 +33,8 @@ class Procedure(ABC):
     spectra: Spectra
     alpha: float
 
+    axes: ClassVar[int] = dependence.AXES
+    """The directions in time that the test looks along."""
     figures: ClassVar[tuple[str, ...]]
     """The names of what `examine` returns, beside `score`, `pattern` and `persistence`."""
 
@@ -89,4 +91,4 @@ def resample(block: np.ndarray, replicates: range, procedure: Procedure, seed: i
     """The residuals tell how the components hang together. A trend that they share is no such dependence."""
     size = procedure.model.binning.size
     parts = [dependence.directions(procedure.model.bins(series), size) for series in procedure.prepare(block)[1]]
-    return dependence.replicate(parts, replicates, seed)
+    return dependence.replicate(parts, replicates, seed, procedure.axes)

@@ -48,6 +48,7 @@ class _Fits(NamedTuple):
 class LeastSquares(Procedure):
     """Reports the least-squares slope."""
 
+    axes: ClassVar[int] = 1
     figures: ClassVar[tuple[str, ...]] = ("slope", "slope_low", "slope_high", "total_change")
 
     def learn(self, sample: np.ndarray) -> NoiseModel:
