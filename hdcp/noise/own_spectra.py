@@ -32,8 +32,10 @@ _FAST = np.tanh(np.arange(-0.5, 2.05, 0.1))
 _SLOW_SHARES = (0.03, 0.06, 0.12, 0.2, 0.35, 0.55, 0.75, 0.9)
 _SLOW_MEMORIES = (1 / 20, 1 / 8, 1 / 3)
 
-_UNDERSTATED = 1.1  # A candidate may understate the variance of a change by this factor: 5% of its standard error.
-_DOUBT = 0.01  # The chance that the unforced data do not describe a series. Its own residuals can then overrule them.
+_UNDERSTATED = 1.001  # A candidate may understate the variance of a change by no more than rounding.
+# The chance that the unforced data do not describe a series, whose residuals can then overrule them. Against 0.01,
+# it costs 3% of the trends found in control runs, and avoids up to 2 false alarms in 5.
+_DOUBT = 0.05
 _FILLED = 0.9  # The share of a stretch's bins that need values. The others are interpolated, which adds persistence.
 _BATCH = 2**20  # Values at a time, so that the work stays in cache.
 
