@@ -1,0 +1,80 @@
+"""`quantity="cycle"`, and the `slope` beside a change."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hdcp
+from hdcp.patterns import Pattern
+
+MONTHS = np.arange(360)
+LATE = MONTHS >= 185
+
+
+def wave(delay=0.0):
+    return np.cos((MONTHS - 6 - delay) * np.pi / 6)
+
+
+def monthly(*shapes, noise=1.0):
+    values = np.column_stack(shapes) + noise * np.random.default_rng(0).standard_normal((360, len(shapes)))
+    return xr.DataArray(values, {"time": pd.date_range("1981", periods=360, freq="MS")}, ("time", "cell"))
+
+
+def test_amplitude_and_timing_are_dated_and_sized():
+    data = monthly(
+        (4 + 4 * LATE) * wave(), 8 * wave(LATE), 4 * wave() + 3 * LATE * np.cos(MONTHS * np.pi / 3), noise=0.5
+    )
+    result = hdcp.mean_change(data, quantity="cycle")
+    assert result.changed.all()
+    assert (result.pattern == Pattern.STEP).all()
+    assert ((result.change_time_low <= data.time[185]) & (data.time[185] <= result.change_time_high)).all()
+    np.testing.assert_allclose(result.change_index, 185, atol=2)
+    np.testing.assert_allclose([result.amplitude_before, result.amplitude_after], [[4, 8, 4], [8, 8, 4]], atol=0.2)
+    np.testing.assert_allclose([result.phase_before, result.phase_shift], [[181.5] * 3, [0, 30.4, 0]], atol=3)
+    one = result.isel(cell=1).hdcp
+    assert "days later" in one.summary()
+    assert "in the cycle" in one.plot(data=data).axes[0].get_title()
+
+
+def test_a_change_of_the_mean_is_none_of_the_cycle():
+    shapes = [100 * LATE, 100 * (MONTHS >= 24), 300 * (MONTHS / 360) ** 2, MONTHS]
+    result = hdcp.mean_change(monthly(*(4 * wave() + shape for shape in shapes)), quantity="cycle")
+    assert not result.changed.any()
+
+
+def test_the_level_holds_with_gaps_and_seasonal_variance_under_any_chunks(no_compute):
+    data = monthly(*[0 * MONTHS] * 600) * (1.5 + wave())[:, None] + 5 * wave()[:, None]
+    data.values[np.random.default_rng(1).random(data.shape) < 0.15] = np.nan
+    data[:, 0], data[100:, 1], data[:, 2] = np.nan, np.nan, wave()
+    with no_compute():
+        lazy = hdcp.mean_change(data.chunk(cell=250, time=100), quantity="cycle", n_resamples=99)
+    result = hdcp.mean_change(data, quantity="cycle", n_resamples=99)
+    assert list(result.status.values[:4]) == [hdcp.Status.EMPTY, hdcp.Status.TOO_FEW_VALUES, hdcp.Status.CONSTANT, 0]
+    assert not result.changed.any()
+    assert 0.005 < (result.pvalue < 0.05).mean() < 0.065
+    np.testing.assert_allclose(lazy.pvalue_adjusted, result.pvalue_adjusted, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("steps", "options", "message"),
+    [
+        (100, {}, "needs 12 cycles"),
+        (360, {"season": None}, "needs a seasonal cycle"),
+        (360, {"method": "gumbel"}, "cannot test"),
+    ],
+)
+def test_what_has_no_cycle_to_test_is_refused(steps, options, message):
+    with pytest.raises(hdcp.InputError, match=message):
+        hdcp.mean_change(monthly(wave())[:steps], quantity="cycle", **options)
+
+
+@pytest.mark.parametrize("analysis", [hdcp.mean_change, hdcp.mean_segments])
+def test_the_slope_is_fitted_beside_the_steps_that_were_found(analysis):
+    years = np.arange(70)
+    values = np.random.default_rng(0).standard_normal((70, 2)) + 0.1 * years[:, None] + np.outer(years >= 30, [12, 0])
+    result = analysis(pd.DataFrame(values, 1950 + years), trend=True, per="year")
+    beside = np.linalg.lstsq(np.column_stack([years, years >= 30, np.ones(70)]), values[:, 0])[0][0]
+    assert list(result.changed.values) == [True, False]
+    np.testing.assert_allclose(result.slope, [beside, np.polyfit(years, values[:, 1], 1)[0]], rtol=1e-4)
+    assert "per year" in result.hdcp.summary()

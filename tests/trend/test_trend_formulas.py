@@ -1,0 +1,117 @@
+"""The kernels behind trends, against plain transcriptions of their formulas."""
+
+import numpy as np
+import pytest
+from scipy import linalg, optimize, special, stats
+
+from hdcp.kernels.bends import fit_bends
+from hdcp.kernels.contrasts import fit_lines, weigh_bends
+from hdcp.kernels.student import chances_below_zero, lower_quantiles
+from hdcp.kernels.theil_sen import fit_theil_sen
+from hdcp.noise.spectra import Spectra
+from hdcp.panel.screening import screen
+from hdcp.panel.tiles import tiles
+from hdcp.trend.shapes import in_rows, shapes_for
+
+BINS = 70
+PLACES = np.arange(BINS)
+CORRELATIONS = Spectra().candidates(BINS).correlations
+
+
+def binned(gaps):
+    rng = np.random.default_rng(0)
+    means, excess = rng.standard_normal(BINS) + 0.08 * np.maximum(PLACES - 40, 0), np.zeros((1, BINS), np.float32)
+    means[gaps], excess[0, gaps] = 0, np.inf
+    return means.astype(np.float32), excess, np.isfinite(excess[0])
+
+
+def generalised(correlation, kept, values, *shapes):
+    """The coefficients, the sum of squares, and the log of the determinants that restricted likelihood needs."""
+    covariance, design = (
+        linalg.toeplitz(correlation)[np.ix_(kept, kept)],
+        np.column_stack([1 + 0 * PLACES, *shapes])[kept],
+    )
+    precision = np.linalg.inv(covariance)
+    information = design.T @ precision @ design
+    coefficients = np.linalg.solve(information, design.T @ precision @ values[kept])
+    rest = values[kept] - design @ coefficients
+    return coefficients, rest @ precision @ rest, np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1]
+
+
+@pytest.mark.parametrize("gaps", [[], [0, 7, 8, 9, 65]])
+def test_lines_are_those_of_generalised_least_squares(gaps):
+    (means, excess, kept), line = binned(gaps), (np.linspace(0, 1, BINS) ** 1.5).astype(np.float32)
+    slopes, _, squares, volumes = fit_lines(
+        in_rows(means[None]), in_rows(line[None]), excess, shapes_for(Spectra(), BINS, 0)
+    )
+    plain = [generalised(each, kept, means, line) for each in CORRELATIONS]
+    np.testing.assert_allclose(slopes[0], [fit[0][1] for fit in plain], rtol=1e-3)
+    np.testing.assert_allclose(squares[0], [fit[1] for fit in plain], rtol=1e-4)
+    np.testing.assert_allclose(volumes[0], [fit[2] for fit in plain], atol=1e-3)
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize("gaps", [[], [3, 30, 31, 69]])
+def test_the_evidence_for_a_bend_is_the_mean_over_its_dates(gaps, parts):
+    (means, excess, kept), dates, priors = binned(gaps), [10, 25, 41, 62], np.zeros((1, BINS), np.float32)
+    priors[0, dates] = 1 / len(dates)
+    steady, factors, chances = weigh_bends(
+        in_rows(means[None]), excess, in_rows(priors), shapes_for(Spectra(), BINS, parts)
+    )
+    dof, plain_steady = kept.sum() - 2, []
+    for spectrum in (1, 7, 20):
+        _, squares, volume = generalised(CORRELATIONS[spectrum], kept, means, np.linspace(-1, 1, BINS))
+        shapes = [(np.maximum(PLACES - date + 1, 0), PLACES >= date)[:parts] for date in dates]
+        left = np.array([generalised(CORRELATIONS[spectrum], kept, means, PLACES, *each)[1] for each in shapes])
+        logs = -(dof - parts - 1) / 2 * np.log(left / squares)
+        assert factors[0, spectrum] == pytest.approx(special.logsumexp(logs, b=1 / len(dates)), abs=0.01)
+        np.testing.assert_allclose(chances[0, spectrum, dates], special.softmax(logs), atol=0.005)
+        plain_steady.append(-(volume + dof * np.log(squares)) / 2)
+    np.testing.assert_allclose(steady[0, [1, 7, 20]], plain_steady, atol=0.01)
+
+
+@pytest.mark.parametrize(("dof", "tolerance"), [(10, 0.06), (68, 0.002)])
+def test_mixtures_of_student_laws(dof, tolerance):
+    weights, centres, scales = np.array([[0.9, 0.09, 0.01]]), np.array([[6.0, 5.0, 7.0]]), np.array([[1.0, 1.1, 2.5]])
+
+    def below(point):
+        return np.sum(weights * stats.t.cdf(point, dof, centres, scales))
+
+    mixture, tail = (weights, centres, scales, np.array([float(dof)])), np.array([0.025])
+    assert chances_below_zero(*mixture)[0] == pytest.approx(below(0), rel=tolerance)
+    quantile = optimize.brentq(lambda point: below(point) - tail[0], -50, 50)
+    assert lower_quantiles(*mixture, tail, special.ndtri(tail))[0] == pytest.approx(quantile, abs=0.01)
+
+
+def tile_of(block, times):
+    return next(tiles(block, screen(block), times))
+
+
+@pytest.mark.parametrize("length", [12, 13, 14, 75, 400])
+def test_theil_sen_slopes_are_scipys(length):
+    rng = np.random.default_rng(length)
+    times = np.sort(rng.random(length)) if length % 2 else np.linspace(0, 1, length)
+    block = rng.standard_cauchy((length, 24)).clip(-50, 50) + np.outer(times, rng.normal(0, 5, 24))
+    block[:, :6], block[:, 6], block[:, 7] = np.round(block[:, :6] / 4), times, np.arange(length) % 5 == 0
+    block[12:][rng.random((length - 12, 24)) < 0.1] = np.nan
+    tile = tile_of(block, times)
+    slopes = fit_theil_sen(tile.values, tile.lengths, tile.steps, times, tile.width)[0] * tile.scale[: tile.width]
+    plain = [stats.theilslopes(each[each == each], times[each == each])[0] for each in block.T[tile.columns]]
+    np.testing.assert_allclose(slopes, plain, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("jumps", [False, True])
+def test_the_best_bend_is_that_of_least_squares(jumps):
+    rng = np.random.default_rng(1)
+    times = np.cumsum(rng.random(50))
+    values = rng.standard_normal(50) + 0.4 * np.maximum(times - 14, 0)
+    tile, fits = tile_of(values[:, None], times), {}
+    for row in range(5, 46):
+        shapes = [np.ones(50), times, np.maximum(times - times[row - 1], 0), np.arange(50) >= row][: 3 + jumps]
+        fits[row] = np.linalg.lstsq(np.column_stack(shapes), values)[:2]
+    best = min(fits, key=lambda row: fits[row][1])
+    (row, *sizes), residuals = fit_bends(tile.values, tile.lengths, tile.steps, times, np.array([[5], [45]]), jumps)
+    _, slope, bend, step = np.append(fits[best][0], 0)[:4]
+    assert row == best
+    np.testing.assert_allclose(np.ravel(sizes) * tile.scale[0], [slope, slope + bend, step], atol=1e-5)
+    assert np.sum((residuals[:, 0] * tile.scale[0]) ** 2) == pytest.approx(fits[best][1][0], rel=1e-5)
