@@ -121,7 +121,7 @@ class LeastSquares(Procedure):
     def _chances_outside(self, tails: Innovations) -> np.ndarray:
         """Beyond each end of the interval, under Gaussian noise: the level before the `discount`."""
         wanted = -2 * np.log(self.alpha)
-        scores = np.full(len(tails.count), wanted)
+        scores = np.full(len(tails.cubes), wanted)
         for _ in range(_ROUNDS):
             scores *= wanted / discount(scores, tails, 0, 0)
         return np.exp(-np.minimum(scores, 200) / 2) / 2

@@ -34,7 +34,7 @@ def test_amplitude_and_timing_are_dated_and_sized():
     np.testing.assert_allclose([result.phase_before, result.phase_shift], [[181.5] * 3, [0, 30.4, 0]], atol=3)
     one = result.isel(cell=1).hdcp
     assert "days later" in one.summary()
-    assert "in the cycle" in one.plot(data=data).axes[0].get_title()
+    assert "in the cycle" in one.plot(data=data[:, 1]).axes[0].get_title()
 
 
 def test_a_change_of_the_mean_is_none_of_the_cycle():
