@@ -14,7 +14,7 @@ from hdcp.noise.shapes import table_for
 from hdcp.noise.tails import Innovations, discount
 from hdcp.patterns import Pattern
 
-CLEAR = 2 / 3  # A pattern is named at odds of two to one.
+_CLEAR = 2 / 3  # A pattern is named at odds of two to one.
 
 
 class Evidence(NamedTuple):
@@ -33,13 +33,13 @@ class Evidence(NamedTuple):
 
     @property
     def patterns(self) -> np.ndarray:
-        return np.where(self.chances.max(axis=1) >= CLEAR, self.chances.argmax(axis=1), Pattern.UNCLEAR)
+        return np.where(self.chances.max(axis=1) >= _CLEAR, self.chances.argmax(axis=1), Pattern.UNCLEAR)
 
     def chance_of(self, *patterns: Pattern) -> np.ndarray:
         return self.chances[:, list(patterns)].sum(axis=1)
 
     def speaks_against(self, pattern: Pattern) -> np.ndarray:
-        return self.chance_of(pattern) <= 1 - CLEAR
+        return self.chance_of(pattern) <= 1 - _CLEAR
 
 
 def weigh_evidence(

@@ -43,14 +43,14 @@ def without_clear_changes(tile: Tile, trend: bool) -> np.ndarray:
     breaks *= ratios > _CLEAR
     stepped = fit_steps(tile.values, tile.lengths, tile.trend(trend), breaks)[0]
     curved = without_curve(stepped, tile.lengths, tile.line, breaks, _DEGREE)
-    before, after, persistence = _squares(stepped), _squares(curved), np.maximum(lag_one(curved), 0)
+    before, after, persistence = sum_of_squares(stepped), sum_of_squares(curved), np.maximum(lag_one(curved), 0)
     is_curved = (before - after) * tile.lengths * (1 - persistence) > _CLEAR * after * (1 + persistence)
     return np.where(is_curved, curved, stepped)
 
 
-def _squares(residuals: np.ndarray) -> np.ndarray:
+def sum_of_squares(residuals: np.ndarray) -> np.ndarray:
     return np.einsum("tl,tl->l", residuals, residuals)
 
 
 def lag_one(residuals: np.ndarray) -> np.ndarray:
-    return np.einsum("tl,tl->l", residuals[1:], residuals[:-1]) / (_squares(residuals) + 1e-10 * len(residuals))
+    return np.einsum("tl,tl->l", residuals[1:], residuals[:-1]) / (sum_of_squares(residuals) + 1e-10 * len(residuals))

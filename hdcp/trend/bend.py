@@ -15,12 +15,14 @@ from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import scores_of
 from hdcp.noise.law import EACH, UNCHANGED, tail_from
 from hdcp.noise.likelihoods import log_total
+from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel, learn
 from hdcp.noise.preparation import Series, allow_for_cycle_and_ties
-from hdcp.noise.residuals import lag_one
+from hdcp.noise.residuals import lag_one, sum_of_squares
 from hdcp.noise.shapes import occam_factors, table_for
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import Innovations, discount
+from hdcp.panel.tiles import for_lanes
 from hdcp.trend.procedure import Procedure
 from hdcp.trend.shapes import bends_and_steps, in_rows, shapes_for
 
@@ -32,9 +34,13 @@ class _Found(NamedTuple):
     """For each series."""
 
     scores: np.ndarray
+    """For Gaussian noise."""
+    spectrum: np.ndarray
+    place: np.ndarray
+    """The likeliest spectrum, and the likeliest first bin after the bend."""
     first: np.ndarray
     last: np.ndarray
-    """The ends of the interval for the first bin after the bend."""
+    """The ends of the interval for that bin."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,6 @@ class Bend(Procedure):
     def examine(self, series: Series, bins: Bins, noise: NoiseModel, weights: np.ndarray) -> Arrays:
         tile, lanes = series.tested, np.arange(series.tested.width)
         found = bins.by_size(lambda binned, members: self._test(binned, noise, weights[members]))
-        scores = allow_for_cycle_and_ties(found.scores, series)
 
         # The bins tell where the bend may be. The values themselves then date it.
         reach, edges, lengths = bins.counts.max(axis=1) - 1, bins.edges, tile.lengths[0, lanes]
@@ -64,8 +69,17 @@ class Bend(Procedure):
         figures, residuals = fit_bends(tile.values, tile.lengths, tile.steps, self.model.times, ends, self.jumps)
         before, after, step = figures[1:] * tile.scale[lanes]
         index, low, high = tile.steps[np.array([figures[0], *ends], int), lanes]
+
+        # The tails are those of the residuals, so that a large change cannot pass for a burst.
+        duration = slope_of_line(tile, self.model.times)[1] / bins.sizes
+        rest = self.model.binning.reduce(tile._replace(values=residuals), False)
+        tails = self._tails(rest, found, (after - before) * duration, step)
+        scores = discount(found.scores, tails, noise.skewness, noise.kurtosis, noise.burstiness)
+        from_line = sum_of_squares(tile.values - tile.line * for_lanes(along_line(tile.values, tile)))[lanes]
+        explained = 1 - sum_of_squares(residuals)[lanes] / (from_line + 1e-30)
+        scores, patterns = self.second_look(bins, noise, weights, scores, explained)
         return {
-            "score": scores,
+            "score": allow_for_cycle_and_ties(scores, series),
             "change_index": index,
             "low_index": low,
             "high_index": high,
@@ -73,7 +87,7 @@ class Bend(Procedure):
             "slope_after": after,
             "slope_change": after - before,
             "shift": step,
-            "pattern": self.patterns(bins, True, weights, scores),
+            "pattern": patterns,
             "persistence": lag_one(residuals[:, lanes]),
         }
 
@@ -87,22 +101,28 @@ class Bend(Procedure):
         scores = scores_of(
             log_factors, binned, lambda size: _tail_of(self.spectra, size, 1 + self.jumps, noise.weights)
         )
-        shapes = self._nearest_shapes(binned.means.shape[1], dates.argmax(axis=1))
-        tails = Innovations.around(binned, self.spectra, True, chances.argmax(axis=1), shapes)
         below = dates.cumsum(axis=1)
         first, last = (
             np.argmax(below >= share * below[:, -1:], axis=1) for share in (self.alpha / 2, 1 - self.alpha / 2)
         )
-        return _Found(discount(scores, tails, noise.skewness, noise.kurtosis, noise.burstiness), first, last)
+        return _Found(scores, chances.argmax(axis=1), dates.argmax(axis=1), first, last)
 
-    def _nearest_shapes(self, size: int, places: np.ndarray) -> np.ndarray:
-        """Of those that `Innovations` knows: the ramp from nearest each place to the end, and the step if it jumps."""
-        table, shapes = table_for(self.spectra, size, True), np.zeros((len(places), MOST_SHAPES), np.int16)
-        starts, ends = table.products.ramps.T
-        bends = np.flatnonzero((starts > 0) & (ends == size - 1))
-        shapes[:, 0] = 2 * table.first_step + bends[np.abs(starts[bends] - places[:, None] + 1).argmin(axis=1)]
-        shapes[:, 1] = (table.first_step + places) * self.jumps
-        return shapes
+    def _tails(self, residuals: Bins, found: _Found, bends: np.ndarray, steps: np.ndarray) -> Innovations:
+        """`Innovations` weighs by the change that it fits. So the nearest that it knows is added, at a modest size."""
+
+        def describe(binned: Binned, members: np.ndarray) -> Innovations:
+            size, places = binned.means.shape[1], found.place[members]
+            table, shapes = table_for(self.spectra, size, True), np.zeros((len(members), MOST_SHAPES), np.int16)
+            starts, ends = table.products.ramps.T
+            known = np.flatnonzero((starts > 0) & (ends == size - 1))
+            ramps = known[np.abs(starts[known] - places[:, None] + 1).argmin(axis=1)]
+            shapes[:, 0], shapes[:, 1] = 2 * table.first_step + ramps, (table.first_step + places) * self.jumps
+            bent, stepped = bends_and_steps(size)
+            change = bent[:, starts[ramps] + 1] * bends[members] + stepped[:, places] * steps[members]
+            means = binned.means + (change / (change.std(axis=0) + 1e-300)).T.astype(np.float32)
+            return Innovations.around(binned._replace(means=means), self.spectra, True, found.spectrum[members], shapes)
+
+        return residuals.by_size(describe)
 
 
 def _margins(lengths: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ _LONG_NAMES = {
     "slope_after": "trend after the change",
     "slope_change": "trend after minus trend before",
     "shift": "jump at the change",
-    "misfit": "a step fits clearly better",
+    "misfit": "steps fit clearly better",
 }
 
 
@@ -53,7 +53,7 @@ def _label(cells: Arrays, jumps: bool) -> Arrays:
         "statistic": cells["score"],
         "critical_value": cells["critical_score"],
         "pattern": pattern,
-        "misfit": (pattern == Pattern.STEP) & (not jumps),
+        "misfit": np.isin(pattern, [Pattern.STEP, Pattern.STEPS]) & (not jumps),
     }
 
 

@@ -4,24 +4,27 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.evidence import RAMP, STEP, Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
-from hdcp.noise.evidence import CLEAR
-from hdcp.noise.likelihoods import Likelihoods
+from hdcp.noise.evidence import weigh_evidence
+from hdcp.noise.likelihoods import ANY_CHANGE
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.own_spectra import own_weights, records_of
 from hdcp.noise.preparation import Model, Series, prepare
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import by_column
-from hdcp.patterns import Pattern
 from hdcp.stats.resampled import GROUPS
 from hdcp.status import Status
+
+OWN_SHARE = 0.95
+"""The share of the level that the line, or the bend, keeps: see `second_look`."""
+
+_PLAIN = 1 / 4  # A line explains more than this of a step anywhere but in the first and the last tenth.
 
 
 @dataclass(frozen=True)
@@ -50,25 +53,23 @@ class Procedure(ABC):
         """The status of each column, and the tested ones tile by tile."""
         return prepare(block, self.model)
 
-    def patterns(self, bins: Bins, trend: bool, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """Whether a step or a ramp fits better, beside a line if `trend`, in the series that may be flagged."""
-        patterns, judged = np.zeros(len(scores)), np.flatnonzero(scores >= -2 * np.log(self.alpha))
+    def second_look(
+        self, bins: Bins, noise: NoiseModel, weights: np.ndarray, scores: np.ndarray, explained: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The scores with the evidence for a change of any shape, and the patterns.
 
-        def judge(binned: Binned, members: np.ndarray) -> _Chances:
-            found, kinds = Likelihoods.of(binned, self.spectra, trend, searches=False), np.zeros(5)
-            kinds[[STEP, RAMP]] = 1 / 2
-            return _Chances(found.posterior(weights[judged[members]], kinds)[1][:, :, STEP].sum(axis=1))
-
+        What the fitted shape misses counts as noise, so a step would hide behind itself however large it is. Where
+        that shape has `explained` much of the variance, the test for any change gets a small share of the level.
+        """
+        is_plain, scores = explained >= _PLAIN, np.maximum(scores + 2 * np.log(OWN_SHARE), 0)
+        patterns, judged = np.zeros(len(scores)), np.flatnonzero(is_plain | (scores >= -2 * np.log(self.alpha)))
         if len(judged):
-            step = bins.take(judged).by_size(judge).step
-            patterns[judged] = np.select(
-                [step >= CLEAR, 1 - step >= CLEAR], [Pattern.STEP, Pattern.DRIFT], Pattern.UNCLEAR
+            evidence = bins.take(judged).by_size(
+                lambda binned, members: weigh_evidence(binned, noise, ANY_CHANGE, weights=weights[judged[members]])
             )
-        return patterns
-
-
-class _Chances(NamedTuple):
-    step: np.ndarray
+            patterns[judged] = evidence.patterns
+            scores[judged] = np.maximum(scores[judged], is_plain[judged] * evidence.scores + 2 * np.log(1 - OWN_SHARE))
+        return scores, patterns
 
 
 def describe(block: np.ndarray, procedure: Procedure, noise: NoiseModel, learnt: np.ndarray | None) -> Arrays:

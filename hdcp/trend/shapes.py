@@ -25,6 +25,7 @@ def shapes_for(spectra: Spectra, bins: int, parts: int) -> Shapes:
     return Shapes(gram, np.array(pairs), np.array(norms, np.float32), table.products.log_determinants)
 
 
+@functools.lru_cache(16)
 def bends_and_steps(bins: int) -> list[np.ndarray]:
     """Each is (bin, first bin after the change), less its least-squares line, which keeps single precision enough."""
     distances, line = np.arange(bins)[:, None] - np.arange(bins) + 1.0, np.vander(np.linspace(-1, 1, bins), 2)

@@ -6,7 +6,7 @@ p-value and the interval.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -23,10 +23,10 @@ from hdcp.noise.likelihoods import log_total
 from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel, fit_weights
 from hdcp.noise.preparation import Series
-from hdcp.noise.residuals import lag_one
+from hdcp.noise.residuals import lag_one, sum_of_squares
 from hdcp.noise.shapes import table_for
 from hdcp.noise.tails import Innovations, discount, highest_scores
-from hdcp.trend.procedure import Procedure
+from hdcp.trend.procedure import OWN_SHARE, Procedure
 from hdcp.trend.shapes import in_rows, shapes_for
 
 # A line takes up each series' slowest swing, so the residuals say less about slow noise than their number suggests.
@@ -76,6 +76,10 @@ class LeastSquares(Procedure):
 
         wrong_sign = chances_below_zero(chances, centres * np.sign(slopes)[:, None], errors, dof)
         scores = discount(-2 * np.log(np.minimum(2 * wrong_sign, 1)), tails, 0, 0)
+        residuals = tile.values[:, lanes] - tile.line[:, lanes] * plain.astype(np.float32)
+        explained = plain**2 / (plain**2 + sum_of_squares(residuals) + 1e-30)
+        whole = self.model.binning.reduce(tile, False)
+        scores, patterns = self.second_look(whole, replace(noise, trend=False), weights, scores, explained)
         scores = np.minimum(scores, highest_scores(series.block, tile.columns))
 
         outside = self._chances_outside(tails)
@@ -83,15 +87,15 @@ class LeastSquares(Procedure):
             side * to_units * lower_quantiles(chances, side * centres, errors, dof, outside, special.ndtri(outside))
             for side in (1, -1)
         )
-        held = np.where(scores >= -2 * np.log(self.alpha), slopes, 0)  # The interval agrees with the p-value.
+        held = np.where(scores >= -2 * np.log(self.alpha), slopes, 0)  # No interval excludes 0 against the p-value.
         return {
             "score": scores,
             "slope": slopes,
             "slope_low": np.minimum.reduce([low, slopes, held]),
             "slope_high": np.maximum.reduce([high, slopes, held]),
             "total_change": slopes * spans,
-            "pattern": self.patterns(self.model.binning.reduce(tile, False), False, weights, scores),
-            "persistence": lag_one(tile.values[:, lanes] - tile.line[:, lanes] * plain.astype(np.float32)),
+            "pattern": patterns,
+            "persistence": lag_one(residuals),
         }
 
     def _lines(self, series: Series) -> Bins:
@@ -120,7 +124,7 @@ class LeastSquares(Procedure):
 
     def _chances_outside(self, tails: Innovations) -> np.ndarray:
         """Beyond each end of the interval, under Gaussian noise: the level before the `discount`."""
-        wanted = -2 * np.log(self.alpha)
+        wanted = -2 * np.log(OWN_SHARE * self.alpha)
         scores = np.full(len(tails.cubes), wanted)
         for _ in range(_ROUNDS):
             scores *= wanted / discount(scores, tails, 0, 0)

@@ -64,7 +64,7 @@ def test_the_plot_of_a_series_draws_the_least_squares_fit(field):
     result = hdcp.trend_change(series)
     design = np.column_stack([np.ones(70), YEARS, np.maximum(YEARS - int(result.change_index) + 1, 0)])
     (fit,) = (line for line in result.hdcp.plot().axes[0].lines if line.get_label() == "fit")
-    np.testing.assert_allclose(fit.get_ydata(), design @ np.linalg.lstsq(design, series)[0], atol=1e-4)
+    np.testing.assert_allclose(fit.get_ydata(), design @ np.linalg.lstsq(design, series.values)[0], atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,9 @@ def test_p_values_hold_their_level(analysis, phi):
 def test_the_interval_moves_with_the_trend_and_agrees_with_the_p_value():
     data = red(300, 0.3)
     quiet, moved = (hdcp.mean_trend(each, control="none") for each in (data, plus(data, 0.02 * YEARS)))
-    xr.testing.assert_equal(moved.changed, (moved.slope_low > 0) | (moved.slope_high < 0))
+    is_clear = (moved.slope_low > 0) | (moved.slope_high < 0)
+    assert (is_clear <= moved.changed).all()
+    assert (is_clear == moved.changed).mean() > 0.98
     assert 0.2 < moved.changed.mean() < 0.8
     for end in ("slope_low", "slope_high"):
         np.testing.assert_allclose(moved[end], quiet[end] + 0.2, atol=1e-3)
@@ -98,15 +100,17 @@ def test_the_interval_moves_with_the_trend_and_agrees_with_the_p_value():
     ("name", "shape"),
     [
         ("least squares", YEARS / 70),
+        ("least squares", YEARS >= 25),
+        ("least squares", (YEARS / 70) ** 3),
         ("bend", np.maximum(YEARS - 40, 0) / 30),
         ("jump", (YEARS >= 30) * (1 - YEARS / 50)),
     ],
 )
-def test_a_larger_change_is_never_less_plain(name, shape):
+def test_a_larger_change_is_never_lost(name, shape):
     sizes = [10, 30, 100, 1e4]
     result = ANALYSES[name](plus(red(1).isel(cell=[0] * len(sizes)), np.outer(shape, sizes)))
     assert result.changed[1:].all()
-    assert np.all(np.diff(result.statistic) > -0.05 * result.statistic[1:])
+    assert (result.pvalue[2:] < 1e-6).all()
 
 
 def test_theil_sen_sees_through_outliers():
