@@ -29,14 +29,21 @@ class Shapes(NamedTuple):
 
 
 @subroutine
-def _multiply(vectors: np.ndarray, gram: np.ndarray, size: int, out: np.ndarray) -> None:
-    """The products of each vector with all shapes. One that repeats the one before, as a line does, is copied."""
-    rows, repeats = len(gram) // size, np.zeros(len(vectors), np.bool_)
+def _repeats(vectors: np.ndarray) -> np.ndarray:
+    """Whether each vector is the same as the one before, as the lines of series without gaps are."""
+    repeats = np.zeros(len(vectors), np.bool_)
     for number in range(1, len(vectors)):
-        place = 0
-        while place < size and vectors[number, place] == vectors[number - 1, place]:
-            place += 1
-        repeats[number] = place == size
+        differing = 0
+        for place in range(vectors.shape[1]):
+            differing += vectors[number, place] != vectors[number - 1, place]
+        repeats[number] = differing == 0
+    return repeats
+
+
+@subroutine
+def _multiply(vectors: np.ndarray, repeats: np.ndarray, gram: np.ndarray, size: int, out: np.ndarray) -> None:
+    """The products of each vector with all shapes."""
+    rows = len(gram) // size
     for row in range(rows):
         total = splat(0)
         for number in range(len(vectors)):
@@ -48,12 +55,21 @@ def _multiply(vectors: np.ndarray, gram: np.ndarray, size: int, out: np.ndarray)
 
 
 @subroutine
-def _inner(vector: np.ndarray, products: np.ndarray) -> float:
-    """From a vector's `products` with the spikes to that with another `vector`."""
-    total, tile = splat(0), vector.reshape(-1, LANES)
-    for row in range(len(tile)):
-        total += load(tile, row) * load(products, row)
+def _inner(vectors: np.ndarray, start: int, products: np.ndarray, first: int, rows: int) -> float:
+    """From one vector's `products` with the spikes to that with another. Both are tiles, taken from these rows on."""
+    total = splat(0)
+    for row in range(rows):
+        total += load(vectors, start + row) * load(products, first + row)
     return float(sum_of_lanes(total))
+
+
+@subroutine
+def _any_gaps(excess: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(excess), np.bool_)
+    for cell in range(len(excess)):
+        for place in range(excess.shape[1]):
+            found[cell] |= excess[cell, place] > 0
+    return found
 
 
 @subroutine
@@ -107,17 +123,21 @@ def fit_lines(means: np.ndarray, lines: np.ndarray, excess: np.ndarray, table: S
     (cells, size), spectra, rows = excess.shape, len(table.gram), len(table.pairs)
     out, factor, places = np.empty((4, cells, spectra)), new_tile(size * rows, False), np.empty((size, 2))
     of_means, of_lines, sizes = new_tile(cells * rows, False), new_tile(cells * rows, False), np.empty((2, size))
+    mean_tile, line_tile, has_gaps = means.reshape(-1, LANES), lines.reshape(-1, LANES), _any_gaps(excess)
+    same_means, same_lines = _repeats(means), _repeats(lines)
     for spectrum in range(spectra):
         gram = table.gram[spectrum]
-        _multiply(means, gram, size, of_means)
-        _multiply(lines, gram, size, of_lines)
+        _multiply(means, same_means, gram, size, of_means)
+        _multiply(lines, same_lines, gram, size, of_lines)
         for cell in range(cells):
-            own, line = of_means[cell * rows : (cell + 1) * rows], of_lines[cell * rows : (cell + 1) * rows]
-            squares, overlap, norm = _inner(means[cell], own), _inner(lines[cell], own), _inner(lines[cell], line)
-            least, (count, volume) = 0.1 * _LEAST_LEFT * squares, _fit_gaps(excess[cell], gram, factor, places)
-            if count:
-                _remove_gaps(own, factor, places, sizes[0, :count])
-                _remove_gaps(line, factor, places, sizes[1, :count])
+            first, count, volume = cell * rows, 0, 0.0
+            squares = _inner(mean_tile, first, of_means, first, rows)
+            overlap = _inner(line_tile, first, of_means, first, rows)
+            norm, least = _inner(line_tile, first, of_lines, first, rows), 0.1 * _LEAST_LEFT * squares
+            if has_gaps[cell]:
+                count, volume = _fit_gaps(excess[cell], gram, factor, places)
+                _remove_gaps(of_means[first : first + rows], factor, places, sizes[0, :count])
+                _remove_gaps(of_lines[first : first + rows], factor, places, sizes[1, :count])
             for rank in range(count):
                 squares -= sizes[0, rank] ** 2
                 overlap -= sizes[0, rank] * sizes[1, rank]
@@ -164,13 +184,14 @@ def weigh_bends(
     steady, factors = np.empty((cells, spectra)), np.empty((cells, spectra))
     dates = np.empty((cells, spectra, first * LANES), np.float32)
     products, factor, norms = new_tile(cells * rows, False), new_tile(size * rows, False), new_tile(len(table.pairs))
-    places, sizes = np.empty((size, 2)), np.empty(size)
+    places, sizes, tile, repeats = np.empty((size, 2)), np.empty(size), means.reshape(-1, LANES), _repeats(means)
     for spectrum in range(spectra):
         gram, whole = table.gram[spectrum], table.norms[spectrum]
-        _multiply(means, gram, size, products)
+        _multiply(means, repeats, gram, size, products)
         for cell in range(cells):
             own, dof = products[cell * rows : (cell + 1) * rows], size - 2
-            total, (count, volume) = _inner(means[cell], own), _fit_gaps(excess[cell], gram, factor, places)
+            total = _inner(tile, cell * first, own, 0, first)
+            count, volume = _fit_gaps(excess[cell], gram, factor, places)
             _remove_gaps(own, factor, places, sizes[:count])
             squares = total
             for rank in range(count):

@@ -1,6 +1,7 @@
 """The test of a change of slope: the evidence for one bend at any date, averaged over the noise's spectra."""
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -17,6 +18,7 @@ from hdcp.noise.law import EACH, UNCHANGED, tail_from
 from hdcp.noise.likelihoods import log_total
 from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel, learn
+from hdcp.noise.own_spectra import own_weights
 from hdcp.noise.preparation import Series, allow_for_cycle_and_ties
 from hdcp.noise.residuals import lag_one, sum_of_squares
 from hdcp.noise.shapes import occam_factors, table_for
@@ -58,8 +60,12 @@ class Bend(Procedure):
         parts = [self.model.bins(series) for series in self.prepare(sample)[1]]
         return learn(join(parts), self.spectra, True) if parts else NoiseModel.unlearnt(self.spectra, True)
 
-    def examine(self, series: Series, bins: Bins, noise: NoiseModel, weights: np.ndarray) -> Arrays:
-        tile, lanes = series.tested, np.arange(series.tested.width)
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel, learnt: np.ndarray | None) -> Iterator[Arrays]:
+        return (self._examine(series, noise, learnt) for series in all_series)
+
+    def _examine(self, series: Series, noise: NoiseModel, learnt: np.ndarray | None) -> Arrays:
+        tile, bins, lanes = series.tested, self.model.bins(series), np.arange(series.tested.width)
+        weights = own_weights(learnt, tile.columns, bins, self.model.binning, noise.weights)
         found = bins.by_size(lambda binned, members: self._test(binned, noise, weights[members]))
 
         # The bins tell where the bend may be. The values themselves then date it.

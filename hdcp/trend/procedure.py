@@ -14,7 +14,7 @@ from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE
 from hdcp.noise.model import NoiseModel
-from hdcp.noise.own_spectra import own_weights, records_of
+from hdcp.noise.own_spectra import records_of
 from hdcp.noise.preparation import Model, Series, prepare
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import by_column
@@ -46,8 +46,8 @@ class Procedure(ABC):
         """From a block of sampled series."""
 
     @abstractmethod
-    def examine(self, series: Series, bins: Bins, noise: NoiseModel, weights: np.ndarray) -> Arrays:
-        """Test one tile. `weights` are the prior ones of each (series, spectrum)."""
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel, learnt: np.ndarray | None) -> Iterator[Arrays]:
+        """Test the tiles of a block, and give their figures in order."""
 
     def prepare(self, block: np.ndarray) -> tuple[np.ndarray, Iterator[Series]]:
         """The status of each column, and the tested ones tile by tile."""
@@ -76,10 +76,8 @@ def describe(block: np.ndarray, procedure: Procedure, noise: NoiseModel, learnt:
     """Figures for each column. `learnt` is what unforced data have told about each, if there are any."""
     status, all_series = procedure.prepare(block)
     parts: dict[str, list[np.ndarray]] = defaultdict(list)
-    for series in all_series:
-        bins = procedure.model.bins(series)
-        weights = own_weights(learnt, series.tested.columns, bins, procedure.model.binning, noise.weights)
-        for name, values in procedure.examine(series, bins, noise, weights).items():
+    for figures in procedure.examine(all_series, noise, learnt):
+        for name, values in figures.items():
             parts[name].append(values)
     names = ("score", "pattern", "persistence", *procedure.figures)
     cells = {name: by_column(parts[name], status == Status.TESTED) for name in names}

@@ -5,6 +5,7 @@ trend affects, tell how likely each spectrum is. So the slope's law is a mixture
 p-value and the interval.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
@@ -18,14 +19,14 @@ from hdcp.kernels.evidence import MOST_SHAPES, Binned
 from hdcp.kernels.student import chances_below_zero, lower_quantiles
 from hdcp.kernels.theil_sen import fit_theil_sen
 from hdcp.noise import dependence
-from hdcp.noise.bins import Bins, join
+from hdcp.noise.bins import Bins
 from hdcp.noise.likelihoods import log_total
-from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel, fit_weights
+from hdcp.noise.own_spectra import own_weights
 from hdcp.noise.preparation import Series
-from hdcp.noise.residuals import lag_one, sum_of_squares
 from hdcp.noise.shapes import table_for
-from hdcp.noise.tails import Innovations, discount, highest_scores
+from hdcp.noise.tails import Innovations, discount
+from hdcp.trend.fitting import Lines, summarise
 from hdcp.trend.procedure import OWN_SHARE, Procedure
 from hdcp.trend.shapes import in_rows, shapes_for
 
@@ -33,6 +34,7 @@ from hdcp.trend.shapes import in_rows, shapes_for
 # At full worth, 5.4% of 70-year windows of control runs alarm; at a third, 4.0%.
 _WORTH_OF_RESIDUALS = 1 / 3
 _RESOLUTION = 4 * np.finfo(np.float32).eps  # Of a tile. An exact line is taken to have noise of this size.
+_TILES = 8  # Tested together, so that NumPy's calls cost little beside their work.
 _ROUNDS = 8  # Each at least halves the error in undoing the `discount`.
 
 
@@ -52,39 +54,36 @@ class LeastSquares(Procedure):
     figures: ClassVar[tuple[str, ...]] = ("slope", "slope_low", "slope_high", "total_change")
 
     def learn(self, sample: np.ndarray) -> NoiseModel:
-        parts = [(self.model.bins(series), self._lines(series)) for series in self.prepare(sample)[1]]
-        if not parts:
+        found = summarise(self.prepare(sample)[1], self.model)
+        if found is None:
             return NoiseModel.unlearnt(self.spectra, True)
-        bins, lines = (join(each) for each in zip(*parts, strict=True))
-        independent = dependence.independent_series(dependence.directions(bins, bins.sizes.max()))
-        likelihoods = self._fit(bins, lines).log_likelihoods
-        worth = _WORTH_OF_RESIDUALS * independent
+        bins = found.residuals
+        worth = _WORTH_OF_RESIDUALS * dependence.independent_series(dependence.directions(bins, bins.sizes.max()))
+        likelihoods = self._fit(bins, found.lines).log_likelihoods
         weights = fit_weights(likelihoods, self.spectra.prior, worth, self.spectra.prior_series)
         return NoiseModel(self.spectra, True, tuple(weights))
 
-    def examine(self, series: Series, bins: Bins, noise: NoiseModel, weights: np.ndarray) -> Arrays:
-        tile, lines, lanes = series.tested, self._lines(series), np.arange(series.tested.width)
-        plain, (to_units, spans) = along_line(tile.values, tile), slope_of_line(tile, self.model.times)
-        slopes = plain * to_units if series.robust_slopes is None else series.robust_slopes
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel, learnt: np.ndarray | None) -> Iterator[Arrays]:
+        while (found := summarise(itertools.islice(all_series, _TILES), self.model)) is not None:
+            weights = own_weights(learnt, found.columns, found.residuals, self.model.binning, noise.weights)
+            yield self._test(found, noise, weights)
 
-        fits = self._fit(bins, lines)
+    def _test(self, found: Lines, noise: NoiseModel, weights: np.ndarray) -> Arrays:
+        bins, lines, slopes = found.residuals, found.lines, found.slopes
+        fits, ratios = self._fit(bins, lines), (bins.scales / lines.scales)[:, None]
         logs = fits.log_likelihoods + np.log(weights)
-        chances, ratios = np.exp(logs - log_total(logs)[:, None]), (bins.scales / lines.scales)[:, None]
-        centres = plain[:, None] + fits.slopes * ratios
-        errors = np.maximum(fits.errors * ratios / np.sqrt(series.retained[0, lanes, None]), _RESOLUTION)
+        chances, centres = np.exp(logs - log_total(logs)[:, None]), found.multiples[:, None] + fits.slopes * ratios
+        errors = np.maximum(fits.errors * ratios / np.sqrt(found.retained[:, None]), _RESOLUTION)
         dof, tails = bins.filled - 2.0, self._tails(bins, lines, chances.argmax(axis=1))
 
         wrong_sign = chances_below_zero(chances, centres * np.sign(slopes)[:, None], errors, dof)
         scores = discount(-2 * np.log(np.minimum(2 * wrong_sign, 1)), tails, 0, 0)
-        residuals = tile.values[:, lanes] - tile.line[:, lanes] * plain.astype(np.float32)
-        explained = plain**2 / (plain**2 + sum_of_squares(residuals) + 1e-30)
-        whole = self.model.binning.reduce(tile, False)
-        scores, patterns = self.second_look(whole, replace(noise, trend=False), weights, scores, explained)
-        scores = np.minimum(scores, highest_scores(series.block, tile.columns))
+        scores, patterns = self.second_look(found.whole, replace(noise, trend=False), weights, scores, found.explained)
+        scores = np.minimum(scores, found.highest_scores)
 
         outside = self._chances_outside(tails)
         low, high = (
-            side * to_units * lower_quantiles(chances, side * centres, errors, dof, outside, special.ndtri(outside))
+            side * found.units * lower_quantiles(chances, side * centres, errors, dof, outside, special.ndtri(outside))
             for side in (1, -1)
         )
         held = np.where(scores >= -2 * np.log(self.alpha), slopes, 0)  # No interval excludes 0 against the p-value.
@@ -93,14 +92,10 @@ class LeastSquares(Procedure):
             "slope": slopes,
             "slope_low": np.minimum.reduce([low, slopes, held]),
             "slope_high": np.maximum.reduce([high, slopes, held]),
-            "total_change": slopes * spans,
+            "total_change": slopes * found.spans,
             "pattern": patterns,
-            "persistence": lag_one(residuals),
+            "persistence": found.persistence,
         }
-
-    def _lines(self, series: Series) -> Bins:
-        """The mean time of each bin's values. Gaps and irregular dates make it uneven."""
-        return self.model.binning.reduce(series.tested._replace(values=series.tested.line), False)
 
     def _fit(self, bins: Bins, lines: Bins) -> _Fits:
         def fit(binned: Binned, members: np.ndarray) -> _Fits:
