@@ -9,17 +9,16 @@ from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.dating import relocate
-from hdcp.mean.preparation import Model, Series, prepare
 from hdcp.mean.procedure import Findings, Procedure
-from hdcp.mean.residuals import persistence_around
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.own_spectra import own_weights
+from hdcp.noise.preparation import Model, Series, allow_for_cycle_and_ties, prepare
+from hdcp.noise.residuals import persistence_around
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import highest_scores
-from hdcp.panel.decision import Census
 from hdcp.panel.tiles import Tile, as_row
 from hdcp.patterns import Pattern
 
@@ -38,14 +37,15 @@ class OneChange(Procedure):
     merge_tallies = staticmethod(dependence.merge_replicates)
 
     def pilot(self, sample: Lazy) -> Lazy:
-        return lazy(_learn, sample, self.model, self.spectra)
+        return lazy(learn_noise, sample, self.model, self.spectra)
 
     def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
         assert noise is not None
         tile, bins = series.tested, self.model.bins(series)
+        weights = self._weights(series, bins, noise)
         # Without slow noise to compete, a step sees a drift nearly as well as a ramp does.
         kinds = ANY_CHANGE if self.spectra.allows_slow else MOSTLY_ONE_STEP
-        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, kinds))
+        evidence = bins.by_size(lambda binned, members: weigh_evidence(binned, noise, kinds, 0.0, weights[members]))
         breaks = self._date(tile, bins, evidence)
         return self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
 
@@ -53,7 +53,7 @@ class OneChange(Procedure):
         return resample, self.model, self.seed
 
     def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
-        return lazy(_field_law, tally, census)
+        return lazy(dependence.field_law, tally, census)
 
     def statistic_of(self, score: np.ndarray) -> np.ndarray:
         return score
@@ -62,6 +62,9 @@ class OneChange(Procedure):
         """An unchanged component is marked if only the doubt about its tails stands between it and a change."""
         rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], _DECISIVE)
         return np.where(cells["changed"], cells["misfit"], rests_on_few_values)
+
+    def _weights(self, series: Series, bins: Bins, noise: NoiseModel) -> np.ndarray:
+        return own_weights(series.learnt, series.tested.columns, bins, self.model.binning, noise.weights)
 
     def _date(self, tile: Tile, bins: Bins, evidence: Evidence) -> np.ndarray:
         """A jump is dated under the noise model, and then within its bin. A drift is split by least squares."""
@@ -86,21 +89,11 @@ class OneChange(Procedure):
         return Findings(breaks, as_row(long_run), usual | figures)
 
 
-def allow_for_cycle_and_ties(scores: np.ndarray, series: Series) -> np.ndarray:
-    """`scores` has the tile's series on its last axis."""
-    columns = series.tested.columns
-    return np.minimum(scores * series.retained[0, : len(columns)], highest_scores(series.block, columns))
-
-
 def resample(block: np.ndarray, replicates: range, model: Model, seed: int) -> Arrays:
     parts = [dependence.directions(model.bins(each), model.binning.size) for each in prepare(block, model)[1]]
     return dependence.replicate(parts, replicates, seed)
 
 
-def _learn(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
+def learn_noise(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
     parts, trend = [model.bins(series) for series in prepare(sample, model)[1]], model.tests_against_trend
     return learn(join(parts), spectra, trend) if parts else NoiseModel.unlearnt(spectra, trend)
-
-
-def _field_law(tally: Arrays, census: Census) -> dependence.FieldLaw:
-    return dependence.FieldLaw(np.sort(tally["maxima"]), census.tested)

@@ -10,8 +10,8 @@ import numpy as np
 from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy
 from hdcp.engine.merging import Arrays
-from hdcp.mean.preparation import Model, Series
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.preparation import Model, Series
 from hdcp.stats.factor import FACTOR_SAMPLE
 
 
@@ -62,6 +62,10 @@ class Procedure(ABC):
     @abstractmethod
     def statistic_of(self, score: np.ndarray) -> np.ndarray:
         """The statistic that has this score."""
+
+    def further_variables(self, units: str) -> dict[str, str]:
+        """The names and units of any further ones for each component. `units` are the data's."""
+        return {}
 
     def misfit(self, cells: Arrays) -> np.ndarray:
         """The result's variable, once `cells` hold the decisions."""

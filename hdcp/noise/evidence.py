@@ -1,5 +1,6 @@
 """The evidence that series changed, as p-values, and what the change looks like."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,28 +43,40 @@ class Evidence(NamedTuple):
 
 
 def weigh_evidence(
-    series: Binned, model: NoiseModel, kinds: np.ndarray, kurtosis: float | np.ndarray = 0.0
+    series: Binned,
+    model: NoiseModel,
+    kinds: np.ndarray,
+    kurtosis: float | np.ndarray = 0.0,
+    weights: np.ndarray | None = None,
 ) -> Evidence:
-    """`kinds` are the prior weights of `kernels.evidence.KINDS`. `kurtosis` is a floor for that of the innovations."""
+    """`kinds` are the prior weights of `kernels.evidence.KINDS`. `kurtosis` is a floor for that of the innovations.
+
+    `weights` are each (series, spectrum)'s own, in place of the model's. The law stays the model's: a Bayes factor's
+    tail hardly depends on the weights that it is made with, and is heavier for vaguer ones.
+    """
+    weights = np.array(model.weights) if weights is None else weights
     found = Likelihoods.of(series, model.spectra, model.trend, searches=bool(kinds[STEPS:].any()))
-    log_factors, chances = found.posterior(np.array(model.weights), kinds)
-    gaussian = _scores(log_factors, series, model, kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
+    log_factors, chances = found.posterior(weights, kinds)
+    step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
+    gaussian = scores_of(
+        log_factors, series, lambda size: tail_of(model.spectra, size, model.trend, model.weights, step_share)
+    )
     innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances))
     scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
 
     table, each = table_for(model.spectra, series.means.shape[1], model.trend), np.arange(len(scores))
-    step, steps = (found.shapes[each, found.likeliest_for(kind, model.weights), kind] for kind in (STEP, STEPS))
+    step, steps = (found.shapes[each, found.likeliest_for(kind, weights), kind] for kind in (STEP, STEPS))
     long_run = np.einsum("sck,sck,c->s", chances, found.variances, table.long_run)
     place = np.maximum(step[:, 0] - table.first_step, 0)
     return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run)
 
 
-def _scores(log_factors: np.ndarray, series: Binned, model: NoiseModel, step_share: float) -> np.ndarray:
-    """A series with many empty bins takes the law of a shorter one."""
+def scores_of(log_factors: np.ndarray, series: Binned, law: Callable[[int], tuple[np.ndarray, ...]]) -> np.ndarray:
+    """-2 log p, by the `law` for a number of bins. A series with many empty bins takes that of a shorter one."""
     size, filled = series.means.shape[1], np.isfinite(series.excess).sum(axis=1)
     sizes, scores = np.where(filled >= USUAL_SPAN * size, size, size_within(filled)), np.empty(len(filled))
     for own in np.unique(sizes):
-        knots, log_tail = tail_of(model.spectra, int(own), model.trend, model.weights, float(step_share))
+        knots, log_tail = law(int(own))
         scores[sizes == own] = np.maximum(-2 * np.interp(log_factors[sizes == own], knots, log_tail), 0)
     return scores
 
