@@ -133,4 +133,4 @@ def _weights(axes: Axes, weights: xr.DataArray) -> None:
         axes.set_xticks(places, [str(label) for label in weights[dim].values], rotation=90, parse_math=False)
     else:
         axes.fill_between(places, weights.values, step="mid", linewidth=0.5, rasterized=True)
-    axes.set(title=title, xlabel=str(dim), ylabel="weight")
+    axes.set(title=literal(title), xlabel=literal(dim), ylabel="weight")

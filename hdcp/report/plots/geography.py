@@ -1,8 +1,4 @@
-"""Where the components of a result lie: longitudes and latitudes, cell edges and coastlines."""
-
-import functools
-from importlib.util import find_spec
-from pathlib import Path
+"""Where the components of a result lie: longitudes, latitudes and the edges of cells."""
 
 import numpy as np
 import xarray as xr
@@ -10,7 +6,6 @@ import xarray as xr
 from hdcp.panel.places import find_place
 
 _LARGEST_STEP = 60  # Degrees of longitude between neighbours. More means that the grid folds or holds a pole.
-_REGIONAL = 60  # Degrees, below which finer coastlines are preferred.
 
 
 def lon_lat(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
@@ -47,24 +42,7 @@ def cell_edges(centres: np.ndarray) -> np.ndarray:
     return centres
 
 
-def coastlines(extent: float) -> list[np.ndarray]:
-    """Lines (point, lon and lat) for a map `extent` degrees wide, if cartopy has them on disk. None is downloaded."""
-    if find_spec("cartopy") is None:
-        return []
-    import cartopy
-
-    folders = [Path(folder) for key in ("pre_existing_data_dir", "data_dir") if (folder := cartopy.config.get(key))]
-    for scale in ("50m", "10m", "110m") if extent < _REGIONAL else ("110m", "50m", "10m"):
-        for folder in folders:
-            file = folder / "shapefiles" / "natural_earth" / "physical" / f"ne_{scale}_coastline.shp"
-            if file.is_file():
-                return _read_lines(file)
-    return []
-
-
-@functools.cache
-def _read_lines(file: Path) -> list[np.ndarray]:
-    from cartopy.io.shapereader import Reader
-
-    shapes = Reader(str(file)).geometries()
-    return [np.asarray(line.coords) for shape in shapes for line in getattr(shape, "geoms", [shape])]
+def in_degrees(degrees: float, sides: str) -> str:
+    """Such as "150°W", with `sides` "WE" for a longitude and "SN" for a latitude."""
+    degrees = round((degrees + 180) % 360 - 180, 6)
+    return f"{abs(degrees):g}°{sides[int(degrees > 0)] if abs(degrees) not in (0, 180) else ''}"

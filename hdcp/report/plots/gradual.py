@@ -70,7 +70,7 @@ def _first(result: xr.Dataset, level: float, significant: bool) -> xr.DataArray:
 
 
 def _amount(level: float, result: xr.Dataset) -> str:
-    return with_units(f"{level:.3g}", result.deviation)
+    return literal(with_units(f"{level:.3g}", result.deviation))
 
 
 def _diverging(values: xr.DataArray) -> dict[str, Any]:
@@ -112,7 +112,7 @@ def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -
     for axes in plot.axes[1:]:
         _draw_first_times(axes, result, places, levels, is_axis)
     for axes in plot.axes:
-        axes.set(xlabel=labels.attrs.get("long_name", str(dim)), xlim=cell_edges(places)[[0, -1]])
+        axes.set(xlabel=literal(labels.attrs.get("long_name", dim)), xlim=cell_edges(places)[[0, -1]])
         label_times(axes.yaxis, result[result.attrs["dim"]])
         if not is_axis and labels.size <= _MOST_LABELS:
             turn = 90 if labels.size > 6 else 0
@@ -165,7 +165,8 @@ def _maps(result: xr.Dataset, ax: Any, level: float, by_phase: bool) -> Plot:
     title = f"Latest deviation{subject(result)}, up to {time_in_words(axis.values[-1], axis)}"
     title += "\nin the season with the highest lower bound" * by_phase
     for axes in plot.axes[1:]:
-        draw_map(axes, maps["last"], maps, title, axis_label("deviation", result.deviation), **_diverging(maps["last"]))
+        style = _diverging(maps["last"]) | {"significant": maps["first"].notnull()}
+        draw_map(axes, maps["last"], maps, title, axis_label("deviation", result.deviation), **style)
     return plot
 
 

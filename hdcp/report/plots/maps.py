@@ -1,4 +1,4 @@
-"""One variable of a result on its grid or at its stations, with untested and misfit cells marked."""
+"""One variable of a result on its grid or at its stations, with untested, significant and misfit cells marked."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,20 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
 from hdcp.errors import InputError
+from hdcp.report.plots.coasts import coastlines
 from hdcp.report.plots.figures import axis_label, ends_cut, literal
-from hdcp.report.plots.geography import cell_edges, coastlines, lon_lat
+from hdcp.report.plots.geography import cell_edges, in_degrees, lon_lat
+from hdcp.report.plots.marks import Mesh, hatch, station_size, stipple
 from hdcp.report.selections import unexplained_misfit
 
 UNTESTED, UNCHANGED = "#8c8c8c", "#f2f2f2"
 NO_CHANGE = "no change found"
 
 _WIDTH = 4.2  # Inches, without the labels and the colour bar.
-_MOST_DOTS = 90  # Along a side of the map. More would hide the colours.
+_WIDEST_REGION = 45  # Degrees.
 _MOST_STRETCH = 3.0  # A strip of cells is drawn no thinner than this.
 
 
@@ -81,11 +82,13 @@ def draw_map(
     label: str,
     pale: str = NO_CHANGE,
     kinds: Mapping[str, tuple[xr.DataArray, str]] | None = None,
+    significant: xr.DataArray | None = None,
     **style: Any,
 ) -> Colorbar | None:
     """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
 
     `kinds` gives other cells without a value a colour: for each name in the legend, their mask and that colour.
+    A map that also colours cells without a finding passes the mask `significant`, and those cells are stippled.
     `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
     """
     is_geographic = lon_lat(values) is not None
@@ -108,11 +111,12 @@ def draw_map(
         cells = _draw_cells(ax, mesh, shown, (ground, palette), placing | {"rasterized": True}, style, bool(order))
     names, used = list(kinds), np.unique(ground[np.isnan(shown)])
     handles: list[Artist] = [Patch(facecolor=palette[each], edgecolor="0.6", label=names[each]) for each in used]
+    if significant is not None and significant.any():
+        handles.append(stipple(ax, mesh, on_grid(significant), on_grid(result.status == 0), placing))
     if (misfit := unexplained_misfit(result)).any():
-        _stipple(ax, mesh, on_grid(misfit), placing)
-        handles.append(Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label="misfit"))
+        handles.append(hatch(ax, mesh, on_grid(misfit), placing))
     if is_geographic:
-        _draw_coastlines(ax, placing, float(np.ptp(mesh[0])))
+        _draw_coastlines(ax, mesh, placing)
     if not placing:
         _frame(ax, x, y, is_geographic)
         ax.set_box_aspect(map_shape(values))
@@ -138,7 +142,7 @@ def _placing(ax: Axes) -> dict[str, Any]:
 
 def _draw_cells(
     ax: Axes,
-    mesh: tuple[np.ndarray, np.ndarray],
+    mesh: Mesh,
     shown: np.ndarray,
     ground: tuple[np.ndarray, list[str]],
     placing: dict[str, Any],
@@ -155,13 +159,13 @@ def _draw_cells(
 
 def _draw_stations(
     ax: Axes,
-    mesh: tuple[np.ndarray, np.ndarray],
+    mesh: Mesh,
     shown: np.ndarray,
     colours: np.ndarray,
     placing: dict[str, Any],
     style: dict[str, Any],
 ) -> Any:
-    size, found = float(np.clip(8000 / shown.size, 2, 60)), np.isfinite(shown)
+    size, found = station_size(shown.size), np.isfinite(shown)
     marks: dict[str, Any] = placing | {
         "s": size,
         "edgecolors": "0.3",
@@ -172,24 +176,17 @@ def _draw_stations(
     return ax.scatter(mesh[0][found], mesh[1][found], c=shown[found], **marks | style) if found.any() else None
 
 
-def _stipple(ax: Axes, mesh: tuple[np.ndarray, np.ndarray], misfit: np.ndarray, placing: dict[str, Any]) -> None:
-    """A dot in each misfit cell. On a fine grid, one in each small square that has any."""
-    places = np.argwhere(misfit)
-    if misfit.ndim == 2:
-        squares = places // -(-max(misfit.shape) // _MOST_DOTS)
-        places = places[np.unique(squares, axis=0, return_index=True)[1]]
-    size = float(np.clip(3000 / min(max(misfit.shape), _MOST_DOTS) ** 2, 0.9, 6)) if misfit.ndim == 2 else 5.0
-    dots = tuple(places.T)
-    rim: dict[str, Any] = {"edgecolors": "w", "linewidths": 0.15 * size**0.5}  # For dark cells.
-    ax.scatter(mesh[0][dots], mesh[1][dots], size + 1, "k", **rim, rasterized=True, **placing)
-
-
-def _draw_coastlines(ax: Axes, placing: dict[str, Any], extent: float) -> None:
-    lines = coastlines(extent)
-    if lines:
-        turns = (0,) if placing else (-360, 0, 360)
-        shifted = [line + np.array([turn, 0]) for turn in turns for line in lines]
-        ax.add_collection(LineCollection(shifted, colors="0.15", linewidths=0.5, **placing), autolim=False)
+def _draw_coastlines(ax: Axes, mesh: Mesh, placing: dict[str, Any]) -> None:
+    """Projected axes may show any part of the globe, so they get all of it if the data are more than a region."""
+    (west, east), (south, north) = ((float(each.min()), float(each.max())) for each in mesh)
+    if not placing:
+        (west, east), (south, north) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
+    elif (margin := max(east - west, north - south, 1)) > _WIDEST_REGION:
+        west, east, south, north = -179.99, 179.99, -90, 90
+    else:
+        west, east, south, north = west - margin, east + margin, south - margin, north + margin
+    lines = LineCollection(coastlines(west, east, south, north), colors="0.15", linewidths=0.5, **placing)
+    ax.add_collection(lines, autolim=False)
 
 
 def _frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, is_geographic: bool) -> None:
@@ -198,9 +195,4 @@ def _frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, is_geographic: bool) -> N
         return
     for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda degrees, _, sides=sides: _in_degrees(degrees, sides)))
-
-
-def _in_degrees(degrees: float, sides: str) -> str:
-    degrees = round((degrees + 180) % 360 - 180, 6)
-    return f"{abs(degrees):g}°{sides[int(degrees > 0)] if abs(degrees) not in (0, 180) else ''}"
+        axis.set_major_formatter(FuncFormatter(lambda degrees, _, sides=sides: in_degrees(degrees, sides)))

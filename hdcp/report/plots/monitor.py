@@ -78,7 +78,7 @@ def _timeline(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
         axes.set_yticks(ticks, [str(label) for label in result[result.status.dims[0]].values[ticks]], parse_math=False)
     axes.axvline(times[int(result.attrs["history_length"]) - 1], color="0.6", linestyle=":", label="end of history")
     axes.set(xlim=_monitored_span(result, times), ylim=(len(rows) - 0.5, -0.5))
-    axes.set(ylabel="".join(map(str, result.status.dims)))
+    axes.set(ylabel=literal("".join(map(str, result.status.dims))))
     axes.set_title(literal(f"Alarms{subject(result)}, each with a line from the start of its change"))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
