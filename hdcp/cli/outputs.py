@@ -1,7 +1,9 @@
 """What a command prints and saves."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import click
 import xarray as xr
@@ -45,7 +47,13 @@ class Outputs:
             raise
         self.show(result.hdcp.summary())
         if self.plot is not None:
-            import matplotlib
+            self.save_plot(result.hdcp.plot)
 
-            matplotlib.use("agg")
-            save_plot(result.hdcp.plot(), self.plot, self.overwrite)
+    def save_plot(self, draw: Callable[[], Any]) -> Any:
+        """Draw without a display, and save to `plot`."""
+        import matplotlib
+
+        matplotlib.use("agg")
+        drawn = draw()
+        save_plot(drawn, str(self.plot), self.overwrite)
+        return drawn

@@ -80,6 +80,44 @@ class ResultAccessor:
             raise InputError(f"This result's plot has no option {unknown[0]!r}. It takes: {', '.join(known)}.")
         return draw(self._computed(), ax, **options)
 
+    def plot_series(self, data: Any, where: Any = None, *, ax: Any = None, **labels: Any) -> Any:
+        """Draw the series behind one cell of the result, or the mean series of a region, with its fit.
+
+        With no selection, the cell with the clearest change is drawn. A region's series and fit are the means of those
+        of its tested cells, weighted by the cosine of the latitude on a grid. Nothing is tested again.
+
+        Parameters
+        ----------
+        data
+            The data that were analysed. Only the selected part is read.
+        where
+            A boolean DataArray that marks a region, such as `result.changed`. Or a dictionary of `labels`.
+        ax
+            Matplotlib axes to draw on. By default a new figure is made.
+        **labels
+            `lat=0, lon=-150` picks the nearest cell or station, whatever the result calls these coordinates.
+            `lat=slice(-5, 5), lon=slice(170, -120)` picks a box, which runs east from the first longitude.
+            Other coordinates take a label, a list of labels or a slice, as in `station="Kiel"`.
+
+        Returns
+        -------
+        Plot
+            With `figure`, `axes` and `savefig`.
+
+        Examples
+        --------
+        >>> import hdcp
+        >>> sst = hdcp.datasets.pacific_sst()
+        >>> plot = hdcp.mean_change(sst).hdcp.plot_series(sst, lat=2, lon=148)
+        >>> plot.axes[0].get_title().splitlines()[0]
+        '2.5°N, 147.5°E'
+        """
+        from hdcp.report.plots.behind import plot_series  # Matplotlib is slow to import.
+
+        if self._family() == "covariance":
+            raise InputError("A change of covariance belongs to a pair, not to a cell. Use result.hdcp.plot(pair=...).")
+        return plot_series(self._computed(), data, where, labels, ax)
+
     def to_table(self) -> pd.DataFrame:
         """One row for each component: its labels, then its variables. Several changes get numbered columns.
 

@@ -154,7 +154,7 @@ def test_stippling_on_a_fine_grid_does_not_spread_lone_cells():
     values = xr.DataArray(noise(200, 256), dims=("y", "x"))
     significant = (values.x < 64) | ((values.x % 8 == 0) & (values.y % 8 == 0))
     axes, cells = plt.axes(), xr.Dataset({"status": xr.zeros_like(values, int)})
-    draw_map(axes, values, cells, "", "", significant=significant)
+    draw_map(axes, values, cells, "", "", stippled=significant)
     dots = of_kind(axes, PathCollection)[0].get_offsets()
     assert len(dots) == 50 * 16 and dots[:, 0].max() < 64
 

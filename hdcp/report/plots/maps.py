@@ -82,13 +82,13 @@ def draw_map(
     label: str,
     pale: str = NO_CHANGE,
     kinds: Mapping[str, tuple[xr.DataArray, str]] | None = None,
-    significant: xr.DataArray | None = None,
+    stippled: xr.DataArray | None = None,
     **style: Any,
 ) -> Colorbar | None:
     """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
 
     `kinds` gives other cells without a value a colour: for each name in the legend, their mask and that colour.
-    A map that also colours cells without a finding passes the mask `significant`, and those cells are stippled.
+    `stippled` cells are marked as significant.
     `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
     """
     is_geographic = lon_lat(values) is not None
@@ -111,8 +111,8 @@ def draw_map(
         cells = _draw_cells(ax, mesh, shown, (ground, palette), placing | {"rasterized": True}, style, bool(order))
     names, used = list(kinds), np.unique(ground[np.isnan(shown)])
     handles: list[Artist] = [Patch(facecolor=palette[each], edgecolor="0.6", label=names[each]) for each in used]
-    if significant is not None and significant.any():
-        handles.append(stipple(ax, mesh, on_grid(significant), on_grid(result.status == 0), placing))
+    if stippled is not None:
+        handles.append(stipple(ax, mesh, on_grid(stippled), on_grid(result.status == 0), placing))
     if (misfit := unexplained_misfit(result)).any():
         handles.append(hatch(ax, mesh, on_grid(misfit), placing))
     if is_geographic:

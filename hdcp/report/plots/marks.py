@@ -37,7 +37,8 @@ def stipple(ax: Axes, mesh: Mesh, significant: np.ndarray, tested: np.ndarray, p
         size = float(np.clip(4000 / max(dotted.shape) ** 2, 1.6, 7))
     rim: dict[str, Any] = {"edgecolors": "w", "linewidths": 0.12 * size**0.5}  # So that dots show on dark cells.
     ax.scatter(x, y, size, "k", zorder=2.5, **rim, **placing)
-    return Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label="significant")
+    name = "significant" if significant.any() else "significant: none"
+    return Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label=name)
 
 
 def hatch(ax: Axes, mesh: Mesh, misfit: np.ndarray, placing: dict[str, Any]) -> Artist:

@@ -19,7 +19,7 @@ from hdcp.report.selections import patterns_of, unexplained_misfit
 from hdcp.report.wording import subject, time_in_words
 from hdcp.status import Status
 
-_FIT, _CHANGE = "#0b5394", "#d95f02"
+FIT, _CHANGE = "#0b5394", "#d95f02"
 _FEW_VALUES, _MANY_VALUES = 150, 5000
 
 
@@ -53,13 +53,22 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
     values[np.isinf(values)] = np.nan
     pattern = Pattern(int(patterns_of(result)))
     found = np.isfinite(changes[:, 0]) & (pattern != Pattern.DRIFT)
-    segments, label, fit = np.searchsorted(changes[found, 0], times, side="right"), "observed", None
-    if status == Status.TESTED:
-        is_mean = result.attrs["quantity"] == "mean"
-        steps = np.cumsum([0, *result["shift"].values.ravel()[found]])[segments] * is_mean
-        cycle, line = _cycle_and_line(values - steps, times, _phases(result), bool(result.attrs["trend"]))
+    segments, quantity = np.searchsorted(changes[found, 0], times, side="right"), result.attrs["quantity"]
+    if status != Status.TESTED:
+        draw_values(ax, times, values, False)
+    else:
+        steps = np.cumsum([0, *result["shift"].values.ravel()[found]])[segments] * (quantity == "mean")
+        cycle, line = cycle_and_line(values - steps, times, phases_of(result), bool(result.attrs["trend"]))
         values, fit = values - cycle, line + steps
-        label = "observed, less the seasonal cycle" if cycle.any() else label
+        draw_values(ax, times, values, cycle.any())
+        if pattern != Pattern.DRIFT:
+            _draw_fit(ax, times, values, fit, segments, quantity)
+        if pattern in (Pattern.DRIFT, Pattern.UNCLEAR):
+            _draw_drift(ax, times, values, fit, quantity, "-" if pattern == Pattern.DRIFT else "--")
+    finish_series(ax, result, observed, changes[found], _title(result, status, found))
+
+
+def draw_values(ax: Axes, times: np.ndarray, values: np.ndarray, lack_cycle: bool | np.bool_) -> None:
     marker = "." if len(values) <= _FEW_VALUES or _has_lone_values(values) else ""
     is_long = len(values) > _MANY_VALUES
     style: dict[str, Any] = {
@@ -67,17 +76,19 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
         "markersize": 1 if is_long else 3,
         "rasterized": is_long,
     }
+    label = "observed, less the seasonal cycle" if lack_cycle else "observed"
     ax.plot(times, values, marker=marker, color="0.55", label=label, **style)
-    if fit is not None and pattern != Pattern.DRIFT:
-        _draw_fit(ax, times, values, fit, segments, result.attrs["quantity"])
-    if fit is not None and pattern in (Pattern.DRIFT, Pattern.UNCLEAR):
-        _draw_drift(ax, times, values, fit, result.attrs["quantity"], "-" if pattern == Pattern.DRIFT else "--")
-    for number, (time, low, high) in enumerate(changes[found]):
+
+
+def finish_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: np.ndarray, title: str) -> None:
+    """Mark the `changes`, and add the labels."""
+    axis = result[result.attrs["dim"]]
+    for number, (time, low, high) in enumerate(changes):
         names = (None, None) if number else ("change", f"{100 * (1 - result.attrs['alpha']):g}% interval")
         ax.axvline(time, color=_CHANGE, linewidth=1.3, label=names[0])
         ax.axvspan(low, high, color=_CHANGE, alpha=0.2, linewidth=0, zorder=2.5, label=names[1])
-    ax.set(xlim=times[[0, -1]], ylabel=axis_label(result.attrs["variable"] or "value", observed))
-    ax.set_title(literal(_title(result, status, found)))
+    ax.set(xlim=time_numbers(axis)[0][[0, -1]], ylabel=axis_label(result.attrs["variable"] or "value", observed))
+    ax.set_title(literal(title))
     label_times(ax.xaxis, axis)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.6, ncols=5, frameon=False, fontsize="small")
 
@@ -88,7 +99,7 @@ def _has_lone_values(values: np.ndarray) -> bool:
     return bool(np.any(known[1:-1] & ~known[:-2] & ~known[2:]))
 
 
-def _phases(result: xr.Dataset) -> np.ndarray:
+def phases_of(result: xr.Dataset) -> np.ndarray:
     """Each step's place in the cycle that the analysis removed. All are 0 if it removed none."""
     time, words = TimeAxis(result.get_index(result.attrs["dim"])), result.attrs["season"]
     period = re.match(r"period of (\S+) steps", words)
@@ -96,7 +107,7 @@ def _phases(result: xr.Dataset) -> np.ndarray:
     return np.zeros(len(time), int) if season is None else season.phases
 
 
-def _cycle_and_line(
+def cycle_and_line(
     values: np.ndarray, times: np.ndarray, phases: np.ndarray, trend: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """By least squares: the mean of each phase about zero, and the level with its slope."""
@@ -118,23 +129,28 @@ def _draw_fit(
     for number, segment in enumerate(np.unique(segments)):
         inside = segments == segment
         if quantity == "mean":
-            ax.plot(times[inside], fit[inside], color=_FIT, linewidth=2, zorder=3, label=None if number else "fit")
+            ax.plot(times[inside], fit[inside], color=FIT, linewidth=2, zorder=3, label=None if number else "fit")
             continue
         spread = np.nanstd((values - fit)[inside])
         for sign in (1, -1):
             label = None if number or sign < 0 else "mean ± standard deviation"
-            ax.plot(times[inside], fit[inside] + sign * spread, color=_FIT, linewidth=1.5, zorder=3, label=label)
+            ax.plot(times[inside], fit[inside] + sign * spread, color=FIT, linewidth=1.5, zorder=3, label=label)
+
+
+def smooth_curve(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A polynomial through the values, with a degree for each 20 of them and at most 5."""
+    known = np.isfinite(values)
+    smooth = np.polynomial.Legendre.fit(times[known], values[known], int(np.clip(known.sum() // 20, 1, 5)))(times)
+    smooth[(times < times[known][0]) | (times > times[known][-1])] = np.nan
+    return smooth
 
 
 def _draw_drift(ax: Axes, times: np.ndarray, values: np.ndarray, fit: np.ndarray, quantity: str, dashes: str) -> None:
     """A polynomial through the values, or through their squared distances from the `fit`."""
-    known = np.isfinite(values)
-    target = values if quantity == "mean" else (values - fit) ** 2
-    smooth = np.polynomial.Legendre.fit(times[known], target[known], int(np.clip(known.sum() // 20, 1, 5)))(times)
-    smooth[(times < times[known][0]) | (times > times[known][-1])] = np.nan
+    smooth = smooth_curve(times, values if quantity == "mean" else (values - fit) ** 2)
     spread = np.sqrt(np.maximum(smooth, 0))
     for number, curve in enumerate([smooth] if quantity == "mean" else [fit + spread, fit - spread]):
-        ax.plot(times, curve, dashes, color=_FIT, linewidth=2, zorder=3, label=None if number else "smooth fit")
+        ax.plot(times, curve, dashes, color=FIT, linewidth=2, zorder=3, label=None if number else "smooth fit")
 
 
 def _title(result: xr.Dataset, status: Status, found: np.ndarray) -> str:

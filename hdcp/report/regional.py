@@ -1,0 +1,77 @@
+"""Reads the data behind some components of a result, and averages them and their fits."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hdcp.errors import InputError
+from hdcp.gradual.curves import to_curves
+from hdcp.panel.inputs import as_panel
+from hdcp.panel.places import find_place
+from hdcp.panel.weights import cosine_of_latitude
+
+_WAY_OUT = "Pass the data that were analysed."
+
+
+def data_behind(result: xr.Dataset, data: Any, places: dict[Hashable, np.ndarray]) -> xr.DataArray:
+    """The data of `result.isel(places)`, on its time axis. Lazy data stay lazy."""
+    dim = result.attrs["dim"]
+    values = as_panel(data, dim, fewest=2).data
+    for name in values.dims[1:]:
+        if name in places:
+            values = values.isel({name: _positions(values, result, name)[places[name]]})
+        elif values.sizes[name] == 1 and name not in result.coords:
+            values = values.squeeze(name)
+        elif name in result.coords and not result[name].ndim:  # The user has selected from the result.
+            values = values.isel({name: _positions(values, result[[name]].expand_dims(name), name)[0]})
+        else:
+            raise InputError(f"data has a dimension {name!r} that the result lacks. {_WAY_OUT}")
+    if "phase" in result.coords and "year_start" in result.phase.attrs and "phase" not in values.coords:
+        curves = to_curves(values, dim=dim, year_start=int(result.phase.attrs["year_start"]))
+        values = curves.sel(phase=result.phase.values[places.get("phase", ())])
+    if lacking := [name for name in places if name not in values.dims]:
+        raise InputError(f"data lacks the result's dimension {lacking[0]!r}. {_WAY_OUT}")
+    steps = values.get_index(dim).get_indexer(result.get_index(dim))
+    if (steps < 0).all():
+        raise InputError(f"data has none of the result's times, which begin at {result[dim].values[0]}. {_WAY_OUT}")
+    values = values.isel({dim: np.maximum(steps, 0)}).reset_coords(drop=True).astype(float)
+    values = values.drop_vars(list(values.coords))
+    return values.where(np.isfinite(values) & xr.Variable(dim, steps >= 0))
+
+
+def _positions(values: xr.DataArray, result: xr.Dataset, dim: Hashable) -> np.ndarray:
+    """Where the result's labels along `dim` lie in the data."""
+    has, wanted = values.get_index(dim), result.get_index(dim)
+    if has.equals(wanted):
+        return np.arange(len(has))
+    if dim in result.indexes and has.is_unique and (positions := has.get_indexer(wanted)).min() >= 0:
+        return positions
+    raise InputError(f"data lacks some of the result's labels along {dim!r}. {_WAY_OUT}")
+
+
+def region_weights(result: xr.Dataset, mask: xr.DataArray) -> xr.DataArray:
+    """They sum to 1 over the tested components in `mask`. The cells of a grid count by area, and stations alike."""
+    weights = (mask & (result.status == 0)).astype(float)
+    lat, lon = (find_place(result.status, kind) for kind in ("latitude", "longitude"))
+    if lat is not None and not (lon is not None and lat.ndim == 1 and lat.dims == lon.dims):
+        weights = weights * cosine_of_latitude(result.status).fillna(0)
+    return weights / (weights.sum() or 1)
+
+
+def mean_series(values: xr.DataArray, weights: xr.DataArray) -> np.ndarray:
+    """Each component enters as departures from its own mean, so that a gap in a cold one is no warm spell."""
+    dim, cells = values.dims[0], values.dims[1:]
+    levels = values.mean(dim).compute()  # Apart from the next pass, or Dask would keep all the values in memory.
+    shares = xr.DataArray(weights.variable)
+    level = levels.weighted(shares).mean(cells)
+    return ((values - levels).weighted(shares).mean(cells) + level).values
+
+
+def mean_steps(result: xr.Dataset, weights: xr.DataArray) -> np.ndarray:
+    """At each time, the weighted sum of the shifts that have come so far."""
+    index, sizes = xr.broadcast(result.change_index, result["shift"] * weights)
+    found = (index.values >= 0) & np.isfinite(sizes.values)
+    steps = np.bincount(index.values[found].astype(int), sizes.values[found], result.sizes[result.attrs["dim"]])
+    return np.cumsum(steps)
