@@ -9,11 +9,11 @@ import nbclient
 import nbformat
 import pytest
 
-from docs import make_api
+from docs import draw
 from hdcp.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -42,8 +42,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_api_reference_is_current():
-    assert make_api.PAGE.read_text("utf-8") == make_api.render(), "run: python -m docs.make_api"
+def test_the_pictures_are_those_that_are_drawn_and_shown():
+    shown = {name for page in PAGES for name in re.findall(r"pictures/([\w-]+)\.png\)", page.read_text("utf-8"))}
+    assert shown == set(draw.PICTURES) == {path.stem for path in draw.FOLDER.iterdir()}
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)

@@ -1,0 +1,66 @@
+"""Draw the manual's pictures from the example data: `python -m docs.draw`, or `python -m docs.draw NAME...`.
+
+Each function with `@picture` returns a plot or a figure, which becomes docs/pictures/<its name>.png.
+"""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+import hdcp
+
+FOLDER = Path(__file__).with_name("pictures")
+PICTURES: dict[str, Callable[[], Any]] = {}
+
+
+def picture(draw: Callable[[], Any]) -> Callable[[], Any]:
+    PICTURES[draw.__name__.replace("_", "-")] = draw
+    return draw
+
+
+@picture
+def pacific_maps() -> Any:
+    return hdcp.mean_change(hdcp.datasets.pacific_sst(), control="fdr").hdcp.plot()
+
+
+@picture
+def one_cell() -> Any:
+    sst = hdcp.datasets.pacific_sst()
+    return hdcp.mean_change(sst, control="fdr").hdcp.plot_series(sst, lat=2, lon=148)
+
+
+@picture
+def one_region() -> Any:
+    sst = hdcp.datasets.pacific_sst()
+    return hdcp.mean_change(sst, control="fdr").hdcp.plot_series(sst, lat=slice(-10, 10), lon=slice(120, 160))
+
+
+@picture
+def stippling() -> Any:
+    temperature = hdcp.datasets.north_america_temperature()
+    return hdcp.gradual_change(temperature, threshold=3, benchmark=slice("1860", "1900")).hdcp.plot()
+
+
+@picture
+def projection() -> Any:
+    import cartopy.crs
+
+    figure = plt.figure(figsize=(7, 4), layout="constrained")
+    axes = figure.add_subplot(projection=cartopy.crs.Robinson(180))
+    return hdcp.mean_change(hdcp.datasets.pacific_sst(), control="fdr").hdcp.plot(ax=axes)
+
+
+def main(names: list[str]) -> None:
+    if unknown := [name for name in names if name not in PICTURES]:
+        sys.exit(f"There is no picture {unknown[0]!r}. There are: {', '.join(PICTURES)}.")
+    plt.switch_backend("agg")
+    for name in names or PICTURES:
+        PICTURES[name]().savefig(FOLDER / f"{name}.png", dpi=110, bbox_inches="tight")
+        plt.close("all")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,67 @@
+site_name: hdcp
+site_description: Change-point inference for climate grids and panels
+site_dir: build/site
+use_directory_urls: false # So that the site can be read from disk.
+exclude_docs: |
+  *.py
+  __pycache__/
+
+# A page that is not listed here appears under "More". One with a wrong link fails the build.
+nav:
+  - Start: index.md
+  - Guides:
+      - choosing-a-method.md
+      - mean-changes.md
+      - gradual-changes.md
+      - covariance-changes.md
+      - monitoring.md
+  - Data in and out:
+      - input-files.md
+      - results.md
+      - plots-and-tables.md
+      - command-line.md
+      - cluster.md
+  - Notebooks: [] # Filled from notebooks/.
+  - Evidence:
+      - validation.md
+      - performance.md
+  - Reference: [] # Filled from hdcp.__all__.
+  - Development:
+      - contributing.md
+      - architecture.md
+
+validation:
+  anchors: warn
+  unrecognized_links: warn
+
+hooks:
+  - docs/site/hooks.py
+
+theme:
+  name: material
+  font: false # Fetch nothing from other hosts.
+  features: [content.code.copy, navigation.footer]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+            filters: ["!^_"]
+            inherited_members: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
