@@ -22,7 +22,8 @@ nav:
       - command-line.md
       - cluster.md
   - Notebooks: [] # Filled from notebooks/.
-  - Evidence:
+  - Methods and evidence:
+      - noise-model.md
       - validation.md
       - performance.md
   - Reference: [] # Filled from hdcp.__all__.
@@ -40,9 +41,12 @@ hooks:
 theme:
   name: material
   font: false # Fetch nothing from other hosts.
-  features: [content.code.copy, navigation.footer]
+  features: [content.code.copy, navigation.footer, toc.integrate]
+
+extra_css: [site/style.css]
 
 markdown_extensions:
+  - attr_list
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:

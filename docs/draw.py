@@ -22,20 +22,20 @@ def picture(draw: Callable[[], Any]) -> Callable[[], Any]:
 
 
 @picture
-def pacific_maps() -> Any:
-    return hdcp.mean_change(hdcp.datasets.pacific_sst(), control="fdr").hdcp.plot()
+def warming_maps() -> Any:
+    return hdcp.mean_change(hdcp.datasets.north_america_temperature()).hdcp.plot()
 
 
 @picture
 def one_cell() -> Any:
-    sst = hdcp.datasets.pacific_sst()
-    return hdcp.mean_change(sst, control="fdr").hdcp.plot_series(sst, lat=2, lon=148)
+    air = hdcp.datasets.north_america_temperature()
+    return hdcp.mean_change(air).hdcp.plot_series(air, lat=40, lon=-105)
 
 
 @picture
 def one_region() -> Any:
-    sst = hdcp.datasets.pacific_sst()
-    return hdcp.mean_change(sst, control="fdr").hdcp.plot_series(sst, lat=slice(-10, 10), lon=slice(120, 160))
+    air = hdcp.datasets.north_america_temperature()
+    return hdcp.mean_change(air).hdcp.plot_series(air, lat=slice(30, 45), lon=slice(-125, -100))
 
 
 @picture
@@ -49,8 +49,8 @@ def projection() -> Any:
     import cartopy.crs
 
     figure = plt.figure(figsize=(7, 4), layout="constrained")
-    axes = figure.add_subplot(projection=cartopy.crs.Robinson(180))
-    return hdcp.mean_change(hdcp.datasets.pacific_sst(), control="fdr").hdcp.plot(ax=axes)
+    axes = figure.add_subplot(projection=cartopy.crs.LambertConformal())
+    return hdcp.mean_change(hdcp.datasets.north_america_temperature()).hdcp.plot(ax=axes)
 
 
 def main(names: list[str]) -> None:

@@ -122,7 +122,9 @@ def _check_point(values: xr.DataArray, wanted: Any, kind: str | None, name: str)
         around = np.unique(known % 360)
         distances, gaps = 180 - np.abs(distances % 360 - 180), np.sort(np.diff(around, append=around[0] + 360))[:-1]
     if distances.min() > gaps.max(initial=1.0 if kind else 0.0):
-        raise InputError(f"{name} {number:g} lies outside the result, whose labels run from {known[0]:g} to {known[-1]:g}.")
+        raise InputError(
+            f"{name} {number:g} lies outside the result, whose labels run from {known[0]:g} to {known[-1]:g}."
+        )
     return number
 
 

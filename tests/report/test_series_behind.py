@@ -88,7 +88,9 @@ def test_a_region_is_the_mean_by_area_of_its_tested_cells_and_of_their_fits(data
 
 
 def test_a_gap_in_a_cold_station_is_no_warm_spell():
-    table = pd.DataFrame(np.random.default_rng(0).normal([-50, 20, 0], size=(60, 3)), columns=["Vostok", "Rome", "Oslo"])
+    table = pd.DataFrame(
+        np.random.default_rng(0).normal([-50, 20, 0], size=(60, 3)), columns=["Vostok", "Rome", "Oslo"]
+    )
     table.iloc[20:30, 0] = np.nan
     result = hdcp.mean_change(table, n_resamples=99)
     plot = result.hdcp.plot_series(table, {result.status.dims[0]: ["Vostok", "Rome"]})

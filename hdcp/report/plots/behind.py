@@ -16,7 +16,7 @@ from hdcp.report.plots.geography import in_degrees, lon_lat
 from hdcp.report.plots.series import FIT, cycle_and_line, draw_values, finish_series, phases_of, smooth_curve
 from hdcp.report.plots.times import time_numbers
 from hdcp.report.regional import data_behind, mean_series, mean_steps, region_weights
-from hdcp.report.selections import patterns_of, unmasked
+from hdcp.report.selections import patterns_of
 from hdcp.report.tables import exceeding
 
 _WITH_THEIR_OWN_PLOT = ("mean_change", "mean_segments", "mean_trend", "trend_change")
@@ -24,7 +24,6 @@ _WITH_THEIR_OWN_PLOT = ("mean_change", "mean_segments", "mean_trend", "trend_cha
 
 
 def plot_series(result: xr.Dataset, data: Any, where: Any, labels: Mapping[str, Any], ax: Any) -> Plot:
-    result = unmasked(result)
     mask = pick(result, where, labels)
     places = {dim: np.flatnonzero(mask.any([each for each in mask.dims if each != dim])) for dim in mask.dims}
     values, part, mask = data_behind(result, data, places), result.isel(places), mask.isel(places)
