@@ -36,7 +36,7 @@ def data_behind(result: xr.Dataset, data: Any, places: dict[Hashable, np.ndarray
     steps = values.get_index(dim).get_indexer(result.get_index(dim))
     if (steps < 0).all():
         raise InputError(f"data has none of the result's times, which begin at {result[dim].values[0]}. {_WAY_OUT}")
-    values = values.isel({dim: np.maximum(steps, 0)}).reset_coords(drop=True).astype(float)
+    values = values.isel({dim: np.maximum(steps, 0)}).astype(float)
     values = values.drop_vars(list(values.coords))
     return values.where(np.isfinite(values) & xr.Variable(dim, steps >= 0))
 

@@ -67,7 +67,8 @@ def _shape_of_fit(
     """The weighted mean of the components' fits, but for its level. None if the result does not describe them."""
     if "deviation" in result:
         return result.deviation.weighted(weights).mean(weights.dims).values
-    if "shift" not in result or "change_index" not in result or "slope_change" in result:
+    has_steps = all(name in result and {*weights.dims} <= {*result[name].dims} for name in ("shift", "change_index"))
+    if not has_steps or "slope_change" in result:
         return None
     drifts = patterns_of(result) == Pattern.DRIFT
     shape = mean_steps(result, weights * (result.changed & ~drifts))
