@@ -102,7 +102,7 @@ class ResultAccessor:
         Returns
         -------
         Plot
-            With `figure`, `axes` and `savefig`.
+            As from `plot`, with one axes.
 
         Examples
         --------

@@ -63,7 +63,7 @@ def region_weights(result: xr.Dataset, mask: xr.DataArray) -> xr.DataArray:
 def mean_series(values: xr.DataArray, weights: xr.DataArray) -> np.ndarray:
     """Each component enters as departures from its own mean, so that a gap in a cold one is no warm spell."""
     dim, cells = values.dims[0], values.dims[1:]
-    levels = values.mean(dim).compute()  # Apart from the next pass, or Dask would keep all the values in memory.
+    levels = values.mean([dim]).compute()  # Apart from the next pass, or Dask would keep all the values in memory.
     shares = xr.DataArray(weights.variable)
     level = levels.weighted(shares).mean(cells)
     return ((values - levels).weighted(shares).mean(cells) + level).values

@@ -165,7 +165,7 @@ def _maps(result: xr.Dataset, ax: Any, level: float, by_phase: bool) -> Plot:
     title = f"Latest deviation{subject(result)}, up to {time_in_words(axis.values[-1], axis)}"
     title += "\nin the season with the highest lower bound" * by_phase
     for axes in plot.axes[1:]:
-        style = _diverging(maps["last"]) | {"stippled": maps["first"].notnull()}
+        style: dict[str, Any] = _diverging(maps["last"]) | {"stippled": maps["first"].notnull()}
         draw_map(axes, maps["last"], maps, title, axis_label("deviation", result.deviation), **style)
     return plot
 

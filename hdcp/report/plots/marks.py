@@ -47,8 +47,8 @@ def hatch(ax: Axes, mesh: Mesh, misfit: np.ndarray, placing: dict[str, Any]) -> 
         stroke: dict[str, Any] = {"marker": (2, 2, -45), "color": "0.1"}
         ax.scatter(mesh[0][misfit], mesh[1][misfit], 3 * station_size(misfit.size), linewidths=0.8, **stroke, **placing)
         return Line2D([], [], linestyle="", label="misfit", **stroke)
-    borders = np.ix_(*(np.append(starts, size) for starts, size in zip(_starts(misfit), misfit.shape, strict=True)))
-    corners = np.stack([cell_edges(each)[borders] for each in mesh], axis=-1)
+    rows, columns = (np.append(starts, size) for starts, size in zip(_starts(misfit), misfit.shape, strict=True))
+    corners = np.stack([cell_edges(each)[rows][:, columns] for each in mesh], axis=-1)
     row, column = np.nonzero(_in_squares(misfit))
     squares = corners[row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]]
     ax.add_collection(PolyCollection(list(squares), **_HATCH, **placing), autolim=False)
