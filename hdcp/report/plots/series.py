@@ -147,12 +147,17 @@ def _draw_fit(
             ax.plot(times[inside], fit[inside] + sign * spread, color=FIT, linewidth=1.5, zorder=3, label=label)
 
 
+def smooth_curve(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A polynomial through the values, with a degree for each 20 of them and at most 5."""
+    known = np.isfinite(values)
+    smooth = np.polynomial.Legendre.fit(times[known], values[known], int(np.clip(known.sum() // 20, 1, 5)))(times)
+    smooth[(times < times[known][0]) | (times > times[known][-1])] = np.nan
+    return smooth
+
+
 def _draw_drift(ax: Axes, times: np.ndarray, values: np.ndarray, fit: np.ndarray, quantity: str, dashes: str) -> None:
     """A polynomial through the values, or through their squared distances from the `fit`."""
-    known = np.isfinite(values)
-    target = values if quantity == "mean" else (values - fit) ** 2
-    smooth = np.polynomial.Legendre.fit(times[known], target[known], int(np.clip(known.sum() // 20, 1, 5)))(times)
-    smooth[(times < times[known][0]) | (times > times[known][-1])] = np.nan
+    smooth = smooth_curve(times, values if quantity == "mean" else (values - fit) ** 2)
     spread = np.sqrt(np.maximum(smooth, 0))
     for number, curve in enumerate([smooth] if quantity == "mean" else [fit + spread, fit - spread]):
         ax.plot(times, curve, dashes, color=FIT, linewidth=2, zorder=3, label=None if number else "smooth fit")
