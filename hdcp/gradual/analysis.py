@@ -13,11 +13,11 @@ from hdcp.engine.running import warn_from_task
 from hdcp.gradual.description import describe, tabulate
 from hdcp.gradual.labels import point_variables, variable, verdict_variables
 from hdcp.gradual.procedure import Procedure, Settings
-from hdcp.gradual.tally import fold, law_of
+from hdcp.gradual.tally import fold
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Rule, decide
 from hdcp.panel.inputs import Panel
-from hdcp.stats.ladder import LadderLaw
+from hdcp.stats.laws import NullLaw
 from hdcp.stats.tuning import sample_size
 from hdcp.status import Status
 
@@ -34,7 +34,7 @@ def analyse(
     sample = blocks.sample(sample_size(blocks.length), procedure.is_testable)
     settings = lazy(procedure.tune, sample)
     table = procedure.calibrate(blocks.after(settings), tests, panel.components // numbers.size, settings)
-    law = lazy(law_of, table)
+    law = lazy(procedure.law, table)
     scored = lazy(_as_components, table)
     decided = decide(Parts(scored.graph, [scored.key], ()), law, rule, numbers.size).reduce(_only)
 
@@ -77,7 +77,7 @@ def _reported(settings: Settings, name: str) -> int:
     return settings.reported[name]
 
 
-def _global_pvalue(law: LadderLaw, table: Arrays) -> float:
+def _global_pvalue(law: NullLaw, table: Arrays) -> float:
     return float(law.familywise(np.nanmax(table["score"]))) if table["points"].any() else np.nan
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.gradual.drift import weigh_drift
 from hdcp.gradual.procedure import Procedure, Settings
 from hdcp.gradual.tally import fold, numbers_of
 from hdcp.panel.tiles import for_lanes
@@ -19,14 +18,14 @@ def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, setting
     for smoothed in tiles:
         tile, used = smoothed.tile, slice(smoothed.tile.width)
         own = {name: for_lanes(column[numbers[tile.columns]]) for name, column in limits.items()}
-        evidence = weigh_drift(smoothed)
-        bounds = procedure.bounds(evidence, settings, own)
+        drift = procedure.drift(smoothed, settings.noise)
+        bounds = procedure.bounds(block, smoothed, drift, settings, own)
         smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
         smoothed.scatter(bounds.margin, margin)
         benchmark[tile.columns] = (smoothed.benchmark() * tile.scale)[used] + screening.mean[tile.columns]
         slack[tile.columns] = np.broadcast_to(bounds.slack, tile.scale.shape)[used]
-        persistence[tile.columns] = evidence.fit(0).persistence[used]
-        misfit[tile.columns] = evidence.misfit[used]
+        persistence[tile.columns] = drift.persistence(smoothed)
+        misfit[tile.columns] = drift.misfit(smoothed)
 
     sizes = np.where(np.isnan(margin), np.nan, procedure.size(deviation))
     bounded = sizes - margin

@@ -1,107 +1,62 @@
-"""Tell each series' slow drift from its noise, by a fit of slow curves.
-
-Each curve hides some slow noise, which makes the band too narrow. But drift that is left in passes for persistence,
-and makes it too wide. So few curves are fitted, and more only on evidence.
-"""
+"""Tell the drift of a tile's series from their noise, and see how well the smoother follows that drift."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.gradual.smoother import Filters, Smoothed
-from hdcp.kernels.band import FILTERS_AT_ONCE, count_terms, without_drift
+from hdcp.gradual.smoother import Smoothed
+from hdcp.noise.bins import Bins
+from hdcp.noise.drifting import Separated, separate
+from hdcp.noise.spectra import Spectra
 
-_USUAL_SHARE = 0.55  # Of the smoother's degrees of freedom.
-_SPARE_TERMS = 4
-# Noise with a lag-one correlation of 0.8 gains the first in a few series of 100, and the second in under 1 of 10,000.
-# Replicates do not repeat the choice, so a point must pass the second to get more curves than the rest.
-_LIKELY_GAIN, _CLEAR_GAIN = 10.0, 50.0
-_PANEL_QUANTILE = 0.7
-_STEP_BY_CHANCE, _STEP_PER_CORRELATION, _LEAST_STEP = 10.0, 0.6, 0.1
+_CLEAR = 10.8  # A chi-squared with one degree of freedom passes this once in a thousand.
 
 
 class Drift(NamedTuple):
-    """A fit to a tile."""
+    """The fit to the lanes of a tile that are in use."""
 
-    basis: np.ndarray
-    """The bank of the curves."""
-    terms: np.ndarray
-    """One row: how many of them each lane takes."""
-    residuals: np.ndarray
+    bins: Bins
+    separated: Separated
+    curves: np.ndarray
+    """The fitted means, shaped as the tile's values and in their units."""
 
-    @property
-    def persistence(self) -> np.ndarray:
-        """The residuals' lag-one autocorrelation."""
-        return np.sum(self.residuals[1:] * self.residuals[:-1], axis=0) / (np.sum(self.residuals**2, axis=0) + 1e-30)
+    @classmethod
+    def of(cls, smoothed: Smoothed, bins: Bins, spectra: Spectra, weights: np.ndarray) -> "Drift":
+        """`weights` is (series, spectrum): the prior chances."""
+        separated, curves = separate(bins, spectra, weights), np.zeros(smoothed.tile.values.shape)
+        means = separated.means * bins.scales[:, None]
+        for lanes, filters in smoothed.lanes():
+            counts, times = bins.counts[lanes.start], filters.times
+            filled = np.flatnonzero(counts)
+            centres = np.add.reduceat(times, bins.edges[lanes.start, filled]) / counts[filled]
+            place = np.interp(times, centres, np.arange(len(filled)))
+            lower, own = np.minimum(place.astype(np.int64), len(filled) - 2), means[lanes][:, filled]
+            between = own[:, lower] + (place - lower) * (own[:, lower + 1] - own[:, lower])
+            # Binned means have a centre of their own.
+            curves[: len(times), lanes][:, : len(own)] = (between - between.mean(axis=1, keepdims=True)).T
+        return cls(bins, separated, curves)
 
+    def persistence(self, smoothed: Smoothed) -> np.ndarray:
+        """The lag-one autocorrelation of the residuals."""
+        return lag_one((smoothed.tile.values - self.curves).T[: smoothed.tile.width])
 
-class Evidence(NamedTuple):
-    """How many curves each lane of a tile asks for."""
+    def misfit(self, smoothed: Smoothed) -> np.ndarray:
+        """Whether the smoother leaves clearly more of the drift than one more term would take from noise."""
+        left = smoothed.with_values(self.curves).residuals()[:, : smoothed.tile.width]
+        long_run = self.separated.long_run * self.bins.scales**2 * self.bins.usual_count
+        return np.sum(left**2, axis=0) > _CLEAR * long_run + 1e-10
 
-    smoothed: Smoothed
-    basis: np.ndarray
-    usual: np.ndarray
-    likely: np.ndarray
-    clear: np.ndarray
+    def overshoot(self, smoothed: Smoothed, side: float) -> np.ndarray:
+        """(value, lane): by how much smoothing enlarges the drift's deviation on the tested `side`.
 
-    @property
-    def misfit(self) -> np.ndarray:
-        """Whether a lane needs more curves than the smoother has degrees of freedom, or a step beside them."""
-        bends = self.likely > self.smoothed.each(lambda filters: filters.degrees_of_freedom)
-        drift, lengths = self.fit(0), self.smoothed.tile.lengths
-        # A step leaves residuals about as correlated as the share that it explains. Persistent noise has less step.
-        by_chance = _STEP_BY_CHANCE / lengths[0] + np.maximum(_STEP_PER_CORRELATION * drift.persistence, _LEAST_STEP)
-        return bends | (_share_of_best_step(drift, lengths) > by_chance)
-
-    def fit(self, extra_terms: int) -> Drift:
-        """With the `extra_terms` that the panel as a whole asks for."""
-        return self._fit(np.maximum(self.usual + extra_terms, self.clear))
-
-    def fit_generously(self, extra_terms: int) -> Drift:
-        """With curves to spare: drift that is too faint to see in one series still shows in the mean of many."""
-        return self._fit(np.maximum(self.usual + extra_terms, self.likely) + _SPARE_TERMS)
-
-    def smoothing_bias(self) -> np.ndarray:
-        """The deviation's largest bias at a tested time, in lanes whose noise is so faint that it clearly shows."""
-        values, is_clear = self.smoothed.tile.values, self.clear > self.usual
-        bias = np.zeros(len(is_clear))
-        if is_clear.any():
-            drift = values - self.fit(0).residuals
-            for lanes, filters in self.smoothed.lanes():
-                own = drift[: len(filters.rows), lanes]
-                start = own[0] if filters.record.benchmark == "initial" else filters.benchmark @ own
-                bias[lanes] = np.abs(filters.deviation @ own - (own - start))[filters.tested].max(axis=0)
-        return bias * is_clear
-
-    def _fit(self, wanted: np.ndarray) -> Drift:
-        values = self.smoothed.tile.values
-        terms = np.minimum(wanted, self.smoothed.each(lambda filters: len(filters.basis)))[None].astype(np.float32)
-        basis = self.basis[: -(-int(terms.max()) // FILTERS_AT_ONCE) * FILTERS_AT_ONCE * len(values)]
-        return Drift(basis, terms, without_drift(values, basis, terms))
+        It does so before a jump, which it blurs, and again after it.
+        """
+        drift = smoothed.with_values(self.curves)
+        start = self.curves[0] if smoothed.filters[0].record.benchmark == "initial" else drift.benchmark()
+        blurred, true = drift.deviation(), self.curves - start + smoothed.offset
+        return np.maximum(side * (blurred - true) if side else np.abs(blurred) - np.abs(true), 0)
 
 
-def weigh_drift(smoothed: Smoothed) -> Evidence:
-    basis, usual = smoothed.bank("basis"), smoothed.each(_usual_terms).astype(np.float32)
-    best, gain = count_terms(smoothed.tile.values, smoothed.tile.lengths, basis, usual[None])
-    return Evidence(smoothed, basis, usual, *(np.where(gain > bar, best, usual) for bar in (_LIKELY_GAIN, _CLEAR_GAIN)))
-
-
-def count_extra_terms(sample: list[Evidence]) -> int:
-    """The curves that a good part of a sample asks for beyond the usual ones."""
-    extra = [(each.likely - each.usual)[: each.smoothed.tile.width] for each in sample]
-    return int(np.quantile(np.concatenate(extra), _PANEL_QUANTILE, method="lower")) if sample else 0
-
-
-def _share_of_best_step(drift: Drift, lengths: np.ndarray) -> np.ndarray:
-    """The share of the residuals' sum of squares that one more term, a step, removes."""
-    residuals = drift.residuals.astype(np.float64)
-    curves = drift.basis.reshape(-1, len(residuals), drift.basis.shape[1])
-    is_fitted = np.arange(len(curves))[:, None, None] < drift.terms
-    before = np.arange(1, len(residuals) + 1)[:, None]
-    norms = before - np.sum(np.cumsum(curves, axis=1) ** 2 * is_fitted, axis=0)
-    gains = np.where(before < lengths, np.cumsum(residuals, axis=0) ** 2 / np.maximum(norms, 0.1), 0)
-    return gains.max(axis=0) / (np.sum(residuals**2, axis=0) + 1e-10 * lengths[0])
-
-
-def _usual_terms(filters: Filters) -> int:
-    return min(max(round(_USUAL_SHARE * filters.degrees_of_freedom), 2), len(filters.basis))
+def lag_one(series: np.ndarray) -> np.ndarray:
+    """The autocorrelation along the last axis."""
+    return np.vecdot(series[:, 1:], series[:, :-1]) / (np.vecdot(series, series) + 1e-30)

@@ -8,7 +8,7 @@ import numpy as np
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
-from hdcp.gradual.drift import Evidence
+from hdcp.gradual.drift import Drift
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Filters, Smoothed
@@ -100,9 +100,9 @@ class ExtremalBootstrap(Procedure):
             replicates.add(tile.columns, scores)
         return {"test": np.unique(numbers)} | replicates.finish()
 
-    def bounds(self, evidence: Evidence, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(self, block: np.ndarray, smoothed: Smoothed, drift: Drift, settings: Settings, own: Arrays) -> Bounds:
         margin = own["critical_score"] * own["spread"] / self._root(settings)
-        margins = np.where(np.isnan(evidence.smoothed.norms()), np.nan, margin)
+        margins = np.where(smoothed.is_tested(), margin, np.nan)
         return Bounds(margins, self.method.slack * self._rate(settings) * own["spread"])
 
     def _root(self, settings: Settings) -> float:
@@ -113,7 +113,7 @@ class ExtremalBootstrap(Procedure):
 
     def _tested_sizes(self, smoothed: Smoothed) -> tuple[np.ndarray, np.ndarray]:
         deviation = smoothed.deviation() * smoothed.tile.scale
-        return deviation, np.where(np.isnan(smoothed.norms()), np.nan, self.size(deviation))
+        return deviation, np.where(smoothed.is_tested(), self.size(deviation), np.nan)
 
     def _add_scores(self, table: Arrays, settings: Settings) -> Arrays:
         with np.errstate(invalid="ignore"):

@@ -11,10 +11,14 @@ from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.engine.merging import Arrays
 from hdcp.gradual.bandwidth import cross_validate
-from hdcp.gradual.drift import Evidence
+from hdcp.gradual.drift import Drift
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Smoothed, smooth
+from hdcp.gradual.tally import law_of
+from hdcp.noise.model import NoiseModel
+from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import Screening
+from hdcp.stats.laws import NullLaw
 
 SIDES = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
 
@@ -26,6 +30,8 @@ class Settings:
     bandwidth: float
     reported: dict[str, int] = field(default_factory=dict)
     """The method's own settings, by their names in the result."""
+    noise: NoiseModel = field(default_factory=lambda: NoiseModel.unlearnt(Spectra(), False))
+    """The published tests use it only for `persistence` and `misfit`."""
 
 
 class Bounds(NamedTuple):
@@ -65,8 +71,17 @@ class Procedure(ABC):
         """A table of all tests, with their "score", their tested "points" and the columns of `Replicates`."""
 
     @abstractmethod
-    def bounds(self, evidence: Evidence, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(self, block: np.ndarray, smoothed: Smoothed, drift: Drift, settings: Settings, own: Arrays) -> Bounds:
         """`own` has the "critical_score" of each lane's test, and its "spread" if `calibrate` gives one."""
+
+    @staticmethod
+    def law(table: Arrays) -> NullLaw:
+        """Of the scores in the table that `calibrate` gives."""
+        return law_of(table)
+
+    def drift(self, smoothed: Smoothed, noise: NoiseModel) -> Drift:
+        weights = np.tile(noise.weights, (smoothed.tile.width, 1))
+        return Drift.of(smoothed, self.record.bins(smoothed.tile), noise.spectra, weights)
 
     def size(self, deviation: np.ndarray) -> np.ndarray:
         """How far a deviation goes in the direction that is tested."""

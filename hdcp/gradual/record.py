@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.gradual.runs import mean_of_runs
-from hdcp.noise.cycle import Season
+from hdcp.noise.bins import Binning, Bins
+from hdcp.noise.cycle import FEWEST_CYCLES, Season
 from hdcp.panel.screening import Screening, screen
 from hdcp.panel.tiles import LONGEST, Tile, tiles
 from hdcp.panel.time_axis import TimeAxis
@@ -32,6 +33,10 @@ class Record:
     """The rows of the benchmark period. The rows after it are tested."""
     season: Season | None
     elapsed: np.ndarray
+    binning: Binning
+    """Of the rows."""
+    retained: float
+    """The share of the noise variance that is left after fitting the cycle."""
 
     @property
     def first_steps(self) -> np.ndarray:
@@ -61,6 +66,9 @@ class Record:
         status = np.where((status == Status.TESTED) & is_short, Status.TOO_FEW_VALUES, status).astype(np.int8)
         return Prepared(values, dataclasses.replace(screening, status=status), self.times)
 
+    def bins(self, tile: Tile) -> Bins:
+        return self.binning.reduce(tile, False)
+
     @staticmethod
     def has_benchmark(period: np.ndarray) -> np.ndarray:
         """Whether each series has five values in the benchmark `period`, or half of a shorter one."""
@@ -83,9 +91,13 @@ def make_record(time: TimeAxis, benchmark: str, period: slice, season: Season | 
     positions = time.positions
     stride = -(-len(time) // LONGEST)
     # Runs are counted back from the last step, which matters most, and are cut at the ends of the benchmark period.
-    is_first = np.diff((positions - positions[-1] - 1) // stride, prepend=-np.inf) > 0
+    runs = (positions - positions[-1] - 1) // stride
+    is_first = np.diff(runs, prepend=-np.inf) > 0
     is_first[[period.start, period.stop]] = True
     rows = np.cumsum(is_first) - 1
     times = (np.bincount(rows, positions) / np.bincount(rows) + 1) / (positions[-1] + 1)
     period = slice(int(rows[period.start]), int(rows[period.stop]))
-    return Record(times, int(positions[-1] // stride + 1), rows, benchmark, period, season, time.elapsed)
+    binning = Binning.of(runs[is_first] - runs[0], round(season.length) if season and stride == 1 else None)
+    retained = 1 - min(season.length / len(time), 1 / FEWEST_CYCLES) if season else 1.0
+    length = int(positions[-1] // stride + 1)
+    return Record(times, length, rows, benchmark, period, season, time.elapsed, binning, retained)

@@ -1,21 +1,20 @@
 """The smoothed mean less the benchmark, as matrix products. Each pattern of gaps has its own matrices."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from hdcp.gradual.record import Prepared, Record
-from hdcp.kernels.band import FILTERS_AT_ONCE
 from hdcp.kernels.lanes import LANES
-from hdcp.kernels.local_linear import pick_knots, smoother_matrix
+from hdcp.kernels.local_linear import smoother_matrix
+from hdcp.noise.paths import Path
+from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import Tile, for_lanes
 
 _INITIAL_POWER = 0.9  # The initial mean has the bandwidth h ** this, which is wider than h as (A6) asks.
-_KNOT_ANGLE = 0.3
-_VALUES_PER_TERM = 4
 _CACHED_WEIGHTS = 2_000_000
 
 
@@ -27,6 +26,7 @@ class Filters:
     rows: np.ndarray
     bandwidth: float
     tested_rows: slice
+    _paths: dict[Spectra, Path] = field(default_factory=dict)
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -53,37 +53,11 @@ class Filters:
     def deviation(self) -> np.ndarray:
         return (self.smoother - self.benchmark).astype(np.float32)
 
-    @cached_property
-    def norms(self) -> np.ndarray:
-        """The standard error of each deviation under white noise of variance one. NaN where it is not tested."""
-        norms, weights = np.full(len(self.rows), np.nan, np.float32), self.deviation[self.tested]
-        norms[self.tested] = np.sqrt(np.einsum("ij,ij->i", weights, weights)) + 1e-6
-        return norms
-
-    @cached_property
-    def contrasts(self) -> np.ndarray:
-        """A few of the standardised deviations, whose largest stands for that over all tested times.
-
-        Neighbouring times have almost the same weights. A unit vector on the arc between two others is at most
-        1 / cos(angle / 2) times their weighted mean, and those that are left out lie close to such arcs.
-        """
-        directions = self.deviation[self.tested] / self.norms[self.tested, None]
-        knots = pick_knots(directions, _KNOT_ANGLE)
-        return directions if knots.all() else directions[knots] / np.cos(_KNOT_ANGLE / 2)
-
-    @cached_property
-    def degrees_of_freedom(self) -> float:
-        return float(np.trace(self.smoother))
-
-    @cached_property
-    def basis(self) -> np.ndarray:
-        """Orthonormal curves of rising frequency, twice as many as the smoother has degrees of freedom.
-
-        They are a line and sines: polynomials of high degree would soak up the noise near the ends.
-        """
-        terms = min(round(2 * self.degrees_of_freedom), len(self.rows) // _VALUES_PER_TERM)
-        place, number = (self.times - self.times[0]) / (self.times[-1] - self.times[0]), np.arange(terms)[:, None]
-        return np.linalg.qr(np.where(number < 2, place**number, np.sin(np.pi * (number - 1) * place)).T)[0].T
+    def path(self, counts: np.ndarray, spectra: Spectra) -> Path:
+        """Of the tested deviations. `counts` are those of the bins, which follow from the `rows`."""
+        if spectra not in self._paths:
+            self._paths[spectra] = Path.of(self.deviation[self.tested], counts, spectra)
+        return self._paths[spectra]
 
     def _own(self, rows: slice) -> slice:
         return slice(*np.searchsorted(self.rows, [rows.start, rows.stop]).tolist())
@@ -123,30 +97,21 @@ class Smoothed(NamedTuple):
             own -= filters.smoother @ own
         return residuals
 
-    def norms(self) -> np.ndarray:
-        norms = np.full(self.tile.values.shape, np.nan)
+    def is_tested(self) -> np.ndarray:
+        is_tested = np.zeros(self.tile.values.shape, bool)
         for lanes, filters in self.lanes():
-            norms[: len(filters.rows), lanes] = filters.norms[:, None]
-        return norms
+            is_tested[filters.tested, lanes] = True
+        return is_tested
 
-    def each(self, figure: Callable[[Filters], float]) -> np.ndarray:
-        """A figure of each lane's filters."""
-        return for_lanes(np.array([figure(filters) for filters in self.filters]))
+    def with_values(self, values: np.ndarray) -> "Smoothed":
+        """Other series with the same gaps."""
+        return self._replace(tile=self.tile._replace(values=values.astype(np.float32)))
 
     def scatter(self, values: np.ndarray, out: np.ndarray) -> None:
         """Put values, shaped as the tile, at their rows and columns of the block `out`."""
         for lanes, filters in self.lanes():
             columns = self.tile.columns[lanes]
             out[filters.rows[:, None], columns] = values[: len(filters.rows), lanes][:, : len(columns)]
-
-    def bank(self, name: str) -> np.ndarray:
-        """The `contrasts` or the `basis` of all lanes, as the kernels take them."""
-        count = -(-max(len(getattr(filters, name)) for filters in self.filters) // FILTERS_AT_ONCE) * FILTERS_AT_ONCE
-        bank = np.zeros((count, len(self.tile.values), 1 if len(self.filters) == 1 else LANES), np.float32)
-        for lanes, filters in self.lanes():
-            weights = getattr(filters, name)
-            bank[: len(weights), : len(filters.rows), lanes] = weights[..., None]
-        return bank.reshape(-1, bank.shape[-1])
 
 
 def smooth(prepared: Prepared, record: Record, bandwidth: float, tested_rows: slice) -> Iterator[Smoothed]:

@@ -40,18 +40,3 @@ def smoother_matrix(times: np.ndarray, targets: np.ndarray, bandwidth: float) ->
         else:
             weights[i] = np.nan
     return weights
-
-
-@kernel
-def pick_knots(directions: np.ndarray, largest_angle: float) -> np.ndarray:
-    """A mask of few rows of unit vectors, such that any row left out lies between two within `largest_angle`."""
-    chosen, last = np.ones(len(directions), np.bool_), 0
-    for row in range(1, len(directions) - 1):
-        cosine = 0.0
-        for j in range(directions.shape[1]):
-            cosine += directions[last, j] * directions[row + 1, j]
-        if cosine >= np.cos(largest_angle):
-            chosen[row] = False
-        else:
-            last = row
-    return chosen
