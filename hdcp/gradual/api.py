@@ -118,7 +118,7 @@ def gradual_change(
         panel = average(panel, domain, point_weights, record, reference)
         record = dataclasses.replace(record, season=None)
 
-    procedure = _procedure(settings, record, threshold, SIDES[alternative], int(n_resamples), int(seed))
+    procedure = _procedure(settings, record, panel.time.is_sub_yearly, threshold, SIDES[alternative], int(n_resamples), int(seed))
     if isinstance(settings, methods.Extremal):
         settings = dataclasses.replace(settings, separation=separation_of(settings, len(record.times)))
     asked = {"alternative": alternative} | rule.settings(n_resamples, seed)
@@ -154,9 +154,11 @@ def _check_length(steps: int, dim: str) -> None:
 
 
 def _procedure(
-    method: Smoothing, record: Record, threshold: float | None, side: float, n_resamples: int, seed: int
+    method: Smoothing, record: Record, is_sub_yearly: bool, threshold: float | None, side: float, n_resamples: int, seed: int
 ) -> Procedure:
-    bandwidths = candidates(record.length) if method.bandwidth is None else np.array([float(method.bandwidth)])
+    # More steps in a year tell no more about slow noise, so they must not narrow the band's window.
+    length = record.binning.size if isinstance(method, methods.Band) and is_sub_yearly else record.length
+    bandwidths = candidates(length) if method.bandwidth is None else np.array([float(method.bandwidth)])
     if bandwidths[0] * record.length < _NARROWEST_WINDOW:
         least = np.ceil(1000 * _NARROWEST_WINDOW / record.length) / 1000
         raise InputError(

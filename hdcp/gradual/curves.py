@@ -33,6 +33,7 @@ def to_curves(
     max_missing
         The largest share of a year that may be missing. A year with more becomes all NaN in that series, and keeps its
         place in time. Smaller gaps are filled by joining the year's departures from the usual curve with a line.
+        If a larger part is missing in every year, as in a record of summers, it stays NaN and does not count.
     smooth
         The width of a running mean over the year, in phases. It wraps around within each year.
 
@@ -80,16 +81,27 @@ def to_curves(
 
 def _curves(chunk: np.ndarray, layout: Layout, max_missing: float, smooth: int | None) -> Arrays:
     curves = _tabulate(as_block(chunk), layout)
-    missing = np.isnan(curves).sum(axis=1)
-    is_dropped = (missing > max_missing * layout.phases + 1e-9) | (missing == layout.phases)
+    is_missing = np.isnan(curves)
+    # A series of summers alone has no winters to miss.
+    is_left_out = is_missing.all(axis=0)
+    is_left_out &= is_left_out.sum(axis=0) > max_missing * layout.phases + 1e-9
+    phases, missing = layout.phases - is_left_out.sum(axis=0), is_missing.sum(axis=1) - is_left_out.sum(axis=0)
+    is_dropped = (missing > max_missing * phases + 1e-9) | (missing == phases)
     np.copyto(curves, np.nan, where=is_dropped[:, None])
     fill_gaps(curves, np.flatnonzero(np.any((missing > 0) & ~is_dropped, axis=0)))
     if smooth is not None:
-        window = np.full(smooth // 2 * 2 + 1, 1 / smooth)
-        if smooth % 2 == 0:  # An even width stays centred with half a weight at each end.
-            window[[0, -1]] /= 2
-        curves = ndimage.correlate1d(curves, window, axis=1, mode="wrap")
+        np.copyto(curves, 0, where=is_left_out)
+        shares = _running_mean((~is_left_out).astype(curves.dtype)[None], smooth)
+        curves = _running_mean(curves, smooth) / np.where(is_left_out, 1, shares)
+    np.copyto(curves, np.nan, where=is_left_out)
     return {"curves": curves}
+
+
+def _running_mean(curves: np.ndarray, width: int) -> np.ndarray:
+    window = np.full(width // 2 * 2 + 1, 1 / width)
+    if width % 2 == 0:  # An even width stays centred with half a weight at each end.
+        window[[0, -1]] /= 2
+    return ndimage.correlate1d(curves, window, axis=1, mode="wrap")
 
 
 def _tabulate(block: np.ndarray, layout: Layout) -> np.ndarray:
