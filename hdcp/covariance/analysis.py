@@ -10,7 +10,7 @@ from hdcp.covariance.asymptotic import MOST_OMNIBUS_PAIRS, Asymptotic
 from hdcp.covariance.directions import Directions
 from hdcp.covariance.labels import pair_labels, pair_variables, projection_variables, variable
 from hdcp.covariance.pairs import PairTests
-from hdcp.covariance.preparation import Model, prepare
+from hdcp.covariance.preparation import Model, Series, prepare
 from hdcp.covariance.projecting import Projected, project
 from hdcp.engine.graph import lazy
 from hdcp.engine.merging import Arrays
@@ -30,12 +30,12 @@ def analyse(
     projected, weights = project(panel, directions, model.season)
     series = lazy(prepare, projected, model, procedure.centres, not procedure.follows_paper)
 
-    work = batches(len(pairs), _PAIRS_IN_A_TASK)
-    cells = work.map(tests.score, series)
+    work, tuned = batches(len(pairs), _PAIRS_IN_A_TASK), lazy(tests.tuned, series)
+    cells = work.map(_score, tuned, series)
     census = take_census(cells)
     law = procedure.null_law(work, series, pairs, census)
     decided = decide(cells, law, rule, len(pairs))
-    cells = decided.map(tests.describe, series)
+    cells = decided.map(_describe, tuned, series)
 
     variables = {"changed": variable("changed", "pair", decided.field("changed", bool))}
     variables |= pair_variables(panel, cells, tests.max_changes)
@@ -47,6 +47,14 @@ def analyse(
     result = results.assemble(panel, variables, attrs).assign_coords(pair_labels(directions.labels, pairs))
     doubts = cells.map(_count_doubts, procedure.follows_paper).reduce(sum)
     return results.finish(panel, result, lazy(global_pvalue, law, census), lazy(_concerns, census, doubts, projected))
+
+
+def _score(batch: range, tests: PairTests, series: Series) -> Arrays:
+    return tests.score(batch, series)
+
+
+def _describe(cells: Arrays, tests: PairTests, series: Series) -> Arrays:
+    return tests.describe(cells, series)
 
 
 def _count_doubts(cells: Arrays, mean_stays: bool) -> np.ndarray:

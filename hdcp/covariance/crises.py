@@ -1,8 +1,8 @@
-"""What no ordinary burst of volatility explains.
+"""Episodes that no ordinary burst of volatility explains.
 
-A bootstrap that learns the persistence of bursts from the data takes any crisis for one more slow burst. So steps and
-episodes are also measured against the slowest bursts that count as noise: those of a GARCH(1, 1) model with
-alpha + beta = `PERSISTENCE`. `benchmarks/covariance_level.py` measures the false alarms that this adds.
+A model that learns the persistence of bursts from the data takes a crisis for one more slow burst. So episodes are
+also measured against the slowest bursts that count as noise: those of a GARCH(1, 1) model with alpha + beta =
+`PERSISTENCE`. `benchmarks/covariance_level.py` measures the false alarms that this adds.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,9 +16,9 @@ from hdcp.stats.bridges import Weighting, bridge
 
 PERSISTENCE = 0.96
 
-_PERSISTENCE_IN_LONG_RECORDS = 0.98
+_INFLATION = (1 + PERSISTENCE) / (1 - PERSISTENCE)
 _WINDOW, _WIDTH_RATIO, _LONGEST_SHARE = 16, 1.3, 0.6
-_BETTER_THAN_STEP, _SHORTEST_HALF = 1.5, 150
+_BETTER_THAN_STEP = 1.5
 
 
 class _Scan(NamedTuple):
@@ -37,52 +37,23 @@ _SCANS = (
 _RARE_STEPS, _FEWEST_STEPS = 25_000, 1000
 
 
-def kept_by_mean(length: int, persistence: float = PERSISTENCE) -> float:
+def kept_by_mean(length: int) -> float:
     """The variance of the mean of `length` values of an AR(1) with variance 1."""
-    lost = 2 * persistence * (1 - persistence**length) / (1 - persistence) ** 2
-    return (length * _inflation(persistence) - lost) / length**2
+    lost = 2 * PERSISTENCE * (1 - PERSISTENCE**length) / (1 - PERSISTENCE) ** 2
+    return (length * _INFLATION - lost) / length**2
 
 
-def _inflation(persistence: float) -> float:
-    return (1 + persistence) / (1 - persistence)
-
-
-def least_variance(products: np.ndarray) -> float:
-    """A lone event near an end, as of rain, fits a step perfectly. That must not leave the noise at zero."""
-    return float(products.var() / 3)
-
-
-def variance_of_step(products: np.ndarray, split: int, memory: float, is_whole: bool) -> float:
-    """`largest_variance` for a CUSUM, whose bursts add up over half the record at most.
-
-    A long record tells a step from slower bursts too, so the test of the whole of it allows for them.
-    """
-    half = max(len(products) // 2, _SHORTEST_HALF)
-    persistence = PERSISTENCE
-    if is_whole:
-        persistence = min(1 - (1 - PERSISTENCE) * _SHORTEST_HALF / half, _PERSISTENCE_IN_LONG_RECORDS)
-    share = half * kept_by_mean(half, persistence) / _inflation(persistence)
-    return share * largest_variance(products, [split], memory, persistence)
-
-
-def largest_variance(
-    products: np.ndarray, breaks: Sequence[int], memory: float, persistence: float = PERSISTENCE
-) -> float:
+def largest_variance(products: np.ndarray, breaks: Sequence[int], memory: float) -> float:
     """The long-run variance about `breaks`, if all that short averages show were the slowest of bursts.
 
     Products of persistent series may be slower still with no burst at all; their `memory` allows for that.
     """
     rest = np.concatenate([part - part.mean() for part in np.split(products, breaks) if len(part)])
-    window, variance = min(_WINDOW, max(len(rest) // 8, 1)), max(rest.var(), least_variance(products))
+    # A lone event, as of rain, fits an episode perfectly. That must not leave the noise at zero.
+    window, variance = min(_WINDOW, max(len(rest) // 8, 1)), max(rest.var(), products.var() / 3)
     of_averages = np.mean(np.convolve(rest, np.full(window, 1 / window), "valid") ** 2)
-    of_bursts = max(of_averages, variance / window) / kept_by_mean(window, persistence)
-    return max(of_bursts * _inflation(persistence), 2 * variance * memory, 1e-20)
-
-
-def largest_coefficient(block_length: int, memory: float) -> float:
-    """Of an AR(1) for the sums over blocks: that of twice the long-run variance of the slowest bursts."""
-    inflation = 2 * max(_inflation(PERSISTENCE) / kept_by_mean(block_length), 2 * memory) / block_length
-    return (inflation - 1) / (inflation + 1)
+    of_bursts = max(of_averages, variance / window) / kept_by_mean(window)
+    return max(of_bursts * _INFLATION, 2 * variance * memory, 1e-20)
 
 
 def linear_memory(pair: Pair, stretch: slice) -> float:
@@ -103,13 +74,11 @@ def find_episodes(pair: Pair, stretch: slice, weighting: Weighting) -> list[Find
         products = scan.transform(pair.members[0][stretch]) * scan.transform(pair.members[1][stretch])
         contrast, first, last = _strongest_episode(products, scan.shortest)
         variance = largest_variance(products, [first, last], memory)
-        size = contrast * _inflation(PERSISTENCE) / variance
+        size = contrast * _INFLATION / variance
         chance = max(length, _FEWEST_STEPS) / _RARE_STEPS * (scan.rare / max(size, 1e-9)) ** scan.decay
         if chance < 1:
             products = products[:last] if _beats_step(products, first, last) else products
-            path = weighting.apply(bridge(products)) / np.sqrt(variance)
-            score = 2 * np.log(2 / chance)  # That of a CUSUM with this p-value.
-            findings.append(Finding(products, path, score / np.abs(path).max() ** 2, start=stretch.start))
+            findings.append(Finding.with_score(products, weighting, -2 * np.log(chance), stretch.start))
     return findings
 
 

@@ -1,7 +1,7 @@
 """Which pairs are tested, their scores, and the description of their changes."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,13 +50,16 @@ class PairTests:
     max_changes: int
     alpha: float
 
+    def tuned(self, series: Series) -> "PairTests":
+        return replace(self, procedure=self.procedure.tuned(series, self.pairs))
+
     def score(self, batch: range, series: Series) -> Arrays:
         pairs = [self.procedure.pair(series, *members) for members in self.pairs[batch]]
         return {
             "number": np.array(batch),
             "status": np.array([pair.status for pair in pairs], np.int8),
             "score": np.array([np.nan if pair.status else self._test(pair).score for pair in pairs]),
-            "group": np.array([0 if pair.status else self.procedure.group(pair) for pair in pairs]),
+            "group": np.zeros(len(pairs), np.int64),
         }
 
     def describe(self, cells: Arrays, series: Series) -> Arrays:

@@ -9,9 +9,10 @@ import numpy as np
 from hdcp.covariance.preparation import Series
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.panel.screening import FEWEST_VALUES
-from hdcp.stats.bridges import Weighting
-from hdcp.stats.scores import score_of, statistic_of
+from hdcp.stats.bridges import Weighting, bridge
 from hdcp.status import Status
+
+_BOTH_SIDES = 2 * np.log(2)  # Kolmogorov's tail is p = 2 exp(-2 peak²).
 
 
 class Pair(NamedTuple):
@@ -34,12 +35,16 @@ class Finding(NamedTuple):
     path: np.ndarray
     """The weighted CUSUM over its long-run standard deviation. Its peak is the statistic."""
     gain: float
-    dof: float = np.inf
-    """Of the long-run variance."""
-    least_gain: float = 0.0
-    """The gain that a bound on the long-run variance gives, which needs no allowance for `dof`."""
+    """The squared statistic times this is the score."""
     start: int = 0
     penalty: float = 0.0
+    """What is taken off the score."""
+
+    @classmethod
+    def with_score(cls, products: np.ndarray, weighting: Weighting, score: float, start: int) -> "Finding":
+        """For a `score` that is -2 log p: the path is scaled to the peak at which a CUSUM has that p-value."""
+        path, peak = weighting.apply(bridge(products)), np.sqrt((score + _BOTH_SIDES) / weighting.gain)
+        return cls(products, path * peak / max(np.abs(path).max(), 1e-300), weighting.gain, start, _BOTH_SIDES)
 
     @property
     def statistic(self) -> float:
@@ -47,15 +52,14 @@ class Finding(NamedTuple):
 
     @property
     def score(self) -> float:
-        statistic = self.statistic
-        fitted = float(score_of(statistic, self.dof, self.gain))
-        return max(max(fitted, self.least_gain * statistic**2) - self.penalty, 0.0)
+        return max(self.gain * self.statistic**2 - self.penalty, 0.0)
+
+    def penalised(self, penalty: float) -> "Finding":
+        return self._replace(penalty=self.penalty + penalty)
 
     def statistic_with(self, score: float) -> float:
         """The statistic that would have this score."""
-        score += self.penalty
-        bounded = np.sqrt(score / self.least_gain) if self.least_gain else np.inf
-        return float(min(statistic_of(score, self.dof, self.gain), bounded))
+        return float(np.sqrt((score + self.penalty) / self.gain))
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,10 @@ class Procedure(ABC):
     def fewest_learning(self) -> int:
         return 0
 
+    def tuned(self, series: Series, pairs: np.ndarray) -> "Procedure":
+        """With what it learns from all the pairs together."""
+        return self
+
     @abstractmethod
     def examine(self, pair: Pair, stretch: slice) -> Finding:
         """Test a stretch of at least `FEWEST_VALUES` products."""
@@ -93,10 +101,6 @@ class Procedure(ABC):
 
     def multiply(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         return one * other
-
-    def group(self, pair: Pair) -> int:
-        """Pairs whose scores have the same law share a group."""
-        return 0
 
     def pair(self, series: Series, first: int, second: int) -> Pair:
         one, other = series.tested[:, first], series.tested[:, second]

@@ -24,7 +24,7 @@ def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int, 
     added to the penalty of the stretches.
     """
     stretches = _stretches(start, stop, 0 if procedure.follows_paper else depth, caution)
-    findings = [procedure.examine(pair, stretch)._replace(penalty=penalty) for stretch, penalty in stretches]
+    findings = [procedure.examine(pair, stretch).penalised(penalty) for stretch, penalty in stretches]
     return max(findings + procedure.episodes(pair, slice(start, stop)), key=lambda finding: finding.score)
 
 

@@ -9,9 +9,10 @@ from hdcp.stats.long_run_variance import KERNELS
 
 @dataclass(frozen=True, kw_only=True)
 class CovarianceBootstrap(Method):
-    """The default: a block bootstrap that holds the level over all pairs, also where volatility comes in bursts.
+    """The default: it holds the level over all pairs, also where volatility comes in bursts.
 
-    Steps and trends in the mean are removed first.
+    It weighs the evidence for a change in each pair's products as `Mixture` does for a mean. Steps and trends in the
+    mean of the projected series are removed first.
 
     Parameters
     ----------
@@ -19,23 +20,22 @@ class CovarianceBootstrap(Method):
         Projected values are cut off at this many standard deviations, so that a few extreme days do not drown a
         change. None tests the plain products.
     blocks
-        The number of blocks that the long-run variance comes from. More give more power against small changes, and
-        less protection against slow bursts.
+        The products are averaged over at most this many runs of time steps, and never more than 128. Fewer give less
+        power.
     crises
-        Count as a change a step or an episode that bursts of volatility cannot explain if they fade as fast as those
-        of a GARCH model with alpha + beta = 0.96. Without it the level holds for slower bursts too, but a market
-        crisis passes for one of them.
+        Also count as a change an episode that bursts of volatility cannot explain if they fade as fast as those of a
+        GARCH model with alpha + beta = 0.96. Without it a market crisis passes for one more burst.
 
     Examples
     --------
     >>> import hdcp
     >>> hdcp.methods.CovarianceBootstrap(clip=None)
-    CovarianceBootstrap(clip=None, blocks=24, crises=True)
+    CovarianceBootstrap(clip=None, blocks=128, crises=True)
     """
 
     name = "bootstrap"
-    clip: float | None = 1.5
-    blocks: int = 24
+    clip: float | None = 2.5
+    blocks: int = 128
     crises: bool = True
 
     def __post_init__(self) -> None:

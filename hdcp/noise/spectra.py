@@ -35,6 +35,8 @@ class Spectra:
     """Whether the noise may also swing over a large part of the record."""
     order: int = 2
     """The highest order of the autoregressions of short memory."""
+    slow_memories: tuple[float, ...] = _SLOW_MEMORIES
+    """Of the slow swings, as shares of the record."""
 
     @property
     def most_bins(self) -> int:
@@ -59,7 +61,7 @@ class Spectra:
         lags = np.arange(bins)
         members = [(phi**lags, 1.0, 1) for phi in _FAST]
         if self.allows_slow:
-            for phi, share, memory in itertools.product(_FAST_UNDER_SLOW, _SLOW_SHARES, _SLOW_MEMORIES):
+            for phi, share, memory in itertools.product(_FAST_UNDER_SLOW, _SLOW_SHARES, self.slow_memories):
                 slow = np.exp(-lags / max(memory * bins, 4))
                 members.append((share * slow + (1 - share) * phi**lags, 1 / 4, 2))
         else:

@@ -95,7 +95,7 @@ def _method(result: xr.Dataset) -> str:
     attrs = result.attrs
     cusum = f"CUSUM with weight {attrs['weight']:g}" if attrs["weight"] else "CUSUM"
     if attrs["method"] == "bootstrap":
-        return f"{cusum}, block bootstrap, {words.resampling_in_words(result)}"
+        return f"evidence averaged over noise spectra, {words.resampling_in_words(result)}"
     cusum += " standardised at its maximiser" * attrs["method_at_maximiser"]
     centred = "centred" if attrs["method_centre"] else "uncentred"
     return f"asymptotic (Steland): {centred} {cusum}, variance from the {attrs['method_variance']} sample"
