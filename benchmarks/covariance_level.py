@@ -71,6 +71,7 @@ SCENARIOS = {
     "GARCH 0.1 + 0.85, n = 1000, common": Scenario(lambda rng: garch(rng, 1000, 0.1, 0.85, common=True)),
     "GARCH 0.1 + 0.85, n = 300, one series": Scenario(lambda rng: garch(rng, 300, 0.1, 0.85, 1)),
     "GARCH 0.1 + 0.85, n = 300, 12 series": Scenario(lambda rng: garch(rng, 300, 0.1, 0.85, 12)),
+    "GARCH 0.1 + 0.85, n = 500, weight=0.4": Scenario(lambda rng: garch(rng, 500, 0.1, 0.85), {"weight": 0.4}),
     "GARCH 0.1 + 0.85, n = 500, max_changes=5": Scenario(lambda rng: garch(rng, 500, 0.1, 0.85), {"max_changes": 5}),
     "GARCH 0.1 + 0.85, n = 500, asymptotic": Scenario(
         lambda rng: garch(rng, 500, 0.1, 0.85), {"method": hdcp.methods.CovarianceAsymptotic(omnibus=False)}

@@ -1,6 +1,7 @@
 """Steland's tests: a kernel estimate of the long-run variance, and the limit laws."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +51,10 @@ class Asymptotic(Procedure):
     def fewest_learning(self) -> int:
         return FEWEST_VALUES if self.settings.variance == "learning" else 0
 
-    def examine(self, pair: Pair, stretch: slice) -> Finding:
+    def examine(self, pair: Pair, stretches: Sequence[slice]) -> list[Finding]:
+        return [self._examine(pair, stretch) for stretch in stretches]
+
+    def _examine(self, pair: Pair, stretch: slice) -> Finding:
         products = pair.products[stretch]
         path = self.weighting.apply(bridge(products))
         sample = self._variance_sample(products, pair.learning, path)
@@ -69,7 +73,7 @@ class Asymptotic(Procedure):
         for first, second in pairs:
             pair = self.pair(series, first, second)
             if not pair.status:
-                finding = self.examine(pair, slice(0, len(pair.steps)))
+                finding = self._examine(pair, slice(0, len(pair.steps)))
                 sample = self._variance_sample(pair.products, pair.learning, finding.path)
                 samples.append(np.zeros(len(source)))
                 samples[-1][np.flatnonzero(np.isfinite(source[:, first] * source[:, second]))[: len(sample)]] = sample

@@ -3,12 +3,12 @@
 Bursts of volatility are slow noise in the products. Replicates only tell how the pairs' p-values hang together.
 """
 
-import dataclasses
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcp.covariance.crises import find_episodes
+from hdcp.covariance.crises import find_episodes, score_beyond_bursts
 from hdcp.covariance.preparation import Series
 from hdcp.covariance.procedure import Finding, Pair, Procedure
 from hdcp.engine.graph import Lazy, Parts, lazy
@@ -22,29 +22,33 @@ from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import highest_scores
 from hdcp.panel.decision import Census
-from hdcp.panel.screening import screen
-from hdcp.panel.tiles import tiles
+from hdcp.panel.tiles import Tile
 
-BURSTS = Spectra(slow_memories=(1 / 20,))
-"""The mean's spectra without their slowest swings. A variance that stays high for that long has changed."""
+_BURST_MEMORIES = (1 / 20,)  # Those of the mean's noise without the longest: a variance that high for so long has changed.
 
 
 @dataclass(frozen=True)
 class Bootstrap(Procedure):
     settings: CovarianceBootstrap
-    noise: NoiseModel = dataclasses.field(default_factory=lambda: NoiseModel.unlearnt(BURSTS, False))
+    noise: NoiseModel | None = None
 
     def tuned(self, series: Series, pairs: np.ndarray) -> "Bootstrap":
+        # Dividing a CUSUM by (t (1 - t))^power moves its attention from the middle to the ends.
+        spectra = Spectra(slow_memories=_BURST_MEMORIES, middle=1 - 2 * self.weighting.power)
         chosen = np.linspace(0, len(pairs) - 1, min(len(pairs), SAMPLE)).round().astype(int)
         parts = self._binned(series, pairs[chosen])
-        return dataclasses.replace(self, noise=learn(join(parts), BURSTS, False)) if parts else self
+        return replace(self, noise=learn(join(parts), spectra, False) if parts else NoiseModel.unlearnt(spectra, False))
 
-    def examine(self, pair: Pair, stretch: slice) -> Finding:
-        products, score = pair.products[stretch], 0.0
-        if (bins := self._bins(products)) is not None:
-            evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, self.noise, MOSTLY_ONE_STEP))
-            score = min(evidence.scores[0], highest_scores(products[:, None], np.zeros(1, np.int64))[0])
-        return Finding.with_score(products, self.weighting, score, stretch.start)
+    def examine(self, pair: Pair, stretches: Sequence[slice]) -> list[Finding]:
+        assert self.noise is not None
+        noise, parts, findings = self.noise, [pair.products[stretch] for stretch in stretches], []
+        evidence = join(list(map(self._bins, parts))).by_size(lambda each, _: weigh_evidence(each, noise, MOSTLY_ONE_STEP))
+        for stretch, products, score in zip(stretches, parts, evidence.scores, strict=True):
+            score = min(score, highest_scores(products[:, None], np.zeros(1, np.int64))[0])
+            if self.settings.crises and len(products) < len(pair.products):
+                score = max(score, score_beyond_bursts(pair, stretch, self.weighting))
+            findings.append(Finding.with_score(products, self.weighting, score, stretch.start))
+        return findings
 
     def episodes(self, pair: Pair, stretch: slice) -> list[Finding]:
         return find_episodes(pair, stretch, self.weighting) if self.settings.crises else []
@@ -62,14 +66,15 @@ class Bootstrap(Procedure):
 
     def _binned(self, series: Series, pairs: np.ndarray) -> list[Bins]:
         each = (self.pair(series, *members) for members in pairs)
-        return [bins for pair in each if not pair.status and (bins := self._bins(pair.products)) is not None]
+        return [self._bins(pair.products) for pair in each if not pair.status]
 
-    def _bins(self, products: np.ndarray) -> Bins | None:
-        """None if they are constant. Stretches have any length, and share the tables of a few numbers of bins."""
-        length, column = len(products), products[:, None]
+    def _bins(self, products: np.ndarray) -> Bins:
+        """Stretches have any length, and share the tables of a few numbers of bins."""
+        length, steps = len(products), np.arange(len(products), dtype=np.int32)
         size = size_within(np.array(length // -(-length // min(self.settings.blocks, MOST_BINS))))
-        binning, steps = Binning(np.arange(length) * size // length, 1), np.arange(length, dtype=float)
-        return next((binning.reduce(tile, False) for tile in tiles(column, screen(column), steps)), None)
+        values = ((products - products.mean()) / (np.ptp(products) or np.inf)).astype(np.float32)[:, None]
+        tile = Tile(steps[:1], values, np.full((1, 1), length, np.float32), steps[:, None], values[:0], np.ones(1))
+        return Binning(steps * size // length, 1).reduce(tile, False)
 
 
 def _field_law(tally: Arrays, census: Census) -> dependence.FieldLaw:

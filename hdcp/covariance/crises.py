@@ -1,8 +1,8 @@
-"""Episodes that no ordinary burst of volatility explains.
+"""What no ordinary burst of volatility explains.
 
-A model that learns the persistence of bursts from the data takes a crisis for one more slow burst. So episodes are
-also measured against the slowest bursts that count as noise: those of a GARCH(1, 1) model with alpha + beta =
-`PERSISTENCE`. `benchmarks/covariance_level.py` measures the false alarms that this adds.
+A model that learns the persistence of bursts from the data takes a crisis for one more slow burst. So episodes, and
+steps within a part of the record, are also measured against the slowest bursts that count as noise: those of a
+GARCH(1, 1) model with alpha + beta = `PERSISTENCE`. `benchmarks/covariance_level.py` measures the alarms that this adds.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from hdcp.covariance.procedure import Finding, Pair
+from hdcp.covariance.procedure import BOTH_SIDES, Finding, Pair
 from hdcp.stats.bridges import Weighting, bridge
 
 PERSISTENCE = 0.96
 
 _INFLATION = (1 + PERSISTENCE) / (1 - PERSISTENCE)
 _WINDOW, _WIDTH_RATIO, _LONGEST_SHARE = 16, 1.3, 0.6
-_BETTER_THAN_STEP = 1.5
+_BETTER_THAN_STEP, _SHORTEST_HALF = 1.5, 150
 
 
 class _Scan(NamedTuple):
@@ -30,9 +30,13 @@ class _Scan(NamedTuple):
     decay: float
 
 
+def _clipped(values: np.ndarray) -> np.ndarray:
+    return np.clip(values, -1.5, 1.5)
+
+
 _SCANS = (
     _Scan(np.arcsinh, 24, 70.0, 3.0),  # Short and violent.
-    _Scan(lambda values: np.clip(values, -1.5, 1.5), 48, 24.0, 5.0),  # Long.
+    _Scan(_clipped, 48, 24.0, 5.0),  # Long.
 )
 _RARE_STEPS, _FEWEST_STEPS = 25_000, 1000
 
@@ -63,6 +67,18 @@ def linear_memory(pair: Pair, stretch: slice) -> float:
     covariances = fft.irfft(np.abs(fft.rfft(members, size)) ** 2, size)[:, : members.shape[1] // 4]
     squares = (covariances / np.maximum(covariances[:, :1], 1e-150)) ** 2
     return float(np.sqrt(np.prod(1 + 2 * squares[:, 1:].sum(axis=1))))
+
+
+def score_beyond_bursts(pair: Pair, stretch: slice, weighting: Weighting) -> float:
+    """-2 log p for a step in a part of the record, against the slowest bursts.
+
+    Unlike the shared model's score it grows fast enough to pay for a search of many such parts.
+    """
+    products = _clipped(pair.members[0][stretch]) * _clipped(pair.members[1][stretch])
+    path, half = bridge(products), max(len(products) // 2, _SHORTEST_HALF)
+    variance = largest_variance(products, [int(np.abs(path).argmax()) + 1], linear_memory(pair, stretch))
+    variance *= half * kept_by_mean(half) / _INFLATION  # A CUSUM's bursts add up over half the stretch at most.
+    return float(weighting.gain * np.max(weighting.apply(path) ** 2) / variance - BOTH_SIDES)
 
 
 def find_episodes(pair: Pair, stretch: slice, weighting: Weighting) -> list[Finding]:

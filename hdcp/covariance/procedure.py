@@ -1,6 +1,7 @@
 """What each way of testing a pair supplies to the analysis."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.stats.bridges import Weighting, bridge
 from hdcp.status import Status
 
-_BOTH_SIDES = 2 * np.log(2)  # Kolmogorov's tail is p = 2 exp(-2 peak²).
+BOTH_SIDES = 2 * np.log(2)  # Kolmogorov's tail is p = 2 exp(-2 peak²).
 
 
 class Pair(NamedTuple):
@@ -43,8 +44,8 @@ class Finding(NamedTuple):
     @classmethod
     def with_score(cls, products: np.ndarray, weighting: Weighting, score: float, start: int) -> "Finding":
         """For a `score` that is -2 log p: the path is scaled to the peak at which a CUSUM has that p-value."""
-        path, peak = weighting.apply(bridge(products)), np.sqrt((score + _BOTH_SIDES) / weighting.gain)
-        return cls(products, path * peak / max(np.abs(path).max(), 1e-300), weighting.gain, start, _BOTH_SIDES)
+        path, peak = weighting.apply(bridge(products)), np.sqrt((score + BOTH_SIDES) / weighting.gain)
+        return cls(products, path * peak / max(np.abs(path).max(), 1e-300), weighting.gain, start, BOTH_SIDES)
 
     @property
     def statistic(self) -> float:
@@ -88,8 +89,8 @@ class Procedure(ABC):
         return self
 
     @abstractmethod
-    def examine(self, pair: Pair, stretch: slice) -> Finding:
-        """Test a stretch of at least `FEWEST_VALUES` products."""
+    def examine(self, pair: Pair, stretches: Sequence[slice]) -> list[Finding]:
+        """Test stretches of at least `FEWEST_VALUES` products."""
 
     @abstractmethod
     def null_law(self, batches: Parts, series: Lazy, pairs: np.ndarray, census: Lazy) -> Lazy:

@@ -23,8 +23,8 @@ def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int, 
     A change that is soon undone, as by the end of a crisis, hardly moves the CUSUM of a long segment. `caution` is
     added to the penalty of the stretches.
     """
-    stretches = _stretches(start, stop, 0 if procedure.follows_paper else depth, caution)
-    findings = [procedure.examine(pair, stretch).penalised(penalty) for stretch, penalty in stretches]
+    stretches, penalties = zip(*_stretches(start, stop, 0 if procedure.follows_paper else depth, caution), strict=True)
+    findings = list(map(Finding.penalised, procedure.examine(pair, stretches), penalties))
     return max(findings + procedure.episodes(pair, slice(start, stop)), key=lambda finding: finding.score)
 
 

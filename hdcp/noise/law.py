@@ -31,7 +31,7 @@ class _Simulated(NamedTuple):
 
 @functools.lru_cache(24)
 def _simulate(spectra: Spectra, bins: int, trend: bool) -> _Simulated:
-    rng, (kinds, priors) = np.random.default_rng(0), shapes_and_priors(bins, trend, not spectra.allows_slow)
+    rng, (kinds, priors) = np.random.default_rng(0), shapes_and_priors(bins, trend, spectra.favours_middle)
     edge = np.arange(bins)
     priors[STEP] = priors[STEP] * ((edge >= _MARGIN) & (edge <= bins - _MARGIN))
     shapes, prior = np.hstack(kinds), np.concatenate(priors)

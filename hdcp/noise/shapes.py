@@ -34,7 +34,7 @@ class Table(NamedTuple):
 @functools.lru_cache(16)
 def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
     """With `trend`, a straight line is no change."""
-    changes, weights = shapes_and_priors(bins, trend, not spectra.allows_slow)
+    changes, weights = shapes_and_priors(bins, trend, spectra.favours_middle)
     shapes, width = _in_lanes([np.eye(bins), *changes]), -(-bins // LANES) * LANES
     given = np.vander(np.linspace(-1, 1, bins), 1 + trend)
     halves = np.sign(np.linspace(-1, 1, bins))
@@ -81,7 +81,7 @@ def _ramps(bins: int) -> np.ndarray:
 
 
 def shapes_and_priors(
-    bins: int, trend: bool, favours_middle: bool = False
+    bins: int, trend: bool, favours_middle: float = 0.0
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The steps and the ramps, (bin, shape), and the prior weights within each of the two kinds.
 
@@ -90,7 +90,7 @@ def shapes_and_priors(
     """
     places, ramps = np.arange(bins)[:, None], _ramps(bins)
     lengths, line = np.diff(ramps)[1:, 0], 0 if trend else _LINE_SHARE
-    dates = places[:, 0] * (bins - places[:, 0]) if favours_middle else places[:, 0] > 0
+    dates = (places[:, 0] * (bins - places[:, 0])) ** favours_middle * (places[:, 0] > 0)
     priors = [dates / dates.sum(), np.append(line, (1 - line) * lengths / lengths.sum())]
     return [1.0 * (places >= places.T), np.clip(places, *ramps.T) - ramps[:, 0]], priors
 

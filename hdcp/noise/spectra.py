@@ -37,6 +37,13 @@ class Spectra:
     """The highest order of the autoregressions of short memory."""
     slow_memories: tuple[float, ...] = _SLOW_MEMORIES
     """Of the slow swings, as shares of the record."""
+    middle: float | None = None
+    """If given, the `favours_middle` of a test with these spectra."""
+
+    @property
+    def favours_middle(self) -> float:
+        """The prior weight of a step's date t is (t (1 - t)) to this power."""
+        return float(not self.allows_slow) if self.middle is None else self.middle
 
     @property
     def most_bins(self) -> int:

@@ -93,10 +93,10 @@ def _design(result: xr.Dataset) -> dict[str, str]:
 
 def _method(result: xr.Dataset) -> str:
     attrs = result.attrs
-    cusum = f"CUSUM with weight {attrs['weight']:g}" if attrs["weight"] else "CUSUM"
+    weight = f" with weight {attrs['weight']:g}" if attrs["weight"] else ""
     if attrs["method"] == "bootstrap":
-        return f"evidence averaged over noise spectra, {words.resampling_in_words(result)}"
-    cusum += " standardised at its maximiser" * attrs["method_at_maximiser"]
+        return f"evidence for a step{weight}, averaged over noise spectra, {words.resampling_in_words(result)}"
+    cusum = f"CUSUM{weight}" + " standardised at its maximiser" * attrs["method_at_maximiser"]
     centred = "centred" if attrs["method_centre"] else "uncentred"
     return f"asymptotic (Steland): {centred} {cusum}, variance from the {attrs['method_variance']} sample"
 
