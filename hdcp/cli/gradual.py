@@ -15,6 +15,7 @@ from hdcp.cli.values import PERIOD, read_field, read_period
 from hdcp.errors import InputError
 
 _CURVE_OPTIONS = ("year_start", "max_missing", "smooth")
+_MONTH = 31  # The weather of single days would drown all but a huge change.
 
 _question = options.together(
     click.option("--threshold", type=float, help="The deviation that matters. Without it, only the lower bound."),
@@ -40,7 +41,11 @@ _curves = options.together(
     ),
     click.option("--year-start", default=1, help="The month in which a year begins."),
     click.option("--max-missing", default=0.1, help="Drop a year if more than this share of it is missing."),
-    click.option("--smooth", type=int, help="The width of a running mean over the year, in days or months."),
+    click.option(
+        "--smooth",
+        type=int,
+        help=f"The width of a running mean over the year, in days or months.  [default: {_MONTH} for a band on days]",
+    ),
 )
 
 
@@ -74,7 +79,11 @@ def _analyse(
     asked = [f"--{name.replace('_', '-')}" for name in _CURVE_OPTIONS if source(name) is ParameterSource.COMMANDLINE]
     if asked and curves is False:
         raise InputError(f"{asked[0]} shapes the yearly curves, and --no-curves makes none. Leave one of them out.")
-    if curves or asked or (curves is None and as_panel(data, "time", fewest=1).time.is_sub_yearly):
+    time = as_panel(data, "time", fewest=1).time
+    if curves or asked or (curves is None and time.is_sub_yearly):
+        is_daily = time.is_sub_yearly and time.usual_step < 1.5
+        if is_daily and given["method"] == "band" and curve_options["smooth"] is None:
+            curve_options["smooth"] = _MONTH
         data = hdcp.to_curves(data, **curve_options)
     return hdcp.gradual_change(
         data,

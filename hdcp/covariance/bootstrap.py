@@ -24,7 +24,9 @@ from hdcp.noise.tails import highest_scores
 from hdcp.panel.decision import Census
 from hdcp.panel.tiles import Tile
 
-_BURST_MEMORIES = (1 / 20,)  # Those of the mean's noise without the longest: a variance that high for so long has changed.
+_BURST_MEMORIES = (
+    1 / 20,
+)  # Those of the mean's noise without the longest: a variance that high for so long has changed.
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,9 @@ class Bootstrap(Procedure):
     def examine(self, pair: Pair, stretches: Sequence[slice]) -> list[Finding]:
         assert self.noise is not None
         noise, parts, findings = self.noise, [pair.products[stretch] for stretch in stretches], []
-        evidence = join(list(map(self._bins, parts))).by_size(lambda each, _: weigh_evidence(each, noise, MOSTLY_ONE_STEP))
+        evidence = join(list(map(self._bins, parts))).by_size(
+            lambda each, _: weigh_evidence(each, noise, MOSTLY_ONE_STEP)
+        )
         for stretch, products, score in zip(stretches, parts, evidence.scores, strict=True):
             score = min(score, highest_scores(products[:, None], np.zeros(1, np.int64))[0])
             if self.settings.crises and len(products) < len(pair.products):

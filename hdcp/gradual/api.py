@@ -81,7 +81,7 @@ def gradual_change(
         "auto" removes the annual cycle from sub-yearly dates, so that one deviation holds for the whole year. A number
         is a period in time steps. None leaves the data as they are.
     n_resamples, seed
-        The number of bootstrap replicates, and what they are drawn from.
+        The number of replicates, and what they are drawn from.
 
     Returns
     -------
@@ -118,7 +118,8 @@ def gradual_change(
         panel = average(panel, domain, point_weights, record, reference)
         record = dataclasses.replace(record, season=None)
 
-    procedure = _procedure(settings, record, panel.time.is_sub_yearly, threshold, SIDES[alternative], int(n_resamples), int(seed))
+    bandwidths = _bandwidths(settings, record, panel.time.is_sub_yearly)
+    procedure = _procedure(settings, record, bandwidths, threshold, SIDES[alternative], int(n_resamples), int(seed))
     if isinstance(settings, methods.Extremal):
         settings = dataclasses.replace(settings, separation=separation_of(settings, len(record.times)))
     asked = {"alternative": alternative} | rule.settings(n_resamples, seed)
@@ -153,9 +154,7 @@ def _check_length(steps: int, dim: str) -> None:
         )
 
 
-def _procedure(
-    method: Smoothing, record: Record, is_sub_yearly: bool, threshold: float | None, side: float, n_resamples: int, seed: int
-) -> Procedure:
+def _bandwidths(method: Smoothing, record: Record, is_sub_yearly: bool) -> np.ndarray:
     # More steps in a year tell no more about slow noise, so they must not narrow the band's window.
     length = record.binning.size if isinstance(method, methods.Band) and is_sub_yearly else record.length
     bandwidths = candidates(length) if method.bandwidth is None else np.array([float(method.bandwidth)])
@@ -165,6 +164,18 @@ def _procedure(
             f"bandwidth={bandwidths[0]:g} spans {bandwidths[0] * record.length:.1f} of {record.length} steps, and the "
             f"smoother needs {_NARROWEST_WINDOW}. Use at least {least}."
         )
+    return bandwidths
+
+
+def _procedure(
+    method: Smoothing,
+    record: Record,
+    bandwidths: np.ndarray,
+    threshold: float | None,
+    side: float,
+    n_resamples: int,
+    seed: int,
+) -> Procedure:
     if isinstance(method, methods.Band):
         return SimultaneousBand(record, bandwidths, threshold, side, n_resamples, seed, method.order)
     assert isinstance(method, Multiplier)

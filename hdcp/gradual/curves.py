@@ -71,6 +71,7 @@ def to_curves(
         panel.data.attrs,
     )
     about_phase = {"long_name": f"{layout.unit} of the year", "units": "1", "year_start": int(year_start)}
+    about_phase |= {} if smooth is None else {"smooth": int(smooth)}
     return curves.assign_coords(
         {
             dim: (dim, layout.years, {"long_name": "year"}),

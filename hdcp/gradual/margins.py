@@ -44,7 +44,7 @@ class Margins(NamedTuple):
             errors[at], local[at] = units.T, shares @ squares[lanes, :size].T
             cubes[at], fourths[at] = np.vecdot(shares, weights)[:, None], np.vecdot(shares, shares)[:, None]
         signs = side or np.sign(deviation)
-        tails = Innovations(own.count, own.skewness, own.kurtosis, local, fourths, signs * cubes, fourths)
+        tails = Innovations(own.size, own.skewness, own.kurtosis, local, fourths, signs * cubes, fourths)
         overshoot = drift.overshoot(smoothed, side)[:, used]
         return cls(signs * deviation, overshoot, errors, Tube.join(tubes), tails, model, 1 if side else 2)
 

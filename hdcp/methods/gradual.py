@@ -23,7 +23,7 @@ class Smoothing(Method):
 class Band(Smoothing):
     """A confidence band for the smoothed mean less the benchmark, at all times and points at once.
 
-    It is studentised, includes the benchmark's own error, and is calibrated by the sieve bootstrap.
+    It includes the benchmark's own error, and is averaged over the spectra that the noise may have, as for `Mixture`.
 
     Parameters
     ----------
@@ -31,7 +31,8 @@ class Band(Smoothing):
         The half-width h of the smoother's window, as a share of the record. By default from ten-fold
         cross-validation, between 2/3 n^(-1/5) and n^(-1/5); narrower only if the mean clearly bends too fast for that.
     order
-        The order of the autoregressions. By default the smallest that gets the long-run variance right.
+        If given, the noise is taken for an autoregression of up to this order with a short memory, as for `Sieve`. The
+        band is then narrower, and too narrow for climate that swings over decades.
 
     Examples
     --------

@@ -31,7 +31,7 @@ class Separated(NamedTuple):
     """(series, spectrum): the chance of each, and the variance of a bin under it."""
     long_run: np.ndarray
     """The long-run variance, for one bin."""
-    count: np.ndarray
+    size: np.ndarray
     skewness: np.ndarray
     kurtosis: np.ndarray
     """Of the innovations."""

@@ -80,9 +80,7 @@ def _ramps(bins: int) -> np.ndarray:
     return np.array(sorted(itertools.combinations(knots, 2), key=lambda ends: ends[0] - ends[1]))
 
 
-def shapes_and_priors(
-    bins: int, trend: bool, favours_middle: float = 0.0
-) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def shapes_and_priors(bins: int, trend: bool, favours_middle: float = 0.0) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The steps and the ramps, (bin, shape), and the prior weights within each of the two kinds.
 
     All dates are alike, unless the test `favours_middle` as a CUSUM does. A ramp counts

@@ -6,6 +6,13 @@ from scipy import stats
 
 import hdcp
 from benchmarks import covariance_level
+from hdcp.noise.bins import Binning
+from hdcp.noise.evidence import weigh_evidence
+from hdcp.noise.likelihoods import MOSTLY_ONE_STEP
+from hdcp.noise.model import learn
+from hdcp.noise.spectra import Spectra
+from hdcp.panel.screening import screen
+from hdcp.panel.tiles import tiles
 
 
 def run(data, **options):
@@ -18,6 +25,24 @@ def run(data, **options):
 def test_level(name):
     alarms = round(40 * covariance_level.study(name, 40, 99)[0])
     assert stats.binomtest(alarms, 40, 0.05, alternative="greater").pvalue > 0.01
+
+
+def test_one_pair_gets_the_evidence_for_a_step_in_its_products(rng):
+    series = rng.standard_normal(300) * np.repeat([1, 1.6], 150)
+    result = run(series, method=hdcp.methods.CovarianceBootstrap(clip=None, crises=False)).isel(pair=0)
+    squares = ((series - series.mean()) ** 2)[:, None]
+    tile = next(tiles(squares, screen(squares), np.arange(300.0)))
+    bins = Binning(np.arange(300), 3).reduce(tile, False)
+    model = learn(bins, Spectra(slow_memories=(1 / 20,), middle=1.0), False)
+    score = bins.by_size(lambda binned, _: weigh_evidence(binned, model, MOSTLY_ONE_STEP)).scores.item()
+    assert result.pvalue == pytest.approx(np.exp(-score / 2), rel=1e-3)
+    assert result.pvalue == pytest.approx(2 * np.exp(-2 * result.statistic**2))
+
+
+def test_a_larger_early_rise_gives_no_less_evidence(rng):
+    noise = rng.standard_normal(400)
+    small, *large = (run(noise * np.repeat([1, factor], [40, 360])).pvalue.item() for factor in (2, 10, 1000))
+    assert max(large) < min(small, 0.05)
 
 
 def test_a_new_link_is_found_dated_and_measured(rng):

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from hdcp.covariance.bootstrap import _Blocked
 from hdcp.covariance.crises import PERSISTENCE, kept_by_mean
-from hdcp.kernels.bilinear import HAS_INFINITY, HAS_VALUE, block_replicates, copy_finite
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
 from hdcp.stats.bridges import PeakLaw, Weighting
 from hdcp.stats.cusum_limits import KolmogorovLaw
 from hdcp.stats.principal import compress, sparse_directions
@@ -19,24 +17,6 @@ def test_copy_finite_matches_numpy(rng, dtype):
     np.testing.assert_array_equal(out, np.where(np.isfinite(part), part, 0))
     np.testing.assert_array_equal(counts, 1 + np.isfinite(part).sum(axis=1))
     np.testing.assert_array_equal(flags, HAS_VALUE * np.isfinite(part).any(0) + HAS_INFINITY * np.isinf(part).any(0))
-
-
-def test_block_replicates_match_replicates_built_value_by_value(rng):
-    products, factors = rng.exponential(size=60), Weighting(0.3).factors(60)
-    blocked, innovations = _Blocked.of(products, 12), rng.standard_normal(12)
-    signs = rng.choice(np.float32([-1, 1]), (2, 12, LANES))
-    figures = block_replicates(innovations, 0.4, signs, blocked.places, blocked.detail, factors)
-    within = products.reshape(12, 5) - products.reshape(12, 5).mean(axis=1, keepdims=True)
-    for group, lane in [(0, 0), (0, 17), (1, 63)]:
-        sign, rises = signs[group, :, lane], [0.0]
-        for block in range(12):
-            rises.append(0.4 * rises[-1] + sign[block] * innovations[block])
-        rises = np.array(rises[1:]) - np.mean(rises[1:])
-        path = np.cumsum(rises[:, None] / 5 + sign[:, None] * within / np.sqrt(60))[:-1]
-        sides = np.split(rises, [np.abs(rises.cumsum()[:-1]).argmax() + 1])
-        rest = np.concatenate([side - side.mean() for side in sides])
-        expected = np.abs(path * factors).max(), rest @ rest, rest[1:] @ rest[:-1]
-        np.testing.assert_allclose(figures[:, group, lane], expected, rtol=1e-4)
 
 
 def test_variance_of_a_mean_of_bursts_matches_its_double_sum():

@@ -185,6 +185,33 @@ def test_the_smoothers_overshoot_is_no_finding_where_noise_is_faint():
     assert result.lower_bound > 0.9
 
 
+@pytest.mark.parametrize("size", [5, 100, 10_000])
+def test_a_step_of_any_size_is_found_but_not_before_it_or_above_it(size):
+    data = np.random.default_rng(0).standard_normal((80, 10)) + size * (np.arange(80) >= 50)[:, None]
+    result = hdcp.gradual_change(data, threshold=1, benchmark=slice(0, 29), by="dim_1", n_resamples=99)
+    assert result.changed.all() and result.misfit.all()
+    assert 50 <= result.first_significant_time.min() <= result.first_significant_time.max() < 62
+    assert size / 4 < result.lower_bound.min() <= result.lower_bound.max() < size
+
+
+def test_a_nearly_constant_point_is_no_finding_and_takes_no_power(field, question):
+    clean = hdcp.gradual_change(field, **question)
+    field[:, 0, 0] = 9 * (np.arange(60) >= 58)
+    result = hdcp.gradual_change(field, **question | {"threshold": 0.01})
+    assert result.first_significant_time[0, 0].isnull()
+    assert result.margin[-1, 2].mean() < 1.3 * clean.margin[-1, 2].mean()
+
+
+def test_an_order_rules_out_slow_noise_and_narrows_the_band(field, question):
+    usual, short = (hdcp.gradual_change(field, **question, method=hdcp.methods.Band(order=p)) for p in (None, 3))
+    assert short.ar_order == 3 and short.margin.median() < usual.margin.median()
+
+
+def test_latitudes_may_be_in_radians(field, question):
+    turned = field.assign_coords(lat=("lat", np.radians(field.lat.values), {"units": "radian"}))
+    xr.testing.assert_allclose(*(hdcp.gradual_change(x, **question, weights="area").deviation for x in (field, turned)))
+
+
 def test_a_jump_is_flagged_and_narrows_the_window():
     data = (np.arange(100) > 50)[:, None] + 0.05 * np.random.default_rng(0).standard_normal((100, 10))
     result = hdcp.gradual_change(data, threshold=0.5, benchmark=slice(0, 19), n_resamples=99)

@@ -116,3 +116,16 @@ def test_curves_take_dates_as_their_benchmark():
 def test_bad_input_names_its_cause(data, options, message):
     with pytest.raises(hdcp.InputError, match=message):
         hdcp.to_curves(data, **options)
+
+
+@pytest.mark.parametrize("drop", [False, True])
+def test_summers_alone_make_curves_of_summers(drop):
+    months = pd.date_range("1981", periods=120, freq="MS")
+    series = xr.DataArray(np.arange(120.0), {"time": months})
+    series[17] = np.nan  # A third of the second summer.
+    summers = series.where(series.time.dt.month.isin([6, 7, 8]), drop=drop)
+    expected = np.full((10, 12), np.nan)
+    expected[:, 5:8] = np.arange(120.0).reshape(10, 12)[:, 5:8]
+    expected[1] = np.nan
+    np.testing.assert_array_equal(hdcp.to_curves(summers), expected)
+    np.testing.assert_allclose(hdcp.to_curves(summers, smooth=3)[0, 4:9], [np.nan, 5.5, 6, 6.5, np.nan])

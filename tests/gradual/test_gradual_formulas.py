@@ -8,37 +8,42 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hdcp
-from benchmarks import gradual_twin as twin
 from benchmarks.gradual_models import bridges, first_mean, plateau, second_mean
 from benchmarks.scenarios import red
 from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates, prediction_errors
-from hdcp.gradual.drift import weigh_drift
-from hdcp.gradual.noise import fit_noise
+from hdcp.gradual.margins import Margins
 from hdcp.gradual.record import make_record
-from hdcp.gradual.smoother import Filters
-from hdcp.kernels.band import count_terms
 from hdcp.kernels.local_linear import smoother_matrix
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.stats.block_length import plug_in_bandwidth
-from hdcp.stats.draws import normals, sign_words
+from hdcp.stats.draws import normals
 from hdcp.stats.ladder import LadderLaw, make_ladders
-from hdcp.stats.tuning import Tuning
 
 N = 80
 TIMES = np.arange(1, N + 1) / N
 RECORD = make_record(TimeAxis(pd.Index(np.arange(N))), "period", slice(0, 20), None)
 
 
-def first_tile(data):
-    band = SimultaneousBand(RECORD, np.array([0.3]), None, 0.0, 64, 0, 1)
-    return next(band.smooth(data, 0.3)[1])
+def local_linear(times, targets, bandwidth):
+    """(target, time): the intercept of each weighted least-squares line, as weights."""
+    rows = []
+    for target in targets:
+        root_weights = np.maximum(1 - ((times - target) / bandwidth) ** 2, 0)
+        design = np.column_stack([np.ones(len(times)), times - target]) * root_weights[:, None]
+        rows.append(np.linalg.pinv(design)[0] * root_weights)
+    return np.array(rows)
+
+
+def smoother(times, targets, bandwidth):
+    """The paper's (2.5)."""
+    return 2 * local_linear(times, targets, bandwidth / np.sqrt(2)) - local_linear(times, targets, bandwidth)
 
 
 @given(st.floats(0.15, 1), st.integers(0, 100))
 def test_smoother_is_the_difference_of_two_weighted_lines(bandwidth, seed):
     times = TIMES[np.random.default_rng(seed).random(N) > 0.2]
-    expected = twin.smoother(times, times, bandwidth)
+    expected = smoother(times, times, bandwidth)
     np.testing.assert_allclose(smoother_matrix(times, times, bandwidth), expected, atol=1e-9)
 
 
@@ -58,9 +63,9 @@ def test_deviation_is_the_smoothed_mean_less_the_benchmark(benchmark):
     for point, series in enumerate(data.T):
         known = ~np.isnan(series)
         times, values = TIMES[known], series[known]
-        start = twin.smoother(times, times[:1], 0.3**0.9)[0] @ values
+        start = smoother(times, times[:1], 0.3**0.9)[0] @ values
         reference = {"period": np.nanmean(series[5:25]), "initial": start, "given": point}[benchmark]
-        expected = twin.smoother(times, times, 0.3) @ values - reference
+        expected = smoother(times, times, 0.3) @ values - reference
         np.testing.assert_allclose(result.deviation[known, point], expected, atol=1e-5)
         assert result.deviation[~known, point].isnull().all()
         assert benchmark == "given" or result.benchmark[point] == pytest.approx(reference)
@@ -72,54 +77,23 @@ def test_cross_validation_follows_the_paper():
     for fold in range(10):
         held = np.arange(N) % 10 == fold
         for i, h in enumerate(bandwidths):
-            errors = data[held] - twin.smoother(TIMES[~held], TIMES[held], h) @ data[~held]
+            errors = data[held] - smoother(TIMES[~held], TIMES[held], h) @ data[~held]
             expected[i] += np.sum(errors**2) / (1 - h / 2)
     np.testing.assert_allclose(prediction_errors(data, TIMES, bandwidths), expected)
     assert hdcp.gradual_change(data, threshold=1, benchmark="initial").bandwidth == bandwidths[expected.argmin()]
     np.testing.assert_allclose(bandwidths[[0, -1]], [2 / 3 * N**-0.2, N**-0.2])
 
 
-def test_knots_give_the_maximum_over_all_times_within_two_percent():
-    filters = Filters(RECORD, np.arange(N), 0.3, slice(20, N))
-    noise = np.random.default_rng(0).standard_normal((N, 2000))
-    everywhere = np.abs(filters.deviation[20:] @ noise / filters.norms[20:, None]).max(axis=0)
-    ratios = np.abs(filters.contrasts @ noise).max(axis=0) / everywhere
-    assert len(filters.contrasts) < 40
-    assert 1 < ratios.mean() < 1.012
-    assert ratios[everywhere > 2.5].min() > 0.98
-
-
-def test_replicates_are_those_of_plain_numpy(monkeypatch):
-    monkeypatch.setattr("hdcp.gradual.smoother._KNOT_ANGLE", 0.0)
-    data = red(np.random.default_rng(0), (N, 10), 0.4).astype(float)
-    smoothed, words = first_tile(data), sign_words(0, "signs", range(64), N)
-    drift = weigh_drift(smoothed).fit(0)
-    noise = fit_noise(smoothed, drift, Tuning(1), words)
-    scores = noise._replace(damping=np.ones_like(noise.damping)).replicate(words, np.empty((64, 0)), 0.0)
-    signs = 1.0 - 2 * ((words[:, None] >> np.arange(32, dtype=np.uint32)[:, None]) & 1).reshape(64, N)
-    expected = twin.band_replicates(data, 20, 0.3, int(drift.terms[0, 0]), signs)
-    np.testing.assert_allclose(scores[:, :10], expected, rtol=1e-3)
-
-
-def test_terms_minimise_the_criterion():
+@pytest.mark.parametrize("side", [0.0, 1.0])
+def test_margins_are_the_inverse_of_the_scores_on_skewed_bursts_with_gaps(side):
     rng = np.random.default_rng(0)
-    data = plateau(N) + rng.standard_normal((N, 12)) * np.geomspace(0.01, 1, 12)
-    smoothed = first_tile(data)
-    basis, most = smoothed.bank("basis"), len(smoothed.filters[0].basis)
-    terms, gains = count_terms(smoothed.tile.values, smoothed.tile.lengths, basis, np.full((1, 64), 4, np.float32))
-    criteria = []
-    for count in range(4, most + 1):
-        curves = twin.slow_curves(N, count)
-        residuals = data - curves @ curves.T @ data
-        variance = np.sum(residuals**2, axis=0) / (N - count)
-        phi = np.maximum(np.sum(residuals[1:] * residuals[:-1], axis=0) / np.sum(residuals**2, axis=0), 0)
-        if count == 4:
-            usual, usual_innovation = variance, variance * (1 - phi**2)
-        criterion = (N - count) * np.log(variance * (1 - phi**2) / usual_innovation) + (count - 4) * np.log(N)
-        criteria.append(np.where(variance < 0.7 * usual, criterion, 0))
-    np.testing.assert_array_equal(terms[:12], 4 + np.argmin(criteria, axis=0))
-    np.testing.assert_allclose(gains[:12], -np.min(criteria, axis=0), atol=0.01)
-    assert terms[0] > 4 == terms[11]
+    data = (rng.exponential(size=(N, 8)) - 1) * np.repeat([1, 3], [60, 20])[:, None] + 20 * plateau(N)
+    data[:, 4:][rng.random((N, 4)) < 0.1] = np.nan
+    band = SimultaneousBand(RECORD, np.array([0.3]), None, side, 64, 0, None)
+    smoothed, noise = next(band.smooth(data, 0.3)[1]), band.tune(data).noise
+    margins, critical = Margins.of(smoothed, band.drift(smoothed, noise), noise, side), np.linspace(3, 12, 8)
+    bounds = np.nanmax(margins.sizes - margins.at(critical), axis=0)
+    np.testing.assert_allclose(margins.scores(bounds), critical, rtol=1e-3)
 
 
 @pytest.mark.parametrize("overlapping", [False, True])
@@ -127,7 +101,7 @@ def test_published_bootstraps_follow_the_paper(overlapping):
     n, h, q, r, replicates = 200, 0.25, 5, 2, 199
     times = np.arange(1, n + 1) / n
     data = -first_mean(n)[:, :8] + bridges(np.random.default_rng(0), n, True)[:, :8]
-    fitted = twin.smoother(times, times, h) @ data
+    fitted = smoother(times, times, h) @ data
     residuals, inside = data - fitted, (times >= h) & (times <= 1 - h)
     deviation = np.where(inside[:, None], fitted - data[:20].mean(axis=0), 0)
     peak, unit = np.abs(deviation).max(), np.sqrt(np.mean(residuals**2)) * np.log(n) / np.sqrt(n * h)

@@ -87,12 +87,21 @@ def run(tmp_path, monkeypatch):
 
 
 def test_the_command_makes_curves_of_monthly_input(run, tmp_path):
-    figures = run("--threshold 1.5 --benchmark 1971:1980 --out result.nc --plot result.png")
+    figures = run("--threshold 1 --benchmark 1971:1980 --out result.nc --plot result.png")
     assert (figures["components"], figures["changed"]) == (12, 12)
     assert (tmp_path / "result.png").stat().st_size and "phase" in xr.load_dataset("result.nc").dims
     assert run("--benchmark normal.nc")["max_deviation"] == pytest.approx(figures["max_deviation"], abs=1e-4)
     assert run("--benchmark :1980 --no-curves")["components"] == 1
     assert run("--benchmark 1971-1980 --by phase --method extremal --bandwidth 0.2")["tests"] == 12
+
+
+def test_the_command_smooths_days_for_the_band_unless_told_otherwise(run):
+    days = pd.date_range("1971", "2000-12-31")
+    values = np.linspace(0, 5, len(days)) + 3 * np.random.default_rng(0).standard_normal(len(days))
+    xr.DataArray(values, {"time": days}, "time", "air").to_netcdf("monthly.nc")
+    smooth, raw = (run(f"--benchmark :1980 {option}") for option in ("", "--smooth 1"))
+    assert "31 phases" in smooth["curves"] and "curves" not in raw
+    assert smooth["lower_bound"] > raw["lower_bound"] + 0.5
 
 
 @pytest.mark.parametrize(

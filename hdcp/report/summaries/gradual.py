@@ -12,6 +12,7 @@ from hdcp.report.tables import exceeding
 _VERBS = {"two-sided": "moves from", "greater": "rises above", "less": "falls below"}
 _MEANS = {"area": "area-weighted mean", "equal": "mean", "given": "weighted mean"}
 _MOST_LISTED = 8
+_MOST_PHASES = 73  # Pentads. Finer curves are of days.
 _CHANCE_MISFIT = 0.1
 _SHORT_EFFECTIVE_LENGTH = 15
 
@@ -27,6 +28,8 @@ def summarise(result: xr.Dataset) -> Summary:
     rows |= {"Benchmark": result.attrs["benchmark"], "Record": words.record_in_words(result)}
     if not result.attrs["season"].startswith("none"):
         rows["Season"] = result.attrs["season"]
+    if (width := _smoothing(result)) > 1:
+        rows["Curves"] = f"running means over {width} phases of the year"
     rows["Method"] = _method(result)
     title = f"Gradual change{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
@@ -114,9 +117,15 @@ def _points(figures: dict[str, Any]) -> str:
     return f"{figures['changed']:,} significantly past the threshold, {figures['unchanged']:,} not, {untested}"
 
 
+def _smoothing(result: xr.Dataset) -> int:
+    """The `smooth` of `to_curves`."""
+    return int(result.phase.attrs.get("smooth", 1)) if "phase" in result.coords else 1
+
+
 def _method(result: xr.Dataset) -> str:
     if "ar_order" in result:
-        name = f"simultaneous band from a sieve bootstrap of order {int(result.ar_order)}"
+        memory = "short" if "method_order" in result.attrs else "any"
+        name = f"simultaneous band (averaged over noise spectra of {memory} memory)"
     else:
         name = f"{result.attrs['method']} (Bastian and Dette) with blocks of {int(result.block_length)}"
     return f"{name}, bandwidth {float(result.bandwidth):.0%} of the record, {words.resampling_in_words(result)}"
@@ -139,9 +148,13 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
             "smoother can follow (`misfit`), so the deviation may overshoot, and times are blurred. Try a smaller "
             "bandwidth, or mean_segments for abrupt changes."
         )
-    persistence = words.median_persistence(result)
+    persistence, is_short_memory = words.median_persistence(result), method != "band" or "method_order" in result.attrs
     if persistence > words.PERSISTENT and (shortness := words.shortness(result, persistence, _SHORT_EFFECTIVE_LENGTH)):
-        notes.append(f"{shortness}. Drift and noise are then hard to tell apart, so false alarms may exceed the level.")
-    if method == "band" and not figures.get("tests_changed", 1) and result.status.size > result.lower_bound.size:
-        notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
+        effect = "false alarms may exceed the level" if is_short_memory else "the band is wide"
+        notes.append(f"{shortness}. Drift and noise are then hard to tell apart, so {effect}.")
+    if method == "band" and not figures.get("tests_changed", figures["lower_bound"]):
+        if result.sizes.get("phase", 0) > _MOST_PHASES and _smoothing(result) == 1:
+            notes.append("Single days are noisy. Running means give a higher bound: pass smooth=31 to to_curves.")
+        if result.status.size > result.lower_bound.size:
+            notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
     return notes + words.season_notes(result)
