@@ -71,7 +71,7 @@ def pvalues(values: np.ndarray, variance: str, weight: float, centre: bool = Fal
     weighting, series, length = Weighting(weight), as_series(values, centre), len(values) - LEARNING
     procedure = Asymptotic(weighting, 0, 0, CovarianceAsymptotic(variance=variance))
     pairs = (procedure.pair(series, column, column) for column in range(values.shape[1]))
-    scores = np.array([procedure.examine(pair, slice(0, length)).score for pair in pairs])
+    scores = np.array([procedure.examine(pair, [slice(0, length)])[0].score for pair in pairs])
     law = PeakLaw(weighting, 1, 0) if weight else KolmogorovLaw(1)
     return law.pointwise(scores, np.zeros(len(scores), np.int64))
 

@@ -24,9 +24,8 @@ from hdcp.noise.tails import highest_scores
 from hdcp.panel.decision import Census
 from hdcp.panel.tiles import Tile
 
-_BURST_MEMORIES = (
-    1 / 20,
-)  # Those of the mean's noise without the longest: a variance that high for so long has changed.
+# The memories of the mean's slow noise, without the longest: a variance that stays high for that long has changed.
+_BURST_MEMORIES = (1 / 20,)
 
 
 @dataclass(frozen=True)

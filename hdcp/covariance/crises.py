@@ -2,7 +2,7 @@
 
 A model that learns the persistence of bursts from the data takes a crisis for one more slow burst. So episodes, and
 steps within a part of the record, are also measured against the slowest bursts that count as noise: those of a
-GARCH(1, 1) model with alpha + beta = `PERSISTENCE`. `benchmarks/covariance_level.py` measures the alarms that this adds.
+GARCH(1, 1) model with alpha + beta = `PERSISTENCE`. `benchmarks/covariance_level.py` measures the cost in alarms.
 """
 
 from collections.abc import Callable, Sequence

@@ -154,5 +154,7 @@ def test_ladders_give_each_test_its_own_law_far_into_the_tail():
 
 def test_the_papers_means_have_the_published_deviations():
     for mean, benchmark, published in ((first_mean(400), "initial", 2), (second_mean(400), slice(0, 99), 0.4585)):
-        result = hdcp.gradual_change(mean, threshold=None, benchmark=benchmark, n_resamples=19)
+        result = hdcp.gradual_change(
+            mean, threshold=None, benchmark=benchmark, method=hdcp.methods.Band(bandwidth=0.06)
+        )
         assert result.max_deviation == pytest.approx(published, abs=0.002)

@@ -100,7 +100,7 @@ def test_the_command_smooths_days_for_the_band_unless_told_otherwise(run):
     values = np.linspace(0, 5, len(days)) + 3 * np.random.default_rng(0).standard_normal(len(days))
     xr.DataArray(values, {"time": days}, "time", "air").to_netcdf("monthly.nc")
     smooth, raw = (run(f"--benchmark :1980 {option}") for option in ("", "--smooth 1"))
-    assert "31 phases" in smooth["curves"] and "curves" not in raw
+    assert (smooth["smooth"], raw["smooth"]) == (31, 1)
     assert smooth["lower_bound"] > raw["lower_bound"] + 0.5
 
 

@@ -45,5 +45,5 @@ def test_the_tube_is_crossed_as_often_as_it_says(sides):
         errors = weights @ np.linalg.cholesky(covariance(spectrum)) @ rng.standard_normal((80, draws)) / units.T
         largest = (errors if sides == 1 else np.abs(errors)).max(axis=0) / np.sqrt(rng.chisquare(dof, draws) / dof)
         crossed += chances[0, spectrum] * np.mean(largest > multiple)
-    assert 0.016 < crossed < 0.021
+    assert 0.013 < crossed < 0.021  # The formula is an upper bound.
     assert tube.scores(multiple, sides) == pytest.approx(-2 * np.log(0.02), rel=1e-4)

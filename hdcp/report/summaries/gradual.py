@@ -28,8 +28,8 @@ def summarise(result: xr.Dataset) -> Summary:
     rows |= {"Benchmark": result.attrs["benchmark"], "Record": words.record_in_words(result)}
     if not result.attrs["season"].startswith("none"):
         rows["Season"] = result.attrs["season"]
-    if (width := _smoothing(result)) > 1:
-        rows["Curves"] = f"running means over {width} phases of the year"
+    if figures["smooth"] > 1:
+        rows["Curves"] = f"running means over {figures['smooth']} phases of the year"
     rows["Method"] = _method(result)
     title = f"Gradual change{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
@@ -38,7 +38,11 @@ def summarise(result: xr.Dataset) -> Summary:
 def _figures(result: xr.Dataset) -> dict[str, Any]:
     """The counts are of points; "tests" and "tests_changed" are over `by`."""
     figures = words.count_components(xr.Dataset({"status": result.status, "changed": exceeding(result)}))
-    figures |= {"misfit": int(result.misfit.sum()), "tests": int(result.lower_bound.count())}
+    figures |= {
+        "misfit": int(result.misfit.sum()),
+        "tests": int(result.lower_bound.count()),
+        "smooth": _smoothing(result),
+    }
     figures |= {name: float(np.fmax.reduce(result[name].values, None)) for name in ("lower_bound", "max_deviation")}
     if "changed" not in result:
         return {name: figure for name, figure in figures.items() if name not in ("changed", "unchanged")}
@@ -153,7 +157,7 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
         effect = "false alarms may exceed the level" if is_short_memory else "the band is wide"
         notes.append(f"{shortness}. Drift and noise are then hard to tell apart, so {effect}.")
     if method == "band" and not figures.get("tests_changed", figures["lower_bound"]):
-        if result.sizes.get("phase", 0) > _MOST_PHASES and _smoothing(result) == 1:
+        if result.sizes.get("phase", 0) > _MOST_PHASES and figures["smooth"] == 1:
             notes.append("Single days are noisy. Running means give a higher bound: pass smooth=31 to to_curves.")
         if result.status.size > result.lower_bound.size:
             notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
