@@ -8,7 +8,7 @@ import click
 from hdcp.storage.locations import OBJECT_STORES, as_location, reaching
 
 _OUTPUTS = ("out", "plot")
-_PATTERNS = ("source", "regressors_from")
+_PATTERNS = ("source", "noise", "regressors_from")
 
 
 def named_inputs(but: str = "") -> list[str]:

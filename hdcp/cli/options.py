@@ -77,6 +77,15 @@ control = click.option(
     help="What the level bounds: any false alarm, their share, or each component's.",
 )
 season = click.option("--season", default="auto", callback=_season, help="auto, none, or a period in time steps.")
+per = click.option(
+    "--per",
+    type=click.Choice(["century", "decade", "year", "day", "step"]),
+    default="decade",
+    help="The span of time that slopes are given for.",
+)
+noise = click.option(
+    "--noise", metavar="FILE", help="Unforced data to learn the noise from, such as a control run. Read like INPUT."
+)
 
 
 def method(*names: str) -> Decorator:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -26,6 +26,8 @@ def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -
     source, outputs, computing = Source.take(options), take(Outputs, options), take(Computing, options)
     with computing.session():
         data = source.open()
+        if options.get("noise") is not None:
+            options["noise"] = replace(source, path=options["noise"]).open()
         if computing.dry_run:
             outputs.show(rehearse(functools.partial(analysis, **options), data))
         else:

@@ -86,6 +86,23 @@ def with_units(text: str, values: xr.DataArray) -> str:
     return text if units == "1" else f"{text} {units}"
 
 
+def rate_units(result: xr.Dataset) -> str:
+    """Those of the result's slopes, for a reader: "K per decade"."""
+    units = next(result[name].attrs["units"] for name in ("slope", "slope_change") if name in result)
+    own = units.rpartition("/")[0] if result.attrs["per"] in ("century", "decade", "year", "day") else units
+    own = own[1:-1] if own != units and own.startswith("(") else own
+    return f"{'' if own == '1' else own} per {result.attrs['per']}".lstrip()
+
+
+def noise_in_words(result: xr.Dataset) -> dict[str, str]:
+    """A row for a summary, if the noise was learnt from unforced data."""
+    if "noise_records" not in result:
+        return {}
+    lacking = int(((result.status == Status.TESTED) & (result.noise_records == 0)).sum())
+    rest = f"; but they have too few values for {lacking:,} tested components" if lacking else ""
+    return {"Noise": f"learnt from {result.attrs['noise']}{rest}"}
+
+
 def time_in_words(label: Any, axis: xr.DataArray) -> str:
     """A time label, as finely as the time `axis` needs: 1899, 1972-10, 2001-03-05 or 2001-03-05 06:00."""
     if axis.dtype.kind in "iuf":
