@@ -56,6 +56,7 @@ _curves = options.together(
     options.method("band", "extremal", "extremal_overlapping"),
     click.option("--bandwidth", type=float, help="As a share of the record.  [default: cross-validated]"),
     options.control,
+    options.noise,
 )
 def gradual(**given: Any) -> None:
     """Test whether the mean of INPUT has moved by more than a threshold, where, and since when.
@@ -85,6 +86,8 @@ def _analyse(
         if is_daily and given["method"] == "band" and curve_options["smooth"] is None:
             curve_options["smooth"] = _MONTH
         data = hdcp.to_curves(data, **curve_options)
+        if given["noise"] is not None:
+            given["noise"] = hdcp.to_curves(given["noise"], **curve_options)
     return hdcp.gradual_change(
         data,
         benchmark=_read_benchmark(benchmark, data),

@@ -14,6 +14,9 @@ from hdcp.gradual.description import describe, tabulate
 from hdcp.gradual.labels import point_variables, variable, verdict_variables
 from hdcp.gradual.procedure import Procedure, Settings
 from hdcp.gradual.tally import fold
+from hdcp.noise.bins import Binning
+from hdcp.noise.own_spectra import learn_own_spectra
+from hdcp.noise.unforced import Unforced
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Rule, decide
 from hdcp.panel.inputs import Panel
@@ -23,7 +26,12 @@ from hdcp.status import Status
 
 
 def analyse(
-    panel: Panel, by: tuple[Hashable, ...], procedure: Procedure, rule: Rule, attrs: Mapping[str, Any]
+    panel: Panel,
+    by: tuple[Hashable, ...],
+    procedure: Procedure,
+    rule: Rule,
+    unforced: Unforced | None,
+    attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Test a panel whose first component dimensions are `by`."""
     shape = panel.data.shape[1 : 1 + len(by)]
@@ -33,13 +41,17 @@ def analyse(
 
     sample = blocks.sample(sample_size(blocks.length), procedure.is_testable)
     settings = lazy(procedure.tune, sample)
-    table = procedure.calibrate(blocks.after(settings), tests, panel.components // numbers.size, settings)
+    learnt = None
+    if unforced is not None:
+        binning = Binning(panel.time.positions, procedure.record.binning.width * procedure.record.stride)
+        learnt = learn_own_spectra(unforced, blocks, binning, procedure.spectra)
+    table = procedure.calibrate(blocks.after(settings), tests, panel.components // numbers.size, settings, learnt)
     law = lazy(procedure.law, table)
     scored = lazy(_as_components, table)
     decided = decide(Parts(scored.graph, [scored.key], ()), law, rule, numbers.size).reduce(_only)
 
     limits = lazy(_limits, decided)
-    points = blocks.after(limits).map(describe, tests, procedure, settings, limits)
+    points = blocks.after(limits).map(describe, tests, procedure, settings, limits, learnt)
     labels = lazy(panel.time.labels_or_missing)
     verdicts = lazy(_verdicts, decided, points.map(tabulate).reduce(fold), labels)
 
@@ -47,7 +59,7 @@ def analyse(
     if procedure.threshold is None and panel.is_lazy:  # There is no global p-value for the warnings to ride on.
         verdicts = lazy(warn_from_task, verdicts, concerns)
     variables = verdict_variables(panel, dict(zip(by, shape, strict=True)), verdicts, procedure)
-    variables |= point_variables(panel, points.map(_label, labels), procedure)
+    variables |= point_variables(panel, points.map(_label, labels), procedure, learnt is not None)
     variables["bandwidth"] = variable("bandwidth", (), lazy(getattr, settings, "bandwidth").array(np.float64))
     for name in procedure.reports:
         variables[name] = variable(name, (), lazy(_reported, settings, name).array(np.int32))

@@ -11,7 +11,7 @@ from hdcp import methods
 from hdcp.checks import check_between, check_choice, check_integer, check_resampling
 from hdcp.errors import InputError
 from hdcp.gradual.analysis import analyse
-from hdcp.gradual.averaging import average, read_point_weights
+from hdcp.gradual.averaging import average, average_noise, read_point_weights
 from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates
 from hdcp.gradual.benchmark import read_benchmark
@@ -22,6 +22,7 @@ from hdcp.gradual.record import Record, make_record
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.gradual import Multiplier, Smoothing
 from hdcp.noise.cycle import find_season
+from hdcp.noise.unforced import Unforced, noise_attributes
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.results import attributes
@@ -44,6 +45,7 @@ def gradual_change(
     alpha: float = 0.05,
     control: str = "fwer",
     season: str | float | None = "auto",
+    noise: Data | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -80,6 +82,10 @@ def gradual_change(
     season
         "auto" removes the annual cycle from sub-yearly dates, so that one deviation holds for the whole year. A number
         is a period in time steps. None leaves the data as they are.
+    noise
+        Unforced data on the same grid and time step, at least as long as the data: a control run, or ensemble members
+        less their mean along a further dimension. The band then learns each point's slow noise there, and is usually
+        narrower. If the data are curves, so must these be.
     n_resamples, seed
         The number of replicates, and what they are drawn from.
 
@@ -100,6 +106,8 @@ def gradual_change(
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_choice("alternative", alternative, SIDES)
+    if noise is not None and not isinstance(settings, methods.Band):
+        raise InputError(f"The method {settings.name!r} cannot learn from noise=. Use 'band'.")
     threshold = _read_threshold(threshold)
     panel = as_panel(data, dim, fewest=1)
     _check_length(len(panel.time), dim)
@@ -113,9 +121,14 @@ def gradual_change(
     cycle, season_done = find_season(panel.time, season)
     record = make_record(panel.time, reference.kind, reference.period, cycle)
     done = {"benchmark": reference.description, "season": season_done, "weights": "none"}
+    ordered = tests_first(panel, by)
+    unforced = None if noise is None else Unforced.of(noise, ordered, cycle)
+    done |= noise_attributes(unforced)
     if weights is not None:
         point_weights, done["weights"] = read_point_weights(panel, weights)
-        panel = average(panel, domain, point_weights, record, reference)
+        if unforced is not None:
+            unforced = average_noise(unforced, ordered.data.dims, domain, point_weights)
+        ordered = panel = average(panel, domain, point_weights, record, reference)
         record = dataclasses.replace(record, season=None)
 
     bandwidths = _bandwidths(settings, record, panel.time.is_sub_yearly)
@@ -125,7 +138,7 @@ def gradual_change(
     asked = {"alternative": alternative} | rule.settings(n_resamples, seed)
     asked |= {} if threshold is None else {"threshold": threshold}
     attrs = attributes(panel, "gradual_change", settings_of(settings) | asked | done)
-    result = analyse(tests_first(panel, by), by, procedure, rule, attrs)
+    result = analyse(ordered, by, procedure, rule, unforced, attrs)
     if weights is not None:  # The mean is one of anomalies, whose benchmark says nothing.
         result = result.drop_vars("benchmark", errors="ignore")
     return result.transpose(*dims, missing_dims="ignore")

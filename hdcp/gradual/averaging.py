@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hdcp.engine.blocks import Blocks
 from hdcp.engine.flattening import as_block
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
 from hdcp.errors import InputError
 from hdcp.gradual.benchmark import Benchmark
 from hdcp.gradual.record import Record
+from hdcp.noise.unforced import Unforced
 from hdcp.panel.inputs import Panel
+from hdcp.panel.screening import screen
 from hdcp.panel.weights import cosine_of_latitude, read_weights
 from hdcp.status import Status
+
+_USABLE = (Status.TESTED, Status.CONSTANT)
 
 
 def read_point_weights(panel: Panel, weights: Any) -> tuple[xr.Variable, str]:
@@ -40,18 +45,35 @@ def average(
     """
     parts = panel.blocks().parts.map(_anomalies, record, benchmark)
     anomalies = xr.Variable(panel.data.dims, parts.field("anomalies", np.float64, (len(panel.time),)))
-    weights = weights.chunk({dim: anomalies.chunksizes[dim] for dim in weights.dims})
-    total = (anomalies.fillna(0) * weights).sum(domain, skipna=False)
-    mass = (anomalies.notnull() * weights).sum(domain, skipna=False)
-    mean = (total / mass.where(mass > 0)).data
+    mean = _weighted_mean(anomalies, weights, domain)
     template = panel.data.drop_vars([name for name, each in panel.data.coords.items() if set(each.dims) & set(domain)])
     data = template.isel(dict.fromkeys(domain, 0)).copy(data=mean if panel.is_lazy else compute(mean)[0])
     return dataclasses.replace(panel, data=data)
 
 
+def average_noise(
+    unforced: Unforced, dims: tuple[Hashable, ...], domain: tuple[Hashable, ...], weights: xr.Variable
+) -> Unforced:
+    """The same mean of unforced data, whose axes are `dims`."""
+    centred = Blocks(unforced.values).map(_centred).field("anomalies", np.float64, (len(unforced.values),))
+    return dataclasses.replace(unforced, values=_weighted_mean(xr.Variable(dims, centred), weights, domain))
+
+
+def _weighted_mean(anomalies: xr.Variable, weights: xr.Variable, domain: tuple[Hashable, ...]) -> Any:
+    weights = weights.chunk({dim: anomalies.chunksizes[dim] for dim in weights.dims})
+    total = (anomalies.fillna(0) * weights).sum(domain, skipna=False)
+    mass = (anomalies.notnull() * weights).sum(domain, skipna=False)
+    return (total / mass.where(mass > 0)).data
+
+
+def _centred(block: np.ndarray) -> Arrays:
+    screening = screen(block)
+    return {"anomalies": block - np.where(np.isin(screening.status, _USABLE), screening.mean, np.nan)}
+
+
 def _anomalies(chunk: np.ndarray, record: Record, benchmark: Benchmark) -> Arrays:
     values, screening = record.level(as_block(chunk))
-    is_usable = np.isin(screening.status, [Status.TESTED, Status.CONSTANT])
+    is_usable = np.isin(screening.status, _USABLE)
     values = np.where(is_usable, values.astype(np.float64), np.nan)
     if benchmark.kind == "given":
         return {"anomalies": values}

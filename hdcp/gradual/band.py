@@ -38,11 +38,15 @@ class SimultaneousBand(Procedure):
     def reports(self) -> tuple[str, ...]:
         return ("ar_order",)
 
+    @property
+    def spectra(self) -> Spectra:
+        return Spectra(False, self.order) if self.order else Spectra()
+
     def tested_rows(self, bandwidth: float) -> slice:
         return slice(self.record.period.stop, len(self.record.times))
 
     def tune(self, sample: np.ndarray) -> Settings:
-        bandwidth, spectra = self.choose_bandwidth(sample), Spectra(False, self.order) if self.order else Spectra()
+        bandwidth, spectra = self.choose_bandwidth(sample), self.spectra
         tiles = list(self.smooth(sample, bandwidth)[1])
         parts = [self.record.bins(each.tile) for each in tiles]
         noise = learn_beside_drift(join(parts), spectra) if parts else NoiseModel.unlearnt(spectra, False)
@@ -50,15 +54,19 @@ class SimultaneousBand(Procedure):
             bandwidth = self._narrow_to_fit(sample, bandwidth, [self.drift(each, noise) for each in tiles])
         return Settings(bandwidth, {"ar_order": self.order or noise.order}, noise)
 
-    def calibrate(self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy) -> Lazy:
+    def calibrate(
+        self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy, learnt: Parts | None
+    ) -> Lazy:
         # One task draws all replicates of a block, so that a test's maxima shrink to its ladder before they travel.
-        return blocks.map(self.resample, tests, points_per_test, settings).reduce(merge_replicates)
+        return blocks.map(self.resample, tests, points_per_test, settings, learnt).reduce(merge_replicates)
 
-    def resample(self, block: np.ndarray, tests: np.ndarray, points_per_test: int, settings: Settings) -> Arrays:
+    def resample(
+        self, block: np.ndarray, tests: np.ndarray, points_per_test: int, settings: Settings, learnt: np.ndarray | None
+    ) -> Arrays:
         numbers, scores, directions = numbers_of(tests), np.full(block.shape[1], np.nan), []
         screening, tiles = self.smooth(block, settings.bandwidth)
         for smoothed in tiles:
-            tile, drift = smoothed.tile, self.drift(smoothed, settings.noise)
+            tile, drift = smoothed.tile, self.drift(smoothed, settings.noise, learnt)
             margins = Margins.of(smoothed, drift, settings.noise, self.side)
             own = margins.scores((self.threshold or 0.0) / tile.scale[: tile.width])
             scores[tile.columns] = np.minimum(own, self._highest_scores(block, tile.columns))

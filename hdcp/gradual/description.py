@@ -5,10 +5,18 @@ import numpy as np
 from hdcp.engine.merging import Arrays
 from hdcp.gradual.procedure import Procedure, Settings
 from hdcp.gradual.tally import fold, numbers_of
+from hdcp.noise.own_spectra import records_of
 from hdcp.panel.tiles import for_lanes
 
 
-def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, settings: Settings, limits: Arrays) -> Arrays:
+def describe(
+    block: np.ndarray,
+    tests: np.ndarray,
+    procedure: Procedure,
+    settings: Settings,
+    limits: Arrays,
+    learnt: np.ndarray | None,
+) -> Arrays:
     """Figures for each column of a block. `limits` has a row for each test; see `Procedure.bounds`."""
     numbers, record = numbers_of(tests), procedure.record
     screening, tiles = procedure.smooth(block, settings.bandwidth)
@@ -18,7 +26,7 @@ def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, setting
     for smoothed in tiles:
         tile, used = smoothed.tile, slice(smoothed.tile.width)
         own = {name: for_lanes(column[numbers[tile.columns]]) for name, column in limits.items()}
-        drift = procedure.drift(smoothed, settings.noise)
+        drift = procedure.drift(smoothed, settings.noise, learnt)
         bounds = procedure.bounds(block, smoothed, drift, settings, own)
         smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
         smoothed.scatter(bounds.margin, margin)
@@ -41,6 +49,8 @@ def describe(block: np.ndarray, tests: np.ndarray, procedure: Procedure, setting
         "peak": np.fmax.reduce(sizes, axis=0),
         "bound": np.fmax.reduce(bounded, axis=0),
     }
+    if learnt is not None:
+        points["noise_records"] = records_of(learnt)
     if procedure.threshold is not None:
         points["first_time"] = _first_step(sizes >= procedure.threshold - slack, record.first_steps)
         points["first_significant_time"] = _first_step(bounded > procedure.threshold, record.first_steps)

@@ -61,7 +61,9 @@ class ExtremalBootstrap(Procedure):
         wanted = max(round(plug_in_bandwidth(residuals)), separation_of(Extremal(), rows) + 1)
         return Settings(bandwidth, {"block_length": min(wanted, longest_block(self.method, rows))})
 
-    def calibrate(self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy) -> Lazy:
+    def calibrate(
+        self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy, learnt: Parts | None
+    ) -> Lazy:
         peaks = lazy(self._add_scores, blocks.map(self.survey, tests, settings).reduce(fold), settings)
         replicates = blocks.after(peaks).map(self.resample, tests, points_per_test, settings, peaks)
         return lazy(dict.__or__, peaks, replicates.reduce(merge_replicates))

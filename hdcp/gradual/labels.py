@@ -54,13 +54,15 @@ def verdict_variables(
     }
 
 
-def point_variables(panel: Panel, points: Parts, procedure: Procedure) -> dict[str, xr.Variable]:
+def point_variables(panel: Panel, points: Parts, procedure: Procedure, has_noise: bool) -> dict[str, xr.Variable]:
     kinds: dict[str, tuple[Any, str]] = {}
     if procedure.threshold is not None:
         kinds |= dict.fromkeys(("first_time", "first_significant_time"), _time_kind(panel))
     if procedure.record.benchmark != "given":
         kinds["benchmark"] = np.float64, panel.units
     kinds |= {"persistence": (np.float64, "1"), "misfit": (bool, "1"), "status": (np.int8, "1")}
+    if has_noise:
+        kinds["noise_records"] = np.float32, "1"
     precision = precision_of(panel.data.dtype)
     variables = {
         name: variable(name, panel.data.dims, points.field(name, precision, (len(panel.time),)), panel.units)

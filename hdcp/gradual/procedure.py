@@ -16,6 +16,7 @@ from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Smoothed, smooth
 from hdcp.gradual.tally import law_of
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.own_spectra import own_weights
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import Screening
 from hdcp.stats.laws import NullLaw
@@ -60,6 +61,10 @@ class Procedure(ABC):
     def reports(self) -> tuple[str, ...]:
         """The keys of `Settings.reported`."""
 
+    @property
+    def spectra(self) -> Spectra:
+        return Spectra()
+
     @abstractmethod
     def tested_rows(self, bandwidth: float) -> slice: ...
 
@@ -67,7 +72,9 @@ class Procedure(ABC):
     def tune(self, sample: np.ndarray) -> Settings: ...
 
     @abstractmethod
-    def calibrate(self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy) -> Lazy:
+    def calibrate(
+        self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy, learnt: Parts | None
+    ) -> Lazy:
         """A table of all tests, with their "score", their tested "points" and the columns of `Replicates`."""
 
     @abstractmethod
@@ -79,9 +86,11 @@ class Procedure(ABC):
         """Of the scores in the table that `calibrate` gives."""
         return law_of(table)
 
-    def drift(self, smoothed: Smoothed, noise: NoiseModel) -> Drift:
-        weights = np.tile(noise.weights, (smoothed.tile.width, 1))
-        return Drift.of(smoothed, self.record.bins(smoothed.tile), noise.spectra, weights)
+    def drift(self, smoothed: Smoothed, noise: NoiseModel, learnt: np.ndarray | None = None) -> Drift:
+        """`learnt` is what unforced data tell about the block's columns."""
+        bins = self.record.bins(smoothed.tile)
+        weights = own_weights(learnt, smoothed.tile.columns, bins, self.record.binning, noise.weights)
+        return Drift.of(smoothed, bins, noise.spectra, weights)
 
     def size(self, deviation: np.ndarray) -> np.ndarray:
         """How far a deviation goes in the direction that is tested."""

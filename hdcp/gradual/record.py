@@ -33,6 +33,8 @@ class Record:
     """The rows of the benchmark period. The rows after it are tested."""
     season: Season | None
     elapsed: np.ndarray
+    stride: int
+    """The time steps in a usual row."""
     binning: Binning
     """Of the rows."""
     retained: float
@@ -100,4 +102,4 @@ def make_record(time: TimeAxis, benchmark: str, period: slice, season: Season | 
     binning = Binning.of(runs[is_first] - runs[0], round(season.length) if season and stride == 1 else None)
     retained = 1 - min(season.length / len(time), 1 / FEWEST_CYCLES) if season else 1.0
     length = int(positions[-1] // stride + 1)
-    return Record(times, length, rows, benchmark, period, season, time.elapsed, binning, retained)
+    return Record(times, length, rows, benchmark, period, season, time.elapsed, stride, binning, retained)

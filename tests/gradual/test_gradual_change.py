@@ -7,6 +7,7 @@ import xarray as xr
 from distributed import Client
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
 import hdcp
 from benchmarks.gradual_models import plateau, rising
@@ -175,6 +176,9 @@ def test_a_long_daily_series_loses_its_cycle_and_is_averaged_in_runs():
     result = hdcp.gradual_change(series, threshold=1, benchmark=slice("1971", "1978"), n_resamples=99)
     np.testing.assert_allclose(result.deviation, trend, atol=0.2)
     assert abs(result.first_time - days[np.argmax(trend > 1)].to_datetime64()) < np.timedelta64(365, "D")
+    control = pd.Series(noise[::-1], days)
+    told = hdcp.gradual_change(series, threshold=1, benchmark=slice("1971", "1978"), noise=control, n_resamples=99)
+    assert told.noise_records == pytest.approx(1, abs=0.05)
     assert result.margin.sel(time="1978").isnull().all() and result.margin.sel(time="1979").notnull().all()
 
 
@@ -207,6 +211,20 @@ def test_an_order_rules_out_slow_noise_and_narrows_the_band(field, question):
     assert short.ar_order == 3 and short.margin.median() < usual.margin.median()
 
 
+@pytest.mark.parametrize("options", [{}, {"by": "lon"}, {"weights": "area", "by": "lon"}])
+def test_unforced_data_narrow_the_band_only_where_they_show_no_slow_noise(field, question, no_compute, options):
+    values = np.random.default_rng(2).standard_normal((2, 600, 3, 4))
+    values[..., 0] += 0.3 * signal.lfilter([1], [1, -0.9], values[:, ::-1, :, 0], axis=1)
+    control = xr.DataArray(values, {"lat": field.lat, "lon": field.lon}, ("member", "time", "lat", "lon"))
+    plain, told = (hdcp.gradual_change(field, **question, **options, noise=each) for each in (None, control))
+    ratios = (told.margin / plain.margin).median([dim for dim in told.margin.dims if dim != "lon"])
+    assert ratios[1:].max() < 0.9 and ratios[0] > 1.1 * ratios[1:].max()
+    assert (told.noise_records > 5).all() and "2 members of 600 steps" in told.hdcp.summary()
+    with no_compute():
+        lazy = hdcp.gradual_change(field.chunk(lat=2), **question, **options, noise=control.T[::-1].chunk(lon=3))
+    xr.testing.assert_allclose(lazy.compute(), told, rtol=1e-3, atol=1e-5)
+
+
 def test_latitudes_may_be_in_radians(field, question):
     turned = field.assign_coords(lat=("lat", np.radians(field.lat.values), {"units": "radian"}))
     xr.testing.assert_allclose(*(hdcp.gradual_change(x, **question, weights="area").deviation for x in (field, turned)))
@@ -235,6 +253,8 @@ def test_a_jump_is_flagged_and_narrows_the_window():
         ),
         ({"benchmark": xr.DataArray(np.zeros(3), dims="y")}, "another grid: they have the dimension 'y'"),
         ({"benchmark": np.zeros(7)}, "another grid: they have the shape"),
+        ({"noise": np.zeros((30, 3, 4))}, "at least as long as the data"),
+        ({"noise": np.zeros((90, 3, 4)), "method": "extremal"}, "cannot learn from noise="),
         ({"by": "station"}, "by names 'station'"),
         ({"alternative": "up"}, "alternative must be one of"),
         ({"weights": -np.ones((3, 4))}, "not negative"),

@@ -91,6 +91,7 @@ def test_the_command_makes_curves_of_monthly_input(run, tmp_path):
     assert (figures["components"], figures["changed"]) == (12, 12)
     assert (tmp_path / "result.png").stat().st_size and "phase" in xr.load_dataset("result.nc").dims
     assert run("--benchmark normal.nc")["max_deviation"] == pytest.approx(figures["max_deviation"], abs=1e-4)
+    assert "40 steps" in run("--benchmark :1980 --noise monthly.nc")["settings"]["noise"]
     assert run("--benchmark :1980 --no-curves")["components"] == 1
     assert run("--benchmark 1971-1980 --by phase --method extremal --bandwidth 0.2")["tests"] == 12
 

@@ -30,7 +30,7 @@ def summarise(result: xr.Dataset) -> Summary:
         rows["Season"] = result.attrs["season"]
     if figures["smooth"] > 1:
         rows["Curves"] = f"running means over {figures['smooth']} phases of the year"
-    rows["Method"] = _method(result)
+    rows |= words.noise_in_words(result) | {"Method": _method(result)}
     title = f"Gradual change{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
 
