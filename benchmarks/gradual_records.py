@@ -52,6 +52,7 @@ def stations(folder: Path, plots: Path | None) -> None:
             "band, daily": table_row(raw, "band"),
             "band, 31-day means": table_row(smooth, "band"),
             "band, annual mean": table_row(raw.mean("phase"), "band"),
+            "band with order=2, annual mean": table_row(raw.mean("phase"), hdcp.methods.Band(order=2)),
         }
         for label, (bound, *years) in rows.items():
             cells = " | ".join("none" if np.isnan(year) else f"{year:.0f}" for year in years)

@@ -1,8 +1,6 @@
-"""Time and memory of the default `gradual_change` on 150 years with 999 replicates, beside plain NumPy.
+"""Time and memory of the default `gradual_change` on 150 years with 999 replicates.
 
 OPENBLAS_NUM_THREADS=1 python -m benchmarks.gradual_speed [--points 100000]
-
-Both run on one thread. The twin does the bootstrap alone, on fewer points, and its time is scaled up.
 """
 
 import argparse
@@ -13,9 +11,8 @@ import dask
 import numpy as np
 
 import hdcp
-from benchmarks.gradual_twin import band_replicates
 
-YEARS, REPLICATES, TWIN_POINTS = 150, 999, 1000
+YEARS, REPLICATES = 150, 999
 
 
 def timed(points: int, missing: float = 0.0) -> tuple[float, float]:
@@ -28,34 +25,25 @@ def timed(points: int, missing: float = 0.0) -> tuple[float, float]:
     return time.perf_counter() - start[0], time.process_time() - start[1]
 
 
-def timed_twin() -> tuple[float, float]:
-    rng = np.random.default_rng(0)
-    data, signs = rng.standard_normal((YEARS, TWIN_POINTS)), rng.choice([-1.0, 1.0], (REPLICATES, YEARS))
-    start = time.perf_counter(), time.process_time()
-    band_replicates(data, 30, 0.25, 5, signs)
-    return time.perf_counter() - start[0], time.process_time() - start[1]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=100_000)
     points = parser.parse_args().points
 
-    def report(label: str, size: int, seconds: tuple[float, float]) -> float:
+    def report(label: str, size: int, seconds: tuple[float, float]) -> None:
         print(
             f"| {label} | {size:,} | {seconds[0]:.1f} | {seconds[1]:.1f} | {1e6 * seconds[1] / size:.0f} |", flush=True
         )
-        return seconds[1] / size
 
     timed(100, 0.05)  # Compile.
     print("| run | points | seconds | processor seconds | microseconds a point |\n|---|---|---|---|---|")
     with dask.config.set(scheduler="synchronous"):
-        ours = [report("hdcp", size, timed(size)) for size in (points // 4, points // 2, points)][-1]
-        report("hdcp, 5% missing at random", points // 25, timed(points // 25, 0.05))
-        twin = report("NumPy", TWIN_POINTS, timed_twin())
-    report("hdcp, all cores", points, timed(points))
+        for size in (points // 4, points):
+            report("one thread", size, timed(size))
+        report("one thread, 5% missing at random", points // 25, timed(points // 25, 0.05))
+    report("all cores", points, timed(points))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # Linux counts in KiB.
-    print(f"\n{twin / ours:.1f} times as fast as NumPy on one thread; peak memory {peak:.2f} GB, with the data.")
+    print(f"\nPeak memory {peak:.2f} GB, with the data.")
 
 
 if __name__ == "__main__":

@@ -24,11 +24,11 @@ class Drift(NamedTuple):
     def of(cls, smoothed: Smoothed, bins: Bins, spectra: Spectra, weights: np.ndarray) -> "Drift":
         """`weights` is (series, spectrum): the prior chances."""
         separated, curves = separate(bins, spectra, weights), np.zeros(smoothed.tile.values.shape)
-        means = separated.means * bins.scales[:, None]
+        means, edges = separated.means * bins.scales[:, None], bins.edges
         for lanes, filters in smoothed.lanes():
             counts, times = bins.counts[lanes.start], filters.times
             filled = np.flatnonzero(counts)
-            centres = np.add.reduceat(times, bins.edges[lanes.start, filled]) / counts[filled]
+            centres = np.add.reduceat(times, edges[lanes.start, filled]) / counts[filled]
             place = np.interp(times, centres, np.arange(len(filled)))
             lower, own = np.minimum(place.astype(np.int64), len(filled) - 2), means[lanes][:, filled]
             between = own[:, lower] + (place - lower) * (own[:, lower + 1] - own[:, lower])

@@ -33,11 +33,11 @@ class Margins(NamedTuple):
         bins, own, used = drift.bins, drift.separated, slice(smoothed.tile.width)
         variances = own.variances * bins.scales[:, None] ** 2 / smoothed.filters[0].record.retained + _ROUNDING
         deviation, squares, tubes = smoothed.deviation()[:, used], _squared_innovations(drift), []
-        errors, local, cubes, fourths = np.full((4, *deviation.shape), np.nan)
+        (errors, local, cubes, fourths), dof = np.full((4, *deviation.shape), np.nan), bins.filled - _FITTED
         for lanes, filters in smoothed.lanes():
             size = bins.sizes[lanes.start]
             path, at = filters.path(bins.counts[lanes.start, :size], model.spectra), (filters.tested, lanes)
-            tube, units = Tube.of(path, own.chances[lanes], variances[lanes], bins.filled[lanes] - _FITTED)
+            tube, units = Tube.of(path, own.chances[lanes], variances[lanes], dof[lanes])
             tubes.append(tube)
             weights = path.weights / (np.linalg.norm(path.weights, axis=1, keepdims=True) + 1e-30)
             shares = weights**2

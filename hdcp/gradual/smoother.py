@@ -73,9 +73,10 @@ class Smoothed(NamedTuple):
     """What centring took from the deviation: the mean if the benchmark is given, else zero."""
 
     def lanes(self) -> Iterator[tuple[slice, Filters]]:
-        """Runs of lanes with their filters."""
-        for lane, filters in enumerate(self.filters):
-            yield slice(lane, lane + 1 if lane + 1 < len(self.filters) else LANES), filters
+        """Runs of lanes that share their filters."""
+        starts = [lane for lane, each in enumerate(self.filters) if not lane or each is not self.filters[lane - 1]]
+        for start, stop in zip(starts, [*starts[1:], LANES], strict=True):
+            yield slice(start, stop), self.filters[start]
 
     def deviation(self) -> np.ndarray:
         """The smoothed mean less the benchmark. NaN after a lane's last value."""

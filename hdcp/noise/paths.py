@@ -91,7 +91,7 @@ class Tube(NamedTuple):
         heights = np.exp(np.log1p(squares / self.dof[:, None, None]) * ((1 - self.dof) / 2)[:, None, None])
         # Student's tail where the boundary is lowest, by the usual upper bound on Mills's ratio; then the crossings.
         lowest = squares.min(axis=2)
-        beyond = heights.max(axis=2) * np.sqrt(2 / np.pi) / (np.sqrt(lowest) + np.sqrt(lowest + 8 / np.pi))
+        beyond = heights.max(axis=2) * (2 / np.pi) ** 0.5 / (np.sqrt(lowest) + np.sqrt(lowest + 8 / np.pi))
         crossed = np.minimum(sides * (beyond + np.vecdot(heights, self.arcs) / (2 * np.pi)), 1)
         return -2 * np.log(np.clip(np.vecdot(self.chances, crossed), _LEAST_CHANCE, 1))
 
@@ -99,9 +99,10 @@ class Tube(NamedTuple):
         """The inverse of `scores`: by halving, and at last along a line."""
         ends = np.log(np.multiply.outer(_BRACKET, np.ones(len(scores))))
         misses, each = np.array([-scores, -2 * np.log(_LEAST_CHANCE) - scores]), np.arange(len(scores))
+        single = Tube(self.chances, *(each.astype(np.float32) for each in self[1:]))  # Twice as fast, and enough.
         for _ in range(_HALVINGS):
             middle = ends.mean(axis=0)
-            miss = self.scores(np.exp(middle), sides) - scores
+            miss = single.scores(np.exp(middle, dtype=np.float32), sides) - scores
             side = (miss > 0).astype(np.int64)
             ends[side, each], misses[side, each] = middle, miss
         return np.exp(ends[0] + (ends[1] - ends[0]) * misses[0] / (misses[0] - misses[1]))
