@@ -11,7 +11,7 @@ from hdcp import methods
 from hdcp.checks import check_between, check_choice, check_integer, check_resampling
 from hdcp.errors import InputError
 from hdcp.gradual.analysis import analyse
-from hdcp.gradual.averaging import average, read_point_weights
+from hdcp.gradual.averaging import average, average_noise, read_point_weights
 from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates
 from hdcp.gradual.benchmark import read_benchmark
@@ -22,6 +22,7 @@ from hdcp.gradual.record import Record, make_record
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.gradual import Multiplier, Smoothing
 from hdcp.noise.cycle import find_season
+from hdcp.noise.unforced import Unforced, noise_attributes
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.results import attributes
@@ -44,6 +45,7 @@ def gradual_change(
     alpha: float = 0.05,
     control: str = "fwer",
     season: str | float | None = "auto",
+    noise: Data | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -80,8 +82,12 @@ def gradual_change(
     season
         "auto" removes the annual cycle from sub-yearly dates, so that one deviation holds for the whole year. A number
         is a period in time steps. None leaves the data as they are.
+    noise
+        Unforced data on the same grid and time step, at least as long as the data: a control run, or ensemble members
+        less their mean along a further dimension. The band then learns each point's slow noise there, and is usually
+        narrower. If the data are curves, so must these be.
     n_resamples, seed
-        The number of bootstrap replicates, and what they are drawn from.
+        The number of replicates, and what they are drawn from.
 
     Returns
     -------
@@ -100,6 +106,8 @@ def gradual_change(
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_choice("alternative", alternative, SIDES)
+    if noise is not None and not isinstance(settings, methods.Band):
+        raise InputError(f"The method {settings.name!r} cannot learn from noise=. Use 'band'.")
     threshold = _read_threshold(threshold)
     panel = as_panel(data, dim, fewest=1)
     _check_length(len(panel.time), dim)
@@ -113,18 +121,24 @@ def gradual_change(
     cycle, season_done = find_season(panel.time, season)
     record = make_record(panel.time, reference.kind, reference.period, cycle)
     done = {"benchmark": reference.description, "season": season_done, "weights": "none"}
+    ordered = tests_first(panel, by)
+    unforced = None if noise is None else Unforced.of(noise, ordered, cycle)
+    done |= noise_attributes(unforced)
     if weights is not None:
         point_weights, done["weights"] = read_point_weights(panel, weights)
-        panel = average(panel, domain, point_weights, record, reference)
+        if unforced is not None:
+            unforced = average_noise(unforced, ordered.data.dims, domain, point_weights)
+        ordered = panel = average(panel, domain, point_weights, record, reference)
         record = dataclasses.replace(record, season=None)
 
-    procedure = _procedure(settings, record, threshold, SIDES[alternative], int(n_resamples), int(seed))
+    bandwidths = _bandwidths(settings, record, panel.time.is_sub_yearly)
+    procedure = _procedure(settings, record, bandwidths, threshold, SIDES[alternative], int(n_resamples), int(seed))
     if isinstance(settings, methods.Extremal):
         settings = dataclasses.replace(settings, separation=separation_of(settings, len(record.times)))
     asked = {"alternative": alternative} | rule.settings(n_resamples, seed)
     asked |= {} if threshold is None else {"threshold": threshold}
     attrs = attributes(panel, "gradual_change", settings_of(settings) | asked | done)
-    result = analyse(tests_first(panel, by), by, procedure, rule, attrs)
+    result = analyse(ordered, by, procedure, rule, unforced, attrs)
     if weights is not None:  # The mean is one of anomalies, whose benchmark says nothing.
         result = result.drop_vars("benchmark", errors="ignore")
     return result.transpose(*dims, missing_dims="ignore")
@@ -153,16 +167,28 @@ def _check_length(steps: int, dim: str) -> None:
         )
 
 
-def _procedure(
-    method: Smoothing, record: Record, threshold: float | None, side: float, n_resamples: int, seed: int
-) -> Procedure:
-    bandwidths = candidates(record.length) if method.bandwidth is None else np.array([float(method.bandwidth)])
+def _bandwidths(method: Smoothing, record: Record, is_sub_yearly: bool) -> np.ndarray:
+    # More steps in a year tell no more about slow noise, so they must not narrow the band's window.
+    length = record.binning.size if isinstance(method, methods.Band) and is_sub_yearly else record.length
+    bandwidths = candidates(length) if method.bandwidth is None else np.array([float(method.bandwidth)])
     if bandwidths[0] * record.length < _NARROWEST_WINDOW:
         least = np.ceil(1000 * _NARROWEST_WINDOW / record.length) / 1000
         raise InputError(
             f"bandwidth={bandwidths[0]:g} spans {bandwidths[0] * record.length:.1f} of {record.length} steps, and the "
             f"smoother needs {_NARROWEST_WINDOW}. Use at least {least}."
         )
+    return bandwidths
+
+
+def _procedure(
+    method: Smoothing,
+    record: Record,
+    bandwidths: np.ndarray,
+    threshold: float | None,
+    side: float,
+    n_resamples: int,
+    seed: int,
+) -> Procedure:
     if isinstance(method, methods.Band):
         return SimultaneousBand(record, bandwidths, threshold, side, n_resamples, seed, method.order)
     assert isinstance(method, Multiplier)
