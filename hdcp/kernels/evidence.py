@@ -297,12 +297,15 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
         (series, spectrum, kind): the noise's scale around the best fit of the kind.
     chosen
         (series, spectrum, kind, `MOST_SHAPES`): the shapes of that fit, then zeros.
+    steady_variances
+        (series, spectrum): the noise's scale without a change.
     """
     (cells, size), spectra, rows = series.means.shape, len(table.norms), len(table.log_priors)
     first, line = rows // 2, (rows - 1) * LANES
     steady, factors = np.zeros((cells, spectra)), np.full((cells, spectra, len(KINDS)), _NONE, np.float32)
     variances = np.zeros((cells, spectra, len(KINDS)), np.float32)
     chosen = np.zeros((cells, spectra, len(KINDS), MOST_SHAPES), np.int16)
+    steady_variances = np.zeros((cells, spectra), np.float32)
     most, sums = size + series.known.shape[1], np.empty(size)
     factor, path = new_tile((most + MOST_SHAPES) * rows, False), np.zeros(MOST_SHAPES, np.int16)
     work = _Work(_new_fit(rows), _new_fit(rows), factor, new_tile(rows + 1), new_tile(first), path)
@@ -345,6 +348,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                     dof, rank = dof - (extra == np.inf), rank + 1
                 squares = max(squares, least, 1e-30)
                 steady[cell, spectrum] = -(volume + dof * math.log(squares)) / 2
+                steady_variances[cell, spectrum] = squares / max(dof, 1)
                 likeliest[member] = max(likeliest[member], steady[cell, spectrum])
                 if dof < 4:
                     continue
@@ -374,4 +378,4 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                         factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
                         for number in range(count):
                             chosen[cell, spectrum, kind, number] = path[number]
-    return steady, factors, variances, chosen
+    return steady, factors, variances, chosen, steady_variances

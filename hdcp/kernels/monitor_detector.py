@@ -31,6 +31,9 @@ FIRST_DRIFT = FIRST_RUN + 3 * RUNS
 """Rows of `state`. ALARM is 0, or the steps up to the alarm with the sign of the change. A run has three rows: its
 sum, its count and its first step. Then come the sums of the drifting terms."""
 
+EVIDENCE = FIRST_RUN + 3
+"""After an alarm, this row of the second run holds the evidence that each step of the change gave until then."""
+
 MEMO_ROWS = 4
 
 _NEVER = 1e30
@@ -79,6 +82,8 @@ def extend_runs(state: np.ndarray, residual: Lanes, step: int, allowances: np.nd
     for run in range(RUNS):
         row, allowance = FIRST_RUN + 3 * run, allowances[run]
         total, count, start = load(state, row), load(state, row + 1), load(state, row + 2)
+        if run == 1:
+            present = present & ~alarmed
         longer = total + residual
         lasts = alarmed | ((total * longer > 0) & (abs(longer) > allowance * (count + 1)))
         begins = abs(residual) > allowance
@@ -138,6 +143,8 @@ def judge(state: np.ndarray, scales: np.ndarray, weights: np.ndarray, seen: int,
         store(state, FIRST_RUN, where(due, total, load(state, FIRST_RUN)))
         store(state, FIRST_RUN + 1, where(due, count, load(state, FIRST_RUN + 1)))
         store(state, FIRST_RUN + 2, where(due, start, load(state, FIRST_RUN + 2)))
+        size = total / maximum(count, 1)
+        store(state, EVIDENCE, where(due, size * size * load(state, COUNT) / seen, load(state, EVIDENCE)))
         store(state, ALARM, where(due, direction * seen, load(state, ALARM)))
     return maximum(rise, fall) / load(scales, LIMIT)
 

@@ -44,6 +44,8 @@ class Steps(NamedTuple):
     own: np.ndarray
     """(term, step, component): the others."""
     seasons: np.ndarray
+    paces: np.ndarray
+    """The time since the step before, in steps of the history."""
     first: int
     """The number of steps that the monitor saw before these."""
 
@@ -66,7 +68,7 @@ def _combine(weights: np.ndarray, steps: Steps, t: int, first: int, width: int, 
 
 
 @inlined
-def _residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, out: np.ndarray) -> int:
+def fill_residuals(model: Model, steps: Steps, t: int, tile: int, work: np.ndarray, out: np.ndarray) -> int:
     """Fill row 0 of `out` with the scaled residuals, NaN for a gap, and the next with the drifting terms.
 
     Returns the number of infinite values, which count as gaps.
@@ -113,7 +115,7 @@ def _sweep(
         if len(steps.values) == 0:
             store(ratios, 0, maximum(judge(state, scales, model.weights, steps.first, memo), load(ratios, 0)))
         for t in range(len(steps.values)):
-            infinite += _residuals(model, steps, t, tile, work, fresh)
+            infinite += fill_residuals(model, steps, t, tile, work, fresh)
             residual = load(fresh, 0)
             present = residual == residual
             store(state, COUNT, load(state, COUNT) + where(present, 1, 0))

@@ -12,7 +12,7 @@ from hdcp.methods.mean import (
     SplitVariance,
 )
 from hdcp.methods.mixture import Mixture
-from hdcp.methods.monitor import MonitorGaussian, MonitorGaussianIndependent, MonitorGumbel, RegressionAsymptotic
+from hdcp.methods.monitor import MonitorGaussian, MonitorGaussianIndependent, MonitorGumbel, RegressionAsymptotic, Scan
 from hdcp.methods.sieve import Sieve
 
 __all__ = [
@@ -32,6 +32,7 @@ __all__ = [
     "MonitorGumbel",
     "Parametric",
     "RegressionAsymptotic",
+    "Scan",
     "Sieve",
     "SplitVariance",
 ]

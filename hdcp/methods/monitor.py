@@ -1,13 +1,45 @@
-"""The published methods of the monitors.
+"""The methods of the monitors.
 
-They are those of Gösmann, Stoehr, Heiny and Dette, "Sequential change point detection in high dimensional time
-series", and of Ghezzi, Rossi and Trapani, "Fast online changepoint detection".
+The published ones are those of Gösmann, Stoehr, Heiny and Dette, "Sequential change point detection in high
+dimensional time series", and of Ghezzi, Rossi and Trapani, "Fast online changepoint detection".
 """
 
 from dataclasses import dataclass
 
 from hdcp.checks import check_between, check_flag, check_integer
 from hdcp.methods._base import Method
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scan(Method):
+    """Watch windows of the latest forecast errors, from a few steps long to the length of the history.
+
+    Each window's bound is averaged over the spectra that the noise may have, as with `Mixture`.
+
+    Parameters
+    ----------
+    confirm
+        The number of large values in a row that it takes before they count in full. Until then each counts as 2.5
+        standard deviations, so fewer outliers than this, such as missed clouds, raise no alarm by their size. With 1,
+        a single value can.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> data = hdcp.simulate.panel(120, 50, changes=[hdcp.simulate.Step(at=110, size=20, share=0.1)])
+    >>> for confirm in (1, 2, 3):
+    ...     monitor = hdcp.MeanMonitor.fit(data[:100], horizon=20, method=hdcp.methods.Scan(confirm=confirm))
+    ...     print(float(monitor.update(data[100:]).alarm_time.max()))
+    110.0
+    111.0
+    112.0
+    """
+
+    name = "scan"
+    confirm: int = 2
+
+    def __post_init__(self) -> None:
+        check_integer("confirm", self.confirm, 1, 100)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,8 @@ from hdcp.errors import InputError
 from hdcp.panel.time_axis import TimeAxis
 
 _SHORTEST_STEP = 0.55  # Of the history's. A label in the middle of a month that was seen is no new month.
+_ON_TIME = 0.2  # In steps. A label that is further from a whole number of them lies between two.
+_SHORTEST_MONTH, _MONTH = 28, 365.25 / 12
 _MOSTLY_ABSENT = 0.1
 
 
@@ -23,6 +25,8 @@ class Moments(NamedTuple):
     """Since the history began; see `TimeAxis.elapsed`."""
     positions: np.ndarray
     """The number of each step. Absent steps count, unless the axis is irregular."""
+    leads: np.ndarray | float = 0.0
+    """How far `positions` have run ahead of time: a scene between two steps counts as a whole one."""
 
 
 @dataclass(frozen=True)
@@ -30,17 +34,18 @@ class Clock:
     labels: pd.Index
     """The history's, then those that were monitored."""
     history: int
-    horizon: int
+    horizon: int | None
     spacing: float
     """The history's mean step."""
     is_regular: bool
     is_sparse: bool
     """Absent steps are the rule, as with trading days. So they are not worth a warning, and lags pass over them."""
     position: int
-    """That of the last label."""
+    lead: float = 0.0
+    """Those of the last label."""
 
     @classmethod
-    def start(cls, time: TimeAxis, horizon: int) -> "Clock":
+    def start(cls, time: TimeAxis, horizon: int | None) -> "Clock":
         last = int(time.positions[-1])
         is_sparse = len(time) < (1 - _MOSTLY_ABSENT) * (last + 1)
         return cls(time.labels, len(time), horizon, float(time.elapsed[-1] / last), time.is_regular, is_sparse, last)
@@ -76,24 +81,62 @@ class Clock:
                 "earlier step. Pass only later ones."
             )
         axis = TimeAxis(_joined(self.labels[[0, -1]], labels))
-        ratios = np.diff(axis.elapsed[1:]) / self.spacing
-        jumps = np.maximum(np.round(ratios), 1).astype(np.int64) if self.is_regular else np.ones(len(labels), np.int64)
-        if self.seen + len(labels) > self.horizon or (jumps.max() > self.horizon and not self.is_sparse):
+        jumps, paces = self._jumps(axis) if self.is_regular else np.ones((2, len(labels)), np.int64)
+        if self.horizon and (self.seen + len(labels) > self.horizon or (jumps.max() > self.horizon and not self.is_sparse)):
             raise InputError(
                 f"The {len(labels):,} new steps, up to {labels[-1]}, go past the horizon of {self.horizon:,} steps, of "
                 f"which {self.horizon - self.seen:,} are left after {self.labels[-1]}. The level holds only within it. "
-                "Pass fewer steps, or fit a new monitor."
+                "Pass fewer steps, or fit a new monitor; with horizon=None it never ends."
             )
-        too_close = (ratios < _SHORTEST_STEP) & self.is_regular
-        if too_close.any() and axis.has_dates and 1 < self.spacing < 28:  # Composites start again each year.
-            too_close &= np.diff(axis.labels[1:].year) == 0
-        if too_close.any():
-            step = int(too_close.argmax())
+        leads = np.cumsum(np.append(self.lead, jumps - paces))[1:]
+        return Moments(labels, axis.elapsed[2:], self.position + np.cumsum(jumps), leads)
+
+    def recall(self, labels: pd.Index) -> Moments:
+        """Place sorted `labels` that were seen before."""
+        self.count_known(labels)
+        places = self.labels.get_indexer(labels)
+        if places.min() < 0:
             raise InputError(
-                f"The time {labels[step]} follows {axis.labels[step + 1]} after {ratios[step]:.2g} of the history's "
+                f"The monitor has not seen the time {labels[places.argmin()]}; it has reached {self.labels[-1]}. "
+                "Pass new steps to `update` first."
+            )
+        axis = TimeAxis(self.labels)
+        if not self.is_regular:
+            return Moments(labels, axis.elapsed[places], places)
+        jumps, paces = self._jumps(TimeAxis(_joined(self.labels[:1], self.labels)))
+        positions, leads = (np.append(0, np.cumsum(each))[places] for each in (jumps, jumps - paces))
+        return Moments(labels, axis.elapsed[places], positions, leads)
+
+    def _jumps(self, axis: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
+        """The steps up to each label from the third on, of a regular axis: as whole numbers, and exactly."""
+        labels, ratios = axis.labels[1:], np.diff(axis.elapsed[1:]) / self.spacing
+        jumps = np.maximum(np.round(ratios), 1).astype(np.int64)
+        is_by_month = axis.has_dates and self.spacing >= _SHORTEST_MONTH
+        if not is_by_month and not (labels.dtype.kind in "iuf" and self.spacing == 1):
+            is_on_time = np.abs(ratios - jumps) < _ON_TIME + 0.005 * jumps
+            if axis.has_dates and self.spacing > 1:  # Composites start again each year.
+                is_on_time |= (np.diff(labels.year) > 0) & (np.asarray(labels.dayofyear)[1:] == 1)
+            return np.where(is_on_time, jumps, np.maximum(ratios.astype(np.int64), 1)), np.where(is_on_time, jumps, ratios)
+        if ratios.min() < _SHORTEST_STEP:  # Such steps are means over months or years, and not scenes.
+            step = int(np.argmax(ratios < _SHORTEST_STEP))
+            raise InputError(
+                f"The time {labels[step + 1]} follows {labels[step]} after {ratios[step]:.2g} of the history's "
                 "time step. Resample the new data to that step, and label them as the history is labelled."
             )
-        return Moments(labels, axis.elapsed[2:], self.position + np.cumsum(jumps))
+        if is_by_month:  # Whether a label stands at the start or the middle of its month does not matter.
+            months = np.diff(np.asarray(labels.year) * 12 + np.asarray(labels.month))
+            jumps = np.clip(np.round(months * _MONTH / self.spacing).astype(np.int64), 1, jumps)
+        return jumps, jumps
+
+    def times(self, moments: Moments) -> np.ndarray:
+        """The time since the history began, in its steps."""
+        return moments.positions - moments.leads if self.is_regular else moments.elapsed / self.spacing
+
+    def paces(self, moments: Moments) -> np.ndarray:
+        """The time since the step before, for `moments` that come next."""
+        if not self.is_regular:
+            return np.diff(moments.elapsed, prepend=TimeAxis(self.labels[[0, -1]]).elapsed[1]) / self.spacing
+        return np.diff(moments.positions, prepend=self.position) - np.diff(moments.leads, prepend=self.lead)
 
     def absent_steps(self, moments: Moments) -> str:
         """Words for the steps that `moments` pass over, if there are any worth a warning."""
@@ -107,7 +150,8 @@ class Clock:
 
     def after(self, moments: Moments) -> "Clock":
         labels = _joined(self.labels, moments.labels)
-        return dataclasses.replace(self, labels=labels, position=int(moments.positions[-1]))
+        lead = float(np.ravel(moments.leads)[-1])
+        return dataclasses.replace(self, labels=labels, position=int(moments.positions[-1]), lead=lead)
 
     def lag_positions(self, moments: Moments) -> np.ndarray:
         """The places on which lags are counted, with the last step seen at 0."""

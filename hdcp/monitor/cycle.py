@@ -39,7 +39,7 @@ class Cycle:
             return (np.asarray(labels.month) - 1) / 12
         if self.kind == "day":
             return (days_passed(labels) + np.asarray(labels.hour) / 24) / _year_length(labels)
-        return moments.positions / self.period
+        return (moments.positions - moments.leads) / self.period
 
 
 def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int) -> tuple[Cycle, str]:

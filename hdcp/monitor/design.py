@@ -11,6 +11,7 @@ from hdcp.monitor.clock import Clock, Moments
 from hdcp.monitor.cycle import Cycle
 
 _SLOW_PERIOD = 40  # In steps. Fitting a slower harmonic biases the autocovariances as fitting a mean does.
+_PHASES = 60  # Five in each season.
 
 
 class Terms(NamedTuple):
@@ -62,11 +63,25 @@ class Design:
 
     def future_terms(self, history: Moments, clock: Clock) -> Terms:
         """The deterministic terms over the horizon. It is taken to have no season that the history has not."""
+        assert clock.horizon is not None
         phases = self.cycle.phases(history)
         ahead = np.arange(1, (clock.horizon + self.cycle.seasons) * self.cycle.seasons)
         in_season = np.isin(self._seasons(phases[-1] + ahead / self.cycle.period), self._seasons(phases))
         ahead = ahead[np.argsort(~in_season, kind="stable")[: clock.horizon]]
         return self._terms(history.elapsed[-1] + ahead * clock.spacing, phases[-1] + ahead / self.cycle.period)
+
+    def around_the_cycle(self, history: Terms) -> Terms:
+        """The deterministic terms in the middle of the history, at the phases that later steps may have."""
+        if self.cycle.period > self.cycle.seasons + 0.5:
+            phases = (np.arange(_PHASES) + 0.5) / _PHASES
+            history = self._terms(np.zeros(_PHASES), phases)
+        return self.without_trend(history)
+
+    def without_trend(self, terms: Terms) -> Terms:
+        """The deterministic ones of these terms, with time held at the middle of the history."""
+        shared = terms.shared[:, : self.deterministic].copy()
+        shared[:, 1 : 1 + self.trend] = 0
+        return Terms(shared, terms.seasons)
 
     def lagged(self, values: np.ndarray, positions: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
         """For each lag, the rows of `values`, which lie at `positions`, that precede the `wanted` ones."""

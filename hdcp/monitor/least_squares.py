@@ -56,15 +56,17 @@ class Regression:
         return len(self.lag_positions)
 
     def fits(self, block: np.ndarray) -> Iterator[Fit]:
+        return map(self.fit, self.batches(block))
+
+    def batches(self, block: np.ndarray) -> Iterator[np.ndarray]:
         """A few columns at a time, so that the work stays in cache."""
         size = max(len(block) * (1 + len(self.design.lags)), (self.design.exogenous + len(self.design.lags)) ** 2)
         width = max(_BATCH_VALUES // size // LANES, 1) * LANES
         for start in range(0, block.shape[1], width):
-            with np.errstate(all="ignore"):
-                fit = self._fit(np.ascontiguousarray(block[:, start : start + width]))
-            yield fit
+            yield np.ascontiguousarray(block[:, start : start + width])
 
-    def _fit(self, block: np.ndarray) -> Fit:
+    @np.errstate(all="ignore")
+    def fit(self, block: np.ndarray) -> Fit:
         series, design = block[: self.length], self.design
         raw = screen(series)
         own = block[self.length :].reshape(-1, *series.shape).astype(np.float64)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from hdcp.engine.blocks import Call
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.methods._base import Method
 from hdcp.methods.monitor import (
@@ -18,7 +18,7 @@ from hdcp.methods.monitor import (
     RegressionAsymptotic,
 )
 from hdcp.monitor.boundary import limit_tail
-from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling
+from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling, count_tested
 from hdcp.monitor.least_squares import Fit
 from hdcp.stats import monitor_limits as limits
 from hdcp.stats.draws import normals
@@ -54,8 +54,10 @@ class Published(Calibration):
     def resampling(self, tuning: Lazy | None) -> Call | None:
         return (resample, self) if isinstance(self.method, MonitorGaussian) else None
 
-    def null_law(self, tally: Lazy | None, tested: Lazy) -> Lazy:
-        return lazy(self._limit_law, tested) if tally is None else super().null_law(tally, tested)
+    def null_law(self, tally: Lazy | None, cells: Parts) -> Lazy:
+        if tally is not None:
+            return super().null_law(tally, cells)
+        return lazy(self._limit_law, cells.map(count_tested).reduce(sum))
 
     def tally(self, block: np.ndarray, replicates: range) -> Arrays:
         """Mixing the loadings with shared normal weights gives vectors with the estimated long-run correlations."""

@@ -1,4 +1,4 @@
-"""The default calibration: simulate history and horizon from autoregressions, and fit and monitor each replicate."""
+"""The papers' detectors, calibrated: simulate history and horizon from autoregressions, and monitor each replicate."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -19,7 +19,6 @@ from hdcp.monitor.calibration import Calibration, MonitorTuning, Scaling
 from hdcp.monitor.design import Terms
 from hdcp.monitor.innovations import draw_rows, innovation_pool, seasonal_spread
 from hdcp.monitor.least_squares import Fit
-from hdcp.panel.screening import is_testable
 from hdcp.panel.tiles import Tile, by_column, for_lanes
 from hdcp.stats.resampled import add_scores, group_of, new_tally
 from hdcp.stats.tuning import Pilot, choose_order, sample_size, tune
@@ -37,7 +36,7 @@ class SieveCalibration(Calibration):
 
     def pilot(self, blocks: Blocks) -> Lazy:
         size = sample_size(blocks.length)
-        return lazy(self._tune, blocks.sample(size, self._is_usable))
+        return lazy(self._tune, blocks.sample(size, self.is_usable))
 
     def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:
         assert tuning is not None
@@ -58,9 +57,6 @@ class SieveCalibration(Calibration):
                 groups = group_of(_observe(tile, plan.unit, tuning)[kernels.DOF, : tile.width])
                 add_scores(record, batch, kernels.replicate_scores(plan, basis, draws, tuning.pooling), groups)
         return record
-
-    def _is_usable(self, block: np.ndarray) -> np.ndarray:
-        return is_testable(block[: self.regression.length])
 
     def _tune(self, sample: np.ndarray) -> MonitorTuning:
         pilots = [self._pilot(fit, tile) for fit in self.regression.fits(sample) for tile in fit.tiles()]

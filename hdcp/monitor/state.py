@@ -11,6 +11,7 @@ import xarray as xr
 from hdcp.engine.blocks import Array
 from hdcp.engine.flattening import as_block
 from hdcp.monitor.clock import Clock, Moments
+from hdcp.monitor.constants import Constants
 from hdcp.monitor.design import Terms
 from hdcp.monitor.regressors import Regressors
 from hdcp.monitor.watch import Watch
@@ -34,6 +35,9 @@ class State:
     """For each monitored step, the largest detector over its boundary."""
     observed: np.ndarray
     """The series from the start of the history, if there is only one. Else empty."""
+    constants: Constants
+    renewals: np.ndarray
+    """Two rows, unless no component was learnt anew: how many alarms each had before, and the steps seen by then."""
     seen_before: int = 0
     """The steps seen before the latest update."""
 
@@ -51,14 +55,17 @@ class State:
         shared = regressors.values.T if regressors is not None and self.regressors.are_shared else None
         own = [] if regressors is None or self.regressors.are_shared else list(regressors.data)
         terms, positions = design.terms(moments, shared), self.clock.lag_positions(moments)
+        paces = self.clock.paces(moments).astype(np.float64)
         size = max(_SLAB_BYTES // (8 * self.grid.size * (1 + 2 * len(own) + 3 * len(design.lags))), 1)
-        watch = copy.copy(self.watch)
+        watch, constants = copy.copy(self.watch), self.constants
         ratios, observed, infinite = [self.ratios], [self.observed], 0
         for start in range(0, len(positions), size):
             slab = slice(start, start + size)
             values, *others = (as_block(np.asanyarray(array[slab])) for array in (steps, *own))
             after_last = positions[slab] - (positions[start - 1] if start else 0)
-            largest, found = watch.advance(values, Terms(terms.shared[slab], terms.seasons[slab]), others, after_last)
+            some_terms = Terms(terms.shared[slab], terms.seasons[slab])
+            largest, found = watch.advance(values, some_terms, others, after_last, paces[slab])
+            constants = constants.after(values, self.clock.seen + start)
             ratios.append(largest)
             observed.append(values[:, 0] if self.grid.size == 1 else np.empty(0))
             infinite += found
@@ -67,6 +74,7 @@ class State:
             attrs=self.attrs | {"infinite_values": self.attrs["infinite_values"] + infinite},
             clock=self.clock.after(moments),
             watch=watch,
+            constants=constants,
             ratios=np.concatenate(ratios),
             observed=np.concatenate(observed),
             seen_before=self.clock.seen,

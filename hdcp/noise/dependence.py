@@ -22,6 +22,7 @@ from hdcp.stats.multiplicity import any_of, critical_maximum, share_of_maxima
 
 _COSINES = 32  # The slowest ones hold nearly all of a step or a ramp.
 _AXES = 3  # A search over dates has about the tail of a chi-squared with this many degrees of freedom.
+_HIGH_MAXIMA = 0.2  # The share of the replicates that count as high: enough of them for a steady quantile.
 
 
 def directions(bins: Bins, most_bins: int) -> np.ndarray:
@@ -49,6 +50,34 @@ def _precisions(bins: int, count: int) -> np.ndarray:
         [np.sum(cosines * (each[lags] @ cosines), axis=0) for each in Spectra().candidates(bins).correlations]
     )
     return np.exp(logs.mean(axis=1, keepdims=True) - logs).astype(np.float32)
+
+
+def folded_size(steps: int) -> int:
+    return min(steps, _COSINES)
+
+
+def folded(values: np.ndarray, seed: int) -> np.ndarray:
+    """Like `directions`, but from all frequencies alike: for statistics of a few steps. `values` is (step, series).
+
+    The steps get random signs, and are then added up in turn to the coordinates, which keeps the correlations.
+    """
+    size = folded_size(len(values))
+    signed = np.nan_to_num(values) * np.sign(normals(seed, "folding", range(1), len(values))).T
+    sums = np.pad(signed, ((0, -len(values) % size), (0, 0))).reshape(-1, size, values.shape[1]).sum(axis=0).T
+    return (sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-30)).astype(np.float32)
+
+
+def separate_peaks(maxima: np.ndarray, components: int, score: float) -> float:
+    """How many independent components the field is worth, for a chi-squared of one degree as high as `score`.
+
+    The replicates' `maxima` tell that for a lower bar. In a smooth field of two dimensions the number grows in
+    proportion to the bar (Adler and Taylor, "Random fields and geometry").
+    """
+    chance = np.exp(-np.quantile(maxima, 1 - _HIGH_MAXIMA) / 2)
+    if components < 2 or not 0 < chance < 1:
+        return max(components, 1)
+    further = np.log1p(-_HIGH_MAXIMA) / np.log1p(-chance) - 1
+    return float(np.clip(1 + further * max(score / special.chdtri(_AXES, chance), 1), 1, components))
 
 
 def independent_series(unit_directions: np.ndarray) -> float:

@@ -23,6 +23,7 @@ class Likelihoods(NamedTuple):
     factors: np.ndarray
     variances: np.ndarray
     shapes: np.ndarray
+    steady_variances: np.ndarray
 
     @classmethod
     def of(cls, series: Binned, spectra: Spectra, trend: bool, searches: bool = True) -> "Likelihoods":

@@ -57,14 +57,14 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
 
     tails, bursts = sample.by_size(innovations), burstiness_of(sample)
     values = independent * np.median(sample.filled)
-    skewness = beyond(_usual(tails.skewness), np.sqrt(6 / values))
+    skewness = beyond(usual(tails.skewness), np.sqrt(6 / values))
     return NoiseModel(
         spectra,
         trend,
         tuple(weights),
         float(skewness),
-        max(float(beyond(_usual(tails.kurtosis), np.sqrt(24 / values))), 0),
-        max(float(beyond(_usual(bursts), bursts.std() / np.sqrt(independent))), 0),
+        max(float(beyond(usual(tails.kurtosis), np.sqrt(24 / values))), 0),
+        max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
     )
 
 
@@ -80,6 +80,6 @@ def fit_weights(
     return weights
 
 
-def _usual(values: np.ndarray) -> float:
+def usual(values: np.ndarray) -> float:
     """A trimmed mean, which drops at least one value at each end if there are three."""
     return float(stats.trim_mean(values, max(_ODD_SHARE, 1.01 / len(values)) if len(values) > 2 else 0))

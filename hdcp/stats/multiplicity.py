@@ -42,7 +42,7 @@ class FalseDiscoveryTable:
         return float(level * (found[-1] if len(found) else 1 / self.size))
 
 
-def any_of(pointwise: np.ndarray, components: int) -> np.ndarray:
+def any_of(pointwise: np.ndarray, components: np.ndarray | float) -> np.ndarray:
     """The chance that one or more of so many independent components score as high."""
     with np.errstate(divide="ignore"):
         return -np.expm1(components * np.log1p(-np.minimum(pointwise, 1)))

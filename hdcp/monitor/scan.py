@@ -1,0 +1,189 @@
+"""The default calibration: a bound for each window of each component, averaged over the spectra of its errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from hdcp.engine.blocks import Blocks
+from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.merging import Arrays
+from hdcp.kernels import monitor_scan as kernel
+from hdcp.kernels.monitor_detector import PRECISION
+from hdcp.monitor.calibration import Calibration, Scaling, count_tested
+from hdcp.monitor.errors import Errors, Forecaster, Habits
+from hdcp.monitor.least_squares import Fit
+from hdcp.monitor.robust import robust_fit
+from hdcp.noise import dependence
+from hdcp.noise.bins import Binning, Bins, join
+from hdcp.noise.likelihoods import Likelihoods, log_total
+from hdcp.noise.model import SAMPLE, fit_weights
+from hdcp.noise.shapes import table_for
+from hdcp.noise.spectra import Spectra
+from hdcp.noise.windows import Ladder, Mixture, variances_of
+from hdcp.panel.screening import screen
+from hdcp.panel.tiles import tiles
+from hdcp.stats.multiplicity import any_of
+from hdcp.stats.tabulated import TabulatedLaw
+from hdcp.status import Status
+
+_SPECTRA = Spectra()
+_KNOTS = np.append(np.linspace(0, 8, 801), np.linspace(8.1, 37, 290)) ** 2
+
+
+class ScanTuning(NamedTuple):
+    """What a sample of the components tells."""
+
+    habits: Habits
+    weights: np.ndarray
+    """Those of the candidate spectra."""
+
+
+@dataclass(frozen=True)
+class ScanCalibration(Calibration):
+    times: np.ndarray
+    """Those of the history, in steps."""
+    ladder: Ladder
+    score: float
+    """The score at which all windows are equally likely to alarm. It is near the critical one."""
+    alpha: float
+
+    @property
+    def further_rows(self) -> dict[str, int]:
+        seasons = self.regression.design.cycle.seasons
+        return {"scales": kernel.FIRST_WEIGHT + len(self.ladder.lengths), "sharpness": seasons, "last": 2}
+
+    def pilot(self, blocks: Blocks) -> Lazy:
+        return lazy(self._tune, blocks.sample(SAMPLE, self.is_usable))
+
+    def fits(self, block: np.ndarray) -> Iterator[Fit]:
+        return (robust_fit(self.regression, batch) for batch in self.regression.batches(block))
+
+    def scaling(self, fit: Fit, tuning: ScanTuning) -> Scaling:
+        tested, coordinates = fit.status == Status.TESTED, dependence.folded_size(self.regression.length)
+        rows = self.further_rows | {"figures": 3, "directions": coordinates}
+        cells = {name: np.full((count, len(tested)), np.nan, np.float32) for name, count in rows.items()}
+        for name, values in self._describe(fit, tuning).items() if tested.any() else ():
+            cells[name][:, tested] = values
+        deviation, dof, gain = cells.pop("figures").astype(np.float64)
+        return Scaling(deviation, dof, gain, np.zeros(len(tested), np.int8), cells)
+
+    def resampling(self, tuning: Lazy | None) -> None:
+        """The replicates need only what `scaling` has found."""
+
+    def null_law(self, tally: Lazy | None, cells: Parts) -> Lazy:
+        maxima = cells.map(_replicate, self.n_resamples, self.seed).reduce(dependence.merge_replicates)
+        return lazy(self._law, maxima, cells.map(count_tested).reduce(sum))
+
+    def _law(self, tally: Arrays, tested: int) -> TabulatedLaw:
+        score = self.ladder.critical_score(self.alpha / max(tested, 1))
+        tail = self.ladder.tail(_KNOTS)
+        return TabulatedLaw.of_tails(_KNOTS, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score)))
+
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        return Forecaster(self.regression, self.times)
+
+    def _tune(self, sample: np.ndarray) -> ScanTuning:
+        fit = robust_fit(self.regression, sample) if sample.size else None
+        if fit is None or not np.any(fit.status == Status.TESTED):
+            return ScanTuning(Habits(), _SPECTRA.prior)
+        habits, independent = self._forecaster.habits(fit, self.seed)
+        bins = self._bins(self._forecaster.errors(fit, habits).soft)[0]
+        independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
+        return ScanTuning(habits, fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent))
+
+    def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
+        errors, tested = self._forecaster.errors(fit, tuning.habits), fit.status == Status.TESTED
+        mixture, long_run = self._mixture(errors, fit.lengths[tested], tuning.weights)
+        squares = mixture.squares(self.score)
+        windows = Mixture(mixture.chances, mixture.variances[:, :, :-1], mixture.dof[:, :-1])
+        dof, gain = windows.as_student(squares[:, :-1], self.score, self.ladder.looks(self.score))
+
+        scales = np.zeros((self.further_rows["scales"], len(dof)))
+        scales[PRECISION] = np.sqrt(long_run) / (1 - errors.memory)
+        deviation = scales[PRECISION] * errors.unit
+        scales[kernel.MEMORY], scales[kernel.CENTRE] = errors.memory, errors.centre
+        scales[[kernel.RATE_UP, kernel.RATE_DOWN]] = errors.softening.rates
+        scales[kernel.DRIFT] = np.sqrt(squares[:, -1] / self.score)
+        scales[kernel.FIRST_WEIGHT :] = np.sqrt(self.score / squares[:, :-1].T)
+        is_covered = (fit.seasons[tested] >> np.arange(len(errors.spreads))[:, None]) & 1
+        return {
+            "figures": np.stack([deviation, dof, gain]),
+            "scales": scales,
+            "sharpness": np.where(is_covered, 1 / errors.spreads, np.nan),
+            "last": errors.last,
+            "directions": dependence.folded(errors.soft, self.seed).T,
+        }
+
+    def _bins(self, soft: np.ndarray) -> tuple[Bins, np.ndarray]:
+        """The errors in bins; and (series, window), the mean square of each window that is shorter than a bin."""
+        design, positions = self.regression.design, self.regression.lag_positions
+        binning = Binning.of(positions - positions[0], round(design.cycle.period) if design.cycle.harmonics else None)
+        parts, squares = [], []
+        for tile in tiles(soft, screen(soft, 2), self.times):
+            bins, scale = binning.reduce(tile, design.trend), tile.scale[: tile.width]
+            parts.append(bins._replace(scales=bins.scales * scale))
+            squares.append(np.zeros((tile.width, len(self.ladder.lengths))))
+            for window, length in enumerate(self.ladder.lengths):
+                if length <= binning.width > 1:
+                    sums = signal.lfilter([1], [1, 1 / length - 1], tile.values[:, : tile.width], axis=0)
+                    squares[-1][:, window] = np.sum(sums**2, axis=0) / tile.lengths[0, : tile.width] * scale**2
+        return join(parts), np.concatenate(squares)
+
+    def _likelihoods(self, bins: Bins) -> Likelihoods:
+        return bins.by_size(lambda series, _: Likelihoods.of(series, _SPECTRA, self.regression.design.trend, False))
+
+    def _mixture(self, errors: Errors, counts: np.ndarray, weights: np.ndarray) -> tuple[Mixture, np.ndarray]:
+        """The law of each window and, last, of a drifting term's error; and the long-run variance over the variance."""
+        design, lengths, decays = self.regression.design, np.array(self.ladder.lengths), self.ladder.decays
+        bins, measured = self._bins(errors.soft)
+        found = self._likelihoods(bins)
+        logs = found.steady + np.log(weights)
+        chances, of_bin = np.exp(logs - log_total(logs)[:, None]), found.steady_variances * bins.scales[:, None] ** 2
+
+        widths = np.round(bins.usual_count, 1)
+        own, (of_mean, of_drift, long_run) = np.empty((*chances.shape, len(lengths))), np.empty((3, *chances.shape))
+        for size, width in set(zip(bins.sizes.tolist(), widths.tolist(), strict=True)):
+            members = (bins.sizes == size) & (widths == width)
+            own[members], of_mean[members], of_drift[members] = variances_of(_SPECTRA, size, width, self.ladder.lengths)
+            long_run[members] = table_for(_SPECTRA, size, design.trend).long_run * width
+
+        is_short = (measured > 0) & (lengths <= widths[:, None])
+        own = np.where(is_short[:, None], measured[:, None], own * of_bin[:, :, None])
+        own *= self._cycle_error(np.where(is_short, lengths, widths[:, None] / 2 + 0.5))[:, None]
+        # An error in the memory acts on a window like an error in its scale.
+        doubt = 1 + self.score * errors.memory_variance[:, None] * (decays / (1 - decays * errors.memory[:, None])) ** 2
+        windows = (own + (of_mean * of_bin)[:, :, None] * lengths**2) * doubt[:, None]
+        variances = np.dstack([windows, of_drift * of_bin * counts[:, None] * doubt[:, -1:]])
+
+        free = np.maximum(counts - design.exogenous - len(design.lags), counts / 3)
+        of_bins = np.minimum(bins.filled - 1 - design.trend, free)[:, None]
+        dof = np.hstack([np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins), of_bins])
+        widened = (variances * errors.softening.widening[:, None, None]).astype(np.float32)
+        ratio = np.sum(chances * long_run * of_bin, axis=1) * counts / np.nansum(errors.soft**2, axis=0)
+        return Mixture(chances.astype(np.float32), widened, dof), ratio
+
+    def _cycle_error(self, measured_at: np.ndarray) -> np.ndarray:
+        """(series, window): a factor on the variance, since the error of a slow harmonic is alike in all of a window.
+
+        It is missing from the history's windows of the lengths `measured_at`, and comes on top in later ones. What it
+        does to single values is allowed for already.
+        """
+        cycle = self.regression.design.cycle
+        cosines = np.cos(2 * np.pi * np.arange(1, cycle.harmonics + 1) / cycle.period)
+
+        def beyond_one_value(lengths: np.ndarray) -> np.ndarray:
+            decays = (1 - 1 / lengths)[..., None]
+            gains = (1 - decays**2) / (1 - 2 * decays * cosines + decays**2)
+            return np.clip(2 * np.sum(gains - 1, axis=-1) / (self.times[-1] - self.times[0] + 1), 0, 0.5)
+
+        return (1 + beyond_one_value(np.array(self.ladder.lengths))) / (1 - beyond_one_value(measured_at))
+
+
+def _replicate(cells: Arrays, n_resamples: int, seed: int) -> Arrays:
+    directions = np.ascontiguousarray(cells["directions"].T[cells["status"] == Status.TESTED])
+    return dependence.replicate([directions] if len(directions) else [], range(n_resamples), seed)
