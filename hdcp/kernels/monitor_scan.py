@@ -35,12 +35,12 @@ PEAK, PREVIOUS, AGE, STREAK, FLOOR, CHANGE = 1, 2, 3, 5, 6, 7
 """Rows of `state`, beside COUNT and ALARM. PEAK is the largest detector, with its sign. STREAK counts the latest
 errors that are large and of one sign, and FLOOR is their least size. CHANGE is the run that stood behind PEAK."""
 
-RUN_ROWS = ERRORS, RESIDUALS, VALUES, START = range(4)
+ERRORS, RESIDUALS, VALUES, START, RUN_ROWS = range(5)
 """A run holds the sums of its errors and residuals, their count and its first step. In place of the first, CHANGE
 holds the evidence that each of its steps gave, which says how well it is dated."""
 
-FIRST_RUN = CHANGE + len(RUN_ROWS)
-FIRST_WINDOW = FIRST_RUN + RUNS * len(RUN_ROWS)
+FIRST_RUN = CHANGE + RUN_ROWS
+FIRST_WINDOW = FIRST_RUN + RUNS * RUN_ROWS
 
 _SLACK = 1.0  # A value is confirmed up to the size of its neighbour and one standard deviation more.
 _NOTABLE = 2.5  # A smaller peak is not worth dating.
@@ -84,7 +84,7 @@ def _release(state: np.ndarray, scales: np.ndarray, scan: Scan, sign: Lanes, wit
             weight = 1 + decay * weight
         store(state, FIRST_WINDOW + window, total + gain * weight)
     for run in range(RUNS):
-        row = FIRST_RUN + len(RUN_ROWS) * run
+        row = FIRST_RUN + RUN_ROWS * run
         store(state, row, load(state, row) + withheld * minimum(load(state, row + VALUES), scan.confirm - 1))
 
 
@@ -118,7 +118,7 @@ def _extend_runs(state: np.ndarray, error: Lanes, residual: Lanes, step: int, al
     """A run lasts while the mean of its errors stays beyond its allowance."""
     present = error == error
     for run in range(RUNS):
-        row, allowance = FIRST_RUN + len(RUN_ROWS) * run, allowances[run]
+        row, allowance = FIRST_RUN + RUN_ROWS * run, allowances[run]
         total, count, residuals = load(state, row), load(state, row + VALUES), load(state, row + RESIDUALS)
         longer = total + error
         lasts, begins = (total * longer > 0) & (abs(longer) > allowance * (count + 1)), abs(error) > allowance
@@ -135,7 +135,7 @@ def _date(state: np.ndarray, chosen: Lanes, detector: Lanes, seen: int) -> None:
     """In the `chosen` lanes, take the likeliest run with the detector's sign for the change."""
     best = splat(0)
     for run in range(RUNS):
-        row = FIRST_RUN + len(RUN_ROWS) * run
+        row = FIRST_RUN + RUN_ROWS * run
         total = load(state, row)
         likelihood = where(total * detector > 0, total * total / maximum(load(state, row + VALUES), 1), 0)
         better = chosen & (likelihood > best)
@@ -161,7 +161,9 @@ def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, levera
 
 
 @inlined
-def _take(state: np.ndarray, scales: np.ndarray, model: Model, scan: Scan, fresh: np.ndarray, step: int, pace: float) -> Lanes:
+def _take(
+    state: np.ndarray, scales: np.ndarray, model: Model, scan: Scan, fresh: np.ndarray, step: int, pace: float
+) -> Lanes:
     """`fresh` holds the residual, the drifting terms and the season's sharpness. Returns the detector."""
     residual, sharpness, leverage = load(fresh, 0), load(fresh, len(fresh) - 1), splat(0)
     for row in range(1, len(fresh) - 1):
@@ -209,7 +211,9 @@ def _sweep(
             store(ratios, 0, maximum(_judge(state, scales, steps.first) / load(scales, LIMIT), load(ratios, 0)))
         for t in range(len(steps.values)):
             infinite += fill_residuals(model, steps, t, tile, work, fresh)
-            store(fresh, len(fresh) - 1, load(scan.sharpness[steps.seasons[t]], tile) if len(scan.sharpness) else splat(1))
+            store(
+                fresh, len(fresh) - 1, load(scan.sharpness[steps.seasons[t]], tile) if len(scan.sharpness) else splat(1)
+            )
             detector = _take(state, scales, model, scan, fresh, steps.first + t, steps.paces[t])
             _judge(state, scales, steps.first + t + 1)
             store(ratios, t, maximum(abs(detector) / load(scales, LIMIT), load(ratios, t)))

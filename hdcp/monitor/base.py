@@ -13,6 +13,7 @@ from hdcp.monitor import store
 from hdcp.monitor.format import encode
 from hdcp.monitor.intake import read_steps
 from hdcp.monitor.regressors import read_regressors
+from hdcp.monitor.relearning import relearnt
 from hdcp.monitor.results import result_of
 from hdcp.monitor.state import State
 
@@ -26,9 +27,10 @@ class Monitor:
 
     def __repr__(self) -> str:
         clock = self._state.clock
+        seen = f"{clock.seen:,} of {clock.horizon:,}" if clock.horizon else f"{clock.seen:,}"
         return (
-            f"<hdcp.{type(self).__name__} of {self._state.grid.size:,} components: {clock.seen:,} of "
-            f"{clock.horizon:,} steps seen, up to {clock.labels[-1]}; {int(self.result.changed.sum()):,} alarmed>"
+            f"<hdcp.{type(self).__name__} of {self._state.grid.size:,} components: {seen} steps seen, "
+            f"up to {clock.labels[-1]}; {int(self.result.changed.sum()):,} alarmed>"
         )
 
     @property
@@ -89,4 +91,12 @@ class Monitor:
         self._state = before.advanced(watched(panel.values), moments, given)
         if infinite := self._state.attrs["infinite_values"] - before.attrs["infinite_values"]:
             warnings.warn(f"{infinite:,} new values are infinite. They count as gaps.", HdcpWarning, stacklevel=3)
+        if moved := int((self._state.constants.moves >= before.clock.seen).sum()):
+            words = "No test can judge that, so they raise no alarm; the variable `moved` marks them."
+            warnings.warn(f"{moved:,} components that were constant have moved. {words}", HdcpWarning, stacklevel=3)
         return self.result
+
+    def _relearn(self, data: Any, regressors: Any) -> xr.DataArray:
+        self._state, chosen = relearnt(self._state, data, regressors)
+        grid = self._state.grid
+        return xr.DataArray(chosen.reshape(grid.shape), grid.coords, grid.dims, "relearnt")

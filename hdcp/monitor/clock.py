@@ -82,7 +82,9 @@ class Clock:
             )
         axis = TimeAxis(_joined(self.labels[[0, -1]], labels))
         jumps, paces = self._jumps(axis) if self.is_regular else np.ones((2, len(labels)), np.int64)
-        if self.horizon and (self.seen + len(labels) > self.horizon or (jumps.max() > self.horizon and not self.is_sparse)):
+        if self.horizon and (
+            self.seen + len(labels) > self.horizon or (jumps.max() > self.horizon and not self.is_sparse)
+        ):
             raise InputError(
                 f"The {len(labels):,} new steps, up to {labels[-1]}, go past the horizon of {self.horizon:,} steps, of "
                 f"which {self.horizon - self.seen:,} are left after {self.labels[-1]}. The level holds only within it. "
@@ -116,7 +118,9 @@ class Clock:
             is_on_time = np.abs(ratios - jumps) < _ON_TIME + 0.005 * jumps
             if axis.has_dates and self.spacing > 1:  # Composites start again each year.
                 is_on_time |= (np.diff(labels.year) > 0) & (np.asarray(labels.dayofyear)[1:] == 1)
-            return np.where(is_on_time, jumps, np.maximum(ratios.astype(np.int64), 1)), np.where(is_on_time, jumps, ratios)
+            return np.where(is_on_time, jumps, np.maximum(ratios.astype(np.int64), 1)), np.where(
+                is_on_time, jumps, ratios
+            )
         if ratios.min() < _SHORTEST_STEP:  # Such steps are means over months or years, and not scenes.
             step = int(np.argmax(ratios < _SHORTEST_STEP))
             raise InputError(

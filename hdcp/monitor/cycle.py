@@ -13,7 +13,7 @@ from hdcp.noise.cycle import check_season, leave_cycle_in, no_cycle_because
 from hdcp.panel.calendars import days_passed
 from hdcp.panel.time_axis import TimeAxis
 
-_FEWEST_CYCLES = 2
+FEWEST_CYCLES = 2
 _USUAL_HARMONICS, _VALUES_PER_TERM = 6, 3
 _MOST_SEASONS = 12
 
@@ -55,8 +55,8 @@ def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None,
         return Cycle(), "none"
     kind, period = _annual(time, clock) if is_auto else ("steps", float(season))
     cycles = (clock.position + 1) / period
-    if cycles < _FEWEST_CYCLES - 0.05:
-        shortage = f"The history spans {cycles:.1f} cycles, and learning a seasonal cycle needs {_FEWEST_CYCLES}."
+    if cycles < FEWEST_CYCLES - 0.05:
+        shortage = f"The history spans {cycles:.1f} cycles, and learning a seasonal cycle needs {FEWEST_CYCLES}."
         if not is_auto or harmonics:
             raise InputError(f"{shortage} Give a shorter period, a longer history, or season=None.")
         return Cycle(), leave_cycle_in(shortage, cycles)

@@ -1,65 +1,47 @@
 """The outline of fitting that both monitors share."""
 
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import special
 
 from hdcp import methods
-from hdcp.checks import check_flag, check_integer, check_resampling
-from hdcp.engine.blocks import Blocks
+from hdcp.engine.blocks import Array, Blocks
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
 from hdcp.errors import HdcpWarning
-from hdcp.methods._base import Method, settings_of
-from hdcp.monitor.calibration import Calibration, MonitorTuning, learn
+from hdcp.methods._base import settings_of
+from hdcp.monitor.calibration import Calibration, MonitorTuning, count_tested, learn
 from hdcp.monitor.clock import Clock, Moments
+from hdcp.monitor.constants import Constants
+from hdcp.monitor.cusum_watch import CusumWatch
 from hdcp.monitor.cycle import find_cycle
 from hdcp.monitor.design import Design
 from hdcp.monitor.least_squares import Regression
+from hdcp.monitor.options import Options
 from hdcp.monitor.published import Published, with_bandwidth
 from hdcp.monitor.reference import Reference
-from hdcp.monitor.regressors import read_regressors
+from hdcp.monitor.regressors import Regressors, read_regressors
 from hdcp.monitor.results import VARIABLES
+from hdcp.monitor.scan import scan_calibration
+from hdcp.monitor.scan_watch import ScanWatch
 from hdcp.monitor.sieve import SieveCalibration
 from hdcp.monitor.state import State
 from hdcp.monitor.watch import Watch
 from hdcp.panel import results
-from hdcp.panel.decision import NOTHING_TESTED, Rule
+from hdcp.panel.decision import NOTHING_TESTED
 from hdcp.panel.inputs import Panel
 from hdcp.stats.resampled import merge_tallies
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
-
-LONGEST_HORIZON = 1_000_000
 
 _MISFIT_LEVEL, _WORRYING_MISFIT = 0.005, 0.05
 _LOOKS = 4  # The best step or trend scores about as high as the best of so many chi-squared variables.
 _CELL_TYPES = {"status": np.int8, "count": np.int32, "seasons": np.int16, "group": np.int8} | dict.fromkeys(
     ("deviation", "dof", "gain", "instability", "persistence"), np.float64
 )
-
-
-@dataclass(frozen=True)
-class Options:
-    """Those that both monitors take."""
-
-    horizon: int
-    method: Method
-    rule: Rule
-    season: Any
-    harmonics: int | None
-    trend: bool
-    n_resamples: int
-    seed: int
-
-    def __post_init__(self) -> None:
-        check_integer("horizon", self.horizon, 1, LONGEST_HORIZON)
-        check_flag("trend", self.trend)
-        resamples = isinstance(self.method, methods.Sieve | methods.MonitorGaussian) and self.rule.control == "fwer"
-        check_resampling(self.n_resamples, self.seed, self.rule.alpha if resamples else None)
 
 
 def fit_state(
@@ -72,37 +54,42 @@ def fit_state(
     lags: tuple[int, ...] = (),
 ) -> State:
     """Fit each component on the history, and find the critical values for all of them over the horizon."""
-    grid, clock = panel.grid.computed(), Clock.start(panel.time, int(options.horizon))
+    grid, clock = panel.grid.computed(), Clock.start(panel.time, options.horizon and int(options.horizon))
     panel.reserve(VARIABLES)
     given, about = read_regressors(regressors, panel, grid)
     cycle, season = find_cycle(panel.time, clock, options.season, options.harmonics, max(lags, default=0) + len(lags))
     design = Design(cycle, bool(options.trend), float(panel.time.elapsed[-1]), len(about.names), lags)
-    method = with_bandwidth(options.method, clock.history)
-    if len(weights):
-        design = design.with_drift(of_regressors=isinstance(method, methods.Sieve))
+    method, (steps, about_level) = with_bandwidth(options.method, clock.history), options.level_steps(panel.time)
+    if len(weights) or isinstance(method, methods.Scan):
+        design = design.with_drift(of_regressors=isinstance(method, methods.Sieve | methods.Scan))
 
     history = Moments(panel.time.labels, panel.time.elapsed, panel.time.positions)
-    terms = design.terms(history, given.values.T if given is not None and about.are_shared else None)
-    regression = Regression(design, terms, clock.lag_positions(history))
-    common = regression, weights, clock.horizon, int(options.n_resamples), int(options.seed)
-    calibration: Calibration = Published(*common, method)
-    if isinstance(method, methods.Sieve):
-        calibration = SieveCalibration(*common, design.future_terms(history, clock), method.order)
-    own = [] if given is None or about.are_shared else list(given.data)
-    cells, law, tuning = _calibrate(Blocks(np.concatenate([panel.values, *own]) if own else panel.values), calibration)
-
-    chance = _LOOKS * special.chdtrc(1, np.nan_to_num(cells.pop("instability")))
-    cells["misfit"] = chance < _MISFIT_LEVEL
-    for message in _concerns(cells, chance, design):
+    regression, values = regression_on(design, clock, history, panel.values, given, about)
+    resampling = int(options.n_resamples), int(options.seed)
+    calibration: Calibration = Published(regression, weights, steps, *resampling, method)
+    if isinstance(method, methods.Scan):
+        ladder, confirm = options.ladder(panel.time)
+        calibration = scan_calibration(regression, clock.times(history), ladder, options.rule, grid.size, *resampling)
+    elif isinstance(method, methods.Sieve):
+        future = design.future_terms(history, clock)
+        calibration = SieveCalibration(regression, weights, steps, *resampling, future, method.order)
+    cells, law, tuning = calibrate(Blocks(values), calibration)
+    for message in _concerns(cells, cells.pop("stability"), design):
         warnings.warn(message, HdcpWarning, stacklevel=3)
 
     settings = settings_of(method) | options.rule.settings(options.n_resamples, options.seed)
     settings |= {"season": season, "trend": design.trend}
-    settings |= {"history_length": clock.history, "horizon": clock.horizon, "infinite_values": 0, **own_settings}
+    settings |= {"history_length": clock.history, **about_level, "infinite_values": 0, **own_settings}
     settings |= {"regressors": ", ".join(about.names)} if about.names else {}
-    settings |= {} if tuning is None else {"ar_order": tuning.order}
-    recent, weights = cells.pop("recent"), weights if tuning is None else tuning.weights
-    watch = Watch.start(Reference(design, cells, law, weights, options.rule), recent, clock.history, clock.horizon)
+    if isinstance(tuning, MonitorTuning):
+        weights, settings["ar_order"] = tuning.weights, tuning.order
+    recent, constants = cells.pop("recent"), Constants.of(cells.pop("constant"))
+    reference = Reference(design, cells, law, weights, options.rule)
+    watch: Watch
+    if isinstance(method, methods.Scan):
+        watch = ScanWatch.start(ladder, confirm, reference, recent, clock.history)
+    else:
+        watch = CusumWatch.start(reference, recent, clock.history, steps)
     return State(
         results.attributes(panel, analysis, settings),
         str(panel.data.attrs.get("units", "")),
@@ -113,36 +100,48 @@ def fit_state(
         watch,
         np.empty(0, np.float32),
         np.array(panel.values, np.float64).ravel() if grid.size == 1 else np.empty(0),
+        constants,
+        np.empty((2, 0), np.int32),
     )
 
 
-def _calibrate(blocks: Blocks, calibration: Calibration) -> tuple[Arrays, TabulatedLaw, MonitorTuning | None]:
+def regression_on(
+    design: Design, clock: Clock, moments: Moments, values: Array, given: xr.DataArray | None, about: Regressors
+) -> tuple[Regression, Array]:
+    """The regression on these steps, and what its blocks are cut from. `given` are the regressors."""
+    terms = design.terms(moments, given.values.T if given is not None and about.are_shared else None)
+    own = [] if given is None or about.are_shared else list(given.data)
+    return Regression(design, terms, clock.lag_positions(moments)), np.concatenate([values, *own]) if own else values
+
+
+def calibrate(blocks: Blocks, calibration: Calibration) -> tuple[Arrays, TabulatedLaw, Any]:
+    """What the history fixes for each component, the null law, and the tuning."""
     design, tuning = calibration.regression.design, calibration.pilot(blocks)
     if tuning is not None:
         blocks = blocks.after(tuning)
     learning, resampling = (learn, calibration, tuning), calibration.resampling(tuning)
     parts, tally = blocks.map_and_resample(learning, resampling, calibration.n_resamples, merge_tallies)
-    law = calibration.null_law(tally, parts.map(_count_tested).reduce(sum))
     rows = {
         "coefficients": design.exogenous + len(design.lags),
         "whitening": sum(term + 1 for term in design.drifting),
         "recent": design.memory,
+        "constant": 2,
     }
     fields = {name: parts.field(name, dtype) for name, dtype in _CELL_TYPES.items()}
     fields |= {name: parts.field(name, np.float64, (count,)) for name, count in rows.items() if count}
-    found_law, found_tuning, *arrays = compute(law, tuning, *fields.values())
+    fields |= {name: parts.field(name, np.float32, (count,)) for name, count in calibration.further_rows.items()}
+    rows |= calibration.further_rows
+    law, found_tuning, *arrays = compute(calibration.null_law(tally, parts), tuning, *fields.values())
     cells = {name: np.empty((0, blocks.components)) for name in rows}
     for name, array in zip(fields, arrays, strict=True):
         cells[name] = np.array(array, order="C").reshape((rows[name], -1) if name in rows else -1)
-    return cells, found_law, found_tuning
-
-
-def _count_tested(cells: Arrays) -> int:
-    return int(np.sum(cells["status"] == Status.TESTED))
+    cells["stability"] = _LOOKS * special.chdtrc(1, np.nan_to_num(cells.pop("instability")))
+    cells["misfit"] = cells["stability"] < _MISFIT_LEVEL
+    return cells, law, found_tuning
 
 
 def _concerns(cells: Arrays, chance: np.ndarray, design: Design) -> list[str]:
-    tested, misfit = _count_tested(cells), int(cells["misfit"].sum())
+    tested, misfit = count_tested(cells), int(cells["misfit"].sum())
     if not tested:
         collinear = " The regressors are collinear, or one is constant: the model has a constant of its own."
         return [NOTHING_TESTED + collinear * bool(np.any(cells["status"] == Status.COLLINEAR_REGRESSORS))]

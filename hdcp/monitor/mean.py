@@ -9,17 +9,25 @@ from hdcp.errors import InputError
 from hdcp.methods._base import Method, resolve
 from hdcp.monitor.base import Monitor
 from hdcp.monitor.boundary import RUNNING_MEAN
-from hdcp.monitor.fitting import Options, fit_state
+from hdcp.monitor.fitting import fit_state
+from hdcp.monitor.options import Options
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 
-METHODS = (methods.Sieve, methods.MonitorGumbel, methods.MonitorGaussian, methods.MonitorGaussianIndependent)
+METHODS = (
+    methods.Scan,
+    methods.Sieve,
+    methods.MonitorGumbel,
+    methods.MonitorGaussian,
+    methods.MonitorGaussianIndependent,
+)
 
 
 class MeanMonitor(Monitor):
-    """Watch the mean of each component as data arrive, with the detector of Gösmann, Stoehr, Heiny and Dette.
+    """Watch the mean of each component as data arrive.
 
-    With the defaults, an unchanged field raises any alarm within the horizon in at most `alpha` of cases.
+    With the defaults, an unchanged field raises any alarm within the horizon in at most `alpha` of cases, and a plain
+    jump raises one with its second value. The other methods use the detector of Gösmann, Stoehr, Heiny and Dette.
 
     Examples
     --------
@@ -36,10 +44,11 @@ class MeanMonitor(Monitor):
         cls,
         history: Data,
         *,
-        horizon: int,
+        horizon: int | None,
+        alpha_per: int | str | None = None,
         dim: str = "time",
         alpha: float = 0.05,
-        method: str | Method = "sieve",
+        method: str | Method = "scan",
         control: str = "fwer",
         season: str | float | None = "auto",
         harmonics: int | None = None,
@@ -54,17 +63,22 @@ class MeanMonitor(Monitor):
         history
             As the data of `mean_change`. NaN is a gap; a series needs 12 values.
         horizon
-            The number of steps that will be monitored. The level holds over all of them together.
+            The number of steps that will be monitored. The level holds over all of them together. With None the
+            monitor never ends.
+        alpha_per
+            With `horizon=None`, the stretch for which the level holds: "year", or a number of steps. By default a year
+            of sub-yearly dates, and else as many steps as the history has.
         method
-            "sieve", or one of the paper's: "gumbel", "gaussian" and "gaussian_independent". Or its class from
-            `hdcp.methods`, with settings.
+            "scan" watches windows of the latest values. The paper's detector is calibrated by "sieve", or by the
+            paper's own "gumbel", "gaussian" and "gaussian_independent". Or pass the class from `hdcp.methods`, with
+            settings, such as `Scan(confirm=3)`.
         season
             "auto" learns the annual cycle of sub-yearly dates. A number is a period in time steps. None learns none.
         harmonics
             The pairs of sines and cosines in the cycle. By default 6, which give each month its own mean, or as many
             as the period and the history's length allow.
         trend
-            Let the history's linear trend go on, and watch for a departure from it. Only the sieve can.
+            Let the history's linear trend go on, and watch for a departure from it. Only "scan" and "sieve" can.
         dim, alpha, control, n_resamples, seed
             As for `mean_change`.
 
@@ -76,9 +90,11 @@ class MeanMonitor(Monitor):
         """
         is_gumbel = method is methods.Gumbel or (isinstance(method, methods.Gumbel) and method == methods.Gumbel())
         settings = resolve("gumbel" if is_gumbel else method, METHODS)
-        options = Options(horizon, settings, Rule(alpha, control), season, harmonics, trend, n_resamples, seed)
-        if trend and not isinstance(settings, methods.Sieve):
-            raise InputError(f"The method {settings.name!r} has no theory for trend=True. Use method='sieve'.")
+        options = Options(
+            horizon, alpha_per, settings, Rule(alpha, control), season, harmonics, trend, n_resamples, seed
+        )
+        if trend and not isinstance(settings, methods.Scan | methods.Sieve):
+            raise InputError(f"The method {settings.name!r} has no theory for trend=True. Use method='scan'.")
         return cls(fit_state("mean_monitor", as_panel(history, dim), options, RUNNING_MEAN, {}))
 
     def update(self, new: Any) -> xr.Dataset:
@@ -104,3 +120,35 @@ class MeanMonitor(Monitor):
         1
         """
         return self._update(new, None)
+
+    def relearn(self, data: Any) -> xr.DataArray:
+        """Give alarmed components a new history, and watch them again, so that a second change is seen.
+
+        Each learns its mean, cycle and noise from its values since its alarm, as does a constant one that has `moved`.
+        That takes 12 values, and two cycles if there is a cycle. One with less keeps its alarm; try again later. The
+        alarm of the others is cleared and counted in `earlier_alarms`, so save the result first if you need its dates.
+
+        Parameters
+        ----------
+        data
+            Steps that the monitor has seen, on its grid. Those before a component's alarm are ignored.
+
+        Returns
+        -------
+        xarray.DataArray
+            True for the components that were learnt anew.
+
+        Examples
+        --------
+        >>> import hdcp
+        >>> steps = [hdcp.simulate.Step(at=70, size=12), hdcp.simulate.Step(at=130, size=-12)]
+        >>> data = hdcp.simulate.panel(150, (), changes=steps)
+        >>> monitor = hdcp.MeanMonitor.fit(data[:60], horizon=None)
+        >>> float(monitor.update(data[60:120]).change_time)
+        70.0
+        >>> bool(monitor.relearn(data[:120]))
+        True
+        >>> float(monitor.update(data[120:]).change_time)
+        130.0
+        """
+        return self._relearn(data, None)

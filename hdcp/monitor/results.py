@@ -1,7 +1,7 @@
 """Put the labels on a monitor's state."""
 
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ import xarray as xr
 from hdcp.kernels.monitor_detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
 from hdcp.monitor.state import State
+from hdcp.monitor.watch import Change
 from hdcp.panel.conventions import describe_coordinates, global_attributes, point_to_mapping
 from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.results import LONG_NAMES, variable, year_variable
@@ -31,6 +32,8 @@ _TYPES = {
     "direction": np.int8,
     **dict.fromkeys((*_SIZES, "statistic", "critical_value", "pvalue", "pvalue_adjusted", "persistence"), np.float64),
     "values_seen": np.int32,
+    "earlier_alarms": np.int32,
+    "moved": bool,
     "misfit": bool,
     "status": np.int8,
     "global_pvalue": np.float64,
@@ -44,6 +47,8 @@ _LONG_NAMES = LONG_NAMES | {
     "statistic": "largest detector so far",
     "values_seen": "number of values monitored",
     "misfit": "the history has a step or a trend",
+    "earlier_alarms": "number of alarms that were cleared by learning the component anew",
+    "moved": "the component was constant in the history, and has had another value since",
     "steps_seen": "number of time steps monitored",
     "detector": "detector over its boundary, the largest of all components",
     "observed": "the series",
@@ -93,19 +98,13 @@ def result_of(state: State) -> xr.Dataset:
     return xr.Dataset._construct_direct(variables | coords, set(coords), attrs=attrs, indexes=indexes)
 
 
-class _Change(NamedTuple):
-    """The scaled residuals since each component's likeliest change."""
-
-    total: np.ndarray
-    values: np.ndarray
-    onset: np.ndarray
-
-
 class _Snapshot:
     """Each variable, flat, from what the latest step left."""
 
     def __init__(self, state: State) -> None:
         self._watch, self._reference, self._clock = state.watch, state.watch.reference, state.clock
+        self._constants, self._size = state.constants, state.grid.size
+        self._renewals = state.renewals if state.renewals.size else np.zeros((2, 1), np.int32)
         self.has_one_critical_value = self._reference.has_one_critical_value
 
     def get(self, name: str) -> np.ndarray:
@@ -118,8 +117,8 @@ class _Snapshot:
         return getattr(self, name)
 
     @cached_property
-    def _change(self) -> _Change:
-        return _Change(*self._watch.likeliest_changes())
+    def _change(self) -> Change:
+        return self._watch.change()
 
     @cached_property
     def _labels(self) -> np.ndarray:
@@ -135,12 +134,11 @@ class _Snapshot:
     def _index_of(self, name: str) -> np.ndarray:
         if name in ("alarm_time", "change_time"):
             return self.alarm_index if name == "alarm_time" else self.change_index
-        count = np.maximum(self._change.values, 1)
-        size = np.maximum(np.abs(self._change.total / count), 1e-6)
-        steps_per_value = self._clock.seen / np.maximum(self.values_seen, 1)
-        reach = np.ceil(dating_quantile(self._reference.rule.alpha) / size**2 * steps_per_value).astype(np.int64)
+        reach = np.ceil(dating_quantile(self._reference.rule.alpha) / np.fmax(self._change.evidence, 1e-12)).astype(
+            np.int64
+        )
         if name == "change_time_low":
-            return np.maximum(self.change_index - reach, self._clock.history)
+            return np.maximum(self.change_index - reach, self._clock.history + self._renewals[1])
         return np.minimum(self.change_index + reach, self.alarm_index)
 
     @property
@@ -161,6 +159,14 @@ class _Snapshot:
         return np.where(self._reference.tested, self._clock.history + self._change.onset.astype(np.int64), -1)
 
     @property
+    def earlier_alarms(self) -> np.ndarray:
+        return self._renewals[0] + np.zeros(self._size, np.int32)
+
+    @property
+    def moved(self) -> np.ndarray:
+        return self._constants.spread(self._size) >= 0
+
+    @property
     def values_seen(self) -> np.ndarray:
         return self._watch.row(COUNT)
 
@@ -175,7 +181,7 @@ class _Snapshot:
 
     @property
     def shift(self) -> np.ndarray:
-        return self.long_run_deviation * self._change.total / self._values_since
+        return self.long_run_deviation * self._change.shift
 
     @property
     def shift_error(self) -> np.ndarray:

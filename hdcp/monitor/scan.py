@@ -13,9 +13,10 @@ from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels import monitor_scan as kernel
 from hdcp.kernels.monitor_detector import PRECISION
+from hdcp.monitor.boundary import RUNNING_MEAN
 from hdcp.monitor.calibration import Calibration, Scaling, count_tested
 from hdcp.monitor.errors import Errors, Forecaster, Habits
-from hdcp.monitor.least_squares import Fit
+from hdcp.monitor.least_squares import Fit, Regression
 from hdcp.monitor.robust import robust_fit
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, Bins, join
@@ -24,6 +25,7 @@ from hdcp.noise.model import SAMPLE, fit_weights
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.windows import Ladder, Mixture, variances_of
+from hdcp.panel.decision import Rule
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
 from hdcp.stats.multiplicity import any_of
@@ -31,6 +33,7 @@ from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
 _SPECTRA = Spectra()
+_LEAST_SCORE = 4.0  # The mixture's formulas are those of a tail.
 _KNOTS = np.append(np.linspace(0, 8, 801), np.linspace(8.1, 37, 290)) ** 2
 
 
@@ -81,7 +84,9 @@ class ScanCalibration(Calibration):
     def _law(self, tally: Arrays, tested: int) -> TabulatedLaw:
         score = self.ladder.critical_score(self.alpha / max(tested, 1))
         tail = self.ladder.tail(_KNOTS)
-        return TabulatedLaw.of_tails(_KNOTS, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score)))
+        return TabulatedLaw.of_tails(
+            _KNOTS, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score))
+        )
 
     @cached_property
     def _forecaster(self) -> Forecaster:
@@ -182,6 +187,17 @@ class ScanCalibration(Calibration):
             return np.clip(2 * np.sum(gains - 1, axis=-1) / (self.times[-1] - self.times[0] + 1), 0, 0.5)
 
         return (1 + beyond_one_value(np.array(self.ladder.lengths))) / (1 - beyond_one_value(measured_at))
+
+
+def scan_calibration(
+    regression: Regression, times: np.ndarray, ladder: Ladder, rule: Rule, components: int, n_resamples: int, seed: int
+) -> ScanCalibration:
+    """The windows are balanced for a rough number of components, so that a few untested ones change nothing."""
+    rough = 100.0 ** round(np.log10(components) / 2)
+    score = ladder.critical_score(rule.alpha / rough ** {"fwer": 1, "fdr": 0.5, "none": 0}[rule.control])
+    return ScanCalibration(
+        regression, RUNNING_MEAN, ladder.steps, n_resamples, seed, times, ladder, max(score, _LEAST_SCORE), rule.alpha
+    )
 
 
 def _replicate(cells: Arrays, n_resamples: int, seed: int) -> Arrays:

@@ -82,7 +82,9 @@ class Watch(ABC):
         ratios, infinite = np.empty(len(values), np.float32), 0
         for t in range(len(values)):  # Each discovery lowers the bar for all others.
             one = slice(t, t + 1)
-            ratios[one], found = self._run(values[one], Terms(terms.shared[one], terms.seasons[one]), stacked[:, one], paces[one])
+            ratios[one], found = self._run(
+                values[one], Terms(terms.shared[one], terms.seasons[one]), stacked[:, one], paces[one]
+            )
             infinite += found
             if self._set_level():
                 ratios[one] = self._judge_again()
