@@ -25,7 +25,7 @@ from hdcp.monitor.published import Published, with_bandwidth
 from hdcp.monitor.reference import Reference
 from hdcp.monitor.regressors import Regressors, read_regressors
 from hdcp.monitor.results import VARIABLES
-from hdcp.monitor.scan import scan_calibration
+from hdcp.monitor.scan import ScanCalibration
 from hdcp.monitor.scan_watch import ScanWatch
 from hdcp.monitor.sieve import SieveCalibration
 from hdcp.monitor.state import State
@@ -69,7 +69,9 @@ def fit_state(
     calibration: Calibration = Published(regression, weights, steps, *resampling, method)
     if isinstance(method, methods.Scan):
         ladder, confirm = options.ladder(panel.time)
-        calibration = scan_calibration(regression, clock.times(history), ladder, options.rule, grid.size, *resampling)
+        calibration = ScanCalibration(
+            regression, weights, steps, *resampling, clock.times(history), ladder, options.rule, grid.size
+        )
     elif isinstance(method, methods.Sieve):
         future = design.future_terms(history, clock)
         calibration = SieveCalibration(regression, weights, steps, *resampling, future, method.order)

@@ -19,11 +19,8 @@ def read_steps(new: Any, dim: str, grid: Grid, clock: Clock, units: str) -> Pane
     if isinstance(new, pd.Series) and len(grid.dims) == 1:  # A row of a table is named by its time.
         new = new.to_frame().T.rename_axis(None) if new.name is not None else new.to_frame().T.to_numpy()
     if isinstance(new, pd.DataFrame) and len(grid.dims) == 1:
-        if isinstance(new.columns, pd.MultiIndex):  # Its levels keep their names.
-            new = as_panel(new, dim, 1).data
-            new = new.rename({new.dims[1]: grid.dims[0]}) if new.dims[1] != grid.dims[0] else new
-        else:
-            new = new.rename_axis(columns=grid.dims[0])
+        columns = new.columns.map(str) if isinstance(new.columns, pd.MultiIndex) else new.columns
+        new = new.set_axis(columns.rename(grid.dims[0]), axis="columns")
     if not isinstance(new, xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame):
         new = _on_grid(new, dim, grid)
     if isinstance(new, xr.DataArray) and dim not in new.dims:

@@ -13,7 +13,7 @@ from hdcp.monitor.fitting import calibrate, regression_on
 from hdcp.monitor.intake import read_steps
 from hdcp.monitor.reference import Reference
 from hdcp.monitor.regressors import read_regressors
-from hdcp.monitor.scan import scan_calibration
+from hdcp.monitor.scan import ScanCalibration
 from hdcp.monitor.scan_watch import ScanWatch, first_figures
 from hdcp.monitor.state import State
 from hdcp.panel.inputs import Panel
@@ -47,8 +47,10 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
     regression, values = regression_on(
         watch.reference.design, clock, moments, np.where(is_after, panel.values, np.nan), given, state.regressors
     )
-    calibration = scan_calibration(
-        regression, clock.times(moments), watch.ladder, watch.reference.rule, size, 1, state.attrs["seed"]
+    reference, ladder, learning = watch.reference, watch.ladder, starts < first + len(panel.time)
+    common = regression, reference.weights, ladder.steps, 1, state.attrs["seed"], clock.times(moments), ladder
+    calibration = ScanCalibration(
+        *common, reference.rule, int(learning.sum()), int(np.sum(reference.tested & ~learning))
     )
     cells = calibrate(Blocks(values), calibration)[0]
     cells["last"][1] += clock.times(clock.recall(clock.labels[-1:]))[0] - clock.times(moments)[-1]

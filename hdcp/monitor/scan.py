@@ -13,10 +13,9 @@ from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels import monitor_scan as kernel
 from hdcp.kernels.monitor_detector import PRECISION
-from hdcp.monitor.boundary import RUNNING_MEAN
 from hdcp.monitor.calibration import Calibration, Scaling, count_tested
 from hdcp.monitor.errors import Errors, Forecaster, Habits
-from hdcp.monitor.least_squares import Fit, Regression
+from hdcp.monitor.least_squares import Fit
 from hdcp.monitor.robust import robust_fit
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, Bins, join
@@ -34,7 +33,6 @@ from hdcp.status import Status
 
 _SPECTRA = Spectra()
 _LEAST_SCORE = 4.0  # The mixture's formulas are those of a tail.
-_KNOTS = np.append(np.linspace(0, 8, 801), np.linspace(8.1, 37, 290)) ** 2
 
 
 class ScanTuning(NamedTuple):
@@ -43,6 +41,8 @@ class ScanTuning(NamedTuple):
     habits: Habits
     weights: np.ndarray
     """Those of the candidate spectra."""
+    score: float
+    """The score at which all windows are equally likely to alarm. It is near the critical one."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,10 @@ class ScanCalibration(Calibration):
     times: np.ndarray
     """Those of the history, in steps."""
     ladder: Ladder
-    score: float
-    """The score at which all windows are equally likely to alarm. It is near the critical one."""
-    alpha: float
+    rule: Rule
+    components: int
+    others: int = 0
+    """The components that are watched beside those of the blocks."""
 
     @property
     def further_rows(self) -> dict[str, int]:
@@ -82,10 +83,9 @@ class ScanCalibration(Calibration):
         return lazy(self._law, maxima, cells.map(count_tested).reduce(sum))
 
     def _law(self, tally: Arrays, tested: int) -> TabulatedLaw:
-        score = self.ladder.critical_score(self.alpha / max(tested, 1))
-        tail = self.ladder.tail(_KNOTS)
+        (knots, tail), score = self.ladder.law, float(self.ladder.score_at(self.rule.alpha / max(tested, 1)))
         return TabulatedLaw.of_tails(
-            _KNOTS, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score))
+            knots, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score))
         )
 
     @cached_property
@@ -95,26 +95,28 @@ class ScanCalibration(Calibration):
     def _tune(self, sample: np.ndarray) -> ScanTuning:
         fit = robust_fit(self.regression, sample) if sample.size else None
         if fit is None or not np.any(fit.status == Status.TESTED):
-            return ScanTuning(Habits(), _SPECTRA.prior)
+            return ScanTuning(Habits(), _SPECTRA.prior, _LEAST_SCORE)
         habits, independent = self._forecaster.habits(fit, self.seed)
         bins = self._bins(self._forecaster.errors(fit, habits).soft)[0]
         independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
-        return ScanTuning(habits, fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent))
+        weights = fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent)
+        family = self.others + (len(bins.sizes) if sample.shape[1] < SAMPLE else self.components)
+        level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
+        return ScanTuning(habits, weights, max(float(self.ladder.score_at(level)), _LEAST_SCORE))
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
         errors, tested = self._forecaster.errors(fit, tuning.habits), fit.status == Status.TESTED
-        mixture, long_run = self._mixture(errors, fit.lengths[tested], tuning.weights)
-        squares = mixture.squares(self.score)
-        windows = Mixture(mixture.chances, mixture.variances[:, :, :-1], mixture.dof[:, :-1])
-        dof, gain = windows.as_student(squares[:, :-1], self.score, self.ladder.looks(self.score))
+        mixture, drift, long_run = self._mixture(errors, fit.lengths[tested], tuning)
+        bounds = mixture.bounds(self.ladder, tuning.score)
+        dof, gain = mixture.as_student(self.ladder, tuning.score, bounds)
 
         scales = np.zeros((self.further_rows["scales"], len(dof)))
         scales[PRECISION] = np.sqrt(long_run) / (1 - errors.memory)
         deviation = scales[PRECISION] * errors.unit
         scales[kernel.MEMORY], scales[kernel.CENTRE] = errors.memory, errors.centre
         scales[[kernel.RATE_UP, kernel.RATE_DOWN]] = errors.softening.rates
-        scales[kernel.DRIFT] = np.sqrt(squares[:, -1] / self.score)
-        scales[kernel.FIRST_WEIGHT :] = np.sqrt(self.score / squares[:, :-1].T)
+        scales[kernel.DRIFT] = np.sqrt(drift * bounds[:, -1] / tuning.score)
+        scales[kernel.FIRST_WEIGHT :] = np.sqrt(tuning.score / bounds.T)
         is_covered = (fit.seasons[tested] >> np.arange(len(errors.spreads))[:, None]) & 1
         return {
             "figures": np.stack([deviation, dof, gain]),
@@ -142,12 +144,16 @@ class ScanCalibration(Calibration):
     def _likelihoods(self, bins: Bins) -> Likelihoods:
         return bins.by_size(lambda series, _: Likelihoods.of(series, _SPECTRA, self.regression.design.trend, False))
 
-    def _mixture(self, errors: Errors, counts: np.ndarray, weights: np.ndarray) -> tuple[Mixture, np.ndarray]:
-        """The law of each window and, last, of a drifting term's error; and the long-run variance over the variance."""
+    def _mixture(
+        self, errors: Errors, counts: np.ndarray, tuning: ScanTuning
+    ) -> tuple[Mixture, np.ndarray, np.ndarray]:
+        """The law of the windows; the variance of a drifting term's error for unit leverage, over that of the longest
+        window; and the long-run variance over the variance.
+        """
         design, lengths, decays = self.regression.design, np.array(self.ladder.lengths), self.ladder.decays
         bins, measured = self._bins(errors.soft)
         found = self._likelihoods(bins)
-        logs = found.steady + np.log(weights)
+        logs = found.steady + np.log(tuning.weights)
         chances, of_bin = np.exp(logs - log_total(logs)[:, None]), found.steady_variances * bins.scales[:, None] ** 2
 
         widths = np.round(bins.usual_count, 1)
@@ -161,16 +167,26 @@ class ScanCalibration(Calibration):
         own = np.where(is_short[:, None], measured[:, None], own * of_bin[:, :, None])
         own *= self._cycle_error(np.where(is_short, lengths, widths[:, None] / 2 + 0.5))[:, None]
         # An error in the memory acts on a window like an error in its scale.
-        doubt = 1 + self.score * errors.memory_variance[:, None] * (decays / (1 - decays * errors.memory[:, None])) ** 2
-        windows = (own + (of_mean * of_bin)[:, :, None] * lengths**2) * doubt[:, None]
-        variances = np.dstack([windows, of_drift * of_bin * counts[:, None] * doubt[:, -1:]])
+        doubt = (
+            1 + tuning.score * errors.memory_variance[:, None] * (decays / (1 - decays * errors.memory[:, None])) ** 2
+        )
+        offset, variance = (of_mean * of_bin)[:, :, None], np.nansum(errors.soft**2, axis=0) / counts
+        windows = own + offset * lengths**2
+        roughness = np.minimum(variance[:, None, None] / (1 + decays) / windows, 1)
+        apart = self.ladder.apart(own * (1 - decays**2), offset, windows)
+        windows *= doubt[:, None] * errors.softening.widening[:, None, None]
 
         free = np.maximum(counts - design.exogenous - len(design.lags), counts / 3)
         of_bins = np.minimum(bins.filled - 1 - design.trend, free)[:, None]
-        dof = np.hstack([np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins), of_bins])
-        widened = (variances * errors.softening.widening[:, None, None]).astype(np.float32)
-        ratio = np.sum(chances * long_run * of_bin, axis=1) * counts / np.nansum(errors.soft**2, axis=0)
-        return Mixture(chances.astype(np.float32), widened, dof), ratio
+        dof = np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins)[:, None]
+        mixture = Mixture(*(each.astype(np.float32) for each in (chances, windows, roughness, apart, dof)))
+        # The longest window's bound holds an error of the mean that is as rare as itself. Scale that by the leverage.
+        drift = (
+            np.sum(chances * of_drift * of_bin, axis=1)
+            * counts
+            / np.sum(chances * (own + offset * lengths**2)[:, :, -1], axis=1)
+        )
+        return mixture, drift, np.sum(chances * long_run * of_bin, axis=1) / variance
 
     def _cycle_error(self, measured_at: np.ndarray) -> np.ndarray:
         """(series, window): a factor on the variance, since the error of a slow harmonic is alike in all of a window.
@@ -187,17 +203,6 @@ class ScanCalibration(Calibration):
             return np.clip(2 * np.sum(gains - 1, axis=-1) / (self.times[-1] - self.times[0] + 1), 0, 0.5)
 
         return (1 + beyond_one_value(np.array(self.ladder.lengths))) / (1 - beyond_one_value(measured_at))
-
-
-def scan_calibration(
-    regression: Regression, times: np.ndarray, ladder: Ladder, rule: Rule, components: int, n_resamples: int, seed: int
-) -> ScanCalibration:
-    """The windows are balanced for a rough number of components, so that a few untested ones change nothing."""
-    rough = 100.0 ** round(np.log10(components) / 2)
-    score = ladder.critical_score(rule.alpha / rough ** {"fwer": 1, "fdr": 0.5, "none": 0}[rule.control])
-    return ScanCalibration(
-        regression, RUNNING_MEAN, ladder.steps, n_resamples, seed, times, ladder, max(score, _LEAST_SCORE), rule.alpha
-    )
 
 
 def _replicate(cells: Arrays, n_resamples: int, seed: int) -> Arrays:

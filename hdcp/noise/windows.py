@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from hdcp.noise.spectra import Spectra
-from hdcp.stats.multiplicity import any_of
 
 _MOST_WINDOWS = 6
 _BEST_FIT = 1.26  # A window sees a step best when the step is this many of its lengths old.
-_ROUNDS = 4
-_MATCHED_AT = np.array([0.6, 1.15])  # The statistics at which a series' law is exact, over the one it is built for.
+_ROUNDS, _SEARCHED = 5, (1 / 3, 60)  # A bound's square is sought between these multiples of a first guess.
+_COMMON = 0.2  # A p-value.
+_LEAST_APART = 0.005  # Closer neighbours would be an error of rounding.
+_KNOTS = np.append(np.linspace(0, 8, 801), np.linspace(8.1, 36, 280)) ** 2
 
 
 @dataclass(frozen=True)
@@ -41,33 +42,55 @@ class Ladder:
     def decays(self) -> np.ndarray:
         return 1 - 1 / np.array(self.lengths)
 
-    def looks(self, scores: np.ndarray | float) -> np.ndarray:
-        """(..., window): the number of independent values that each window is worth, for a maximum this high.
+    def exceedances(self, scores: np.ndarray, roughness: np.ndarray) -> np.ndarray:
+        """(..., window): the expected number of clumps of steps in which each window has these scores.
 
-        Neighbours in time and in length are correlated, so they exceed in clumps.
+        `roughness` is 1 minus a window's correlation with itself one step later.
         """
-        decays, scores = self.decays, np.asarray(scores)[..., None]
-        steps = np.maximum(self.steps - np.array(self.lengths) * self.starts_empty, 0)
-        overlap = np.sqrt((1 - decays[1:] ** 2) * (1 - decays[:-1] ** 2)) / (1 - decays[1:] * decays[:-1])
-        return (1 + steps * _new_share(decays, scores)) * _new_share(np.append(0, overlap), scores)
+        steps = np.maximum(self.steps - np.array(self.lengths) * self.starts_empty, 0).astype(scores.dtype)
+        # The tail of a chi-squared, to about 1%, at a tenth of the cost.
+        tail = np.exp(-np.minimum(scores, _highest(scores)) / 2) / np.sqrt(1 + scores * (np.pi / 2 + 2 / (1 + scores)))
+        return (1 + steps * _new_share(scores * roughness / np.maximum(1 - roughness / 2, 0.5))) * tail
 
-    def tail(self, scores: np.ndarray) -> np.ndarray:
-        """The chance that any window ever has such a score."""
-        return np.maximum.accumulate(any_of(special.chdtrc(1, scores), self.looks(scores).sum(axis=-1))[::-1])[::-1]
+    def chance(self, scores: np.ndarray, roughness: np.ndarray, apart: np.ndarray) -> np.ndarray:
+        """That any window ever has its score. `apart` is 1 minus each one's correlation with its neighbour."""
+        each, share = self.exceedances(scores, roughness), _new_share(scores * apart)
+        clumps = np.sum(each * share, axis=-1) + np.max(each * (1 - share), axis=-1)
+        return -np.expm1(-clumps) if self.steps > 1 else np.minimum(clumps, 1)
 
-    def critical_score(self, level: float) -> float:
-        scores = np.linspace(0, 200, 2001)
-        return float(np.interp(-np.log(level), -np.log(self.tail(scores)), scores))
+    def apart(self, rates: np.ndarray, offset: np.ndarray | float, variances: np.ndarray) -> np.ndarray:
+        """For windows of values with these long-run variances, and a common `offset` of this variance."""
+        if len(self.lengths) == 1:
+            return np.ones_like(variances)
+        decays, lengths = self.decays, np.array(self.lengths)
+        shared = (rates[..., 1:] + rates[..., :-1]) / 2 / (1 - decays[1:] * decays[:-1])
+        shared = shared + offset * lengths[1:] * lengths[:-1]
+        apart = np.clip(1 - shared / np.sqrt(variances[..., 1:] * variances[..., :-1]), _LEAST_APART, 1)
+        return np.concatenate([apart[..., :1], apart], axis=-1)
+
+    @functools.cached_property
+    def law(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rising scores, and the chance that any window of standard white noise ever has them."""
+        decays = self.decays
+        apart = self.apart(np.ones(len(decays)), 0, 1 / (1 - decays**2))
+        chances = self.chance(_KNOTS[:, None] + 0 * decays, 1 - decays, apart)
+        return _KNOTS, np.maximum.accumulate(np.append(1, chances[1:])[::-1])[::-1]
+
+    def score_at(self, chance: np.ndarray | float) -> np.ndarray:
+        return np.interp(-np.log(chance), -np.log(self.law[1]), self.law[0])
 
 
-def _new_share(correlations: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Of the exceedances of a Gaussian AR(1), the share that begin a clump.
+def _new_share(steepness: np.ndarray) -> np.ndarray:
+    """Of the exceedances of a Gaussian AR(1), the share that begin a clump. `steepness` is -score * log(correlation).
 
-    Siegmund and Yakir, "The statistics of gene mapping", with their approximation of the overshoot function.
+    This is within 15% of the formula in Siegmund and Yakir, "The statistics of gene mapping".
     """
-    half = np.sqrt(np.maximum(scores, 1e-6) * -np.log(np.maximum(correlations, 1e-30)) / 2)
-    density = np.exp(-half * half / 2) / np.sqrt(2 * np.pi)
-    return 2 * half * (special.ndtr(half) - 0.5) / (half * special.ndtr(half) + density)
+    return steepness / (1 + steepness)
+
+
+def _highest(scores: np.ndarray) -> float:
+    """The score beyond which the tail would underflow."""
+    return float(-1.9 * np.log(np.finfo(scores.dtype).tiny))
 
 
 @functools.lru_cache(256)
@@ -86,50 +109,54 @@ def variances_of(spectra: Spectra, bins: int, width: float, lengths: tuple[float
 
 
 class Mixture(NamedTuple):
-    """The law of some sums of each series: a Student law for each candidate spectrum."""
+    """The law of the windows of each series: a Student law for each candidate spectrum."""
 
     chances: np.ndarray
     """(series, spectrum)"""
     variances: np.ndarray
-    """(series, spectrum, sum)"""
+    """(series, spectrum, window), as are the next two."""
+    roughness: np.ndarray
+    apart: np.ndarray
     dof: np.ndarray
-    """(series, sum)"""
+    """(series, 1, window)"""
 
-    def scores(self, squares: np.ndarray) -> np.ndarray:
-        """(series, sum): the scores of sums with these squares. Student's t becomes Gaussian by Wallace's formula."""
-        dof = self.dof[:, None].astype(np.float32)
-        each = (dof - 0.5) * np.log1p(squares[:, None].astype(np.float32) / (dof * self.variances))
-        return _mixed(each, self.chances[:, :, None])
+    def bounds(self, ladder: Ladder, score: float) -> np.ndarray:
+        """(series, window): the squares that are exceeded as rarely as white noise exceeds `score`."""
+        wanted = np.log(np.mean(ladder.exceedances(np.full(len(ladder.lengths), score), 1 - ladder.decays)))
+        usual = np.einsum("sc,sck->sk", self.chances, self.variances) * (self.dof * np.expm1(score / self.dof))[:, 0]
 
-    def squares(self, score: float) -> np.ndarray:
-        """(series, sum): the squares that have about this score."""
-        wanted = np.expm1(score / (self.dof - 0.5))
-        squares = np.einsum("sc,sck->sk", self.chances, self.variances) * self.dof * wanted
-        for _ in range(_ROUNDS):
-            squares *= wanted / np.expm1(self.scores(squares) / (self.dof - 0.5))
-        return squares
+        def excess(logs: np.ndarray) -> np.ndarray:
+            each = -np.expm1(-ladder.exceedances(self._scores(usual * np.exp(logs)), self.roughness))
+            return np.log(np.einsum("sc,sck->sk", self.chances, each) + 1e-37) - wanted
 
-    def as_student(self, squares: np.ndarray, score: float, looks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The dof and gain of `stats.scores.score_of` for the statistic max(|sum| sqrt(score / squares)).
+        low, high = (np.full(usual.shape, np.log(end), np.float32) for end in _SEARCHED)
+        at_low, at_high = np.ones_like(low), -np.ones_like(low)
+        for _ in range(_ROUNDS):  # Bisection, and then a straight line.
+            middle = (low + high) / 2
+            found = excess(middle)
+            low, at_low = np.where(found > 0, [middle, found], [low, at_low])
+            high, at_high = np.where(found > 0, [high, at_high], [middle, found])
+        return usual * np.exp(low + (high - low) * at_low / (at_low - at_high))
 
-        `looks` says how much each sum counts in the maximum.
+    def as_student(self, ladder: Ladder, score: float, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The dof and gain of `stats.scores.score_of` for the statistic max(|window| sqrt(score / bound)).
+
+        With them the statistic has the ladder's law at `score`, and at a value that is common.
         """
-        low, high = (_mixed(self.scores(squares * factor**2), looks / looks.sum()) for factor in _MATCHED_AT)
-        ratio = (_MATCHED_AT[1] / _MATCHED_AT[0]) ** 2
-        below, above = np.full(len(low), 1e-6), np.full(len(low), 2.0)
+        ratio = max(score / float(ladder.score_at(_COMMON)), 1.5)
+        low, high = (
+            ladder.score_at(
+                np.sum(self.chances * ladder.chance(self._scores(squares), self.roughness, self.apart), axis=1) + 1e-37
+            )
+            for squares in (bounds / ratio, bounds)
+        )
+        below, above = np.full(len(low), 1e-6), np.full(len(low), 1.0)
         for _ in range(24):  # Bisection for 1 / dof.
             middle = np.sqrt(below * above)
             is_steep = np.expm1(high * middle) > ratio * np.expm1(low * middle)
             below, above = np.where(is_steep, below, middle), np.where(is_steep, middle, above)
-        return 1 / above, np.expm1(high * above) / (above * score * _MATCHED_AT[1] ** 2)
+        return 1 / above, np.expm1(np.maximum(high, 1e-3) * above) / (above * score)
 
-
-def _mixed(scores: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """The score of the mean tail along axis 1. A Gaussian tail is nearly a multiple of exp(-s / 2) / sqrt(s + 2)."""
-    least = scores.min(axis=1)
-    total = np.sum(chances * np.exp((least[:, None] - scores) / 2) / np.sqrt(scores + 2), axis=1)
-    level = least - 2 * np.log(np.maximum(total.astype(np.float64), 1e-300))
-    mixed = level
-    for _ in range(4):
-        mixed = np.maximum(level - np.log(mixed + 2), 1e-6)
-    return mixed
+    def _scores(self, squares: np.ndarray) -> np.ndarray:
+        """Student's t becomes Gaussian by Wallace's formula."""
+        return (self.dof - 0.5) * np.log1p(squares[:, None].astype(np.float32) / (self.dof * self.variances))
