@@ -40,7 +40,7 @@ ERRORS, RESIDUALS, VALUES, START, RUN_ROWS = range(5)
 holds the evidence that each of its steps gave, which says how well it is dated."""
 
 FIRST_RUN = CHANGE + RUN_ROWS
-FIRST_WINDOW = FIRST_RUN + RUNS * RUN_ROWS
+FIRST_SUM = FIRST_RUN + RUNS * RUN_ROWS
 
 _SLACK = 1.0  # A value is confirmed up to the size of its neighbour and one standard deviation more.
 _NOTABLE = 2.5  # A smaller peak is not worth dating.
@@ -50,6 +50,11 @@ class Scan(NamedTuple):
     """What the scan needs beyond the `Model`."""
 
     decays: np.ndarray
+    rungs: int
+    shares: np.ndarray
+    """A window is its sum less this share of the sum that is `rungs` further up."""
+    exposures: np.ndarray
+    """How much of a drifting term's error each window holds."""
     sharpness: np.ndarray
     """(season, tile, lane): 1 over the season's spread, and NaN if the history does not cover it."""
     confirm: int
@@ -79,10 +84,10 @@ def _release(state: np.ndarray, scales: np.ndarray, scan: Scan, sign: Lanes, wit
     """Give the windows and the runs what was `withheld` from each of the values that are now confirmed."""
     gain = _soften(sign * scan.ordinary + withheld, scales) - _soften(sign * scan.ordinary, scales)
     for window, decay in enumerate(scan.decays):
-        total, weight = load(state, FIRST_WINDOW + window), 0.0
+        total, weight = load(state, FIRST_SUM + window), 0.0
         for _ in range(scan.confirm - 1):
             weight = 1 + decay * weight
-        store(state, FIRST_WINDOW + window, total + gain * weight)
+        store(state, FIRST_SUM + window, total + gain * weight)
     for run in range(RUNS):
         row = FIRST_RUN + RUN_ROWS * run
         store(state, row, load(state, row) + withheld * minimum(load(state, row + VALUES), scan.confirm - 1))
@@ -149,12 +154,14 @@ def _date(state: np.ndarray, chosen: Lanes, detector: Lanes, seen: int) -> None:
 def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, leverage: Lanes, drifts: bool) -> Lanes:
     """Add a value to the windows. Returns the detector: the window that is nearest its bound, with its sign."""
     present, high, low = soft == soft, splat(0), splat(0)
-    for window, decay in enumerate(scan.decays):
-        total, weight = load(state, FIRST_WINDOW + window), load(scales, FIRST_WEIGHT + window)
-        total = where(present, decay * total + soft, total)
-        store(state, FIRST_WINDOW + window, total)
+    for window in range(len(scan.decays) - 1, -1, -1):
+        total, weight = load(state, FIRST_SUM + window), load(scales, FIRST_WEIGHT + window)
+        total = where(present, scan.decays[window] * total + soft, total)
+        store(state, FIRST_SUM + window, total)
+        if scan.shares[window]:
+            total -= scan.shares[window] * load(state, FIRST_SUM + window + scan.rungs)
         if drifts:
-            error = weight * load(scales, DRIFT) * (1 / (1 - decay))
+            error = weight * load(scales, DRIFT) * scan.exposures[window]
             weight /= sqrt(1 + leverage * error * error)
         high, low = maximum(total * weight, high), minimum(total * weight, low)
     return where(present & (load(state, COUNT) >= scan.confirm), where(high > -low, high, low), 0)

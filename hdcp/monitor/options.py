@@ -16,6 +16,8 @@ from hdcp.panel.time_axis import TimeAxis
 
 LONGEST_HORIZON = 1_000_000
 
+_LEVEL_STEPS = 64  # However short the horizon, the short windows need longer sums for their level.
+
 
 @dataclass(frozen=True)
 class Options:
@@ -42,8 +44,8 @@ class Options:
             check_integer("horizon, unless it is None,", self.horizon, 1, LONGEST_HORIZON)
             if self.alpha_per is not None:
                 raise InputError(
-                    f"alpha_per={self.alpha_per!r} needs horizon=None. With horizon={self.horizon} the level holds over "
-                    "the whole horizon."
+                    f"alpha_per={self.alpha_per!r} needs horizon=None. With horizon={self.horizon} the level holds "
+                    "over the whole horizon."
                 )
         elif not isinstance(self.method, methods.Scan):
             raise InputError(f"The method {self.method.name!r} needs a horizon. Give one, or use method='scan'.")
@@ -70,5 +72,5 @@ class Options:
         """The scan's windows, and the number of values that confirm an alarm: no more than the horizon has."""
         assert isinstance(self.method, methods.Scan)
         confirm = int(min(self.method.confirm, self.horizon or np.inf))
-        longest, steps = min(len(time), self.horizon or len(time)), self.level_steps(time)[0]
-        return Ladder.up_to(longest, min(confirm, 2), steps, self.horizon is not None), confirm
+        longest, steps = min(len(time), max(self.horizon or len(time), _LEVEL_STEPS)), self.level_steps(time)[0]
+        return Ladder.up_to(longest, min(confirm, 2), steps), confirm

@@ -23,7 +23,7 @@ from hdcp.noise.likelihoods import Likelihoods, log_total
 from hdcp.noise.model import SAMPLE, fit_weights
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.windows import Ladder, Mixture, variances_of
+from hdcp.noise.windows import Ladder, Mixture, Shape, candidate_shapes
 from hdcp.panel.decision import Rule
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
@@ -45,6 +45,16 @@ class ScanTuning(NamedTuple):
     """The score at which all windows are equally likely to alarm. It is near the critical one."""
 
 
+class _Reduced(NamedTuple):
+    """What is needed of the history's errors."""
+
+    bins: Bins
+    squares: np.ndarray
+    """(series, window): the mean square."""
+    sums: np.ndarray
+    """(series, sum): at the last value."""
+
+
 @dataclass(frozen=True)
 class ScanCalibration(Calibration):
     times: np.ndarray
@@ -57,8 +67,8 @@ class ScanCalibration(Calibration):
 
     @property
     def further_rows(self) -> dict[str, int]:
-        seasons = self.regression.design.cycle.seasons
-        return {"scales": kernel.FIRST_WEIGHT + len(self.ladder.lengths), "sharpness": seasons, "last": 2}
+        seasons, windows = self.regression.design.cycle.seasons, len(self.ladder.lengths)
+        return {"scales": kernel.FIRST_WEIGHT + windows, "sharpness": seasons, "last": 2 + windows}
 
     def pilot(self, blocks: Blocks) -> Lazy:
         return lazy(self._tune, blocks.sample(SAMPLE, self.is_usable))
@@ -97,7 +107,7 @@ class ScanCalibration(Calibration):
         if fit is None or not np.any(fit.status == Status.TESTED):
             return ScanTuning(Habits(), _SPECTRA.prior, _LEAST_SCORE)
         habits, independent = self._forecaster.habits(fit, self.seed)
-        bins = self._bins(self._forecaster.errors(fit, habits).soft)[0]
+        bins = self._reduce(self._forecaster.errors(fit, habits).soft).bins
         independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
         weights = fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent)
         family = self.others + (len(bins.sizes) if sample.shape[1] < SAMPLE else self.components)
@@ -106,87 +116,88 @@ class ScanCalibration(Calibration):
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
         errors, tested = self._forecaster.errors(fit, tuning.habits), fit.status == Status.TESTED
-        mixture, drift, long_run = self._mixture(errors, fit.lengths[tested], tuning)
+        past = self._reduce(errors.soft)
+        mixture, drift, long_run = self._mixture(errors, past, fit.lengths[tested], tuning)
         bounds = mixture.bounds(self.ladder, tuning.score)
         dof, gain = mixture.as_student(self.ladder, tuning.score, bounds)
 
         scales = np.zeros((self.further_rows["scales"], len(dof)))
         scales[PRECISION] = np.sqrt(long_run) / (1 - errors.memory)
-        deviation = scales[PRECISION] * errors.unit
         scales[kernel.MEMORY], scales[kernel.CENTRE] = errors.memory, errors.centre
         scales[[kernel.RATE_UP, kernel.RATE_DOWN]] = errors.softening.rates
         scales[kernel.DRIFT] = np.sqrt(drift * bounds[:, -1] / tuning.score)
         scales[kernel.FIRST_WEIGHT :] = np.sqrt(tuning.score / bounds.T)
         is_covered = (fit.seasons[tested] >> np.arange(len(errors.spreads))[:, None]) & 1
         return {
-            "figures": np.stack([deviation, dof, gain]),
+            "figures": np.stack([scales[PRECISION] * errors.unit, dof, gain]),
             "scales": scales,
             "sharpness": np.where(is_covered, 1 / errors.spreads, np.nan),
-            "last": errors.last,
+            "last": np.vstack([errors.last, past.sums.T]),
             "directions": dependence.folded(errors.soft, self.seed).T,
         }
 
-    def _bins(self, soft: np.ndarray) -> tuple[Bins, np.ndarray]:
-        """The errors in bins; and (series, window), the mean square of each window that is shorter than a bin."""
+    def _reduce(self, soft: np.ndarray) -> _Reduced:
         design, positions = self.regression.design, self.regression.lag_positions
         binning = Binning.of(positions - positions[0], round(design.cycle.period) if design.cycle.harmonics else None)
-        parts, squares = [], []
+        parts, squares, last = [], [], []
         for tile in tiles(soft, screen(soft, 2), self.times):
-            bins, scale = binning.reduce(tile, design.trend), tile.scale[: tile.width]
-            parts.append(bins._replace(scales=bins.scales * scale))
-            squares.append(np.zeros((tile.width, len(self.ladder.lengths))))
-            for window, length in enumerate(self.ladder.lengths):
-                if length <= binning.width > 1:
-                    sums = signal.lfilter([1], [1, 1 / length - 1], tile.values[:, : tile.width], axis=0)
-                    squares[-1][:, window] = np.sum(sums**2, axis=0) / tile.lengths[0, : tile.width] * scale**2
-        return join(parts), np.concatenate(squares)
+            bins, lanes = binning.reduce(tile, design.trend), np.arange(tile.width)
+            parts.append(bins._replace(scales=bins.scales * tile.scale[lanes], roughness=None))
+            values, counts = tile.values[:, lanes] * tile.scale[lanes], tile.lengths[0, lanes].astype(np.int64)
+            sums = np.dstack([signal.lfilter([1], [1, -decay], values, axis=0) for decay in self.ladder.decays])
+            squares.append(np.sum(np.square(sums @ self.ladder.contrasts.T), axis=0) / counts[:, None])
+            last.append(sums[counts - 1, lanes])
+        return _Reduced(join(parts), np.concatenate(squares), np.concatenate(last))
 
     def _likelihoods(self, bins: Bins) -> Likelihoods:
         return bins.by_size(lambda series, _: Likelihoods.of(series, _SPECTRA, self.regression.design.trend, False))
 
     def _mixture(
-        self, errors: Errors, counts: np.ndarray, tuning: ScanTuning
+        self, errors: Errors, past: _Reduced, counts: np.ndarray, tuning: ScanTuning
     ) -> tuple[Mixture, np.ndarray, np.ndarray]:
-        """The law of the windows; the variance of a drifting term's error for unit leverage, over that of the longest
-        window; and the long-run variance over the variance.
+        """The law of the windows, and two ratios of variances.
+
+        The first is that of a drifting term's error at unit leverage over that of the longest window. The second is
+        the errors' long-run variance over their variance.
         """
-        design, lengths, decays = self.regression.design, np.array(self.ladder.lengths), self.ladder.decays
-        bins, measured = self._bins(errors.soft)
+        design, lengths, decays, bins = (
+            self.regression.design,
+            np.array(self.ladder.lengths),
+            self.ladder.decays,
+            past.bins,
+        )
         found = self._likelihoods(bins)
         logs = found.steady + np.log(tuning.weights)
         chances, of_bin = np.exp(logs - log_total(logs)[:, None]), found.steady_variances * bins.scales[:, None] ** 2
 
-        widths = np.round(bins.usual_count, 1)
-        own, (of_mean, of_drift, long_run) = np.empty((*chances.shape, len(lengths))), np.empty((3, *chances.shape))
+        widths, shape = np.round(bins.usual_count, 1), np.empty((3, *chances.shape, len(lengths)), np.float32)
+        of_drift, long_run = np.empty((2, *chances.shape))
         for size, width in set(zip(bins.sizes.tolist(), widths.tolist(), strict=True)):
-            members = (bins.sizes == size) & (widths == width)
-            own[members], of_mean[members], of_drift[members] = variances_of(_SPECTRA, size, width, self.ladder.lengths)
+            members, (each, drifts) = (
+                (bins.sizes == size) & (widths == width),
+                candidate_shapes(self.ladder, _SPECTRA, size, width),
+            )
+            shape[:, members], of_drift[members] = np.stack(each)[:, None], drifts
             long_run[members] = table_for(_SPECTRA, size, design.trend).long_run * width
+        drift, longest, long_run = (
+            np.sum(chances * of_bin * each, axis=1) for each in (of_drift, shape[0, :, :, -1], long_run)
+        )
 
-        is_short = (measured > 0) & (lengths <= widths[:, None])
-        own = np.where(is_short[:, None], measured[:, None], own * of_bin[:, :, None])
-        own *= self._cycle_error(np.where(is_short, lengths, widths[:, None] / 2 + 0.5))[:, None]
+        # Bins tell nothing of a shorter window, but the history then holds so many of them that it can be measured.
+        is_short = (lengths <= widths[:, None]) & (widths[:, None] > 1.5)
+        shape[0] = np.where(is_short[:, None], past.squares[:, None], shape[0] * of_bin[:, :, None])
         # An error in the memory acts on a window like an error in its scale.
         doubt = (
             1 + tuning.score * errors.memory_variance[:, None] * (decays / (1 - decays * errors.memory[:, None])) ** 2
         )
-        offset, variance = (of_mean * of_bin)[:, :, None], np.nansum(errors.soft**2, axis=0) / counts
-        windows = own + offset * lengths**2
-        roughness = np.minimum(variance[:, None, None] / (1 + decays) / windows, 1)
-        apart = self.ladder.apart(own * (1 - decays**2), offset, windows)
-        windows *= doubt[:, None] * errors.softening.widening[:, None, None]
+        of_cycle = self._cycle_error(np.where(is_short, lengths, widths[:, None] / 2 + 0.5))
+        shape[0] *= (doubt * of_cycle * errors.softening.widening[:, None])[:, None]
 
         free = np.maximum(counts - design.exogenous - len(design.lags), counts / 3)
         of_bins = np.minimum(bins.filled - 1 - design.trend, free)[:, None]
         dof = np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins)[:, None]
-        mixture = Mixture(*(each.astype(np.float32) for each in (chances, windows, roughness, apart, dof)))
-        # The longest window's bound holds an error of the mean that is as rare as itself. Scale that by the leverage.
-        drift = (
-            np.sum(chances * of_drift * of_bin, axis=1)
-            * counts
-            / np.sum(chances * (own + offset * lengths**2)[:, :, -1], axis=1)
-        )
-        return mixture, drift, np.sum(chances * long_run * of_bin, axis=1) / variance
+        mixture = Mixture(chances.astype(np.float32), Shape(*shape), dof.astype(np.float32))
+        return mixture, drift * counts / longest, long_run * counts / np.nansum(errors.soft**2, axis=0)
 
     def _cycle_error(self, measured_at: np.ndarray) -> np.ndarray:
         """(series, window): a factor on the variance, since the error of a slow harmonic is alike in all of a window.

@@ -12,7 +12,7 @@ from hdcp.monitor.reference import Reference
 from hdcp.monitor.tiling import as_tiles
 from hdcp.monitor.watch import Change, Watch, dating_allowances
 from hdcp.noise.whitening import ORDINARY
-from hdcp.noise.windows import Ladder
+from hdcp.noise.windows import RUNGS, Ladder
 
 _LARGEST_ALLOWANCE = 2.0  # Below ORDINARY, so that a value that waits to be confirmed begins a run.
 
@@ -31,12 +31,15 @@ class ScanWatch(Watch):
         super().__init__(reference, allowances, running, recent, seen)
         self.ladder, self.confirm = ladder, confirm
         sharpness = np.ascontiguousarray(as_tiles(reference.cells["sharpness"]).transpose(1, 0, 2))
-        self._scan = kernel.Scan(ladder.decays, sharpness, confirm, ORDINARY)
+        # A trend's error cancels in a window with a level of its own. That of a regressor need not.
+        exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
+        shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
+        self._scan = kernel.Scan(ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY)
         self.model = self.model._replace(seasons=self.model.seasons[:0])  # The sharpness marks those not covered.
 
     @classmethod
     def start(cls, ladder: Ladder, confirm: int, reference: Reference, recent: np.ndarray, history: int) -> "ScanWatch":
-        allowances = dating_allowances(history, ladder.steps if ladder.starts_empty else history, _LARGEST_ALLOWANCE)
+        allowances = dating_allowances(history, round(ladder.lengths[-1]), _LARGEST_ALLOWANCE)
         return cls(ladder, confirm, reference, allowances, first_figures(reference.cells, ladder, 0), recent, 0)
 
     def statistic(self) -> np.ndarray:
@@ -60,7 +63,7 @@ class ScanWatch(Watch):
 
 def first_figures(cells: Arrays, ladder: Ladder, seen: int) -> np.ndarray:
     """The running figures of components that were just learnt, after `seen` monitored steps."""
-    running = np.zeros((kernel.FIRST_WINDOW + len(ladder.lengths), len(cells["status"])), np.float32)
-    running[[kernel.PREVIOUS, kernel.AGE]] = np.nan_to_num(cells["last"])
+    running = np.zeros((kernel.FIRST_SUM + len(ladder.lengths), len(cells["status"])), np.float32)
+    running[np.r_[kernel.PREVIOUS, kernel.AGE, kernel.FIRST_SUM : len(running)]] = np.nan_to_num(cells["last"])
     running[kernel.CHANGE + kernel.START] = seen
     return running
