@@ -18,7 +18,7 @@ from hdcp.kernels.lanes import (
     maximum,
     minimum,
     new_tile,
-    splat,
+    splat_like,
     sqrt,
     store,
     store_past_cache,
@@ -27,6 +27,7 @@ from hdcp.kernels.lanes import (
 from hdcp.kernels.monitor_detector import ALARM, COUNT, LIMIT, RUNS
 from hdcp.kernels.monitor_step import Model, Steps, fill_residuals
 from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
+from hdcp.kernels.vectors import STRIP
 
 MEMORY, CENTRE, RATE_UP, RATE_DOWN, DRIFT, FIRST_WEIGHT = 0, 3, 4, 5, 6, 7
 """Rows of `scales`, beside PRECISION and LIMIT. A window times its weight is the detector."""
@@ -56,7 +57,8 @@ class Scan(NamedTuple):
     exposures: np.ndarray
     """How much of a drifting term's error each window holds."""
     sharpness: np.ndarray
-    """(season, tile, lane): 1 over the season's spread, and NaN if the history does not cover it."""
+    """(season, tile, lane): 1 over the season's spread, and NaN if the history does not cover it. Empty without
+    a cycle."""
     confirm: int
     ordinary: float
     """An error counts up to this size until it is confirmed."""
@@ -73,7 +75,7 @@ def _soften(error: Lanes, scales: np.ndarray) -> Lanes:
 def _forecast(age: Lanes, memory: Lanes, present: Lanes) -> tuple[Lanes, Lanes]:
     """The share of the previous value that is expected after `age` steps, and the factor on the error of that."""
     if not any_lane(present & ~(age == 1)):
-        return memory, splat(1)
+        return memory, splat_like(age, 1)
     reach, usual = exp(age * log(memory)), 1 - memory * memory
     variance = where(age < 1, usual + (reach - memory) * (reach - memory), 1 - reach * reach)
     return where(age == 1, memory, reach), where(age == 1, 1, sqrt(usual / variance))
@@ -138,7 +140,7 @@ def _extend_runs(state: np.ndarray, error: Lanes, residual: Lanes, step: int, al
 @inlined
 def _date(state: np.ndarray, chosen: Lanes, detector: Lanes, seen: int) -> None:
     """In the `chosen` lanes, take the likeliest run with the detector's sign for the change."""
-    best = splat(0)
+    best = splat_like(state, 0)
     for run in range(RUNS):
         row = FIRST_RUN + RUN_ROWS * run
         total = load(state, row)
@@ -153,7 +155,7 @@ def _date(state: np.ndarray, chosen: Lanes, detector: Lanes, seen: int) -> None:
 @inlined
 def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, leverage: Lanes, drifts: bool) -> Lanes:
     """Add a value to the windows. Returns the detector: the window that is nearest its bound, with its sign."""
-    present, high, low = soft == soft, splat(0), splat(0)
+    present, high, low = soft == soft, splat_like(soft, 0), splat_like(soft, 0)
     for window in range(len(scan.decays) - 1, -1, -1):
         total, weight = load(state, FIRST_SUM + window), load(scales, FIRST_WEIGHT + window)
         total = where(present, scan.decays[window] * total + soft, total)
@@ -169,10 +171,10 @@ def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, levera
 
 @inlined
 def _take(
-    state: np.ndarray, scales: np.ndarray, model: Model, scan: Scan, fresh: np.ndarray, step: int, pace: float
+    state: np.ndarray, scales: np.ndarray, fresh: np.ndarray, model: Model, scan: Scan, step: int, pace: float
 ) -> Lanes:
-    """`fresh` holds the residual, the drifting terms and the season's sharpness. Returns the detector."""
-    residual, sharpness, leverage = load(fresh, 0), load(fresh, len(fresh) - 1), splat(0)
+    """`fresh` holds the residual, the drifting terms and the season's sharpness. Returns the detector over its limit."""
+    residual, sharpness, leverage = load(fresh, 0), load(fresh, len(fresh) - 1), splat_like(fresh, 0)
     for row in range(1, len(fresh) - 1):
         leverage += load(fresh, row) * load(fresh, row) * sharpness * sharpness
     error = _confirmed_error(state, scales, scan, residual * sharpness, pace)
@@ -185,7 +187,9 @@ def _take(
     dated = is_peak & (load(state, ALARM) == 0) & (abs(detector) > minimum(load(scales, LIMIT), _NOTABLE))
     if any_lane(dated):
         _date(state, dated, detector, step + 1)
-    return detector
+    if any_lane(abs(load(state, PEAK)) > load(scales, LIMIT)):
+        _judge(state, scales, step + 1)
+    return abs(detector) / load(scales, LIMIT)
 
 
 @inlined
@@ -218,12 +222,13 @@ def _sweep(
             store(ratios, 0, maximum(_judge(state, scales, steps.first) / load(scales, LIMIT), load(ratios, 0)))
         for t in range(len(steps.values)):
             infinite += fill_residuals(model, steps, t, tile, work, fresh)
-            store(
-                fresh, len(fresh) - 1, load(scan.sharpness[steps.seasons[t]], tile) if len(scan.sharpness) else splat(1)
-            )
-            detector = _take(state, scales, model, scan, fresh, steps.first + t, steps.paces[t])
-            _judge(state, scales, steps.first + t + 1)
-            store(ratios, t, maximum(abs(detector) / load(scales, LIMIT), load(ratios, t)))
+            if len(scan.sharpness):
+                fetch(scan.sharpness[steps.seasons[t]], (tile + TILES_AHEAD) * LANES)
+                store(fresh, len(fresh) - 1, load(scan.sharpness[steps.seasons[t]], tile))
+            for lane in range(0, LANES, STRIP):  # A whole tile would not fit the registers: see `strips.py`.
+                strip, step = slice(lane, lane + STRIP), steps.first + t
+                ratio = _take(state[:, strip], scales[:, strip], fresh[:, strip], model, scan, step, steps.paces[t])
+                store(ratios[:, strip], t, maximum(ratio, load(ratios[:, strip], t)))
         for row in range(len(state)):
             store_past_cache(after[tile], row, load(state, row))
     return infinite
@@ -235,5 +240,7 @@ def advance(
 ) -> tuple[np.ndarray, int]:
     """As `monitor_step.advance`."""
     ratios, state = new_tile(max(len(steps.values), 1)), new_tile(before.shape[1])
-    scratch = ratios, state, new_tile(2 + len(model.drifting)), np.empty(LANES)
+    fresh = new_tile(2 + len(model.drifting))
+    store(fresh, len(fresh) - 1, 1)
+    scratch = ratios, state, fresh, np.empty(LANES)
     return ratios, _sweep(model, scan, steps, before, after, (start, stop), scratch)

@@ -32,6 +32,7 @@ from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
 _SPECTRA = Spectra()
+_SAMPLE_VALUES = 1_000_000  # The sample is fitted at once, so long series make a smaller one.
 _LEAST_SCORE = 4.0  # The mixture's formulas are those of a tail.
 
 
@@ -71,7 +72,7 @@ class ScanCalibration(Calibration):
         return {"scales": kernel.FIRST_WEIGHT + windows, "sharpness": seasons, "last": 2 + windows}
 
     def pilot(self, blocks: Blocks) -> Lazy:
-        return lazy(self._tune, blocks.sample(SAMPLE, self.is_usable))
+        return lazy(self._tune, blocks.sample(self._sample_size, self.is_usable))
 
     def fits(self, block: np.ndarray) -> Iterator[Fit]:
         return (robust_fit(self.regression, batch) for batch in self.regression.batches(block))
@@ -98,6 +99,10 @@ class ScanCalibration(Calibration):
             knots, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score))
         )
 
+    @property
+    def _sample_size(self) -> int:
+        return int(np.clip(_SAMPLE_VALUES // self.regression.length, SAMPLE // 8, SAMPLE))
+
     @cached_property
     def _forecaster(self) -> Forecaster:
         return Forecaster(self.regression, self.times)
@@ -110,7 +115,7 @@ class ScanCalibration(Calibration):
         bins = self._reduce(self._forecaster.errors(fit, habits).soft).bins
         independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
         weights = fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent)
-        family = self.others + (len(bins.sizes) if sample.shape[1] < SAMPLE else self.components)
+        family = self.others + (len(bins.sizes) if sample.shape[1] < self._sample_size else self.components)
         level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
         return ScanTuning(habits, weights, max(float(self.ladder.score_at(level)), _LEAST_SCORE))
 

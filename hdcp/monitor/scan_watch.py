@@ -31,6 +31,7 @@ class ScanWatch(Watch):
         super().__init__(reference, allowances, running, recent, seen)
         self.ladder, self.confirm = ladder, confirm
         sharpness = np.ascontiguousarray(as_tiles(reference.cells["sharpness"]).transpose(1, 0, 2))
+        sharpness = sharpness if reference.design.cycle.harmonics or reference.design.lags else sharpness[:0]
         # A trend's error cancels in a window with a level of its own. That of a regressor need not.
         exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
         shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
