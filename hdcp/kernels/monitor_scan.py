@@ -62,6 +62,8 @@ class Scan(NamedTuple):
     confirm: int
     ordinary: float
     """An error counts up to this size until it is confirmed."""
+    remembered: float
+    """See `_tamed`."""
 
 
 @inlined
@@ -79,6 +81,16 @@ def _forecast(age: Lanes, memory: Lanes, present: Lanes) -> tuple[Lanes, Lanes]:
     reach, usual = exp(age * log(memory)), 1 - memory * memory
     variance = where(age < 1, usual + (reach - memory) * (reach - memory), 1 - reach * reach)
     return where(age == 1, memory, reach), where(age == 1, 1, sqrt(usual / variance))
+
+
+@inlined
+def _tamed(value: Lanes, scales: np.ndarray, scan: Scan) -> Lanes:
+    """What a forecast remembers of a value. Where outliers are usual, the return from one must not look like a jump."""
+    if not any_lane(abs(value) > scan.remembered):
+        return value
+    bound = scan.remembered / sqrt(1 - load(scales, MEMORY) * load(scales, MEMORY))
+    bound += 1 / where(value > 0, load(scales, RATE_UP), load(scales, RATE_DOWN))
+    return minimum(bound, maximum(-bound, value))
 
 
 @inlined
@@ -108,14 +120,14 @@ def _confirmed_error(state: np.ndarray, scales: np.ndarray, scan: Scan, value: L
         if any_lane(length == scan.confirm):
             withheld = where(length == scan.confirm, sign * (minimum(floor, size + _SLACK) - scan.ordinary), 0)
             _release(state, scales, scan, sign, withheld)
-            previous += withheld
+            previous = _tamed(previous + withheld, scales, scan)
             error = (value - reach * previous) * factor
         bound = where(length >= scan.confirm, floor + _SLACK, scan.ordinary)
         counted = minimum(bound, maximum(-bound, error))
         store(state, STREAK, where(present, sign * length, streak))
         is_waiting = (length > 1) & (length < scan.confirm)
         store(state, FLOOR, where(present, where(is_waiting, minimum(floor, size), size), floor))
-    store(state, PREVIOUS, where(present, reach * previous + counted / factor, previous))
+    store(state, PREVIOUS, where(present, _tamed(reach * previous + counted / factor, scales, scan), previous))
     store(state, AGE, where(present, 0, age))
     return counted
 
@@ -173,7 +185,7 @@ def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, levera
 def _take(
     state: np.ndarray, scales: np.ndarray, fresh: np.ndarray, model: Model, scan: Scan, step: int, pace: float
 ) -> Lanes:
-    """`fresh` holds the residual, the drifting terms and the season's sharpness. Returns the detector over its limit."""
+    """`fresh` holds the residual, the drifting terms and the season's sharpness. Returns detector over limit."""
     residual, sharpness, leverage = load(fresh, 0), load(fresh, len(fresh) - 1), splat_like(fresh, 0)
     for row in range(1, len(fresh) - 1):
         leverage += load(fresh, row) * load(fresh, row) * sharpness * sharpness

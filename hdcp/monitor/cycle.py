@@ -15,6 +15,7 @@ from hdcp.panel.time_axis import TimeAxis
 
 FEWEST_CYCLES = 2
 _USUAL_HARMONICS, _VALUES_PER_TERM = 6, 3
+_SCENES_PER_TERM = 10  # The usual rule of thumb for a regression.
 _MOST_SEASONS = 12
 
 
@@ -42,8 +43,13 @@ class Cycle:
         return (moments.positions - moments.leads) / self.period
 
 
-def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int) -> tuple[Cycle, str]:
-    """The cycle that the options ask for, and words for what is done about it. Other terms take `spent` steps."""
+def find_cycle(
+    time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int, is_frugal: bool
+) -> tuple[Cycle, str]:
+    """The cycle that the options ask for, and words for what is done about it. Other terms take `spent` steps.
+
+    If `is_frugal`, scenes at scattered times get fewer harmonics, since many would swing wildly between them.
+    """
     if harmonics is not None:
         check_integer("harmonics", harmonics, 0, 50)
     is_auto = check_season(season)
@@ -63,7 +69,8 @@ def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None,
     most = max(round(period) // 2, 1)
     if harmonics is not None:
         check_integer(f"harmonics, for a cycle of {period:.4g} steps,", harmonics, 0, most)
-    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) - spent) // _VALUES_PER_TERM // 2, 1)))
+    per_term = _SCENES_PER_TERM if is_frugal and (clock.is_sparse or not clock.is_regular) else _VALUES_PER_TERM
+    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) - spent) // per_term // 2, 1)))
     name = "annual cycle" if is_auto else f"period of {period:g} steps"
     return Cycle(kind, period, count), f"{name}, {count} harmonic{'s' * (count > 1)}"
 

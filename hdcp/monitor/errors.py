@@ -78,6 +78,10 @@ class Forecaster:
         return self.regression.design.cycle.seasons
 
     def _seasons(self, residuals: np.ndarray) -> Seasons:
+        """From rough forecast errors, since persistent residuals would tell far less of the spreads."""
+        if self._season_count > 1:
+            past = Past(residuals, self.times)
+            residuals = past.errors(past.memory(UsualMemory())[0])
         return Seasons(residuals, self.regression.terms.seasons, self._season_count)
 
     def _residuals(self, fit: Fit) -> np.ndarray:

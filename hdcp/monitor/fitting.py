@@ -57,10 +57,11 @@ def fit_state(
     grid, clock = panel.grid.computed(), Clock.start(panel.time, options.horizon and int(options.horizon))
     panel.reserve(VARIABLES)
     given, about = read_regressors(regressors, panel, grid)
-    cycle, season = find_cycle(panel.time, clock, options.season, options.harmonics, max(lags, default=0) + len(lags))
+    spent, scans = max(lags, default=0) + len(lags), isinstance(options.method, methods.Scan)
+    cycle, season = find_cycle(panel.time, clock, options.season, options.harmonics, spent, scans)
     design = Design(cycle, bool(options.trend), float(panel.time.elapsed[-1]), len(about.names), lags)
     method, (steps, about_level) = with_bandwidth(options.method, clock.history), options.level_steps(panel.time)
-    if len(weights) or isinstance(method, methods.Scan):
+    if len(weights) or scans:
         design = design.with_drift(of_regressors=isinstance(method, methods.Sieve | methods.Scan))
 
     history = Moments(panel.time.labels, panel.time.elapsed, panel.time.positions)

@@ -20,9 +20,10 @@ from hdcp.monitor.robust import robust_fit
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, Bins, join
 from hdcp.noise.likelihoods import Likelihoods, log_total
-from hdcp.noise.model import SAMPLE, fit_weights
+from hdcp.noise.model import SAMPLE, fit_weights, usual
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
+from hdcp.noise.tails import beyond, burstiness_of
 from hdcp.noise.windows import Ladder, Mixture, Shape, candidate_shapes
 from hdcp.panel.decision import Rule
 from hdcp.panel.screening import screen
@@ -33,6 +34,8 @@ from hdcp.status import Status
 
 _SPECTRA = Spectra()
 _SAMPLE_VALUES = 1_000_000  # The sample is fitted at once, so long series make a smaller one.
+_BURST = 20  # The steps that a burst of variance is taken to last. Longer windows average over several.
+_BURSTS_BIAS, _BURSTS_ERROR = 4.0, 3.6  # Of `burstiness_of` for n white values: these over -n and the root of n.
 _LEAST_SCORE = 4.0  # The mixture's formulas are those of a tail.
 
 
@@ -42,6 +45,8 @@ class ScanTuning(NamedTuple):
     habits: Habits
     weights: np.ndarray
     """Those of the candidate spectra."""
+    burstiness: float
+    """That of a usual series, as in `NoiseModel`."""
     score: float
     """The score at which all windows are equally likely to alarm. It is near the critical one."""
 
@@ -110,14 +115,16 @@ class ScanCalibration(Calibration):
     def _tune(self, sample: np.ndarray) -> ScanTuning:
         fit = robust_fit(self.regression, sample) if sample.size else None
         if fit is None or not np.any(fit.status == Status.TESTED):
-            return ScanTuning(Habits(), _SPECTRA.prior, _LEAST_SCORE)
+            return ScanTuning(Habits(), _SPECTRA.prior, 0.0, _LEAST_SCORE)
         habits, independent = self._forecaster.habits(fit, self.seed)
         bins = self._reduce(self._forecaster.errors(fit, habits).soft).bins
         independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
         weights = fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent)
         family = self.others + (len(bins.sizes) if sample.shape[1] < self._sample_size else self.components)
         level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
-        return ScanTuning(habits, weights, max(float(self.ladder.score_at(level)), _LEAST_SCORE))
+        bursts = burstiness_of(bins) + _BURSTS_BIAS / bins.counts.sum(axis=1)
+        burstiness = max(float(beyond(usual(bursts), 2 * bursts.std() / np.sqrt(independent))), 0)
+        return ScanTuning(habits, weights, burstiness, max(float(self.ladder.score_at(level)), _LEAST_SCORE))
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
         errors, tested = self._forecaster.errors(fit, tuning.habits), fit.status == Status.TESTED
@@ -147,7 +154,7 @@ class ScanCalibration(Calibration):
         parts, squares, last = [], [], []
         for tile in tiles(soft, screen(soft, 2), self.times):
             bins, lanes = binning.reduce(tile, design.trend), np.arange(tile.width)
-            parts.append(bins._replace(scales=bins.scales * tile.scale[lanes], roughness=None))
+            parts.append(bins._replace(scales=bins.scales * tile.scale[lanes]))
             values, counts = tile.values[:, lanes] * tile.scale[lanes], tile.lengths[0, lanes].astype(np.int64)
             sums = np.dstack([signal.lfilter([1], [1, -decay], values, axis=0) for decay in self.ladder.decays])
             squares.append(np.sum(np.square(sums @ self.ladder.contrasts.T), axis=0) / counts[:, None])
@@ -195,30 +202,31 @@ class ScanCalibration(Calibration):
         doubt = (
             1 + tuning.score * errors.memory_variance[:, None] * (decays / (1 - decays * errors.memory[:, None])) ** 2
         )
-        of_cycle = self._cycle_error(np.where(is_short, lengths, widths[:, None] / 2 + 0.5))
-        shape[0] *= (doubt * of_cycle * errors.softening.widening[:, None])[:, None]
+        shape[0] *= (doubt * self._cycle_error * errors.softening.widening[:, None])[:, None]
 
         free = np.maximum(counts - design.exogenous - len(design.lags), counts / 3)
         of_bins = np.minimum(bins.filled - 1 - design.trend, free)[:, None]
         dof = np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins)[:, None]
+        # In bursts the variance within a window is uncertain too, as it would be with 2 / burstiness degrees of freedom.
+        bursts = np.maximum(burstiness_of(bins) - 3 * _BURSTS_ERROR / np.sqrt(counts), tuning.burstiness)
+        dof = 1 / (1 / dof + bursts[:, None, None] / 2 * np.minimum(_BURST / lengths, 1))
         mixture = Mixture(chances.astype(np.float32), Shape(*shape), dof.astype(np.float32))
         return mixture, drift * counts / longest, long_run * counts / np.nansum(errors.soft**2, axis=0)
 
-    def _cycle_error(self, measured_at: np.ndarray) -> np.ndarray:
-        """(series, window): a factor on the variance, since the error of a slow harmonic is alike in all of a window.
+    @cached_property
+    def _cycle_error(self) -> np.ndarray:
+        """A factor on each window's variance, since the error of a slow harmonic is alike in all of its values.
 
-        It is missing from the history's windows of the lengths `measured_at`, and comes on top in later ones. What it
-        does to single values is allowed for already.
+        It is missing from the history's windows, and comes on top in later ones. What it does to a single value is
+        allowed for already.
         """
-        cycle = self.regression.design.cycle
-        cosines = np.cos(2 * np.pi * np.arange(1, cycle.harmonics + 1) / cycle.period)
-
-        def beyond_one_value(lengths: np.ndarray) -> np.ndarray:
-            decays = (1 - 1 / lengths)[..., None]
-            gains = (1 - decays**2) / (1 - 2 * decays * cosines + decays**2)
-            return np.clip(2 * np.sum(gains - 1, axis=-1) / (self.times[-1] - self.times[0] + 1), 0, 0.5)
-
-        return (1 + beyond_one_value(np.array(self.ladder.lengths))) / (1 - beyond_one_value(measured_at))
+        cycle, ladder = self.regression.design.cycle, self.ladder
+        waves = np.exp(2j * np.pi * np.arange(1, cycle.harmonics + 1) / cycle.period)
+        gains = (
+            np.abs(ladder.contrasts @ (1 / (1 - np.outer(ladder.decays, waves)))) ** 2 / ladder.white.variances[:, None]
+        )
+        share = np.clip(2 * np.sum(gains - 1, axis=1) / (self.times[-1] - self.times[0] + 1), 0, 0.5)
+        return (1 + share) / (1 - share)
 
 
 def _replicate(cells: Arrays, n_resamples: int, seed: int) -> Arrays:

@@ -11,7 +11,7 @@ from hdcp.kernels.monitor_detector import PRECISION
 from hdcp.monitor.reference import Reference
 from hdcp.monitor.tiling import as_tiles
 from hdcp.monitor.watch import Change, Watch, dating_allowances
-from hdcp.noise.whitening import ORDINARY
+from hdcp.noise.whitening import ORDINARY, REMEMBERED
 from hdcp.noise.windows import RUNGS, Ladder
 
 _LARGEST_ALLOWANCE = 2.0  # Below ORDINARY, so that a value that waits to be confirmed begins a run.
@@ -35,7 +35,7 @@ class ScanWatch(Watch):
         # A trend's error cancels in a window with a level of its own. That of a regressor need not.
         exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
         shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
-        self._scan = kernel.Scan(ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY)
+        self._scan = kernel.Scan(ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY, REMEMBERED)
         self.model = self.model._replace(seasons=self.model.seasons[:0])  # The sharpness marks those not covered.
 
     @classmethod

@@ -12,6 +12,9 @@ from hdcp.noise.model import usual
 ORDINARY = 2.5
 """The largest size of an ordinary value, in standard deviations. One Gaussian value in 80 is larger."""
 
+REMEMBERED = 3.5
+"""A forecast takes the previous value up to this many standard deviations, so that an outlier does not spoil it."""
+
 _SURE = 2.0  # A series follows its panel as far as this many of its own standard errors.
 _LEAST_SPREAD = 0.25  # Of the whole year's. A season that was dry a few times may yet bring rain.
 _NEIGHBOUR = 0.25  # The weight of the seasons on either side.
@@ -41,10 +44,14 @@ class Seasons:
 
     @property
     def contrast(self) -> np.ndarray:
-        """Levene's F for each series: about 1 if all seasons are alike."""
+        """Levene's F for each series: about 1 if all seasons are alike.
+
+        The k residuals of a season share its fitted mean. That makes them alike, and F larger by k / (k - 2).
+        """
+        alike = np.maximum(1 - 2 * (self._dof + 1) / self._counts.sum(axis=0), 0)
         between = np.sum((self._sums - self._counts) ** 2 / np.maximum(self._counts, 1), axis=0)
         within = np.nansum((self._sizes - 1) ** 2, axis=0) - between
-        return between / self._dof / np.maximum(within / (self._counts.sum(axis=0) - self._dof - 1), 1e-6)
+        return alike * between / self._dof / np.maximum(within / (self._counts.sum(axis=0) - self._dof - 1), 1e-6)
 
     def spreads(self, usual_contrast: float) -> tuple[np.ndarray, np.ndarray]:
         """For each season, and for each step, the spread over that of the whole series. It is shrunk towards 1.
@@ -81,7 +88,7 @@ class Past:
         steps = np.arange(len(values))[:, None]
         latest = np.maximum.accumulate(np.where(np.isnan(values), -1, steps), axis=0)
         earlier = np.vstack([np.full_like(latest[:1], -1), latest])
-        bound = (ORDINARY + 1) * size_of(values)  # An outlier must not spoil the forecast of the next value.
+        bound = REMEMBERED * size_of(values)
         self._values, self._tamed = values, np.clip(values, -bound, bound)
         previous = np.where(earlier < 0, 0, np.take_along_axis(self._tamed, earlier, axis=0))
         ages = np.where(earlier < 0, np.inf, np.append(times, times[-1])[:, None] - times[earlier])
