@@ -1,4 +1,4 @@
-"""`hdcp monitor init`, `update` and `status`."""
+"""`hdcp monitor init`, `update`, `relearn` and `status`."""
 
 import dataclasses
 import functools
@@ -19,6 +19,7 @@ from hdcp.io.targets import check_apart
 from hdcp.storage.locations import as_location
 
 _REGRESSION_OPTIONS = ("lags", "eta", "trimming")
+_METHODS = ("scan", "sieve", "gumbel", "gaussian", "gaussian_independent", "asymptotic")
 
 
 def _numbers(kind: type) -> Callable[[click.Context, click.Parameter, str | None], Any]:
@@ -30,6 +31,18 @@ def _numbers(kind: type) -> Callable[[click.Context, click.Parameter, str | None
         except ValueError:
             raise click.BadParameter(f"{text!r} is not a number, or numbers with commas between.") from None
         return values if "," in text else values[0]
+
+    return read
+
+
+def _steps_or(word: str, meaning: Any) -> Callable[[click.Context, click.Parameter, str | None], Any]:
+    def read(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+        if text is None or text.lower() == word:
+            return text and meaning
+        try:
+            return int(text)
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is neither a whole number of steps nor {word!r}.") from None
 
     return read
 
@@ -56,13 +69,28 @@ def monitor() -> None:
 @monitor.command()
 @options.analysis(
     _state,
-    click.option("--horizon", type=int, required=True, help="The number of steps that will be monitored."),
+    click.option(
+        "--horizon",
+        required=True,
+        callback=_steps_or("none", None),
+        metavar="STEPS",
+        help="The number of steps that will be monitored, or none.",
+    ),
+    click.option(
+        "--alpha-per",
+        callback=_steps_or("year", "year"),
+        metavar="STEPS",
+        help="With --horizon none: the level holds for each year, or so many steps.",
+    ),
     click.option(
         "--kind",
         type=click.Choice(["mean", "regression"]),
         help="The monitor.  [default: regression if one of its options is given, else mean]",
     ),
-    options.method("sieve", "gumbel", "gaussian", "gaussian_independent", "asymptotic"),
+    click.option(
+        "--method", type=click.Choice(_METHODS), help="The detector.  [default: scan; sieve with --eta or --trimming]"
+    ),
+    click.option("--confirm", type=int, help="Scan: the large values in a row that confirm an alarm.  [default: 2]"),
     options.control,
     options.season,
     click.option("--harmonics", type=int, help="The harmonics of the cycle.  [default: up to 6]"),
@@ -94,6 +122,12 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
     if kind == "mean" and (own or names):
         raise InputError("--regressor, --lags, --eta and --trimming need --kind regression, but the kind is mean.")
     is_regression = kind == "regression" or (kind is None and bool(own or names or given["method"] == "asymptotic"))
+    if (confirm := given.pop("confirm")) is not None:
+        if given["method"] not in (None, "scan"):
+            raise InputError(f"--confirm belongs to --method scan, but the method is {given['method']}.")
+        given["method"] = hdcp.methods.Scan(confirm=confirm)
+    elif given["method"] is None:
+        del given["method"]
     with computing.session():
         history, regressors = _open(source, until), _regressors(source, elsewhere, names)
         monitor_class: Any = hdcp.RegressionMonitor if is_regression else hdcp.MeanMonitor
@@ -129,11 +163,38 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
         new = as_panel(_open(source, until, known.attrs["variable"], known.time_attrs), "time", 1)
         skipped = known.clock.count_known(new.time.labels)
         if taken := len(new.time) - skipped:
-            regressors = _regressors(source, regressors_from, known.regressors.names, known.time_attrs)
-            renamed = {name: values.rename(time=known.dim) for name, values in regressors.items()}
-            loaded.update(new.data[skipped:].rename(time=known.dim), **renamed)
+            loaded.update(
+                new.data[skipped:].rename(time=known.dim), **_known_regressors(source, regressors_from, known)
+            )
     outputs.deliver(loaded.result.assign_attrs(steps_taken=taken, steps_skipped=skipped))
     if taken:
+        loaded.save(state)
+
+
+@monitor.command()
+@options.together(options.reading, _state, _steps, options.writing, options.computing)
+def relearn(state: str, until: str | None, regressors_from: str | None, **given: Any) -> None:
+    """Learn alarmed cells anew from their values in INPUT since the alarm, clear their alarms, and save.
+
+    A cell needs 12 values since its alarm, and two cycles if there is a cycle. Until then it keeps its alarm. Steps
+    that STATE has not seen are left for `update`.
+
+    \b
+    Example, after that of `hdcp monitor update`:
+      hdcp monitor relearn hdcp-demo/sst.nc --state watch.zarr
+    """
+    from hdcp.cli.computing import Computing
+    from hdcp.panel.inputs import as_panel
+
+    source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
+    loaded: Any = hdcp.load_monitor(state)
+    known = loaded._state
+    with computing.session():
+        panel = as_panel(_open(source, until, known.attrs["variable"], known.time_attrs), "time", 1)
+        seen = panel.data[: known.clock.count_known(panel.time.labels)].rename(time=known.dim)
+        count = int(loaded.relearn(seen, **_known_regressors(source, regressors_from, known)).sum())
+    outputs.deliver(loaded.result.assign_attrs(relearnt=count))
+    if count:
         loaded.save(state)
 
 
@@ -172,6 +233,12 @@ def _open(
         return data
     panel = as_panel(data, "time", 1)
     return panel.data[panel.time.select(slice(None, until), "--until")]
+
+
+def _known_regressors(source: Source, elsewhere: str | None, known: Any) -> dict[str, xr.DataArray]:
+    """The option `regressors` for the monitor whose state is `known`."""
+    found = _regressors(source, elsewhere, known.regressors.names, known.time_attrs)
+    return {name: values.rename(time=known.dim) for name, values in found.items()}
 
 
 def _regressors(

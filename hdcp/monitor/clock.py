@@ -95,7 +95,6 @@ class Clock:
 
     def recall(self, labels: pd.Index) -> Moments:
         """Place sorted `labels` that were seen before."""
-        self.count_known(labels)
         places = self.labels.get_indexer(labels)
         if places.min() < 0:
             raise InputError(

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hdcp.engine.blocks import Blocks
 from hdcp.errors import InputError
@@ -32,8 +33,9 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
     panel = read_steps(data, state.dim, state.grid, clock, state.units)
     if panel is None:
         raise InputError("The data have no time step. Pass the steps since the alarms.")
-    clock.recall(panel.time.labels)
-    starts = _starts(state, clock.labels.get_indexer(panel.time.labels))
+    clock.count_known(panel.time.labels)  # Refuses times of another kind.
+    skipped = int(panel.time.labels.searchsorted(clock.labels[clock.history - 1], "right"))
+    starts = skipped + _starts(state, panel.time.labels[skipped:])
     if not np.any(starts < len(panel.time)):
         return state, np.zeros(size, bool)
 
@@ -65,12 +67,14 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
     ), chosen
 
 
-def _starts(state: State, places: np.ndarray) -> np.ndarray:
-    """For each component, the first of the steps at `places` from its alarm on; or their number, if too few follow."""
+def _starts(state: State, labels: pd.Index) -> np.ndarray:
+    """For each component, the first of these steps from its alarm on; or their number, if too few follow."""
     clock, cycle = state.clock, state.watch.reference.design.cycle
+    if labels.empty:
+        return np.zeros(state.grid.size, np.int64)
+    times, places = clock.times(clock.recall(labels)), clock.labels.get_indexer(labels)
     alarms = np.maximum(np.abs(state.watch.row(ALARM)).astype(np.int64) - 1, state.constants.spread(state.grid.size))
     starts = np.searchsorted(places, np.where(alarms < 0, len(clock.labels), clock.history + alarms))
-    times = clock.times(clock.recall(clock.labels[places]))
     spans = times[-1] + 1 - times[np.minimum(starts, len(places) - 1)]
     has_cycles = spans >= (FEWEST_CYCLES - 0.05) * cycle.period * bool(cycle.harmonics)
     return np.where(has_cycles & (len(places) - starts >= FEWEST_VALUES), starts, len(places))

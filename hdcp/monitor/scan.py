@@ -207,7 +207,7 @@ class ScanCalibration(Calibration):
         free = np.maximum(counts - design.exogenous - len(design.lags), counts / 3)
         of_bins = np.minimum(bins.filled - 1 - design.trend, free)[:, None]
         dof = np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins)[:, None]
-        # In bursts the variance within a window is uncertain too, as it would be with 2 / burstiness degrees of freedom.
+        # In bursts the variance within a window is uncertain too, as with 2 / burstiness degrees of freedom.
         bursts = np.maximum(burstiness_of(bins) - 3 * _BURSTS_ERROR / np.sqrt(counts), tuning.burstiness)
         dof = 1 / (1 / dof + bursts[:, None, None] / 2 * np.minimum(_BURST / lengths, 1))
         mixture = Mixture(chances.astype(np.float32), Shape(*shape), dof.astype(np.float32))

@@ -151,7 +151,7 @@ def plug_in_notes(result: xr.Dataset, tested: int, persistence: float) -> list[s
         "a short record or persistent noise it is out of its depth, and raises false alarms far above the level. The "
         "default method allows for the estimate's error."
     )
-    is_published = result.attrs["method"] not in ("mixture", "sieve")
+    is_published = result.attrs["method"] not in ("mixture", "sieve", "scan")
     return [note] if is_published and (tested > FEW_ENOUGH or persistence > PERSISTENT) else []
 
 

@@ -38,7 +38,7 @@ def test_the_example_in_the_help_works(name, capsys):
 
 def test_the_example_of_each_monitor_command_works(capsys):
     assert main(["demo"]) == 0
-    for name in ("init", "update", "status"):
+    for name in ("init", "update", "relearn", "status"):
         capsys.readouterr()
         assert main(["monitor", name, "--help"]) == 0
         [example] = re.findall(r"^ +hdcp (.*)$", capsys.readouterr().out, re.MULTILINE)

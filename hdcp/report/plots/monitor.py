@@ -40,7 +40,11 @@ def _when(result: xr.Dataset, name: str, times: np.ndarray) -> xr.DataArray:
 def _monitored_span(result: xr.Dataset, times: np.ndarray) -> tuple[float, float]:
     """From the end of the history to the last step, or before the first to the end of the horizon."""
     start, step = times[int(result.attrs["history_length"]) - 1], times[-1] - times[-2]
-    stop = times[-1] if result.steps_seen else start + step * result.attrs["horizon"]
+    stop = (
+        times[-1]
+        if result.steps_seen
+        else start + step * result.attrs.get("horizon", result.attrs.get("alpha_per_steps"))
+    )
     return start - 0.02 * (stop - start), stop + 0.02 * (stop - start)
 
 
@@ -73,6 +77,8 @@ def _timeline(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
             axes.plot(noticed[chosen], rows[chosen], marker, color=colour, markersize=4, label=f"alarm, {word}")
     if (untested := result.status.values.ravel() != 0).any():
         axes.plot(np.full(untested.sum(), times[-1]), rows[untested], "x", color="0.5", label="untested")
+    if "moved" in result and (moved := result.moved.values.ravel()).any():
+        axes.plot(np.full(moved.sum(), times[-1]), rows[moved], "o", color="C1", label="constant, then moved")
     if result.status.ndim:
         ticks = rows[:: -(-len(rows) // _MOST_LABELS)]
         axes.set_yticks(ticks, [str(label) for label in result[result.status.dims[0]].values[ticks]], parse_math=False)
@@ -91,5 +97,6 @@ def _series(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
         axes.axvline(times[int(result.alarm_index)], color=_UP, linestyle="--", label="alarm")
     axes.set(ylabel=axis_label(result.attrs["variable"], result.observed))
     outcome = "alarm" if result.changed else "untested" if result.status else "no alarm"
+    outcome += ", but no longer constant" * bool(result.get("moved", False))
     axes.set_title(literal(f"Monitor{subject(result)}: {outcome}"))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

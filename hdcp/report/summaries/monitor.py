@@ -17,7 +17,9 @@ _MOST_NAMED = 8
 def summarise(result: xr.Dataset) -> Summary:
     """With the attribute `steps_taken`, it also reports on the latest update, which took that many steps."""
     counts, seen = words.count_components(result), int(result.steps_seen)
-    figures = counts | {"steps_seen": seen, "steps_left": int(result.attrs["horizon"]) - seen}
+    left = int(result.attrs["horizon"]) - seen if "horizon" in result.attrs else None
+    figures = counts | {"steps_seen": seen, "steps_left": left}
+    figures |= {name: int(result[name].sum()) if name in result else 0 for name in ("moved", "earlier_alarms")}
     figures |= {"last_time": _time(result, -1), "misfit": int(result.misfit.sum())}
     figures |= {"global_pvalue": float(result.global_pvalue)}
     latest_rows, latest_figures = _latest_update(result)
@@ -32,7 +34,7 @@ def summarise(result: xr.Dataset) -> Summary:
         "Season": result.attrs["season"],
         "Method": _method(result),
     }
-    title = f"Monitor of the {'regression' if 'eta' in result.attrs else 'mean'}{words.subject(result)}"
+    title = f"Monitor of the {result.attrs['analysis'].removesuffix('_monitor')}{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | latest_figures | {"settings": result.attrs})
 
 
@@ -58,10 +60,26 @@ def _hypothesis(result: xr.Dataset) -> str:
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
     if figures["tested"] and not figures["steps_seen"]:
         return f"Ready to monitor at {words.level_in_words(result)}."
-    return words.verdict_in_words(result, figures, outcomes=("No alarm so far", "An alarm was raised"))
+    quiet = "No alarm so far"
+    if figures["moved"] or figures["earlier_alarms"]:
+        quiet = "No new alarm" if figures["earlier_alarms"] else "No tested component has alarmed"
+    verdict = words.verdict_in_words(result, figures, outcomes=(quiet, "An alarm was raised"))
+    if not figures["moved"]:
+        return verdict
+    who = (
+        "The series"
+        if result.status.size == 1
+        else f"{figures['moved']:,} untested component" + "s" * (figures["moved"] > 1)
+    )
+    return (
+        f"{verdict} {who} had a constant history and {'have' if figures['moved'] > 1 else 'has'} since moved (`moved`)."
+    )
 
 
 def _latest_update(result: xr.Dataset) -> tuple[dict[str, str], dict[str, Any]]:
+    if "relearnt" in result.attrs:
+        count = int(result.attrs["relearnt"])
+        return {"Learnt anew": f"{count:,} components" if count else "none"}, {"relearnt": count}
     if "steps_taken" not in result.attrs:
         return {}, {}
     taken, skipped = int(result.attrs["steps_taken"]), int(result.attrs.get("steps_skipped", 0))
@@ -99,11 +117,17 @@ def _alarms(result: xr.Dataset) -> dict[str, str]:
 
 def _monitored(result: xr.Dataset, figures: dict[str, Any]) -> str:
     text = _stretch(result, int(result.attrs["history_length"]), figures["steps_seen"])
+    if figures["steps_left"] is None:
+        per, steps = result.attrs["alpha_per"], result.attrs["alpha_per_steps"]
+        return f"{text}; no horizon: the level holds for each {f'year of {steps:,} steps' if per == 'year' else per}"
     return f"{text}; {figures['steps_left']:,} of the horizon's {result.attrs['horizon']:,} are left"
 
 
 def _method(result: xr.Dataset) -> str:
     attrs = result.attrs
+    if attrs["method"] == "scan":
+        confirm = attrs["method_confirm"]
+        return f"scan of recent forecast errors; {f'{confirm} values confirm' if confirm > 1 else 'one value can raise'} an alarm"
     text = f"{attrs['method']} ({'Ghezzi' if 'eta' in attrs else 'Gösmann'} et al.)"
     if attrs["method"] == "sieve":
         text = f"sieve bootstrap of order {attrs['ar_order']}"
@@ -123,6 +147,8 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
         )
     if figures["steps_seen"] and (blind := int((tested & (result.values_seen == 0)).sum())):
         notes.append(f"{blind:,} tested components have had no usable value since the history (`values_seen`).")
+    if figures["earlier_alarms"]:
+        notes.append(f"{figures['earlier_alarms']:,} earlier alarms were cleared by learning anew (`earlier_alarms`).")
     notes += words.plug_in_notes(result, figures["tested"], words.median_persistence(result))
     notes += words.season_notes(result, "history")
     if attrs["absent_steps"] or attrs["infinite_values"]:
@@ -131,6 +157,6 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
         )
     if attrs["time_axis"] != "regular":
         notes.append(f"The time axis is {attrs['time_axis']}.")
-    if not figures["steps_left"]:
+    if figures["steps_left"] == 0:
         notes.append("The horizon is used up, and the monitor takes no more steps. Fit a new one to go on.")
     return notes
