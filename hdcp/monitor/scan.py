@@ -23,7 +23,7 @@ from hdcp.noise.likelihoods import Likelihoods, log_total
 from hdcp.noise.model import SAMPLE, fit_weights, usual
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import beyond, burstiness_of
+from hdcp.noise.tails import burstiness_of
 from hdcp.noise.windows import Ladder, Mixture, Shape, candidate_shapes
 from hdcp.panel.decision import Rule
 from hdcp.panel.screening import screen
@@ -120,10 +120,11 @@ class ScanCalibration(Calibration):
         bins = self._reduce(self._forecaster.errors(fit, habits).soft).bins
         independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
         weights = fit_weights(self._likelihoods(bins).steady, _SPECTRA.prior, independent)
+        counts = bins.counts.sum(axis=1)
+        bursts, error = burstiness_of(bins) + _BURSTS_BIAS / counts, _BURSTS_ERROR / np.sqrt(np.median(counts))
+        burstiness = max(usual(bursts) - 2 * max(float(bursts.std()), error) / np.sqrt(independent), 0)
         family = self.others + (len(bins.sizes) if sample.shape[1] < self._sample_size else self.components)
         level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
-        bursts = burstiness_of(bins) + _BURSTS_BIAS / bins.counts.sum(axis=1)
-        burstiness = max(float(beyond(usual(bursts), 2 * bursts.std() / np.sqrt(independent))), 0)
         return ScanTuning(habits, weights, burstiness, max(float(self.ladder.score_at(level)), _LEAST_SCORE))
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
@@ -187,7 +188,7 @@ class ScanCalibration(Calibration):
         for size, width in set(zip(bins.sizes.tolist(), widths.tolist(), strict=True)):
             members, (each, drifts) = (
                 (bins.sizes == size) & (widths == width),
-                candidate_shapes(self.ladder, _SPECTRA, size, width),
+                candidate_shapes(self.ladder, _SPECTRA, size, width, design.trend),
             )
             shape[:, members], of_drift[members] = np.stack(each)[:, None], drifts
             long_run[members] = table_for(_SPECTRA, size, design.trend).long_run * width

@@ -32,7 +32,7 @@ class ScanWatch(Watch):
         self.ladder, self.confirm = ladder, confirm
         sharpness = np.ascontiguousarray(as_tiles(reference.cells["sharpness"]).transpose(1, 0, 2))
         sharpness = sharpness if reference.design.cycle.harmonics or reference.design.lags else sharpness[:0]
-        # A trend's error cancels in a window with a level of its own. That of a regressor need not.
+        # In a window with a level of its own a trend's error does not grow. That of a regressor may.
         exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
         shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
         self._scan = kernel.Scan(ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY, REMEMBERED)

@@ -118,7 +118,9 @@ def _highest(scores: np.ndarray) -> float:
 
 
 @functools.lru_cache(256)
-def candidate_shapes(ladder: Ladder, spectra: Spectra, bins: int, width: float) -> tuple[Shape, np.ndarray]:
+def candidate_shapes(
+    ladder: Ladder, spectra: Spectra, bins: int, width: float, trend: bool
+) -> tuple[Shape, np.ndarray]:
     """For each candidate spectrum of a history whose bins hold `width` values, and have means of variance 1.
 
     The windows lie far from the history, and hold the error of its mean. Also returns the variance of that error, or
@@ -128,7 +130,11 @@ def candidate_shapes(ladder: Ladder, spectra: Spectra, bins: int, width: float) 
     rates = width * (2 * correlations @ (ladder.decays**width) ** np.arange(bins)[:, None] - 1)
     terms = np.stack([np.ones(bins), line / line.std()]) / bins
     of_fit = np.array([np.sum(terms @ linalg.toeplitz(each) * terms, axis=1) for each in correlations])
-    return ladder.shape(rates, of_fit[:, 0], width), of_fit.max(axis=1)
+    shape, lengths = ladder.shape(rates, of_fit[:, 0], width), np.array(ladder.lengths)
+    # A window's level lags behind its sum, so a wrong slope does not cancel as a wrong mean does.
+    lags = (ladder.contrasts @ lengths**2) * (np.arange(len(lengths)) < len(lengths) - RUNGS)
+    variances = shape.variances + trend * of_fit[:, 1:] * 12 / (bins * width) ** 2 * lags**2
+    return Shape(variances, shape.roughness * shape.variances / variances, shape.apart), of_fit.max(axis=1)
 
 
 class Mixture(NamedTuple):

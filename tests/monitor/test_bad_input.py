@@ -76,6 +76,11 @@ def test_a_failed_read_changes_nothing(monitor, field, drivers, monkeypatch):
     [
         ({"horizon": 0}, "horizon"),
         ({"horizon": 2.5}, "horizon"),
+        ({"horizon": None, "method": "sieve"}, "needs a horizon"),
+        ({"alpha_per": "year"}, "needs horizon=None"),
+        ({"horizon": None, "alpha_per": "month"}, "alpha_per"),
+        ({"horizon": None, "alpha_per": 0}, "alpha_per"),
+        ({"method": "scan", "eta": 0.3}, "has no eta"),
         ({"eta": 1.5}, "eta"),
         ({"eta": ()}, "eta is empty"),
         ({"eta": 0.9, "trimming": 30}, "no alarm comes before step 30"),
@@ -95,7 +100,7 @@ def test_bad_options(field, options, message):
         hdcp.RegressionMonitor.fit(field[:96], **{"horizon": 20} | options)
 
 
-@pytest.mark.parametrize("method", ["sieve", "asymptotic"])
+@pytest.mark.parametrize("method", ["scan", "sieve", "asymptotic"])
 def test_bad_cells_get_a_status_and_spoil_no_neighbour(method):
     rng = np.random.default_rng(0)
     y, x = rng.standard_normal((80, 9)), rng.standard_normal((80, 2, 9))
@@ -113,12 +118,12 @@ def test_bad_cells_get_a_status_and_spoil_no_neighbour(method):
     np.testing.assert_allclose(result.pvalue_adjusted[0], alone.pvalue_adjusted[0], rtol=1e-4)
 
 
-@pytest.mark.parametrize("method", ["sieve", "gumbel", "gaussian"])
+@pytest.mark.parametrize("method", ["scan", "sieve", "gumbel", "gaussian"])
 @pytest.mark.parametrize("control", ["fwer", "fdr"])
 def test_nothing_testable_warns(method, control):
     with pytest.warns(hdcp.HdcpWarning, match="No component could be tested"):
         monitor = hdcp.MeanMonitor.fit(np.ones((30, 3)), horizon=5, method=method, control=control)
-    result = monitor.update(np.zeros(3))
+    result = monitor.update(np.ones(3))
     assert result.global_pvalue.isnull() and "Nothing could be tested" in result.hdcp.summary()
 
 

@@ -61,3 +61,15 @@ def test_plots_show_the_detector_against_the_boundary(field, cells, parts):
     )
     assert len(result.hdcp.plot(ax=plt.subplots()[1]).axes) == 1
     assert "Began" in result.hdcp.summary()
+
+
+def test_an_endless_monitor_from_the_command_line(run):
+    fit = "init all.nc -v tas --until 2007 --horizon"
+    assert "neither a whole number" in run(f"{fit} ever", 2)
+    assert "--confirm belongs to" in run(f"{fit} 9 --confirm 3 --method sieve", 2)
+    settings = run(f"{fit} none --alpha-per 24 --confirm 3 --json")["settings"]
+    assert (settings["alpha_per"], settings["method_confirm"]) == ("24 steps", 3)
+    assert run("relearn all.nc --json")["relearnt"] == 0
+    assert run("update all.nc --json")["steps_left"] is None
+    relearnt = run("relearn all.nc --json")["relearnt"]
+    assert relearnt >= 3 and run("status --json")["earlier_alarms"] == relearnt

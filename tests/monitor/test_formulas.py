@@ -44,7 +44,7 @@ def test_recursion_equals_formula_2_3(m, horizon, shift, seed):
 def test_gaps_are_skipped_for_each_cell():
     x = np.random.default_rng(1).standard_normal((90, 2))
     x[[55, 56, 70], 0] = np.nan
-    result = hdcp.MeanMonitor.fit(x[:50], horizon=40, n_resamples=19).update(x[50:])
+    result = hdcp.MeanMonitor.fit(x[:50], horizon=40, method="gumbel").update(x[50:])
     for cell, series in enumerate(x.T):
         expected = detector_2_3(series[~np.isnan(series)], 50, float(result.long_run_deviation[cell])).max()
         np.testing.assert_allclose(result.statistic[cell], expected, rtol=1e-5)

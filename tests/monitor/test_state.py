@@ -131,13 +131,17 @@ def test_every_kind_of_label_survives(time, tmp_path):
         result.hdcp.save(tmp_path / f"{number}.nc")
 
 
-@pytest.mark.parametrize("kind", ["mean", "regression"])
-def test_states_of_format_1_still_open(kind, tmp_path):
+@pytest.mark.parametrize("kind", ["mean-1", "regression-1", "alarmed-1", "scan-2"])
+def test_stored_states_go_on_with_the_same_alarms(kind, tmp_path):
     """Never make these again: they stand for the states that users hold."""
-    shutil.unpack_archive(FIXTURES / f"{kind}-1.zip", tmp_path / "state.zarr")
-    monitor, known = hdcp.load_monitor(tmp_path / "state.zarr"), json.loads((FIXTURES / f"{kind}-1.json").read_text())
+    shutil.unpack_archive(FIXTURES / f"{kind}.zip", tmp_path / "state.zarr")
+    monitor, known = hdcp.load_monitor(tmp_path / "state.zarr"), json.loads((FIXTURES / f"{kind}.json").read_text())
     time = pd.to_datetime(known["time"])
-    given = {"regressors": pd.DataFrame(known["regressors"], time)} if kind == "regression" else {}
+    if "low" in known:  # The interval of an alarm from before the save.
+        assert monitor.result.change_time_low.values.astype(str).tolist() == known["low"]
+    monitor.save(tmp_path / "state.zarr")
+    monitor = hdcp.load_monitor(tmp_path / "state.zarr")
+    given = {"regressors": pd.DataFrame(known["regressors"], time)} if "regressors" in known else {}
     result = monitor.update(pd.DataFrame(known["values"], time), **given)
     for name, expected in known["result"].items():
         np.testing.assert_allclose(result[name], expected, rtol=1e-4)

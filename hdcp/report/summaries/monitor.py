@@ -127,7 +127,8 @@ def _method(result: xr.Dataset) -> str:
     attrs = result.attrs
     if attrs["method"] == "scan":
         confirm = attrs["method_confirm"]
-        return f"scan of recent forecast errors; {f'{confirm} values confirm' if confirm > 1 else 'one value can raise'} an alarm"
+        needed = f"{confirm} values confirm" if confirm > 1 else "one value can raise"
+        return f"scan of recent forecast errors; {needed} an alarm"
     text = f"{attrs['method']} ({'Ghezzi' if 'eta' in attrs else 'Gösmann'} et al.)"
     if attrs["method"] == "sieve":
         text = f"sieve bootstrap of order {attrs['ar_order']}"
