@@ -44,6 +44,7 @@ FIRST_RUN = CHANGE + RUN_ROWS
 FIRST_SUM = FIRST_RUN + RUNS * RUN_ROWS
 
 _SLACK = 1.0  # A value is confirmed up to the size of its neighbour and one standard deviation more.
+_LEAP = 3.0  # The run for large changes begins anew at this many times its mean: what came before was noise.
 _NOTABLE = 2.5  # A smaller peak is not worth dating.
 
 
@@ -141,6 +142,8 @@ def _extend_runs(state: np.ndarray, error: Lanes, residual: Lanes, step: int, al
         total, count, residuals = load(state, row), load(state, row + VALUES), load(state, row + RESIDUALS)
         longer = total + error
         lasts, begins = (total * longer > 0) & (abs(longer) > allowance * (count + 1)), abs(error) > allowance
+        if run == RUNS - 1:
+            lasts = lasts & (abs(residual) * count < _LEAP * abs(residuals))
         store(state, row, where(present, where(lasts, longer, where(begins, error, 0)), total))
         store(state, row + VALUES, where(present, where(lasts, count + 1, where(begins, 1, 0)), count))
         store(state, row + RESIDUALS, where(present, where(lasts, residuals + residual, residual), residuals))

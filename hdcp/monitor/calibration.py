@@ -91,7 +91,9 @@ def learn(block: np.ndarray, calibration: Calibration, tuning: Any) -> Arrays:
     cells = side_by_side(parts)
     positions, memory = calibration.regression.lag_positions, calibration.regression.design.memory
     raw = screen(block[: len(positions)])
-    constant = np.where(raw.status == Status.CONSTANT, [raw.mean, 2 * raw.rounding], np.nan)
+    constant = np.where(
+        raw.status == Status.CONSTANT, [np.fmax.reduce(block[: len(positions)]), 2 * raw.rounding], np.nan
+    )
     return cells | {"recent": rows_at(block, positions, positions[-1] + np.arange(1 - memory, 1)), "constant": constant}
 
 

@@ -36,6 +36,7 @@ _SPECTRA = Spectra()
 _SAMPLE_VALUES = 1_000_000  # The sample is fitted at once, so long series make a smaller one.
 _BURST = 20  # The steps that a burst of variance is taken to last. Longer windows average over several.
 _BURSTS_BIAS, _BURSTS_ERROR = 4.0, 3.6  # Of `burstiness_of` for n white values: these over -n and the root of n.
+_MOST_BURSTS = 0.25  # Softened GARCH(0.15, 0.8) noise has 0.2. A higher figure comes from ties, and would blind a cell.
 _LEAST_SCORE = 4.0  # The mixture's formulas are those of a tail.
 
 
@@ -209,7 +210,7 @@ class ScanCalibration(Calibration):
         of_bins = np.minimum(bins.filled - 1 - design.trend, free)[:, None]
         dof = np.where(is_short, free[:, None] * (1 - decays**2) / (1 + decays**2), of_bins)[:, None]
         # In bursts the variance within a window is uncertain too, as with 2 / burstiness degrees of freedom.
-        bursts = np.maximum(burstiness_of(bins) - 3 * _BURSTS_ERROR / np.sqrt(counts), tuning.burstiness)
+        bursts = np.clip(burstiness_of(bins) - 3 * _BURSTS_ERROR / np.sqrt(counts), tuning.burstiness, _MOST_BURSTS)
         dof = 1 / (1 / dof + bursts[:, None, None] / 2 * np.minimum(_BURST / lengths, 1))
         mixture = Mixture(chances.astype(np.float32), Shape(*shape), dof.astype(np.float32))
         return mixture, drift * counts / longest, long_run * counts / np.nansum(errors.soft**2, axis=0)
