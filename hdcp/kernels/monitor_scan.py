@@ -65,12 +65,15 @@ class Scan(NamedTuple):
     """An error counts up to this size until it is confirmed."""
     remembered: float
     """See `_tamed`."""
+    kept: float
+    """The share of an error that is never softened."""
 
 
 @inlined
-def _soften(error: Lanes, scales: np.ndarray) -> Lanes:
+def _soften(error: Lanes, scales: np.ndarray, kept: float) -> Lanes:
     rate = where(error > 0, load(scales, RATE_UP), load(scales, RATE_DOWN))
-    beyond = log(1 + rate * maximum(abs(error) - 1, 0)) / rate
+    excess = maximum(abs(error) - 1, 0)
+    beyond = (1 - kept) * log(1 + rate * excess) / rate + kept * excess
     return where(error > 0, minimum(error, 1) + beyond, maximum(error, -1) - beyond)
 
 
@@ -97,7 +100,9 @@ def _tamed(value: Lanes, scales: np.ndarray, scan: Scan) -> Lanes:
 @inlined
 def _release(state: np.ndarray, scales: np.ndarray, scan: Scan, sign: Lanes, withheld: Lanes) -> None:
     """Give the windows and the runs what was `withheld` from each of the values that are now confirmed."""
-    gain = _soften(sign * scan.ordinary + withheld, scales) - _soften(sign * scan.ordinary, scales)
+    gain = _soften(sign * scan.ordinary + withheld, scales, scan.kept) - _soften(
+        sign * scan.ordinary, scales, scan.kept
+    )
     for window, decay in enumerate(scan.decays):
         total, weight = load(state, FIRST_SUM + window), 0.0
         for _ in range(scan.confirm - 1):
@@ -195,7 +200,7 @@ def _take(
     error = _confirmed_error(state, scales, scan, residual * sharpness, pace)
     store(state, COUNT, load(state, COUNT) + where(error == error, 1, 0))
     _extend_runs(state, error, residual, step, model.allowances)
-    soft = _soften(error, scales) - load(scales, CENTRE)
+    soft = _soften(error, scales, scan.kept) - load(scales, CENTRE)
     detector = _scan(state, scales, scan, where(error == error, soft, error), leverage, len(fresh) > 2)
     is_peak = abs(detector) > abs(load(state, PEAK))
     store(state, PEAK, where(is_peak, detector, load(state, PEAK)))

@@ -12,7 +12,7 @@ from hdcp.methods._base import Method
 
 @dataclass(frozen=True, kw_only=True)
 class Scan(Method):
-    """Watch windows of the latest forecast errors, from a few steps long to the length of the history.
+    """Watch windows of the latest forecast errors, from a few steps long to the length of the horizon.
 
     Each window's bound is averaged over the spectra that the noise may have, as with `Mixture`.
 

@@ -67,7 +67,7 @@ class Forecaster:
         memory, memory_variance = past.memory(habits.memory)
         errors = past.errors(memory)
         unit = size_of(errors)
-        softening = Softening.of(errors / unit, habits.levels)
+        softening = Softening.of(errors / unit, habits.levels, fit.are_tied[fit.status == Status.TESTED])
         soft = soften(errors / unit, softening.rates)
         centre, last = mean_of(soft), np.stack([past.last / unit, past.last_age])
         spreads = spreads * np.sqrt(1 + self._later_leverage(fit))

@@ -36,6 +36,8 @@ class Fit(NamedTuple):
     """(component, term, term), lower triangular: turns raw terms into orthonormal ones, and dependent ones into 0."""
     own: np.ndarray
     """(term, step, component): the terms that are not shared."""
+    are_tied: np.ndarray = np.empty(0, bool)
+    """Whether more than half of a series' values are equal. Only `robust_fit` says."""
 
     def tiles(self, static: bool = False) -> Iterator[Tile]:
         values = self.static if static else self.residuals

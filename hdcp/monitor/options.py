@@ -72,5 +72,9 @@ class Options:
         """The scan's windows, and the number of values that confirm an alarm: no more than the horizon has."""
         assert isinstance(self.method, methods.Scan)
         confirm = int(min(self.method.confirm, self.horizon or np.inf))
-        longest, steps = min(len(time), max(self.horizon or len(time), _LEVEL_STEPS)), self.level_steps(time)[0]
-        return Ladder.up_to(longest, min(confirm, 2), steps), confirm
+        # Beyond twice the history, the error of its mean leaves a longer window little to gain.
+        longest, steps = (
+            min(2 * len(time), max(self.horizon or np.inf, min(len(time), _LEVEL_STEPS))),
+            self.level_steps(time)[0],
+        )
+        return Ladder.up_to(int(longest), min(confirm, 2), steps), confirm

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hdcp.kernels.binning import count_untied
 from hdcp.monitor.least_squares import Fit, Regression
 from hdcp.noise.whitening import ORDINARY, Seasons, mean_of, size_of
 from hdcp.status import Status
@@ -24,7 +25,9 @@ def robust_fit(regression: Regression, block: np.ndarray) -> Fit:
         residuals = fit.residuals * fit.scale + excess
     offset, holds = mean_of(residuals), (fit.status == Status.TESTED) & (plain.status == Status.TESTED)
     fit.coefficients[:, 0] += offset
+    counts, untied = count_untied(series, np.arange(series.shape[1]))
     return plain._replace(
+        are_tied=2 * untied < counts,
         residuals=np.where(holds, (residuals - offset) / plain.scale, plain.residuals),
         coefficients=np.where(holds[:, None], fit.coefficients, plain.coefficients),
     )

@@ -11,6 +11,7 @@ from hdcp.kernels.monitor_detector import PRECISION
 from hdcp.monitor.reference import Reference
 from hdcp.monitor.tiling import as_tiles
 from hdcp.monitor.watch import Change, Watch, dating_allowances
+from hdcp.noise.softening import KEPT
 from hdcp.noise.whitening import ORDINARY, REMEMBERED
 from hdcp.noise.windows import RUNGS, Ladder
 
@@ -35,7 +36,9 @@ class ScanWatch(Watch):
         # In a window with a level of its own a trend's error does not grow. That of a regressor may.
         exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
         shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
-        self._scan = kernel.Scan(ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY, REMEMBERED)
+        self._scan = kernel.Scan(
+            ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY, REMEMBERED, KEPT
+        )
         self.model = self.model._replace(seasons=self.model.seasons[:0])  # The sharpness marks those not covered.
 
     @classmethod

@@ -13,6 +13,9 @@ from hdcp.noise.whitening import mean_of
 RATES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4])
 """The first leaves values as they are. The last makes little more of them than their signs."""
 
+KEPT = 0.005
+"""The share of a value that is never softened. So hundreds of standard deviations count, whatever the history holds."""
+
 _GAUSSIAN = 1.5  # The fourth moment of one side of a standard Gaussian.
 _ERROR = 4.6  # The standard error of that for n standardised values, times the root of n: the root of 21.
 _ODD = 3.0  # A series has tails of its own beyond this many standard errors.
@@ -21,7 +24,7 @@ _ODD = 3.0  # A series has tails of its own beyond this many standard errors.
 def soften(values: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """Beyond 1 a value grows as log(1 + rate * excess) / rate. `rates` has a row for each side: up, then down."""
     rate, excess = np.where(values > 0, rates[0], rates[1]), np.maximum(np.abs(values) - 1, 0)
-    return np.clip(values, -1, 1) + np.copysign(np.log1p(rate * excess) / rate, values)
+    return np.clip(values, -1, 1) + np.copysign((1 - KEPT) * np.log1p(rate * excess) / rate + KEPT * excess, values)
 
 
 def _heaviness(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -57,11 +60,11 @@ class Softening(NamedTuple):
     """A factor on the variance, where no rate helps: a series of zeros with a few ones stays what it is."""
 
     @classmethod
-    def of(cls, values: np.ndarray, panel_levels: tuple[int, int]) -> "Softening":
-        """The panel's rates, and higher ones for a series that needs them."""
+    def of(cls, values: np.ndarray, panel_levels: tuple[int, int], are_tied: np.ndarray) -> "Softening":
+        """The panel's rates, or higher ones if a series needs them. One of mostly equal values is always odd."""
         levels = np.repeat(np.array(panel_levels)[:, None], values.shape[1], axis=1)
         moments = _heaviness(values, levels)
-        are_odd = moments > _GAUSSIAN + _ODD * _errors(values)
+        are_odd = moments > _GAUSSIAN + _ODD * _errors(values) * ~are_tied
         while (are_heavy := are_odd & (moments > _GAUSSIAN) & (levels < len(RATES) - 1)).any():
             levels += are_heavy
             chosen = are_heavy.any(axis=0)
