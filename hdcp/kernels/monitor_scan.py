@@ -83,7 +83,7 @@ def _forecast(age: Lanes, memory: Lanes, present: Lanes) -> tuple[Lanes, Lanes]:
     if not any_lane(present & ~(age == 1)):
         return memory, splat_like(age, 1)
     reach, usual = exp(age * log(memory)), 1 - memory * memory
-    variance = where(age < 1, usual + (reach - memory) * (reach - memory), 1 - reach * reach)
+    variance = 1 - minimum(reach * reach, memory)
     return where(age == 1, memory, reach), where(age == 1, 1, sqrt(usual / variance))
 
 

@@ -119,6 +119,6 @@ class Past:
     def errors(self, memory: np.ndarray) -> np.ndarray:
         """The forecast errors, each scaled to the size of one that follows its neighbour by one step."""
         reach, usual_variance = np.exp(np.log(memory) * self._ages), 1 - memory**2
-        # A scene between two steps may be no more like its neighbour than one that is a whole step later.
-        variance = np.where(self._ages < 1, usual_variance + (reach - memory) ** 2, 1 - reach**2)
+        # However close two scenes are, each has an error of measurement. So none counts as closer than half a step.
+        variance = 1 - np.minimum(reach**2, memory)
         return (self._values - reach * self._previous) * np.sqrt(usual_variance / variance)
