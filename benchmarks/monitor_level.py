@@ -1,19 +1,22 @@
-"""False alarms and power of the default monitors on data with the faults of real fields, and their dating.
+"""False alarms and power of the monitors on data with the faults of real fields, and their dating.
 
-python -m benchmarks.monitor_level [--runs 200] [--cells 128] [--only NAME ...] [--dating]
+python -m benchmarks.monitor_level [--method scan] [--runs 200] [--cells 128] [--only NAME ...] [--dating|--control-runs]
 
 The history has 240 months and the horizon 120. Power is the share found of the 5% of cells that change after 30.
 """
 
 import argparse
 import copy
+import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from scipy import signal
 
 import hdcp
+from benchmarks.control_runs import windows
 from benchmarks.scenarios import MONTHS, SCENARIOS, Scenario, cycle, monthly, red
 
 HISTORY, ONSET = 240, 270
@@ -25,7 +28,13 @@ def snow(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     return np.where(winter & (rng.random(shape) < 0.95), np.nan, cycle(rng, shape))
 
 
+def clouds(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    """One value in 50 is too high by 3 to 15 standard deviations, on the side of the change."""
+    return cycle(rng, shape) + (rng.random(shape) < 0.02) * rng.uniform(3, 15, shape)
+
+
 CASES = SCENARIOS | {
+    "outliers": Scenario(clouds, 3.0),
     "snow": Scenario(snow, 1.5),
     "lagged response": Scenario(lambda rng, shape: red(rng, shape, 0.6), 2.0, {"lags": 1}),
     "own regressor and lag": Scenario(lambda rng, shape: red(rng, shape, 0), 1.0, {"lags": 1, "regressors": "own"}),
@@ -33,9 +42,10 @@ CASES = SCENARIOS | {
 }
 
 
-def study(name: str, monitor: type, runs: int, cells: int) -> tuple[float, float]:
+def study(name: str, method: str, runs: int, cells: int) -> tuple[float, float]:
     """The share of unchanged panels with any alarm, and the power."""
     case, rng = CASES[name], np.random.default_rng(2028)
+    monitor = hdcp.RegressionMonitor if {"lags", "regressors"} & set(case.options) else hdcp.MeanMonitor
     alarms, found = 0, []
     for seed in range(runs):
         values, step, given = case.make(rng, (MONTHS, cells)), np.zeros((MONTHS, cells)), {}
@@ -48,7 +58,7 @@ def study(name: str, monitor: type, runs: int, cells: int) -> tuple[float, float
             driver = rng.standard_normal((MONTHS, 1)).cumsum(axis=0)
             values, given = values + driver, {"regressors": monthly(driver)[:, 0]}
         data = monthly(values)
-        options = case.options | given | {"n_resamples": 99, "seed": seed}
+        options = case.options | given | {"method": method, "n_resamples": 99, "seed": seed}
         fitted = monitor.fit(data[:HISTORY], horizon=MONTHS - HISTORY, **options)
         if seed < 30:
             found.append(float(copy.copy(fitted).update((data + step)[HISTORY:], **given).changed[::20].mean()))
@@ -56,42 +66,51 @@ def study(name: str, monitor: type, runs: int, cells: int) -> tuple[float, float
     return alarms / runs, float(np.mean(found))
 
 
-def dating(monitor: type, size: float, cells: int = 2000) -> str:
+def dating(method: str, size: float, cells: int = 2000) -> str:
     """White noise with a history of 100 steps, and a step after 50 of 150 more. The control is family-wise."""
     values = np.random.default_rng(3).standard_normal((250, cells))
     values[150:] += size
     data = xr.DataArray(values, {"time": np.arange(250)}, ("time", "cell"))
-    result = monitor.fit(data[:100], horizon=150, n_resamples=199).update(data[100:])
+    result = hdcp.MeanMonitor.fit(data[:100], horizon=150, method=method, n_resamples=199).update(data[100:])
     found = result.isel(cell=result.changed.values)
     covered = float(((found.change_time_low <= 150) & (found.change_time_high >= 150)).mean())
-    sums = np.cumsum(values[:, result.changed.values], axis=0)[99:] / np.arange(100, 251)[:, None]
-    before = np.arange(100, 251)[:, None] <= found.alarm_index.values
-    extreme = np.abs(100 + np.argmin(np.where(before, sums, np.inf), axis=0) - 150).mean()
-    error, delay = float(abs(found.change_time - 150).mean()), float((found.alarm_time - 150).median())
-    return f"{delay:.0f} | {error:.1f} | {extreme:.1f} | {covered:.0%} | {float(found['shift'].mean()):.2f}"
+    error, delay = float(abs(found.change_time - 150).mean()), float((result.alarm_time.fillna(np.inf) - 149).median())
+    return f"{float(result.changed.mean()):.0%} | {delay:.0f} | {error:.1f} | {covered:.0%} | {float(found['shift'].mean()):.2f}"
+
+
+def control_runs(method: str, history: int, horizon: int) -> str:
+    """The share of windows of climate models' control runs with any alarm."""
+    alarms = [
+        hdcp.MeanMonitor.fit(x[:history], horizon=horizon, method=method, n_resamples=199, seed=seed)
+        .update(x[history:])
+        .changed.any()
+        for seed, x in enumerate(windows(Path(os.environ["HDCP_TEST_DATA"]), history + horizon))
+    ]
+    return f"{np.mean(alarms):.1%} of {len(alarms)}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--method", default="scan")
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--cells", type=int, default=128)
     parser.add_argument("--only", nargs="+", choices=CASES, default=CASES)
-    parser.add_argument("--dating", action="store_true", help="Study the dates and sizes instead.")
+    parser.add_argument("--dating", action="store_true", help="Study the delays, dates and sizes instead.")
+    parser.add_argument("--control-runs", action="store_true", help="Study unforced climate instead.")
     options = parser.parse_args()
     warnings.simplefilter("ignore", hdcp.HdcpWarning)
-    monitors = (hdcp.MeanMonitor, hdcp.RegressionMonitor)
     if options.dating:
-        print("| monitor | step | median delay | mean error | opposite extreme | coverage | mean `shift` |")
-        for monitor in monitors:
-            for size in (1.5, 3, 6):
-                print(f"| {monitor.__name__} | {size:g} sd | {dating(monitor, size)} |")
-        return
-    print("| data | change | mean: false alarms | power | regression: false alarms | power |")
-    for name in options.only:
-        is_regression = bool({"lags", "regressors"} & set(CASES[name].options))
-        rows = [study(name, monitor, options.runs, options.cells) for monitor in monitors[is_regression:]]
-        figures = " | ".join([" | "] * is_regression + [f"{level:.1%} | {power:.2f}" for level, power in rows])
-        print(f"| {name} | {CASES[name].step:g} sd | {figures} |", flush=True)
+        print("| step | found | median delay | mean error | coverage | mean `shift` |")
+        for size in (1.5, 3, 6):
+            print(f"| {size:g} sd | {dating(options.method, size)} |")
+    elif options.control_runs:
+        for history, horizon in ((30, 30), (50, 50), (100, 100)):
+            print(f"| {history} and {horizon} years | {control_runs(options.method, history, horizon)} |", flush=True)
+    else:
+        print("| data | change | false alarms | power |")
+        for name in options.only:
+            level, power = study(name, options.method, options.runs, options.cells)
+            print(f"| {name} | {CASES[name].step:g} sd | {level:.1%} | {power:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

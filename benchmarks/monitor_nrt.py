@@ -1,6 +1,5 @@
-"""nrt's side of `monitor_speed`, which runs it in nrt's own environment: monitor_nrt.py CUBE.npz HISTORY."""
+"""nrt's side of `monitor_speed`, which runs it in nrt's own environment: monitor_nrt.py IN.npz OUT.npz."""
 
-import json
 import sys
 import time
 
@@ -8,17 +7,19 @@ import numpy as np
 import xarray as xr
 
 
-def measure(monitor: type, cube: xr.DataArray, history: int) -> dict[str, float]:
-    """With nrt's defaults, whose level for CuSum and MoSum is 0.05 a cell, but without a trend."""
+def measure(monitor: type, cube: xr.DataArray, history: int) -> dict[str, np.ndarray]:
+    """With nrt's defaults, but without a trend. No cell stops at its alarm, so that any boundary can be tried later."""
     fitted = monitor(trend=False, harmonic_order=2)
-    start = time.perf_counter()
+    start = time.process_time()
     fitted.fit(dataarray=cube[:history], method="OLS", screen_outliers=None)
-    fitting, updates = time.perf_counter() - start, []
+    fitting, updates, ratios = time.process_time() - start, [], []
     for values, date in zip(cube.values[history:], cube.time.values[history:].astype("M8[s]").tolist(), strict=True):
-        start = time.perf_counter()
+        start = time.process_time()
         fitted.monitor(array=values, date=date)
-        updates.append(time.perf_counter() - start)
-    return {"fit": fitting, "update": float(np.median(updates)), "alarms": float(np.mean(fitted.mask == 3))}
+        updates.append(time.process_time() - start)
+        ratios.append(np.where(np.isfinite(values), np.abs(fitted.process) / fitted.boundary, 0))
+        fitted.mask[fitted.mask == 3] = 1
+    return {"times": np.array([fitting, np.median(updates)]), "ratios": np.array(ratios)}
 
 
 def main() -> None:
@@ -26,14 +27,14 @@ def main() -> None:
     from nrt.monitor.ewma import EWMA
     from nrt.monitor.mosum import MoSum
 
-    stored, history, rows = np.load(sys.argv[1]), int(sys.argv[2]), {}
-    values = stored["values"]
+    stored, found = np.load(sys.argv[1]), {}
+    values, history = stored["values"], int(stored["history"])
     coords = {"time": stored["time"], "y": np.arange(values.shape[1]), "x": np.arange(values.shape[2])}
     cube = xr.DataArray(values, coords, ("time", "y", "x"))
     for monitor in (CuSum, MoSum, EWMA):
         measure(monitor, cube[:, :4].copy(), history)  # Compiles its kernels.
-        rows[f"nrt {monitor.__name__}"] = measure(monitor, cube, history)
-    print(json.dumps(rows))
+        found |= {f"{monitor.__name__} {name}": each for name, each in measure(monitor, cube, history).items()}
+    np.savez(sys.argv[2], **found)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The monitors on the Elbe, the UK driver deaths and the Somalia NDVI.
+"""The monitors on the Elbe, the UK driver deaths, the Somalia NDVI and a logged forest.
 
 python -m benchmarks.monitor_real [--plots FOLDER]
 
@@ -54,6 +54,19 @@ def somalia(folder: Path, column: str, **options: object) -> xr.Dataset:
     return hdcp.RegressionMonitor.fit(ndvi[~is_new], horizon=int(is_new.sum()), **model).update(ndvi[is_new])
 
 
+def forest(folder: Path) -> str:
+    """Logged cells lose over 0.2 of their summer NDVI from 2015-2018 to 2020. In intact ones it moves by under 0.06."""
+    ndvi = xr.load_dataset(folder / "grids/sentinel2_forest_ndvi.nc").ndvi
+    summer, new = ndvi.where(ndvi.time.dt.month.isin([6, 7, 8, 9])), ndvi.sel(time=slice("2019", None))
+    fall = summer.sel(time=slice(None, "2018")).median("time") - summer.sel(time="2020").median("time")
+    result = hdcp.MeanMonitor.fit(ndvi.sel(time=slice(None, "2018")), horizon=len(new), control="fdr").update(new)
+    logged, intact = (result.pvalue.values[cells] for cells in (fall > 0.2, abs(fall) < 0.06))
+    return (
+        f"forest: {int(result.changed.sum())} alarms; the {len(logged)} logged cells have a median p-value of "
+        f"{np.median(logged):.2g}, and {np.mean(logged < np.nanquantile(intact, 0.02)):.0%} are below 98% of the intact ones"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plots", type=Path)
@@ -61,16 +74,17 @@ def main() -> None:
     warnings.simplefilter("ignore", hdcp.HdcpWarning)
     results, flows = {}, elbe_panel(folder)
     for name, panel in {"elbe": flows, "log-elbe": np.log(flows).assign_attrs(units="1")}.items():
-        for method in ("sieve", "gumbel", "gaussian"):
+        for method in ("scan", "sieve", "gumbel", "gaussian"):
             result = results[f"{name}-{method}"] = elbe(panel, method=method)
             alarms = result.alarm_time[result.changed].to_series().astype(int).to_dict()
             print(f"{name}, {method}: {alarms}; with the years shuffled, {shuffled_alarms(panel, method):.0%} alarm")
-    for method in ("sieve", "asymptotic"):
+    for method in ("scan", "sieve", "asymptotic"):
         for season in ("auto", None):
             for first, last in (("1969", "1972"), ("1975", "1982-06")):
                 name = f"deaths-{first}-season-{season}-{method}"
                 results[name] = driver_deaths(folder, first, last, method=method, season=season)
         results |= {f"somalia-{c}-{method}": somalia(folder, f"NDVI.{c}", method=method) for c in "ba"}
+    print(forest(folder))
     for name, result in results.items():
         print(f"\n[{name}]\n{result.hdcp.summary()}")
         if plots:
