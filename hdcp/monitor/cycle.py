@@ -13,8 +13,9 @@ from hdcp.noise.cycle import check_season, leave_cycle_in, no_cycle_because
 from hdcp.panel.calendars import days_passed
 from hdcp.panel.time_axis import TimeAxis
 
-_FEWEST_CYCLES = 2
+FEWEST_CYCLES = 2
 _USUAL_HARMONICS, _VALUES_PER_TERM = 6, 3
+_SCENES_PER_TERM = 10  # The usual rule of thumb for a regression.
 _MOST_SEASONS = 12
 
 
@@ -39,11 +40,16 @@ class Cycle:
             return (np.asarray(labels.month) - 1) / 12
         if self.kind == "day":
             return (days_passed(labels) + np.asarray(labels.hour) / 24) / _year_length(labels)
-        return moments.positions / self.period
+        return (moments.positions - moments.leads) / self.period
 
 
-def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int) -> tuple[Cycle, str]:
-    """The cycle that the options ask for, and words for what is done about it. Other terms take `spent` steps."""
+def find_cycle(
+    time: TimeAxis, clock: Clock, season: Any, harmonics: int | None, spent: int, is_frugal: bool
+) -> tuple[Cycle, str]:
+    """The cycle that the options ask for, and words for what is done about it. Other terms take `spent` steps.
+
+    If `is_frugal`, scenes at scattered times get fewer harmonics, since many would swing wildly between them.
+    """
     if harmonics is not None:
         check_integer("harmonics", harmonics, 0, 50)
     is_auto = check_season(season)
@@ -55,15 +61,16 @@ def find_cycle(time: TimeAxis, clock: Clock, season: Any, harmonics: int | None,
         return Cycle(), "none"
     kind, period = _annual(time, clock) if is_auto else ("steps", float(season))
     cycles = (clock.position + 1) / period
-    if cycles < _FEWEST_CYCLES - 0.05:
-        shortage = f"The history spans {cycles:.1f} cycles, and learning a seasonal cycle needs {_FEWEST_CYCLES}."
+    if cycles < FEWEST_CYCLES - 0.05:
+        shortage = f"The history spans {cycles:.1f} cycles, and learning a seasonal cycle needs {FEWEST_CYCLES}."
         if not is_auto or harmonics:
             raise InputError(f"{shortage} Give a shorter period, a longer history, or season=None.")
         return Cycle(), leave_cycle_in(shortage, cycles)
     most = max(round(period) // 2, 1)
     if harmonics is not None:
         check_integer(f"harmonics, for a cycle of {period:.4g} steps,", harmonics, 0, most)
-    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) - spent) // _VALUES_PER_TERM // 2, 1)))
+    per_term = _SCENES_PER_TERM if is_frugal and (clock.is_sparse or not clock.is_regular) else _VALUES_PER_TERM
+    count = int(harmonics or min(most, _USUAL_HARMONICS, max((len(time) - spent) // per_term // 2, 1)))
     name = "annual cycle" if is_auto else f"period of {period:g} steps"
     return Cycle(kind, period, count), f"{name}, {count} harmonic{'s' * (count > 1)}"
 

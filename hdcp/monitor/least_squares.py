@@ -36,6 +36,8 @@ class Fit(NamedTuple):
     """(component, term, term), lower triangular: turns raw terms into orthonormal ones, and dependent ones into 0."""
     own: np.ndarray
     """(term, step, component): the terms that are not shared."""
+    are_tied: np.ndarray = np.empty(0, bool)
+    """Whether more than half of a series' values are equal. Only `robust_fit` says."""
 
     def tiles(self, static: bool = False) -> Iterator[Tile]:
         values = self.static if static else self.residuals
@@ -56,15 +58,17 @@ class Regression:
         return len(self.lag_positions)
 
     def fits(self, block: np.ndarray) -> Iterator[Fit]:
+        return map(self.fit, self.batches(block))
+
+    def batches(self, block: np.ndarray) -> Iterator[np.ndarray]:
         """A few columns at a time, so that the work stays in cache."""
         size = max(len(block) * (1 + len(self.design.lags)), (self.design.exogenous + len(self.design.lags)) ** 2)
         width = max(_BATCH_VALUES // size // LANES, 1) * LANES
         for start in range(0, block.shape[1], width):
-            with np.errstate(all="ignore"):
-                fit = self._fit(np.ascontiguousarray(block[:, start : start + width]))
-            yield fit
+            yield np.ascontiguousarray(block[:, start : start + width])
 
-    def _fit(self, block: np.ndarray) -> Fit:
+    @np.errstate(all="ignore")
+    def fit(self, block: np.ndarray) -> Fit:
         series, design = block[: self.length], self.design
         raw = screen(series)
         own = block[self.length :].reshape(-1, *series.shape).astype(np.float64)

@@ -61,7 +61,7 @@ def test_the_evidence_for_a_bend_is_the_mean_over_its_dates(gaps, parts):
     dof, plain_steady = kept.sum() - 2, []
     for spectrum in (1, 7, 20):
         _, squares, volume = generalised(CORRELATIONS[spectrum], kept, means, np.linspace(-1, 1, BINS))
-        shapes = [(np.maximum(PLACES - date + 1, 0), PLACES >= date)[:parts] for date in dates]
+        shapes = [(np.maximum(PLACES - date + 1, 0), date <= PLACES)[:parts] for date in dates]
         left = np.array([generalised(CORRELATIONS[spectrum], kept, means, PLACES, *each)[1] for each in shapes])
         logs = -(dof - parts - 1) / 2 * np.log(left / squares)
         assert factors[0, spectrum] == pytest.approx(special.logsumexp(logs, b=1 / len(dates)), abs=0.01)
