@@ -9,8 +9,8 @@ import xarray as xr
 from hdcp.engine.graph import lazy
 from hdcp.mean.description import describe
 from hdcp.mean.labels import component_variables
-from hdcp.mean.preparation import Model
 from hdcp.mean.procedure import Procedure
+from hdcp.noise.preparation import Model
 from hdcp.panel import results
 from hdcp.panel.decision import (
     NOTHING_TESTED,

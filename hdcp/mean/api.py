@@ -1,24 +1,19 @@
 """`mean_change` and `mean_segments`."""
 
-from typing import Any
-
 import xarray as xr
 
 from hdcp import methods
-from hdcp.checks import MOST_CHANGES, check_choice, check_flag, check_integer, check_resampling
+from hdcp.checks import MOST_CHANGES, check_integer, check_resampling
 from hdcp.mean.analysis import analyse
 from hdcp.mean.mixture import OneChange
-from hdcp.mean.preparation import QUANTITIES, Model
 from hdcp.mean.procedure import Procedure
 from hdcp.mean.published import published_procedure, resolve_lengths
 from hdcp.mean.segments import SeveralChanges
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.mean import Limit, Published
-from hdcp.noise.bins import Binning
-from hdcp.noise.cycle import find_season
-from hdcp.noise.spectra import Spectra
+from hdcp.noise.preparation import choose_model, choose_spectra
 from hdcp.panel.decision import Rule
-from hdcp.panel.inputs import Data, Panel, as_panel
+from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.results import attributes
 
 METHODS: tuple[type[Method], ...] = (
@@ -94,13 +89,13 @@ def mean_change(
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_resampling(n_resamples, seed, alpha if control == "fwer" and not isinstance(settings, Limit) else None)
     panel = as_panel(data, dim)
-    model, done = _model(panel, settings, season, trend, quantity)
+    model, done = choose_model(panel, settings, season, trend, quantity)
     procedure: Procedure
     if isinstance(settings, Published):
         settings = resolve_lengths(settings, len(panel.time))
         procedure = published_procedure(settings, model, int(n_resamples), int(seed))
     else:
-        procedure = OneChange(model, int(n_resamples), int(seed), _spectra(settings))
+        procedure = OneChange(model, int(n_resamples), int(seed), choose_spectra(settings))
     attrs = attributes(panel, "mean_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
     return analyse(panel, procedure, rule, attrs)
 
@@ -158,29 +153,10 @@ def mean_segments(
     if min_length is not None:
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
     panel.reserve(["change"])
-    model, done = _model(panel, settings, season, trend, quantity)
+    model, done = choose_model(panel, settings, season, trend, quantity)
     procedure = SeveralChanges(
-        model, int(n_resamples), int(seed), _spectra(settings), int(max_changes), min_length, float(alpha)
+        model, int(n_resamples), int(seed), choose_spectra(settings), int(max_changes), min_length, float(alpha)
     )
     done |= {"max_changes": max_changes, "min_length": min_length or "a twentieth of each series, and at least 3"}
     attrs = attributes(panel, "mean_segments", settings_of(settings) | rule.settings(n_resamples, seed) | done)
     return analyse(panel, procedure, rule, attrs, int(max_changes))
-
-
-def _spectra(method: Method) -> Spectra:
-    return Spectra(False, int(method.order or 2)) if isinstance(method, methods.Sieve) else Spectra()
-
-
-def _model(panel: Panel, method: Method, season: Any, trend: bool, quantity: str) -> tuple[Model, dict[str, Any]]:
-    """The model, and attributes that say what it is."""
-    check_flag("trend", trend)
-    check_choice("quantity", quantity, QUANTITIES)
-    cycle, done = find_season(panel.time, season)
-    about = {"season": done, "trend": trend, "quantity": quantity}
-    period = round(cycle.length) if cycle else None
-    binning = Binning.of(panel.time.positions, period, _spectra(method).most_bins)
-    # Bins of whole years are alike without scaling, and then are the yearly means themselves.
-    scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
-    # Cube roots have light tails, and are far enough apart that a much larger variance is never missed.
-    power = 1.0 if isinstance(method, Published) else 1 / 3
-    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons, power), about

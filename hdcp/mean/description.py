@@ -6,9 +6,9 @@ import numpy as np
 
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.dating import measure
-from hdcp.mean.preparation import Series, prepare
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.preparation import Series, prepare
 from hdcp.panel.tiles import Tile, by_column
 from hdcp.stats.resampled import GROUPS
 from hdcp.stats.scores import dating_tolerance

@@ -9,14 +9,14 @@ from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.dating import relocate
-from hdcp.mean.preparation import Model, Series, prepare
 from hdcp.mean.procedure import Findings, Procedure
-from hdcp.mean.residuals import persistence_around
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.preparation import Model, Series, prepare
+from hdcp.noise.residuals import persistence_around
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import highest_scores
 from hdcp.panel.decision import Census

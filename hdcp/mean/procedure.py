@@ -10,8 +10,8 @@ import numpy as np
 from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy
 from hdcp.engine.merging import Arrays
-from hdcp.mean.preparation import Model, Series
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.preparation import Model, Series
 from hdcp.stats.factor import FACTOR_SAMPLE
 
 

@@ -14,10 +14,10 @@ from hdcp.kernels.block_bootstrap import replicate_squares
 from hdcp.kernels.misfit import diagnose
 from hdcp.kernels.sieve import GAIN
 from hdcp.kernels.split_variance import SPLITS, observe
-from hdcp.mean.preparation import Model, Series, prepare
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.methods.mean import Block, Limit, Published
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.preparation import Model, Series, prepare
 from hdcp.panel.decision import Census
 from hdcp.panel.tiles import Tile
 from hdcp.patterns import Pattern

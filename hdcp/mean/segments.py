@@ -9,13 +9,13 @@ from hdcp.kernels.dating import relocate
 from hdcp.kernels.evidence import Binned
 from hdcp.kernels.steps import fit_steps
 from hdcp.mean.mixture import OneChange, allow_for_cycle_and_ties
-from hdcp.mean.preparation import Series
 from hdcp.mean.procedure import Findings
-from hdcp.mean.residuals import propose_steps, rising
 from hdcp.noise.bins import Bins, running_sums
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import MOSTLY_STEPS, ONE_STEP
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.preparation import Series
+from hdcp.noise.residuals import propose_steps, rising
 from hdcp.panel.tiles import Tile
 from hdcp.patterns import Pattern
 

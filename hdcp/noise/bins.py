@@ -101,16 +101,16 @@ class Bins(NamedTuple):
             edges = np.where(rows[:, None] > 0, np.where(numbers == place[:, None], rows[:, None], moved), edges)
             places[:, change] = np.where(rows > 0, place, 0)
         totals, counts = np.diff(np.take_along_axis(sums, edges, axis=1)), np.diff(edges)
-        aligned = _standardised(totals.astype(np.float32), counts.astype(np.float32), self.sizes)
+        aligned = standardised(totals.astype(np.float32), counts.astype(np.float32), self.sizes)
         return aligned._replace(roughness=self.roughness), places
 
 
 def running_sums(tile: Tile, trend: bool) -> np.ndarray:
     """(series, row + 1): the sum of the values before each row."""
-    return np.pad(_level(tile, trend)[:, : tile.width].T.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
+    return np.pad(without_line(tile, trend)[:, : tile.width].T.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
 
 
-def _level(tile: Tile, trend: bool) -> np.ndarray:
+def without_line(tile: Tile, trend: bool) -> np.ndarray:
     """With `trend`, each series' line in true time goes first: within a bin, its values may not be evenly spread."""
     if not trend:
         return tile.values
@@ -145,7 +145,7 @@ class Binning:
         return int(self.positions[-1]) // self.width + 1
 
     def reduce(self, tile: Tile, trend: bool) -> Bins:
-        values, lanes = _level(tile, trend), np.arange(tile.width)
+        values, lanes = without_line(tile, trend), np.arange(tile.width)
         lengths = tile.lengths[0, : tile.width].astype(np.int64)
         first, last = (self.positions[tile.steps[row, lanes]] for row in (0, lengths - 1))
         spans = last - first + 1
@@ -160,7 +160,7 @@ class Binning:
             is_bunched = np.count_nonzero(counts, axis=1) < np.maximum(sizes // 4, FEWEST_VALUES)
             if not np.any(is_bunched & ~in_order):
                 usual = (rough.sum(axis=1) / counts.sum(axis=1))[:, None] + np.float32(1e-30)
-                return _standardised(sums, counts, sizes)._replace(roughness=rough / usual / np.maximum(counts, 1))
+                return standardised(sums, counts, sizes)._replace(roughness=rough / usual / np.maximum(counts, 1))
             in_order, is_usual = in_order | is_bunched, is_usual & ~is_bunched
             first, spans = np.where(in_order, 0, first), np.where(in_order, lengths, spans)
 
@@ -170,7 +170,7 @@ def size_within(limits: np.ndarray) -> np.ndarray:
     return SIZES[np.maximum(np.searchsorted(SIZES, limits, "right") - 1, 0)]
 
 
-def _standardised(sums: np.ndarray, counts: np.ndarray, sizes: np.ndarray) -> Bins:
+def standardised(sums: np.ndarray, counts: np.ndarray, sizes: np.ndarray) -> Bins:
     filled = np.count_nonzero(counts, axis=1)
     means = sums / np.maximum(counts, 1)
     means -= (counts > 0) * (means.sum(axis=1) / filled).astype(np.float32)[:, None]

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import xarray as xr
 
 _SIGNS = {
@@ -23,3 +24,12 @@ def find_place(data: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray | Non
     named.sort(key=lambda label: str(label.name).lower() not in (kind, kind[:3]))
     found = [label for label in declared + named if not str(label.name).endswith(("_bnds", "_bounds"))]
     return min(found, key=lambda label: label.ndim == 0, default=None)
+
+
+def from_widest_gap(lon: np.ndarray) -> np.ndarray:
+    """A region across the date line or the Greenwich meridian comes out in one piece."""
+    known = np.unique(lon)
+    gaps = np.diff(known, prepend=known[-1] - 360)
+    if gaps.max() <= 1.5 * max(gaps[0], np.median(gaps) if len(gaps) > 3 else 0):
+        return lon
+    return np.where(lon < known[gaps.argmax()], lon + 360, lon)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from hdcp.panel.places import find_place
+from hdcp.panel.places import find_place, from_widest_gap
 
 _LARGEST_STEP = 60  # Degrees of longitude between neighbours. More means that the grid folds or holds a pole.
 _REGIONAL = 60  # Degrees, below which finer coastlines are preferred.
@@ -21,20 +21,11 @@ def lon_lat(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
     if not (np.all(np.abs(lon.values) <= 720) and np.all(np.abs(lat.values) <= 90.5)):
         return None
     if lon.ndim == 1:
-        return lon.copy(data=_from_widest_gap(lon.values.astype(float))), lat
+        return lon.copy(data=from_widest_gap(lon.values.astype(float))), lat
     east = np.unwrap(np.unwrap(lon.values.astype(float), period=360), period=360, axis=0)
     if any(np.abs(np.diff(east, axis=axis)).max(initial=0) > _LARGEST_STEP for axis in range(east.ndim)):
         return None
     return lon.copy(data=east), lat
-
-
-def _from_widest_gap(lon: np.ndarray) -> np.ndarray:
-    """A region across the date line or the Greenwich meridian comes out in one piece."""
-    known = np.unique(lon)
-    gaps = np.diff(known, prepend=known[-1] - 360)
-    if gaps.max() <= 1.5 * max(gaps[0], np.median(gaps) if len(gaps) > 3 else 0):
-        return lon
-    return np.where(lon < known[gaps.argmax()], lon + 360, lon)
 
 
 def cell_edges(centres: np.ndarray) -> np.ndarray:

@@ -3,14 +3,20 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdcp.checks import check_choice, check_flag
 from hdcp.kernels.lanes import LANES
-from hdcp.mean.residuals import without_clear_changes
+from hdcp.methods._base import Method
+from hdcp.methods.mean import Published
+from hdcp.methods.sieve import Sieve
 from hdcp.noise.bins import Binning, Bins
-from hdcp.noise.cycle import Season
+from hdcp.noise.cycle import Season, find_season
+from hdcp.noise.residuals import without_clear_changes
+from hdcp.noise.spectra import Spectra
+from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import Tile, as_row, for_lanes, tiles
 
@@ -40,6 +46,25 @@ class Model:
 
     def bins(self, series: "Series") -> Bins:
         return self.binning.reduce(series.tested, self.tests_against_trend)
+
+
+def choose_spectra(method: Method) -> Spectra:
+    return Spectra(False, int(method.order or 2)) if isinstance(method, Sieve) else Spectra()
+
+
+def choose_model(panel: Panel, method: Method, season: Any, trend: bool, quantity: str) -> tuple[Model, dict[str, Any]]:
+    """The model, and attributes that say what it is."""
+    check_flag("trend", trend)
+    check_choice("quantity", quantity, QUANTITIES)
+    cycle, done = find_season(panel.time, season)
+    about = {"season": done, "trend": trend, "quantity": quantity}
+    period = round(cycle.length) if cycle else None
+    binning = Binning.of(panel.time.positions, period, choose_spectra(method).most_bins)
+    # Bins of whole years are alike without scaling, and then are the yearly means themselves.
+    scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
+    # Cube roots have light tails, and are far enough apart that a much larger variance is never missed.
+    power = 1.0 if isinstance(method, Published) else 1 / 3
+    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons, power), about
 
 
 class Series(NamedTuple):
