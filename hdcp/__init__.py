@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.loading import load_monitor
     from hdcp.monitor.mean import MeanMonitor
     from hdcp.monitor.regression import RegressionMonitor
+    from hdcp.space.api import common_change, region_change
 
 __version__ = _VERSION
 
@@ -30,6 +31,7 @@ __all__ = [
     "RegressionMonitor",
     "Status",
     "checkpoint",
+    "common_change",
     "covariance_change",
     "datasets",
     "gradual_change",
@@ -39,6 +41,7 @@ __all__ = [
     "methods",
     "open_panel",
     "projections",
+    "region_change",
     "simulate",
     "to_curves",
 ]
@@ -56,6 +59,8 @@ _HOMES = {
     "mean_change": "mean.api",
     "mean_segments": "mean.api",
     "open_panel": "io.opening",
+    "region_change": "space.api",
+    "common_change": "space.api",
 }
 
 

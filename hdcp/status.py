@@ -23,3 +23,4 @@ class Status(IntEnum):
     TOO_FEW_VALUES = 3
     NOT_FINITE = 4
     COLLINEAR_REGRESSORS = 5
+    LEFT_OUT = 6

@@ -21,7 +21,7 @@ SIZES = np.array([FEWEST_VALUES, 16, 20, 26, 32, 40, 50, 64, 80, 100, MOST_BINS]
 """The numbers of bins for series that fill only a part of the record. Each needs a table, so there are few."""
 
 USUAL_SPAN = 0.8  # The ratio of neighbouring `SIZES`: a shorter series loses less with bins of its own.
-_THIN = 2.5  # A bin whose mean varies this many times as much as usual gets less weight. Others pass as usual ones.
+THIN = 2.5  # A bin whose mean varies this many times as much as usual gets less weight. Others pass as usual ones.
 _DOF_OF_A_VALUE = 0.5  # For `roughness`, in which neighbours share their differences.
 _LEVEL = 3  # The values that make a level. Fewer are outliers.
 
@@ -80,7 +80,7 @@ class Bins(NamedTuple):
             variance = (self.usual_count[:, None] / self.counts[:, :size]).astype(np.float32)
         known, windows = np.zeros((count, 0), np.int64), np.tile(np.array([0, size]), (count, 1))
         means = np.ascontiguousarray(self.means[:, :size])
-        series = Binned(means, np.where(variance > _THIN, variance - 1, 0), known, windows, self.margins)
+        series = Binned(means, np.where(variance > THIN, variance - 1, 0), known, windows, self.margins)
         if self.roughness is None:
             return series
         return series._replace(roughness=(self.roughness * self.counts)[:, :size] * np.float32(_DOF_OF_A_VALUE))
@@ -159,8 +159,7 @@ class Binning:
             # Values in a few short bursts, far apart, would leave too few bins.
             is_bunched = np.count_nonzero(counts, axis=1) < np.maximum(sizes // 4, FEWEST_VALUES)
             if not np.any(is_bunched & ~in_order):
-                usual = (rough.sum(axis=1) / counts.sum(axis=1))[:, None] + np.float32(1e-30)
-                return standardised(sums, counts, sizes)._replace(roughness=rough / usual / np.maximum(counts, 1))
+                return standardised(sums, counts, sizes)._replace(roughness=relative_roughness(rough, counts))
             in_order, is_usual = in_order | is_bunched, is_usual & ~is_bunched
             first, spans = np.where(in_order, 0, first), np.where(in_order, lengths, spans)
 
@@ -168,6 +167,12 @@ class Binning:
 def size_within(limits: np.ndarray) -> np.ndarray:
     """The largest of the `SIZES` up to each limit, or the smallest."""
     return SIZES[np.maximum(np.searchsorted(SIZES, limits, "right") - 1, 0)]
+
+
+def relative_roughness(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`Bins.roughness`, from the sums that `add_to_bins` gives."""
+    usual = (sums.sum(axis=1) / counts.sum(axis=1))[:, None] + np.float32(1e-30)
+    return sums / usual / np.maximum(counts, 1)
 
 
 def standardised(sums: np.ndarray, counts: np.ndarray, sizes: np.ndarray) -> Bins:

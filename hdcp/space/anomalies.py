@@ -1,0 +1,72 @@
+"""Series on the full time axis, and their shifts at dates that other series have set."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.noise.bins import without_line
+from hdcp.noise.preparation import Model, prepare
+
+
+class Anomalies(NamedTuple):
+    """Some columns of a block, less their mean, their cycle and, with `trend`, their line."""
+
+    columns: np.ndarray
+    values: np.ndarray
+    """(series, time), in the data's units, and 0 in a gap."""
+    present: np.ndarray
+
+
+def anomalies(block: np.ndarray, model: Model, wanted: np.ndarray) -> Iterator[Anomalies]:
+    """Those of the `wanted` columns, a few at a time."""
+    columns = np.flatnonzero(wanted)
+    if not len(columns):
+        return
+    chosen = block if wanted.all() else np.ascontiguousarray(block[:, columns])
+    for series in prepare(chosen, dataclasses.replace(model, scales_seasons=False))[1]:
+        tile, width = series.measured, series.measured.width
+        packed = without_line(tile, model.trend).T[:width] * tile.scale[:width, None]
+        values, present = packed, np.ones((width, len(block)), bool)
+        if tile.lengths.min() < len(block):
+            lanes, rows = np.nonzero(np.arange(packed.shape[1]) < tile.lengths[0, :width, None])
+            values, present, places = np.zeros(present.shape), ~present, (lanes, tile.steps[rows, lanes])
+            values[places], present[places] = packed[lanes, rows], True
+        yield Anomalies(columns[tile.columns], values, present)
+
+
+def fit_levels(
+    values: np.ndarray, present: np.ndarray, breaks: np.ndarray, times: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Least squares for a level between each two `breaks`, and with `times` for one slope beside them.
+
+    `breaks` is (change) or (change, series): the number of steps before each change, rising. Returns the levels
+    (segment, series), which are NaN without a value, and the residuals (series, time), which are 0 in a gap.
+    """
+    steps, edges = np.arange(values.shape[1]), [0, *(np.reshape(each, (-1, 1)) for each in breaks), values.shape[1]]
+    segments = [present & (start <= steps) & (steps < stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    counts = np.array([np.count_nonzero(segment, axis=1) for segment in segments])
+
+    def centred(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means = np.array([np.einsum("st,st->s", series, segment) for segment in segments]) / np.maximum(counts, 1)
+        rest = series * present
+        for mean, segment in zip(means, segments, strict=True):
+            np.subtract(rest, mean[:, None], out=rest, where=segment)
+        return means, rest
+
+    levels, residuals = centred(values)
+    if times is not None:
+        centres, line = centred(np.broadcast_to(times, values.shape))
+        slopes = np.einsum("st,st->s", line, residuals) / np.maximum(np.einsum("st,st->s", line, line), 1e-300)
+        levels, residuals = levels - slopes * centres, residuals - slopes[:, None] * line
+    return np.where(counts > 0, levels, np.nan), residuals
+
+
+def shifts_at(block: np.ndarray, model: Model, wanted: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """(change, column): after minus before, for `breaks` of that shape. NaN without values on both sides."""
+    shifts = np.full(breaks.shape, np.nan)
+    for columns, values, present in anomalies(block, model, wanted):
+        levels = fit_levels(values, present, breaks[:, columns], model.times if model.trend else None)[0]
+        shifts[:, columns] = np.diff(levels, axis=0)
+    return shifts

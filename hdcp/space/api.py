@@ -1,0 +1,145 @@
+"""`region_change` and `common_change`."""
+
+from typing import Any
+
+import xarray as xr
+
+from hdcp import methods
+from hdcp.checks import MOST_CHANGES, check_integer, check_resampling
+from hdcp.methods._base import Method, resolve, settings_of
+from hdcp.noise.preparation import choose_model, choose_spectra
+from hdcp.panel.decision import Rule
+from hdcp.panel.inputs import Data, Panel, as_panel
+from hdcp.panel.places import find_place
+from hdcp.panel.results import attributes
+from hdcp.panel.weights import read_weights
+from hdcp.space.common import analysis as common
+from hdcp.space.digest import with_shared_bins
+from hdcp.space.regions import analysis as by_region
+from hdcp.space.regions.given import plan_given
+from hdcp.space.regions.scan import are_scattered, places_of, plan_scan
+
+METHODS: tuple[type[Method], ...] = (methods.Mixture, methods.Sieve)
+
+
+def region_change(
+    data: Data,
+    *,
+    regions: Any = None,
+    weights: Any = None,
+    dim: str = "time",
+    alpha: float = 0.05,
+    method: str | Method = "mixture",
+    season: str | float | None = "auto",
+    trend: bool = False,
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Find the regions whose mean changed, even if no cell shows it alone.
+
+    By default it scans overlapping boxes, or neighbourhoods of stations, from one cell to the whole field, and reports
+    the smallest that are significant. An unchanged field gives any region in at most `alpha` of cases. The claim is
+    about a region's mean, not about each of its cells.
+
+    Parameters
+    ----------
+    regions
+        Your own regions, in place of the scan. Either a label for each cell, missing outside all regions, or the name
+        of a coordinate that holds them. Or masks, which may overlap and hold shares of cells: a dict of them, or a
+        DataArray with one more dimension, as regionmask makes. Lazy ones are read at once.
+    weights
+        "area" for the cosine of the latitude, "equal", the name of a coordinate, or a value for each cell; 0 leaves
+        it out. By default "area" on a grid with a latitude, and "equal" for stations and other panels.
+    method
+        "mixture" or "sieve", as for `mean_change`.
+    data, dim, alpha, season, trend, n_resamples, seed
+        As for `mean_change`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each cell `changed`, `region_id`, its own `shift` and `status`. After a scan, each changed cell also holds
+        its region's `pattern`, `change_time`, `region_shift`, extent and p-values. For given regions these lie over
+        a dimension `region`, with `region_changed`. `result.hdcp.to_table()` has a row for each region.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> data = hdcp.simulate.panel(80, (12, 12)).compute()
+    >>> data[50:, :6, :6] += 0.8
+    >>> int(hdcp.mean_change(data).changed.sum())
+    0
+    >>> result = hdcp.region_change(data)
+    >>> bool(result.changed[:6, :6].mean() > 0.8), float(result.change_time.median())
+    (True, 50.0)
+    """
+    rule, settings = Rule(alpha, "fwer"), resolve(method, METHODS)
+    check_resampling(n_resamples, seed, alpha)
+    panel = as_panel(data, dim)
+    model, done = choose_model(panel, settings, season, trend, "mean")
+    plan = plan_scan(panel) if regions is None else plan_given(panel, regions)
+    weights = _usual_weights(panel) if weights is None else weights
+    done |= {"regions": plan.kind, "scales": plan.scales, "weights": weights if isinstance(weights, str) else "given"}
+    attrs = attributes(panel, "region_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
+    cell_weights = read_weights(panel, weights)
+    return by_region.analyse(panel, plan, cell_weights, with_shared_bins(model), choose_spectra(settings), attrs)
+
+
+def common_change(
+    data: Data,
+    *,
+    max_changes: int = 1,
+    dim: str = "time",
+    alpha: float = 0.05,
+    season: str | float | None = "auto",
+    trend: bool = False,
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Test for a date at which components shifted together, in any directions.
+
+    It finds a few large shifts as well as many small ones. An unchanged field gives a date in at most `alpha` of
+    cases, however its components depend on each other.
+
+    Parameters
+    ----------
+    max_changes
+        The most dates. Each further one is tested beside those before it, until one is not significant.
+    trend
+        Allow each component a linear trend, and test for a date beside it.
+    data, dim, alpha, season, n_resamples, seed
+        As for `mean_change`. No p-value is below 1 / (`n_resamples` + 1).
+
+    Returns
+    -------
+    xarray.Dataset
+        One `changed`, `global_pvalue`, `pattern`, and `change_time` with its interval. For each component `shift`,
+        `took_part` and `status`. If `max_changes` is above 1, what belongs to a date has a `change` dimension, in
+        order of time. `evidence` shows how each date fared.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> data = hdcp.simulate.panel(100, 200, changes=[hdcp.simulate.Step(at=60, size=0.5, share=0.5)])
+    >>> result = hdcp.common_change(data).compute()
+    >>> bool(result.changed), float(result.change_time)
+    (True, 60.0)
+    """
+    rule, settings = Rule(alpha, "fwer"), methods.Mixture()
+    check_resampling(n_resamples, seed, alpha)
+    check_integer("max_changes", max_changes, 1, MOST_CHANGES)
+    panel = as_panel(data, dim)
+    panel.reserve(["change"] * (max_changes > 1))
+    model, done = choose_model(panel, settings, season, trend, "mean")
+    done |= {"max_changes": max_changes}
+    attrs = attributes(panel, "common_change", {"method": "signs"} | rule.settings(n_resamples, seed) | done)
+    return common.analyse(panel, with_shared_bins(model), choose_spectra(settings), attrs)
+
+
+def _usual_weights(panel: Panel) -> str:
+    """A station, or a cell of an unstructured grid, does not stand for less area towards the poles."""
+    north = find_place(panel.grid.coords.to_dataset(), "latitude")
+    if north is None or not north.ndim or are_scattered(places_of(panel)):
+        return "equal"
+    is_numbering = north.name in north.dims and abs(north).max() > 90.5
+    return "equal" if is_numbering else "area"

@@ -1,0 +1,1 @@
+"""`common_change`: one date at which many components shifted."""

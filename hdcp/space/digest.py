@@ -1,0 +1,88 @@
+"""A block's anomalies in bins that all components share, so that they can be added up across components."""
+
+import dataclasses
+
+import numpy as np
+
+from hdcp.engine.blocks import Blocks
+from hdcp.engine.graph import Parts
+from hdcp.panel.inputs import Panel
+from hdcp.engine.merging import Arrays
+from hdcp.kernels.binning import add_to_bins
+from hdcp.noise.bins import MOST_BINS, USUAL_SPAN, Binning, Bins, SIZES, relative_roughness, standardised, without_line
+from hdcp.noise.preparation import Model, prepare
+from hdcp.noise.tails import highest_scores
+from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.status import Status
+
+
+def with_shared_bins(model: Model) -> Model:
+    """If the time axis is a few bursts far apart, close its gaps: most bins would be empty."""
+    binning = model.binning
+    if len(np.unique(binning.positions // binning.width)) >= max(binning.size // 4, FEWEST_VALUES):
+        return model
+    return dataclasses.replace(model, binning=Binning.of(np.arange(len(model.times)), None))
+
+
+def first_steps(binning: Binning) -> np.ndarray:
+    """The number of time steps before each bin, and then the number of all."""
+    return np.searchsorted(binning.positions, np.arange(binning.size + 1) * binning.width)
+
+
+def cell_numbers(panel: Panel, blocks: Blocks) -> Parts:
+    """For `digest`: the place of each component in the whole panel."""
+    return blocks.alongside(np.arange(panel.components).reshape(1, *panel.grid.shape))
+
+
+def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
+    """Figures with the component first. For one that is not tested, all but `status` and `number` are 0.
+
+    `sums`, `counts` and `roughness` are (component, bin), and one unit of the sums is `scale` in the data's units.
+    `retained` and `highest` limit a score, for the sake of the fitted cycle and of ties.
+    """
+    (status, all_series), binning, columns = prepare(block, model), model.binning, block.shape[1]
+    sums = np.zeros((columns, binning.size), np.float32)
+    counts = np.zeros(sums.shape, np.min_scalar_type(binning.width))
+    figures = {name: np.zeros(columns) for name in ("scale", "retained", "highest")}
+    figures |= {"roughness": np.zeros(sums.shape, np.float16), "number": numbers[0].astype(np.int64)}
+    for series in all_series:
+        tile, width = series.tested, series.tested.width
+        own = np.zeros((3, width, binning.size), np.float32)
+        bins = np.zeros(width, bool), np.zeros(width, np.int64), np.full(width, float(binning.width))
+        add_to_bins(without_line(tile, model.trend), tile.lengths, tile.steps, binning.positions, *bins, *own)
+        sums[tile.columns], counts[tile.columns] = own[:2]
+        figures["roughness"][tile.columns] = relative_roughness(own[2], own[1])
+        figures["scale"][tile.columns] = tile.scale[:width]
+        figures["retained"][tile.columns] = series.retained[0, :width]
+        figures["highest"][tile.columns] = highest_scores(block, tile.columns)
+    is_brief = (status == Status.TESTED) & (np.count_nonzero(counts, axis=1) < FEWEST_VALUES)
+    return leave_out(figures | {"sums": sums, "counts": counts, "status": status}, is_brief, Status.TOO_FEW_VALUES)
+
+
+def leave_out(cells: Arrays, which: np.ndarray, reason: Status) -> Arrays:
+    """Give some components of a new digest a status, in place."""
+    for name, values in cells.items():
+        if name != "number":
+            values[which] = reason if name == "status" else 0
+    return cells
+
+
+def count_tested(cells: Arrays) -> int:
+    return int(np.count_nonzero(cells["status"] == Status.TESTED))
+
+
+def as_bins(means: np.ndarray, counts: np.ndarray, roughness: np.ndarray) -> tuple[Bins, np.ndarray]:
+    """Series (series, bin) of about unit range as the noise layer takes them, and the first bin of each.
+
+    One that fills only a part of the record is cut down to that part, since each empty bin costs time.
+    """
+    size, is_filled = means.shape[1], counts > 0
+    first = is_filled.argmax(axis=1)
+    spans = size - is_filled[:, ::-1].argmax(axis=1) - first
+    sizes = np.where(spans >= USUAL_SPAN * size, size, np.minimum(SIZES[np.searchsorted(SIZES, spans)], size))
+    first = np.minimum(first, size - sizes)
+    padded = np.zeros((3, len(means), MOST_BINS), np.float32)
+    padded[..., :size] = means * np.maximum(counts, 1), counts, roughness
+    for start in np.unique(first[first > 0]):
+        padded[:, first == start] = np.roll(padded[:, first == start], -start, axis=-1)
+    return standardised(padded[0], padded[1], sizes)._replace(roughness=padded[2]), first

@@ -1,0 +1,1 @@
+"""`region_change`: the weighted mean of a region is one more series."""

@@ -1,0 +1,104 @@
+"""The binned mean of a region, and the evidence that it changed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcp.engine.merging import Arrays
+from hdcp.kernels.evidence import Binned
+from hdcp.noise import dependence
+from hdcp.noise.bins import Bins
+from hdcp.noise.evidence import Evidence, weigh_evidence
+from hdcp.noise.likelihoods import ANY_CHANGE
+from hdcp.noise.model import NoiseModel
+from hdcp.patterns import Pattern
+from hdcp.space.digest import as_bins
+from hdcp.space.regions.family import scales_of
+from hdcp.status import Status
+
+_WIDEST_MARGIN = 3  # That of bins with one value each. A mean over cells has a value wherever one of its cells has.
+
+
+def columns_for(size: int) -> int:
+    """The number of `summands` for so many bins."""
+    return 3 * size + len(Totals._fields)
+
+
+class Totals(NamedTuple):
+    """The columns that are summed over a region's cells, after the bins' sums, counts and roughness."""
+
+    weight: np.ndarray
+    scale: np.ndarray
+    retained: np.ndarray
+    highest: np.ndarray
+    cells: np.ndarray
+    withheld: np.ndarray
+    """The tested cells that were kept out of the other columns."""
+
+    @classmethod
+    def of(cls, sums: np.ndarray) -> "Totals":
+        return cls(*sums[:, -len(cls._fields) :].T)
+
+
+def summands(cells: Arrays, withheld: np.ndarray | bool = False) -> np.ndarray:
+    """(cell, column), from a digest with `weight`."""
+    tested, size = cells["status"] == Status.TESTED, (sums := cells["sums"]).shape[1]
+    counted = tested & ~np.asarray(withheld)
+    weights = cells["weight"] * counted
+    scales, highest = weights * cells["scale"], np.where(counted, cells["highest"], 0)
+    totals = Totals(weights, scales, weights * cells["retained"], highest, counted, tested & withheld)
+    values = np.empty((len(weights), columns_for(size)))
+    np.multiply(sums, scales[:, None], out=values[:, :size])
+    np.multiply(cells["counts"], weights[:, None], out=values[:, size : 2 * size])
+    np.multiply(cells["roughness"], values[:, size : 2 * size], out=values[:, 2 * size : 3 * size])
+    values[:, 3 * size :] = np.column_stack(totals)
+    return values
+
+
+def region_bins(sums: np.ndarray) -> tuple[Bins, np.ndarray]:
+    """Each bin's mean is over the values that it has. One in which few cells have any counts as thin."""
+    totals, (added, counts, rough) = Totals.of(sums), np.split(sums[:, : -len(Totals._fields)], 3, axis=1)
+    divisors = np.where(counts > 0, counts, 1)
+    means = added / divisors * (totals.weight / totals.scale)[:, None]
+    return as_bins(means, counts / np.minimum(totals.weight, counts.max(axis=1))[:, None], rough / divisors)
+
+
+@dataclass(frozen=True, eq=False)
+class Tester:
+    """Weighs the means of regions, each against the noise of its scale."""
+
+    starts: np.ndarray
+    noises: list[NoiseModel]
+    size: int
+    """The number of bins."""
+
+    def __call__(self, keys: np.ndarray, sums: np.ndarray) -> Arrays:
+        """Rows for the regions that have a tested cell. `spread` is the root of the long-run variance for one bin."""
+        has_cells = Totals.of(sums).weight > 0
+        keys, sums = keys[has_cells], sums[has_cells]
+        totals, (bins, first), scales = Totals.of(sums), region_bins(sums), scales_of(self.starts, keys)
+        rows = {name: np.zeros(len(keys)) for name in ("score", "spread")}
+        rows |= {name: np.zeros(len(keys), np.uint8) for name in ("pattern", "step", "is_abrupt")}
+        for scale in np.unique(scales):
+            own = scales == scale
+            evidence = self._weigh(bins.take(own), self.noises[scale])
+            rows["score"][own], rows["spread"][own] = evidence.scores, np.sqrt(evidence.long_run)
+            rows["pattern"][own], rows["step"][own] = evidence.patterns, evidence.step + first[own]
+            rows["is_abrupt"][own] = evidence.chance_of(Pattern.STEP, Pattern.STEPS) > 1 / 2
+        retained = totals.retained / totals.weight
+        return rows | {
+            "key": keys,
+            "score": np.minimum(rows["score"] * retained, totals.highest),
+            "spread": rows["spread"] * bins.scales * totals.scale / totals.weight / np.sqrt(retained),
+            "filled": bins.filled.astype(np.uint8),
+            "cells": np.ceil(totals.cells - 1e-6).astype(np.int32),
+            "directions": dependence.directions(bins, self.size),
+        }
+
+    @staticmethod
+    def _weigh(bins: Bins, noise: NoiseModel) -> Evidence:
+        def weigh(series: Binned, _: np.ndarray) -> Evidence:
+            return weigh_evidence(series._replace(margins=np.minimum(series.margins, _WIDEST_MARGIN)), noise, ANY_CHANGE)
+
+        return bins.by_size(weigh)

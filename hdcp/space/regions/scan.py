@@ -1,0 +1,110 @@
+"""The regions that are scanned by default, from what the data's coordinates tell about their places."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hdcp.engine.blocks import Blocks
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays, side_by_side
+from hdcp.panel.inputs import Panel
+from hdcp.panel.places import find_place
+from hdcp.space.regions.axes import Neighbourhoods, Runs
+from hdcp.space.regions.family import Cover, Family
+
+_PLANAR = (("y", "x"), ("northing", "easting"))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A family of regions, and what is known of it before anything is computed."""
+
+    family: Lazy
+    scales: int
+    kind: str
+    """"boxes", "neighbourhoods" or "given"."""
+    extents: dict[str, tuple[str, str]]
+    """The units and the long name of each of the result's variables that say where a region lies."""
+    labels: xr.Coordinates | None = None
+    """For given regions, those of their dimension."""
+    is_inside: np.ndarray | None = None
+    """For given regions, the cells that lie in any."""
+
+
+def places_of(panel: Panel) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """The latitudes and longitudes, if the components differ in both."""
+    grid = panel.grid.coords.to_dataset()
+    north, east = find_place(grid, "latitude"), find_place(grid, "longitude")
+    return (north, east) if north is not None and east is not None and north.ndim and east.ndim else None
+
+
+def are_scattered(places: Sequence[xr.DataArray] | None) -> bool:
+    return places is not None and places[0].dims == places[1].dims and places[0].ndim == 1
+
+
+def plan_scan(panel: Panel) -> Plan:
+    """Regions grow along the dimensions of latitude and longitude, or else along all that have numbers for labels.
+
+    Other dimensions, such as models or depths, are joined only in the last region, which is the whole field.
+    """
+    places, coords = places_of(panel), panel.grid.coords
+    planar = [(coords[y], coords[x]) for y, x in _PLANAR if _is_numeric(panel, y) and _is_numeric(panel, x)]
+    pair = places or next(filter(are_scattered, planar), None)
+    spatial = {*pair[0].dims, *pair[1].dims} if pair else {dim for dim in panel.grid.dims if _is_ordered(panel, dim)}
+    axes, covers, extents = list[Runs | Neighbourhoods](), [], dict[str, tuple[str, str]]()
+    for dim, length in panel.grid.sizes.items():
+        if pair and are_scattered(pair) and dim in spatial:
+            axes.append(balls := Neighbourhoods((str(pair[0].name), str(pair[1].name)), bool(places), length))
+            covers.append(lazy(balls.covers, *map(_values, pair)))
+            about = [(_units(each), f"{each.name} of the region's centre") for each in pair]
+            about.append(("km" if places else _units(pair[0]), "radius of the region"))
+        else:
+            east = places[1] if places and dim in places[1].dims else None
+            labels = coords[dim].values if _is_numeric(panel, dim) else np.arange(length)
+            axes.append(runs := Runs(str(dim), labels.astype(float), east is not None and east.name == dim))
+            covers.append(lazy(runs.covers, None if east is None else _values(_middle_line(east, dim))))
+            units = _units(coords[dim]) if _is_numeric(panel, dim) else "1"
+            about = [(units, f"{dim} of the region's {end} cells") for end in ("first", "last")]
+        extents |= zip(axes[-1].extent_names, about, strict=True)
+
+    tops = [axis.rungs - 1 for axis in axes]
+    limits = [top * (dim in spatial) for top, dim in zip(tops, panel.grid.dims, strict=True)]
+    ladder = [[min(rung, limit) for limit in limits] for rung in range(max(limits, default=0) + 1)]
+    ladder += [tops] * (tops != limits)
+    kind = "neighbourhoods" if are_scattered(pair) else "boxes"
+    return Plan(lazy(_family, ladder, *covers), len(ladder), kind, extents)
+
+
+def _family(ladder: list[list[int]], *covers: list[Cover]) -> Family:
+    """`ladder` has the rung of each axis on each scale. A single series has no axis."""
+    alone = [Cover.of(np.zeros(1), np.zeros(1), (1, 1), {})]
+    return Family([[own[rung] for own, rung in zip(covers, rungs, strict=True)] or alone for rungs in ladder])
+
+
+def _is_numeric(panel: Panel, name: Hashable) -> bool:
+    return name in panel.grid.coords and panel.grid.coords[name].dtype.kind in "iuf"
+
+
+def _is_ordered(panel: Panel, dim: Hashable) -> bool:
+    return dim not in panel.grid.coords or _is_numeric(panel, dim)
+
+
+def _units(labels: xr.DataArray) -> str:
+    """Plain degrees, or other programs would take a region's extent for a coordinate."""
+    units = str(labels.attrs.get("units", "1"))
+    return "degree" if units.startswith("degree") else units
+
+
+def _middle_line(labels: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    return labels.isel({other: size // 2 for other, size in labels.sizes.items() if other != dim})
+
+
+def _values(labels: xr.DataArray) -> Lazy:
+    """Those of a coordinate of one dimension, which may be lazy itself."""
+    return Blocks(labels.data[None]).map(_row).reduce(side_by_side).get("values")
+
+
+def _row(block: np.ndarray) -> Arrays:
+    return {"values": block[0].astype(float)}
