@@ -1,11 +1,13 @@
 """`region_change` and `common_change`."""
 
+import math
 from typing import Any
 
 import xarray as xr
 
 from hdcp import methods
 from hdcp.checks import MOST_CHANGES, check_integer, check_resampling
+from hdcp.errors import InputError
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.noise.preparation import choose_model, choose_spectra
 from hdcp.panel.decision import Rule
@@ -14,6 +16,7 @@ from hdcp.panel.places import find_place
 from hdcp.panel.results import attributes
 from hdcp.panel.weights import read_weights
 from hdcp.space.common import analysis as common
+from hdcp.space.common.search import POOLED_SHARE
 from hdcp.space.digest import with_shared_bins
 from hdcp.space.regions import analysis as by_region
 from hdcp.space.regions.given import plan_given
@@ -108,7 +111,7 @@ def common_change(
     trend
         Allow each component a linear trend, and test for a date beside it.
     data, dim, alpha, season, n_resamples, seed
-        As for `mean_change`. No p-value is below 1 / (`n_resamples` + 1).
+        As for `mean_change`.
 
     Returns
     -------
@@ -126,7 +129,12 @@ def common_change(
     (True, 60.0)
     """
     rule, settings = Rule(alpha, "fwer"), methods.Mixture()
-    check_resampling(n_resamples, seed, alpha)
+    check_resampling(n_resamples, seed)
+    if POOLED_SHARE * alpha * (n_resamples + 1) < 1 - 1e-9:
+        raise InputError(
+            f"n_resamples={n_resamples} is too few for common_change at alpha={alpha:g}. "
+            f"Use at least {math.ceil(1 / (POOLED_SHARE * alpha) - 1e-9) - 1} resamples, or a larger alpha."
+        )
     check_integer("max_changes", max_changes, 1, MOST_CHANGES)
     panel = as_panel(data, dim)
     panel.reserve(["change"] * (max_changes > 1))

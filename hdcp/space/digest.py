@@ -9,7 +9,7 @@ from hdcp.engine.graph import Parts
 from hdcp.panel.inputs import Panel
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.binning import add_to_bins
-from hdcp.noise.bins import MOST_BINS, USUAL_SPAN, Binning, Bins, SIZES, relative_roughness, standardised, without_line
+from hdcp.noise.bins import USUAL_SPAN, Binning, Bins, SIZES, relative_roughness, standardised, without_line
 from hdcp.noise.preparation import Model, prepare
 from hdcp.noise.tails import highest_scores
 from hdcp.panel.screening import FEWEST_VALUES
@@ -71,6 +71,11 @@ def count_tested(cells: Arrays) -> int:
     return int(np.count_nonzero(cells["status"] == Status.TESTED))
 
 
+def bins_of(cells: Arrays) -> tuple[Bins, np.ndarray]:
+    """`as_bins` for the components of a digest, which must all be tested."""
+    return as_bins(cells["sums"] / np.maximum(cells["counts"], 1), cells["counts"], cells["roughness"])
+
+
 def as_bins(means: np.ndarray, counts: np.ndarray, roughness: np.ndarray) -> tuple[Bins, np.ndarray]:
     """Series (series, bin) of about unit range as the noise layer takes them, and the first bin of each.
 
@@ -79,10 +84,10 @@ def as_bins(means: np.ndarray, counts: np.ndarray, roughness: np.ndarray) -> tup
     size, is_filled = means.shape[1], counts > 0
     first = is_filled.argmax(axis=1)
     spans = size - is_filled[:, ::-1].argmax(axis=1) - first
-    sizes = np.where(spans >= USUAL_SPAN * size, size, np.minimum(SIZES[np.searchsorted(SIZES, spans)], size))
+    choices = np.append(SIZES[size > SIZES], size)
+    sizes = np.where(spans >= USUAL_SPAN * size, size, choices[np.searchsorted(choices, spans)])
     first = np.minimum(first, size - sizes)
-    padded = np.zeros((3, len(means), MOST_BINS), np.float32)
-    padded[..., :size] = means * np.maximum(counts, 1), counts, roughness
+    moved = np.array([means * np.maximum(counts, 1), counts, roughness], np.float32)
     for start in np.unique(first[first > 0]):
-        padded[:, first == start] = np.roll(padded[:, first == start], -start, axis=-1)
-    return standardised(padded[0], padded[1], sizes)._replace(roughness=padded[2]), first
+        moved[:, first == start] = np.roll(moved[:, first == start], -start, axis=-1)
+    return standardised(moved[0], moved[1], sizes)._replace(roughness=moved[2]), first

@@ -20,8 +20,8 @@ from hdcp.panel.inputs import Panel
 from hdcp.space.common.contrasts import Frame
 from hdcp.space.common.dating import Change, Dating, refine, step_gains
 from hdcp.space.common.labels import variables_of
-from hdcp.space.common.search import Candidate, Search, bursts_in, thresholds_for
-from hdcp.space.digest import as_bins, cell_numbers, count_tested, digest
+from hdcp.space.common.search import Candidate, Search, Survey
+from hdcp.space.digest import bins_of, cell_numbers, count_tested, digest
 from hdcp.status import Status
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Multiples of the golden ratio spread evenly, in any first few.
@@ -33,12 +33,14 @@ def analyse(panel: Panel, model: Model, spectra: Spectra, attrs: Mapping[str, An
     blocks, most = panel.blocks(), attrs["max_changes"]
     cells = blocks.map(digest, model, cell_numbers(panel, blocks))
     sample, tested = cells.map(_sample).reduce(_merge_samples), cells.map(count_tested).reduce(sum)
-    field = lazy(Field, model, lazy(_learn, sample, spectra, model.trend), tested, attrs["alpha"])
+    noise = lazy(_learn, sample, spectra, model.trend)
+    field = lazy(Field, model, noise, tested, attrs["n_resamples"], attrs["seed"], attrs["alpha"])
 
     candidates = lazy(list)
     for number in range(most):
-        search = lazy(Field.search, field, candidates, number, sample, attrs["n_resamples"], attrs["seed"])
-        candidates = lazy(_extend, candidates, search, cells.map(_add_up, search).reduce(added), attrs["alpha"])
+        search = lazy(Field.search, field, candidates, number)
+        survey = cells.map(_survey, search).reduce(Survey.merge)
+        candidates = lazy(_extend, candidates, search, survey, cells.map(_add_up, search, survey).reduce(added))
 
     datings = lazy(Field.datings, field, candidates)
     examined = cells.map(_examine, datings)
@@ -62,14 +64,16 @@ class Field:
     model: Model
     noise: NoiseModel
     tested: int
+    n_resamples: int
+    seed: int
     alpha: float
 
-    def search(self, earlier: list[Candidate], number: int, sample: Arrays, n_resamples: int, seed: int) -> Search | None:
+    def search(self, earlier: list[Candidate], number: int) -> Search | None:
         """None once a search has failed, or if no date is left."""
         frame, is_open = self._beside(earlier)
         if not self.tested or sum(each.pvalue <= self.alpha for each in earlier) < number or not is_open.any():
             return None
-        return Search(frame, is_open, thresholds_for(self.tested), bursts_in(sample, frame), n_resamples, seed)
+        return Search(frame, is_open, self.tested, self.n_resamples, self.seed, self.alpha)
 
     def datings(self, candidates: list[Candidate]) -> list[Dating]:
         """For the significant candidates in order of time, or else for the best one."""
@@ -103,17 +107,19 @@ def _merge_samples(parts: list[Arrays]) -> Arrays:
 
 
 def _learn(sample: Arrays, spectra: Spectra, trend: bool) -> NoiseModel:
-    if not len(counts := sample["counts"]):
-        return NoiseModel.unlearnt(spectra, trend)
-    return learn(as_bins(sample["sums"] / np.maximum(counts, 1), counts, sample["roughness"])[0], spectra, trend)
+    return learn(bins_of(sample)[0], spectra, trend) if len(sample["status"]) else NoiseModel.unlearnt(spectra, trend)
 
 
-def _add_up(cells: Arrays, search: Search | None) -> Arrays:
-    return search.add_up(cells) if search else {}
+def _survey(cells: Arrays, search: Search | None) -> Survey:
+    return search.survey(cells) if search else Survey({}, (0, 0))
 
 
-def _extend(candidates: list[Candidate], search: Search | None, sums: Arrays, alpha: float) -> list[Candidate]:
-    return [*candidates, search.conclude(sums, alpha)] if search else candidates
+def _add_up(cells: Arrays, search: Search | None, survey: Survey) -> Arrays:
+    return search.add_up(cells, survey) if search else {}
+
+
+def _extend(candidates: list[Candidate], search: Search | None, survey: Survey, sums: Arrays) -> list[Candidate]:
+    return [*candidates, search.conclude(survey, sums)] if search else candidates
 
 
 def _examine(cells: Arrays, datings: list[Dating]) -> tuple[Arrays, Arrays]:

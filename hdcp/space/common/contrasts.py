@@ -67,6 +67,16 @@ class Whitened(NamedTuple):
     """0 for a series that has nothing left to show."""
 
 
+class Contrasts(NamedTuple):
+    """(series, date)"""
+
+    squares: np.ndarray
+    variances: np.ndarray
+    """Of the innovations that the contrast rests on. They are taken around the step, which so cannot raise them."""
+    errors: np.ndarray
+    """The standard errors of those, if they are 1."""
+
+
 @dataclass(frozen=True)
 class Frame:
     """What a step is sought beside."""
@@ -97,12 +107,9 @@ class Frame:
         white[..., :count] *= np.sqrt(dof / squares).astype(np.float32)[:, None]
         return Whitened(white.mT[:, :count], log_chances, dof)
 
-    def contrasts(self, innovations: np.ndarray, present: np.ndarray, spectra: np.ndarray) -> tuple[np.ndarray, ...]:
-        """(series, date): the squared contrasts, and the variance of the innovations that each of them rests on.
-
-        That variance is taken around the step, so that the step itself cannot raise it.
-        """
-        squares, variances = np.empty((2, *innovations.shape))
+    def contrasts(self, innovations: np.ndarray, present: np.ndarray, spectra: np.ndarray) -> Contrasts:
+        """Each series has the `innovations` of one of the `spectra`."""
+        squares, variances, errors = np.empty((3, *innovations.shape))
         for spectrum in np.unique(spectra):
             steps, values = self.shapes.steps[spectrum].T.astype(float), innovations[own := spectra == spectrum]
             weights = steps * steps
@@ -110,7 +117,8 @@ class Frame:
             cover = np.maximum(present[own] @ weights, _LEAST_COVER)
             left = np.square(values) @ weights - 2 * sizes * (values @ (weights * steps)) + sizes**2 * fourths
             squares[own], variances[own] = sizes**2 / cover, left / np.maximum(1 - fourths, 1e-6) / cover
-        return squares, variances
+            errors[own] = np.sqrt(2 * fourths)
+        return Contrasts(squares, variances, errors)
 
 
 @functools.lru_cache(4)

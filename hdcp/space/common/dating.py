@@ -11,11 +11,13 @@ from hdcp.noise.preparation import Model
 from hdcp.patterns import Pattern
 from hdcp.space.anomalies import anomalies, fit_levels
 from hdcp.space.common.contrasts import Batch, Frame, Whitened, batches
+from hdcp.space.common.decorrelation import Decorrelated
 from hdcp.space.common.search import Candidate
 from hdcp.space.digest import first_steps
 from hdcp.stats.scores import dating_tolerance
 
 _LEAST_LEFT = 1e-4  # Of a sum of squares. Single precision cannot tell less from nothing.
+_NEAR = 1 / 20  # Of the record. Further off, a higher point is another change than the one that was tested.
 _CLEAR = np.log(2)  # A pattern is named at odds of two to one, as for a single series.
 
 
@@ -44,6 +46,7 @@ class Dating:
         count, size, (date, threshold) = len(cells["status"]), self.frame.size, self.candidate[:2]
         each = {"pvalue": np.full(count, np.nan), "weight": np.zeros(count)}
         sums = {"curve": np.zeros(size), "projection": np.zeros(size), "totals": np.zeros(3)}
+        sums["products"] = np.zeros((size, size))
         steps, units = self.frame.shapes.steps[:, date], cells["scale"]
         for batch in batches(cells):
             white, lanes = self.frame.whiten(batch), np.arange(len(batch.columns))
@@ -54,33 +57,45 @@ class Dating:
 
             spread = np.sqrt(left[spectra, lanes])
             innovations, own = white.innovations[spectra, lanes] / spread[:, None], sizes[spectra, lanes] / spread
-            squares = self.frame.contrasts(innovations, batch.present, spectra)[0]
+            squares = self.frame.contrasts(innovations, batch.present, spectra).squares
             counts = squares[:, date] > threshold
             sums["curve"] += np.maximum(squares - threshold, 0).sum(axis=0)
             sums["projection"] += (own * counts) @ (innovations - own[:, None] * steps[spectra])
+            sums["products"] += innovations.T @ innovations
             over_line = total - special.logsumexp(_fit(white, self.frame.shapes.lines)[2], axis=0)
             sums["totals"] += np.count_nonzero(white.dof), own**2 @ counts, over_line @ counts
             each["weight"][batch.columns] = counts / self._spreads(batch, cells["counts"]) / units[batch.columns]
         return each, sums
 
     def conclude(self, sums: Arrays, alpha: float) -> Change:
-        """The interval is that of a single series, widened for two reasons.
+        """The plain and the decorrelated sum each give an interval. The date is that of the sharper one.
 
-        Components that move together tell less than as many independent ones. And the directions of the shifts are
-        estimated, so the unchanged part of the sum adds noise, but nothing to its peak.
+        It is the interval of a single series, widened for two reasons. Components that move together tell less than as
+        many independent ones. And the directions of the shifts are estimated, so the unchanged part of a sum adds
+        noise, but nothing to its peak.
         """
-        curve, (components, squares, over_line) = np.where(self.is_open, sums["curve"], -np.inf), sums["totals"]
-        evidence = np.nan_to_num(self.candidate.evidence)
-        is_supported = evidence >= min(self.candidate.critical_value, evidence.max())
-        date = int(np.where(is_supported, curve, -np.inf).argmax())
+        (components, squares, over_line), bar = sums["totals"], np.sqrt(self.candidate.threshold)
         together = max(np.mean(sums["projection"] ** 2) / squares, 1) if squares else 1
-        bar = np.sqrt(self.candidate.threshold)
-        excess = curve[date] - components * 2 * (bar * stats.norm.pdf(bar) + (1 - bar**2) * stats.norm.sf(bar))
-        tolerance = dating_tolerance(alpha) * together * curve[date] / excess if excess > 0 else np.inf
-        low, high = np.flatnonzero(self.is_open & (curve >= curve[date] - tolerance))[[0, -1]]
+        usual = components * 2 * (bar * stats.norm.pdf(bar) + (1 - bar**2) * stats.norm.sf(bar))
+        plain = self._interval(sums["curve"], usual, dating_tolerance(alpha) * together)
+
+        field = Decorrelated(sums["products"], components, self.frame)
+        shares = np.append(field.shares, field.hat.diagonal().mean())
+        ratios = -self.frame.size * np.log(np.maximum(1 - shares, _LEAST_LEFT))
+        decorrelated = self._interval(ratios[:-1], ratios[-1], dating_tolerance(alpha))
+
         odds = np.inf if self.frame.noise.trend else over_line / together
         pattern = Pattern.STEP if odds > _CLEAR else Pattern.DRIFT if odds < -_CLEAR else Pattern.UNCLEAR
-        return Change(date, int(low), int(high), float(tolerance), pattern)
+        sharper = min(plain, decorrelated, key=lambda change: change.high - change.low)
+        return sharper._replace(tolerance=plain.tolerance, pattern=pattern)
+
+    def _interval(self, curve: np.ndarray, usual: float, tolerance: float) -> Change:
+        """Around the highest point near the candidate, of a `curve` that is `usual` without a change."""
+        is_near = np.abs(np.arange(len(curve)) - self.candidate.date) <= max(_NEAR * len(curve), 1)
+        date = int(np.where(self.is_open & is_near, curve, -np.inf).argmax())
+        tolerance *= curve[date] / (curve[date] - usual) if curve[date] > usual else np.inf
+        low, high = np.flatnonzero(self.is_open & (curve >= curve[date] - tolerance))[[0, -1]]
+        return Change(date, int(low), int(high), float(tolerance), Pattern.UNCLEAR)
 
     def _spreads(self, batch: Batch, counts: np.ndarray) -> np.ndarray:
         """The standard deviation that independent values would need, for bins that vary as much around the steps."""

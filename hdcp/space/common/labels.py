@@ -57,8 +57,6 @@ def variables_of(
         each_component("pvalue", float),
         ("status", panel.component_dims, cells.field("status", np.int8), "1"),
         ("evidence", panel.dim, whole.get("evidence").array(float, (len(panel.time),)), "1"),
-        overall("statistic", float),
-        overall("critical_value", float),
     ]
     return {name: results.variable(name, *rest, _LONG_NAMES.get(name)) for name, *rest in arrays}
 
@@ -78,13 +76,11 @@ def _of_the_whole(
     rows = {name: _padded(np.array([getattr(each, field) for each in changes], int), most, -1) for name, field in fields.items()}
     rows |= {"changed": pvalues <= alpha, "change_pvalue": pvalues}
     rows = results.date_changes(rows, labels, {"pattern": 0} | ({"change_index": -1, "change_pvalue": np.nan} if most > 1 else {}))
-    first = candidates[0] if candidates else Candidate(0, 0, np.nan, np.full(model.binning.size, np.nan), np.nan)
+    first = candidates[0] if candidates else Candidate(0, 0, np.nan, np.full(model.binning.size, np.nan))
     nearest = (model.binning.positions + model.binning.width // 2) // model.binning.width
     return rows | {
         "changed": first.pvalue <= alpha,
         "evidence": np.append(first.evidence, np.nan)[nearest],
-        "statistic": first.evidence[first.date],
-        "critical_value": first.critical_value,
     }
 
 

@@ -1,34 +1,38 @@
 """The test for one more date.
 
-At each date the components' squared contrasts are summed, over all and over those above each of a few thresholds, as
-in Moen, Glad and Tveten's ESAC. A replicate gives the cosine coefficients random signs, the same in all components.
-That keeps every spectrum and every correlation between components, whether the noise model fits or not, and destroys
-only what ties a change to a date. It takes the noise to be equally strong at all times, so where it is stronger than
-usual, the observed contrasts are lowered.
+At each date the components' squared contrasts are summed: over all, over those above each of a few thresholds as in
+Moen, Glad and Tveten's ESAC, and after decorrelation. Each of these sums has its peak ranked among the replicates'.
+
+A replicate gives the cosine coefficients random signs, the same in all components. That keeps every spectrum and every
+correlation between components, whether the noise model fits or not, and destroys only what ties a change to a date.
+It takes the noise to be equally strong at all times. So where it is stronger than usual, the observed sums are lowered.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, special, stats
 
-from hdcp.engine.merging import Arrays
+from hdcp.engine.merging import Arrays, added
 from hdcp.kernels.lanes import LANES
 from hdcp.kernels.signs import sum_with_signs
-from hdcp.space.common.contrasts import Frame, batches
+from hdcp.space.common.contrasts import Contrasts, Frame, batches
+from hdcp.space.common.decorrelation import Decorrelated
+from hdcp.space.common.single import strongest_step
 from hdcp.stats.draws import uniforms
-from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
+from hdcp.stats.multiplicity import any_of
+
+POOLED_SHARE = 0.8
+"""Of the level. The rest is for the single components, whose p-values fall quickly with the size of a step."""
 
 _SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])  # Of n unchanged components, n ** (1 - sparsity) pass a threshold.
-_EXCESS = 2.0  # The mean of what a squared normal has above a high threshold.
 _LEAST_KEPT = 0.05  # A cosine that is nearly a given shape has no weight in any contrast.
-
-
-def thresholds_for(components: int) -> np.ndarray:
-    return special.ndtri(float(components) ** -_SPARSITIES / 2) ** 2
+# The coefficients of a finite record are not quite independent. That lifts the observed sums by up to 3%, which would
+# pass for a change among tens of thousands of components: see `large` in benchmarks/space_level.py.
+_SLACK = 1.04
 
 
 class Candidate(NamedTuple):
@@ -39,8 +43,18 @@ class Candidate(NamedTuple):
     """The one that shows it best."""
     pvalue: float
     evidence: np.ndarray
-    """For each date; NaN where none was sought."""
-    critical_value: float
+    """For each date: 0 is usual, and chance lifts one sum to 1 at the level of the test. NaN where none was sought."""
+
+
+class Survey(NamedTuple):
+    """What a first look at some components gives."""
+
+    sums: Arrays
+    strongest: tuple[float, int]
+
+    @classmethod
+    def merge(cls, parts: Sequence["Survey"]) -> "Survey":
+        return cls(added([part.sums for part in parts]), max(part.strongest for part in parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,50 +62,77 @@ class Search:
     frame: Frame
     is_open: np.ndarray
     """For each date."""
-    thresholds: np.ndarray
-    bursts: np.ndarray
-    """For each date, the factor by which the field's noise is stronger than usual, or 1."""
+    components: int
     n_resamples: int
     seed: int
+    alpha: float
 
-    def add_up(self, cells: Arrays) -> Arrays:
+    @property
+    def thresholds(self) -> np.ndarray:
+        return special.ndtri(float(self.components) ** -_SPARSITIES / 2) ** 2
+
+    def survey(self, cells: Arrays) -> Survey:
+        size = self.frame.size
+        sums = {"products": np.zeros((size, size)), "variances": np.zeros(size), "count": np.zeros(())}
+        for innovations, _, dof, contrasts in _examine(cells, self.frame):
+            sums["products"] += innovations.T.astype(float) @ innovations
+            sums["variances"] += contrasts.variances.sum(axis=0)
+            sums["count"] += np.count_nonzero(dof)
+        return Survey(sums, strongest_step(cells, self.frame, self.is_open))
+
+    def add_up(self, cells: Arrays, survey: Survey) -> Arrays:
         """A block's sums: `observed` is (threshold, date), and `replicates` has the replicate before these."""
-        shapes, signs = self.frame.shapes, _signs(self.seed, self.n_resamples, self.frame.size)
-        observed = np.zeros((len(self.thresholds), self.frame.size))
-        replicates, thresholds = np.zeros((len(signs), *observed.shape, LANES)), self.thresholds.astype(np.float32)
-        for innovations, spectra, dof, (squares, variances) in _examine(cells, self.frame):
-            squares /= np.maximum(variances, self.bursts)
-            observed += np.maximum(squares - self.thresholds[:, None, None], 0).sum(axis=1)
-            # Gaps and the given shapes have taken variance from the coefficients, but not from the contrasts.
-            kept = shapes.kept[spectra]
-            kept = np.maximum(kept, _LEAST_KEPT) * (np.maximum(dof, 1) / kept.sum(axis=1))[:, None]
-            coefficients = (fft.dct(innovations, norm="ortho") / np.sqrt(kept)).astype(np.float32)
-            replicates += sum_with_signs(coefficients, spectra, shapes.step_cosines, signs, thresholds)
+        shapes, signs, thresholds = self.frame.shapes, _signs(self.seed, self.n_resamples, self.frame.size), self.thresholds
+        observed = np.zeros((len(thresholds), self.frame.size))
+        replicates = np.zeros((len(signs), *observed.shape, LANES))
+        shared = np.maximum(survey.sums["variances"] / max(survey.sums["count"], 1), 1)
+        for innovations, spectra, dof, contrasts in _examine(cells, self.frame):
+            # A component's own variance is rough, and counts only beyond two standard errors.
+            variances = np.maximum(contrasts.variances - 2 * contrasts.errors * shared, shared)
+            observed += np.maximum(contrasts.squares / variances / _SLACK - thresholds[:, None, None], 0).sum(axis=1)
+            coefficients = fft.dct(innovations, norm="ortho") * _restoring(shapes.kept[spectra], dof[:, None])
+            arguments = coefficients.astype(np.float32), spectra, shapes.step_cosines, signs
+            replicates += sum_with_signs(*arguments, thresholds.astype(np.float32))
         by_replicate = np.moveaxis(replicates, -1, 1).reshape(-1, *observed.shape)
         return {"observed": observed, "replicates": by_replicate[: self.n_resamples]}
 
-    def conclude(self, sums: Arrays, alpha: float) -> Candidate:
-        """Each replicate is measured against the others, as the observed sums are against all."""
-        observed, replicates = sums["observed"][:, self.is_open], sums["replicates"][..., self.is_open]
-        first, second, count = replicates.sum(axis=0), np.square(replicates).sum(axis=0), self.n_resamples
-        others = _surprise(replicates, first - replicates, second - replicates**2, count - 1)
-        scores, maxima = _surprise(observed, first, second, count), np.sort(others.max(axis=(1, 2)))
-        threshold, place = np.unravel_index(scores.argmax(), scores.shape)
+    def conclude(self, survey: Survey, sums: Arrays) -> Candidate:
+        """The ranks are joined by their harmonic mean: the best one counts most, and the others break its ties."""
+        plain = np.concatenate([sums["observed"][None], sums["replicates"]])
+        curves = np.concatenate([plain, self._decorrelated(survey)[:, None]], axis=1)[..., self.is_open]
+        peaks = curves.max(axis=2)
+        ranks = stats.rankdata(-peaks, "max", axis=0)
+        joined = np.sum(1 / ranks, axis=1)
+        pooled = np.mean(joined >= joined[0] - 1e-12) / POOLED_SHARE
+
+        usual = curves[1:].mean(axis=(0, 2))
+        reach = np.maximum(np.quantile(peaks[1:], 1 - self.alpha, axis=0) - usual, 1e-9)
+        heights = (curves[0] - usual[:, None]) / reach[:, None]
+        order = np.lexsort((-heights.max(axis=1), ranks[0]))
         evidence = np.full(self.frame.size, np.nan)
-        evidence[self.is_open] = scores.max(axis=0)
-        date, pvalue = int(np.flatnonzero(self.is_open)[place]), float(share_of_maxima(maxima, scores.max()))
-        return Candidate(date, float(self.thresholds[threshold]), pvalue, evidence, critical_maximum(maxima, alpha))
+        evidence[self.is_open] = heights.max(axis=0)
+
+        score, date = survey.strongest
+        single = float(any_of(np.exp(-np.float64(score) / 2), self.components)) / (1 - POOLED_SHARE)
+        threshold = self.thresholds[-1]
+        if pooled <= max(single, self.alpha):
+            date = int(np.flatnonzero(self.is_open)[heights[order[0]].argmax()])
+            threshold = self.thresholds[order[order < len(self.thresholds)][0]]
+        return Candidate(date, float(threshold), float(min(pooled, single, 1)), evidence)
+
+    def _decorrelated(self, survey: Survey) -> np.ndarray:
+        """(1 + replicate, date)"""
+        field, size = Decorrelated(survey.sums["products"], float(survey.sums["count"]), self.frame), self.frame.size
+        dof = size - self.frame.shapes.given.shape[1]
+        observed = field.shares / np.maximum(field.variances(dof), 1) / _SLACK
+        steps = fft.dct(field.steps, norm="ortho") * _restoring(self.frame.noise.weights @ self.frame.shapes.kept, dof)
+        hat, signs = fft.dctn(field.hat, norm="ortho"), _signs(self.seed, self.n_resamples, size).mT.reshape(-1, size)
+        replicates = [np.sum((signed := signs * step) @ hat * signed, axis=1) for step in steps]
+        return np.vstack([observed, np.transpose(replicates)[: self.n_resamples]])
 
 
-def bursts_in(sample: Arrays, frame: Frame) -> np.ndarray:
-    """One component shows its variance at a date only roughly. The mean of many shows what they share."""
-    parts = [variances[dof > 0] for _, _, dof, (_, variances) in _examine(sample, frame)]
-    variances = np.concatenate(parts)
-    return np.maximum(variances.sum(axis=0) / max(len(variances), 1), 1)
-
-
-def _examine(cells: Arrays, frame: Frame) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, tuple[np.ndarray, ...]]]:
-    """A series takes the spectrum that fits it best *without* a change. The signs would not alter that choice."""
+def _examine(cells: Arrays, frame: Frame) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, Contrasts]]:
+    """A series takes the spectrum that fits it best *without* a change, a choice that the signs would not alter."""
     for batch in batches(cells):
         white = frame.whiten(batch)
         spectra = white.log_chances.argmax(axis=0)
@@ -99,19 +140,13 @@ def _examine(cells: Arrays, frame: Frame) -> Iterator[tuple[np.ndarray, np.ndarr
         yield innovations, spectra, white.dof, frame.contrasts(innovations, batch.present, spectra)
 
 
-def _surprise(sums: np.ndarray, first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
-    """One scale for all thresholds and dates: the deviance under a gamma law, from the moments of `count` replicates.
-
-    One made-up exceedance is added to them, since a high threshold may have had none.
-    """
-    count = max(count, 1)
-    variance = (np.maximum(second - first**2 / count, 0) + 2 * _EXCESS**2) / count
-    mean = (np.maximum(first, 0) + _EXCESS) / count
-    ratio = np.maximum(sums / mean, 1)
-    return 2 * mean**2 / variance * (ratio - 1 - np.log(ratio))
+def _restoring(kept: np.ndarray, dof: np.ndarray | int) -> np.ndarray:
+    """Factors for the cosines. Gaps and the given shapes have taken variance from them, but not from the contrasts."""
+    return np.sqrt(kept.sum(axis=-1, keepdims=True) / np.maximum(dof, 1) / np.maximum(kept, _LEAST_KEPT))
 
 
 @functools.lru_cache(4)
 def _signs(seed: int, n_resamples: int, size: int) -> np.ndarray:
+    """(group, cosine, lane)"""
     draws = uniforms(seed, "cosine signs", range(n_resamples + -n_resamples % LANES), size)
     return np.ascontiguousarray(np.where(draws < 0.5, -1, 1).reshape(-1, LANES, size).mT, np.float32)

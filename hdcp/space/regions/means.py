@@ -10,7 +10,7 @@ from hdcp.kernels.evidence import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import Evidence, weigh_evidence
-from hdcp.noise.likelihoods import ANY_CHANGE
+from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import NoiseModel
 from hdcp.patterns import Pattern
 from hdcp.space.digest import as_bins
@@ -79,7 +79,7 @@ class Tester:
         keys, sums = keys[has_cells], sums[has_cells]
         totals, (bins, first), scales = Totals.of(sums), region_bins(sums), scales_of(self.starts, keys)
         rows = {name: np.zeros(len(keys)) for name in ("score", "spread")}
-        rows |= {name: np.zeros(len(keys), np.uint8) for name in ("pattern", "step", "is_abrupt")}
+        rows |= {name: np.zeros(len(keys), np.int16) for name in ("pattern", "step", "is_abrupt")}
         for scale in np.unique(scales):
             own = scales == scale
             evidence = self._weigh(bins.take(own), self.noises[scale])
@@ -91,14 +91,16 @@ class Tester:
             "key": keys,
             "score": np.minimum(rows["score"] * retained, totals.highest),
             "spread": rows["spread"] * bins.scales * totals.scale / totals.weight / np.sqrt(retained),
-            "filled": bins.filled.astype(np.uint8),
+            "filled": bins.filled.astype(np.int16),
             "cells": np.ceil(totals.cells - 1e-6).astype(np.int32),
             "directions": dependence.directions(bins, self.size),
         }
 
     @staticmethod
     def _weigh(bins: Bins, noise: NoiseModel) -> Evidence:
+        kinds = ANY_CHANGE if noise.spectra.allows_slow else MOSTLY_ONE_STEP
+
         def weigh(series: Binned, _: np.ndarray) -> Evidence:
-            return weigh_evidence(series._replace(margins=np.minimum(series.margins, _WIDEST_MARGIN)), noise, ANY_CHANGE)
+            return weigh_evidence(series._replace(margins=np.minimum(series.margins, _WIDEST_MARGIN)), noise, kinds)
 
         return bins.by_size(weigh)

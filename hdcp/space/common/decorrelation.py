@@ -1,0 +1,33 @@
+"""Hotelling's statistic for a step, with a ridge, and without any matrix over the components.
+
+A plain sum over a smooth field is ruled by its few natural patterns, such as El Niño. Weighing each pattern by the
+inverse of its variance shows a far smaller shift, if that has another shape. By Woodbury's identity this needs only
+the products of the bins with each other, which add up over the components.
+"""
+
+import numpy as np
+
+from hdcp.space.common.contrasts import Frame
+
+_RIDGE = 0.25  # Of the mean eigenvalue. On sea temperatures and control runs, 0.05 to 1 all find the same.
+
+
+class Decorrelated:
+    """From the `products` (bin, bin) of so many components' innovations."""
+
+    def __init__(self, products: np.ndarray, components: float, frame: Frame) -> None:
+        values, vectors = np.linalg.eigh(products)
+        self.hat = vectors * (values / (values + _RIDGE * max(components, 1))) @ vectors.T
+        """Fits a series in time by ridge regression on the components."""
+        steps = np.tensordot(frame.noise.weights, frame.shapes.steps, 1)
+        self.steps = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-30)
+        """(date, bin): as the usual component shows them."""
+        self.shares = np.sum(self.steps @ self.hat * self.steps, axis=1)
+        """For each date, how much of its step the components can fit."""
+
+    def variances(self, dof: int) -> np.ndarray:
+        """For each date, the variance of the bins that it rests on, around its step and relative to the usual one."""
+        weights, fitted = self.steps**2, self.steps @ self.hat
+        left = self.hat.diagonal() - 2 * self.steps * fitted + weights * self.shares[:, None]
+        usual = max(self.hat.trace() / dof, 1e-30)
+        return np.sum(weights * left, axis=1) / np.maximum(1 - np.sum(weights**2, axis=1), 1e-6) / usual

@@ -1,0 +1,41 @@
+"""The sparse end of the search: a step that one component shows beyond doubt.
+
+Such a component takes its own step for slow noise, and so shows little in a sum. The test of the mean weighs the two
+against each other, given what the whole panel tells about the noise.
+"""
+
+import numpy as np
+
+from hdcp.engine.merging import Arrays
+from hdcp.kernels.evidence import Binned
+from hdcp.noise.bins import Bins
+from hdcp.noise.evidence import Evidence, weigh_evidence
+from hdcp.noise.likelihoods import ONE_STEP
+from hdcp.space.common.contrasts import Frame
+from hdcp.space.digest import bins_of
+from hdcp.status import Status
+
+_BATCH = 1024  # Series. Weighing one takes about 10 kB.
+
+
+def strongest_step(cells: Arrays, frame: Frame, is_open: np.ndarray) -> tuple[float, int]:
+    """The highest score in a digest, as -2 log p, and its date."""
+    tested, best = np.flatnonzero(cells["status"] == Status.TESTED), (0.0, int(is_open.argmax()))
+    cells = {name: cells[name] for name in ("sums", "counts", "roughness", "retained", "highest")}
+    for start in range(0, len(tested), _BATCH):
+        own = {name: values[tested[start : start + _BATCH]] for name, values in cells.items()}
+        bins, first = bins_of(own)
+        evidence = _weigh(bins, np.array(frame.known, np.int64) - first[:, None], frame)
+        dates = evidence.step + first
+        scores = np.minimum(evidence.scores * own["retained"], own["highest"]) * is_open[dates]
+        best = max([best, *zip(scores[scores > 0].tolist(), dates[scores > 0].tolist(), strict=True)])
+    return best
+
+
+def _weigh(bins: Bins, known: np.ndarray, frame: Frame) -> Evidence:
+    known = np.where((known > 0) & (known < bins.sizes[:, None]), known, 0)
+    
+    def weigh(series: Binned, members: np.ndarray) -> Evidence:
+        return weigh_evidence(series._replace(known=known[members]), frame.noise, ONE_STEP)
+
+    return bins.by_size(weigh)
