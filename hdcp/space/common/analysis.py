@@ -49,7 +49,7 @@ def analyse(panel: Panel, model: Model, spectra: Spectra, attrs: Mapping[str, An
     gains = None
     if model.binning.width > 1:
         gains = blocks.after(changes).map(step_gains, model, each.map(dict.get, "weight"), changes).reduce(added)
-    changes = lazy(refine, changes, model, gains)
+    changes = lazy(refine, changes, model, gains, attrs["alpha"])
 
     variables = variables_of(panel, blocks.after(changes), each, (candidates, datings, changes), model, attrs)
     overall = lazy(lambda found: found[0].pvalue if found else np.nan, candidates)

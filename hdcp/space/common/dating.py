@@ -27,8 +27,8 @@ class Change(NamedTuple):
     date: int
     low: int
     high: int
-    tolerance: float
-    """By how much the sum of squared contrasts may fall within the interval."""
+    unit: float
+    """The fall in the sum of squared contrasts that means as much as a fall by 1 for a single series."""
     pattern: Pattern
 
 
@@ -77,25 +77,26 @@ class Dating:
         (components, squares, over_line), bar = sums["totals"], np.sqrt(self.candidate.threshold)
         together = max(np.mean(sums["projection"] ** 2) / squares, 1) if squares else 1
         usual = components * 2 * (bar * stats.norm.pdf(bar) + (1 - bar**2) * stats.norm.sf(bar))
-        plain = self._interval(sums["curve"], usual, dating_tolerance(alpha) * together)
+        plain = self._describe(sums["curve"], usual, together, over_line, alpha)
 
         field = Decorrelated(sums["products"], components, self.frame)
-        shares = np.append(field.shares, field.hat.diagonal().mean())
-        ratios = -self.frame.size * np.log(np.maximum(1 - shares, _LEAST_LEFT))
-        decorrelated = self._interval(ratios[:-1], ratios[-1], dating_tolerance(alpha))
+        shares = np.append(field.shares, [field.hat.diagonal().mean(), field.line_share])
+        *curve, usual, line = -self.frame.size * np.log(np.maximum(1 - shares, _LEAST_LEFT))
+        decorrelated = self._describe(np.array(curve), usual, 1, (curve[self.candidate.date] - line) / 2, alpha)
+        return min(plain, decorrelated, key=lambda change: change.high - change.low)._replace(unit=plain.unit)
 
-        odds = np.inf if self.frame.noise.trend else over_line / together
-        pattern = Pattern.STEP if odds > _CLEAR else Pattern.DRIFT if odds < -_CLEAR else Pattern.UNCLEAR
-        sharper = min(plain, decorrelated, key=lambda change: change.high - change.low)
-        return sharper._replace(tolerance=plain.tolerance, pattern=pattern)
+    def _describe(self, curve: np.ndarray, usual: float, together: float, over_line: float, alpha: float) -> Change:
+        """The highest point near the candidate, of a `curve` that is `usual` without a change.
 
-    def _interval(self, curve: np.ndarray, usual: float, tolerance: float) -> Change:
-        """Around the highest point near the candidate, of a `curve` that is `usual` without a change."""
+        `over_line` is the log likelihood of the step over that of a line.
+        """
         is_near = np.abs(np.arange(len(curve)) - self.candidate.date) <= max(_NEAR * len(curve), 1)
         date = int(np.where(self.is_open & is_near, curve, -np.inf).argmax())
-        tolerance *= curve[date] / (curve[date] - usual) if curve[date] > usual else np.inf
-        low, high = np.flatnonzero(self.is_open & (curve >= curve[date] - tolerance))[[0, -1]]
-        return Change(date, int(low), int(high), float(tolerance), Pattern.UNCLEAR)
+        unit = together * curve[date] / (curve[date] - usual) if curve[date] > usual else np.inf
+        low, high = np.flatnonzero(self.is_open & (curve >= curve[date] - dating_tolerance(alpha) * unit))[[0, -1]]
+        odds = np.inf if self.frame.noise.trend else over_line / unit
+        pattern = Pattern.STEP if odds > _CLEAR else Pattern.DRIFT if odds < -_CLEAR else Pattern.UNCLEAR
+        return Change(date, int(low), int(high), float(unit), pattern)
 
     def _spreads(self, batch: Batch, counts: np.ndarray) -> np.ndarray:
         """The standard deviation that independent values would need, for bins that vary as much around the steps."""
@@ -128,17 +129,19 @@ def step_gains(block: np.ndarray, model: Model, weights: np.ndarray, changes: li
     return {"gains": gains}
 
 
-def refine(changes: list[Change], model: Model, sums: Arrays | None) -> list[Change]:
+def refine(changes: list[Change], model: Model, sums: Arrays | None, alpha: float) -> list[Change]:
     """From bins to time steps. A step may lie within the bin on either side of its date."""
     edges, steps, exact = first_steps(model.binning), np.arange(len(model.times)), []
     for number, change in enumerate(changes):
         date, low, high = np.clip(edges[list(change[:3])], 1, steps[-1])
         if sums is not None and (gains := sums["gains"][number]).any():
-            is_near = (steps == date) | (edges[change.date - 1] < steps) & (steps < edges[change.date + 1])
-            date = np.where(is_near, gains, -np.inf).argmax()
+            is_near = (steps == date) | ((edges[change.date - 1] < steps) & (steps < edges[change.date + 1]))
+            falls = (gains[is_near].max() - gains) / change.unit
+            # The mean under the likelihood is the peak if that is sharp, and stays near the bins' edge if not.
+            date = round(np.average(steps[is_near], weights=np.exp(-falls[is_near] / 2)))
             is_within = (edges[change.low - 1] < steps) & (steps < edges[change.high + 1])
             ends = [low] * (change.low < change.date - 1) + [high] * (change.high > change.date + 1)
-            plausible = [date, *ends, *steps[is_within & (gains >= gains[date] - change.tolerance)]]
+            plausible = [date, *ends, *steps[is_within & (falls <= dating_tolerance(alpha))]]
             low, high = min(plausible), max(plausible)
         exact.append(change._replace(date=int(date), low=int(low), high=int(high)))
     return exact

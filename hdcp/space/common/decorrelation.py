@@ -19,11 +19,11 @@ class Decorrelated:
         values, vectors = np.linalg.eigh(products)
         self.hat = vectors * (values / (values + _RIDGE * max(components, 1))) @ vectors.T
         """Fits a series in time by ridge regression on the components."""
-        steps = np.tensordot(frame.noise.weights, frame.shapes.steps, 1)
-        self.steps = steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-30)
+        self.steps, line = (_usual(shapes, frame) for shapes in (frame.shapes.steps, frame.shapes.lines))
         """(date, bin): as the usual component shows them."""
         self.shares = np.sum(self.steps @ self.hat * self.steps, axis=1)
         """For each date, how much of its step the components can fit."""
+        self.line_share = line @ self.hat @ line
 
     def variances(self, dof: int) -> np.ndarray:
         """For each date, the variance of the bins that it rests on, around its step and relative to the usual one."""
@@ -31,3 +31,9 @@ class Decorrelated:
         left = self.hat.diagonal() - 2 * self.steps * fitted + weights * self.shares[:, None]
         usual = max(self.hat.trace() / dof, 1e-30)
         return np.sum(weights * left, axis=1) / np.maximum(1 - np.sum(weights**2, axis=1), 1e-6) / usual
+
+
+def _usual(shapes: np.ndarray, frame: Frame) -> np.ndarray:
+    """Whitened shapes, averaged over the spectra, at unit length."""
+    mean = np.tensordot(frame.noise.weights, shapes, 1)
+    return mean / np.maximum(np.linalg.norm(mean, axis=-1, keepdims=True), 1e-30)

@@ -31,8 +31,8 @@ POOLED_SHARE = 0.8
 _SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])  # Of n unchanged components, n ** (1 - sparsity) pass a threshold.
 _LEAST_KEPT = 0.05  # A cosine that is nearly a given shape has no weight in any contrast.
 # The coefficients of a finite record are not quite independent. That lifts the observed sums by up to 3%, which would
-# pass for a change among tens of thousands of components: see `large` in benchmarks/space_level.py.
-_SLACK = 1.04
+# pass for a change among tens of thousands of components: see the large fields in benchmarks/space_level.py.
+_BIAS = 0.04
 
 
 class Candidate(NamedTuple):
@@ -71,6 +71,12 @@ class Search:
     def thresholds(self) -> np.ndarray:
         return special.ndtri(float(self.components) ** -_SPARSITIES / 2) ** 2
 
+    @property
+    def slack(self) -> float:
+        """The observed squares are divided by this: it adds the bias, in quadrature, to their mean's standard error."""
+        error = np.sqrt(2 / self.components)
+        return float(1 + np.hypot(error, _BIAS) - error)
+
     def survey(self, cells: Arrays) -> Survey:
         size = self.frame.size
         sums = {"products": np.zeros((size, size)), "variances": np.zeros(size), "count": np.zeros(())}
@@ -89,7 +95,7 @@ class Search:
         for innovations, spectra, dof, contrasts in _examine(cells, self.frame):
             # A component's own variance is rough, and counts only beyond two standard errors.
             variances = np.maximum(contrasts.variances - 2 * contrasts.errors * shared, shared)
-            observed += np.maximum(contrasts.squares / variances / _SLACK - thresholds[:, None, None], 0).sum(axis=1)
+            observed += np.maximum(contrasts.squares / variances / self.slack - thresholds[:, None, None], 0).sum(axis=1)
             coefficients = fft.dct(innovations, norm="ortho") * _restoring(shapes.kept[spectra], dof[:, None])
             arguments = coefficients.astype(np.float32), spectra, shapes.step_cosines, signs
             replicates += sum_with_signs(*arguments, thresholds.astype(np.float32))
@@ -124,7 +130,7 @@ class Search:
         """(1 + replicate, date)"""
         field, size = Decorrelated(survey.sums["products"], float(survey.sums["count"]), self.frame), self.frame.size
         dof = size - self.frame.shapes.given.shape[1]
-        observed = field.shares / np.maximum(field.variances(dof), 1) / _SLACK
+        observed = field.shares / (field.shares + self.slack * (1 - field.shares)) / np.maximum(field.variances(dof), 1)
         steps = fft.dct(field.steps, norm="ortho") * _restoring(self.frame.noise.weights @ self.frame.shapes.kept, dof)
         hat, signs = fft.dctn(field.hat, norm="ortho"), _signs(self.seed, self.n_resamples, size).mT.reshape(-1, size)
         replicates = [np.sum((signed := signs * step) @ hat * signed, axis=1) for step in steps]
