@@ -11,7 +11,7 @@ from click.core import ParameterSource
 import hdcp
 from hdcp.cli import options
 from hdcp.cli.running import run_analysis
-from hdcp.cli.values import PERIOD, read_field, read_period
+from hdcp.cli.values import PERIOD, read_field, read_period, read_weights
 from hdcp.errors import InputError
 
 _CURVE_OPTIONS = ("year_start", "max_missing", "smooth")
@@ -80,7 +80,7 @@ def _analyse(
         data,
         benchmark=_read_benchmark(benchmark, data),
         by=[name.strip() for names in by for name in names.split(",")],
-        weights=_read_weights(weights, data),
+        weights=read_weights(weights, data),
         method=type(resolve(given.pop("method"), METHODS))(bandwidth=given.pop("bandwidth")),
         **given,
     )
@@ -93,9 +93,3 @@ def _read_benchmark(text: str, data: xr.DataArray) -> Any:
         with contextlib.suppress(ValueError):
             return read_period(text) or float(text)
     return read_field(text, data, data.name, "--benchmark", f"{PERIOD}, 'initial', a number,").squeeze(drop=True)
-
-
-def _read_weights(text: str | None, data: xr.DataArray) -> Any:
-    if text in (None, "area", "equal") or text in data.coords:
-        return text
-    return read_field(str(text), data, None, "--weights", "area, equal, a coordinate,").squeeze(drop=True)

@@ -14,6 +14,7 @@ from hdcp.cli.gradual import gradual
 from hdcp.cli.interrupts import Terminated, ending_cleanly
 from hdcp.cli.mean import mean, segments
 from hdcp.cli.monitor import monitor
+from hdcp.cli.space import common, regions
 from hdcp.errors import HdcpError, HdcpWarning, InputError
 
 
@@ -28,7 +29,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments, covariance, gradual, monitor):
+for command in (demo, mean, segments, regions, common, covariance, gradual, monitor):
     commands.add_command(command)
 
 

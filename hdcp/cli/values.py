@@ -1,6 +1,7 @@
 """Options whose text stands for a period, or for a field in a file."""
 
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -31,9 +32,15 @@ def read_field(path: str, data: xr.DataArray, preferred: object, option: str, ot
             f"{option} is {path!r}, which is neither {others} nor a NetCDF or Zarr file that can be read."
         ) from None
     with file:
-        dims = {*data.dims, "projection"} - {"time"}
+        dims = {*data.dims, "projection", "region"} - {"time"}
         maps = [name for name, each in file.items() if each.ndim and set(each.dims) <= dims]
         names = [preferred] if preferred in file.data_vars else maps or list(file)
         if len(names) != 1:
             raise InputError(f"{option} {path} must hold one variable on the input's grid, but has {names}. Save one.")
         return file[names[0]].load()
+
+
+def read_weights(text: str | None, data: xr.DataArray) -> Any:
+    if text in (None, "area", "equal") or text in data.coords:
+        return text
+    return read_field(str(text), data, None, "--weights", "area, equal, a coordinate,").squeeze(drop=True)

@@ -13,13 +13,15 @@ from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, inputs_of, save_result
 from hdcp.io.targets import check_output
 from hdcp.report.selections import unmasked
 from hdcp.report.summary import Summary
-from hdcp.report.tables import component_table, point_table
+from hdcp.report.tables import common_table, component_table, point_table, region_table
 from hdcp.status import ABSENT
 from hdcp.versions import RESULT_FORMAT
 
 _FAMILIES = {
     "mean_change": "mean",
     "mean_segments": "mean",
+    "region_change": "regions",
+    "common_change": "common",
     "covariance_change": "covariance",
     "gradual_change": "gradual",
     "mean_monitor": "monitor",
@@ -83,6 +85,8 @@ class ResultAccessor:
     def to_table(self) -> pd.DataFrame:
         """One row for each component: its labels, then its variables. Several changes get numbered columns.
 
+        `region_change` has one row for each region.
+
         Examples
         --------
         >>> import hdcp
@@ -90,7 +94,9 @@ class ResultAccessor:
         >>> len(table), {"latitude", "longitude", "changed", "shift"} <= set(table.columns)
         (540, True)
         """
-        build = point_table if self._family() == "gradual" else component_table
+        if self._family() == "regions":
+            return region_table(self._computed())
+        build = {"gradual": point_table, "common": common_table}.get(self._family(), component_table)
         table = build(unmasked(self._result))
         self._check_whole(table.get("status"))
         return table

@@ -28,6 +28,16 @@ def has_several_changes(result: xr.Dataset) -> bool:
     return "change" in result.dims and "change" not in result.status.dims
 
 
+def each_date(result: xr.Dataset) -> list[xr.Dataset]:
+    """For `common_change`: the part of the result that belongs to each date that was found."""
+    dates = (
+        [result.isel(change=place) for place in range(result.sizes["change"])]
+        if has_several_changes(result)
+        else [result]
+    )
+    return [date for date in dates if date.pattern != Pattern.NONE]
+
+
 def patterns_of(result: xr.Dataset) -> xr.DataArray:
     """A result without `pattern` describes each change as a step."""
     return result.pattern if "pattern" in result else result.changed * np.int8(Pattern.STEP)

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.patterns import FLAGS
+from hdcp.report.regions import by_region
 from hdcp.report.selections import has_several_changes
 
 _NUMBERED = "change"
@@ -67,6 +68,21 @@ def point_table(result: xr.Dataset) -> pd.DataFrame:
         result = result.rename({name: f"test_{name}" for name in _OF_TESTS if name in result})
     table = component_table(result.assign(changed=exceeding(result)))
     return table if "first_time" in result else table.drop(columns="changed")
+
+
+def region_table(result: xr.Dataset) -> pd.DataFrame:
+    """For `region_change`: one row for each given region, or for each that the scan reports."""
+    table = component_table(by_region(result))
+    return table if "region_changed" in result else table.drop(columns="changed")
+
+
+def common_table(result: xr.Dataset) -> pd.DataFrame:
+    """For `common_change`: each component's part in the dates."""
+    kept = [
+        name for name in ("change_time", "shift", "took_part", "pvalue", "status", "global_pvalue") if name in result
+    ]
+    rows = result[kept].assign(changed=result.status).assign_coords(result.evidence.coords)
+    return component_table(rows).drop(columns="changed")
 
 
 def exceeding(result: xr.Dataset) -> xr.DataArray:

@@ -97,6 +97,13 @@ def time_in_words(label: Any, axis: xr.DataArray) -> str:
     return str(label).replace("T", " ")[:width]
 
 
+def date_in_words(result: xr.Dataset) -> str:
+    """For a result of one change: its date and interval."""
+    axis, names = result[result.attrs["dim"]], ("change_time", "change_time_low", "change_time_high")
+    time, low, high = (time_in_words(result[name].values[()], axis) for name in names)
+    return f"from {time} ({100 * (1 - result.attrs['alpha']):g}% interval {low} to {high})"
+
+
 def record_in_words(result: xr.Dataset) -> str:
     axis = result[result.attrs["dim"]]
     text = f"{axis.size:,} steps, {time_in_words(axis.values[0], axis)} to {time_in_words(axis.values[-1], axis)}"

@@ -6,12 +6,12 @@ import numpy as np
 
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Parts
-from hdcp.panel.inputs import Panel
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.binning import add_to_bins
-from hdcp.noise.bins import USUAL_SPAN, Binning, Bins, SIZES, relative_roughness, standardised, without_line
+from hdcp.noise.bins import SIZES, USUAL_SPAN, Binning, Bins, relative_roughness, standardised, without_line
 from hdcp.noise.preparation import Model, prepare
 from hdcp.noise.tails import highest_scores
+from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.status import Status
 

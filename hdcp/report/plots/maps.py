@@ -1,7 +1,7 @@
 """One variable of a result on its grid or at its stations, with untested and misfit cells marked."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,16 @@ NO_CHANGE = "no change found"
 
 _WIDTH = 4.2  # Inches, without the labels and the colour bar.
 _MOST_DOTS = 90  # Along a side of the map. More would hide the colours.
+_MOST_GROUPS = 100  # The borders between more would hide the colours too.
 _MOST_STRETCH = 3.0  # A strip of cells is drawn no thinner than this.
+
+
+class Outline(NamedTuple):
+    """Components to draw a line around."""
+
+    groups: xr.DataArray
+    """The number of each one's group, or -1."""
+    name: str
 
 
 def grid_of(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -81,6 +90,7 @@ def draw_map(
     label: str,
     pale: str = NO_CHANGE,
     kinds: Mapping[str, tuple[xr.DataArray, str]] | None = None,
+    outline: Outline | None = None,
     **style: Any,
 ) -> Colorbar | None:
     """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
@@ -111,6 +121,9 @@ def draw_map(
     if (misfit := unexplained_misfit(result)).any():
         _stipple(ax, mesh, on_grid(misfit), placing)
         handles.append(Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label="misfit"))
+    if outline is not None and (outline.groups >= 0).any():
+        _outline(ax, mesh, on_grid(outline.groups), placing)
+        handles.append(Patch(facecolor="none", edgecolor="k", label=outline.name))
     if is_geographic:
         _draw_coastlines(ax, placing, float(np.ptp(mesh[0])))
     if not placing:
@@ -161,7 +174,7 @@ def _draw_stations(
     placing: dict[str, Any],
     style: dict[str, Any],
 ) -> Any:
-    size, found = float(np.clip(8000 / shown.size, 2, 60)), np.isfinite(shown)
+    size, found = _marker_size(shown.size), np.isfinite(shown)
     marks: dict[str, Any] = placing | {
         "s": size,
         "edgecolors": "0.3",
@@ -182,6 +195,26 @@ def _stipple(ax: Axes, mesh: tuple[np.ndarray, np.ndarray], misfit: np.ndarray, 
     dots = tuple(places.T)
     rim: dict[str, Any] = {"edgecolors": "w", "linewidths": 0.15 * size**0.5}  # For dark cells.
     ax.scatter(mesh[0][dots], mesh[1][dots], size + 1, "k", **rim, rasterized=True, **placing)
+
+
+def _outline(ax: Axes, mesh: tuple[np.ndarray, np.ndarray], groups: np.ndarray, placing: dict[str, Any]) -> None:
+    """A line around the marked cells, and a finer one between their groups if those are few. Stations get a ring."""
+    if groups.ndim == 1:
+        size, marked = 1.6 * _marker_size(groups.size), groups >= 0
+        ax.scatter(mesh[0][marked], mesh[1][marked], size, "none", edgecolors="k", linewidths=size**0.5 / 6, **placing)
+        return
+    corners, padded = np.stack([cell_edges(each) for each in mesh], axis=-1), np.pad(groups, 1, constant_values=-1)
+    are_few = len(np.unique(groups)) <= _MOST_GROUPS
+    for cells, points in ((padded, corners), (padded.T, corners.transpose(1, 0, 2))):
+        before, after = cells[:-1, 1:-1], cells[1:, 1:-1]
+        for is_border, width in (((before != after) & are_few, 0.35), ((before < 0) != (after < 0), 1.1)):
+            sides = np.stack([points[:, :-1][is_border], points[:, 1:][is_border]], axis=1)
+            lines = LineCollection(list(sides), colors="k", linewidths=width, capstyle="projecting", **placing)
+            ax.add_collection(lines, autolim=False)
+
+
+def _marker_size(stations: int) -> float:
+    return float(np.clip(8000 / stations, 2, 60))
 
 
 def _draw_coastlines(ax: Axes, placing: dict[str, Any], extent: float) -> None:

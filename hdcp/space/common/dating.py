@@ -120,7 +120,9 @@ def step_gains(block: np.ndarray, model: Model, weights: np.ndarray, changes: li
         if model.trend:
             levels, values = fit_levels(values, present, breaks, model.times)
             values += present * np.nan_to_num(levels).T[:, np.searchsorted(breaks, np.arange(len(block)), "right")]
-        for number, (start, stop) in enumerate(zip([0, *breaks], [*breaks[1:], len(block)][: len(breaks)], strict=False)):
+        for number, (start, stop) in enumerate(
+            zip([0, *breaks], [*breaks[1:], len(block)][: len(breaks)], strict=False)
+        ):
             scaled = values[:, start:stop] * weights[number, columns, None]
             sums, counts = scaled.cumsum(axis=1), present[:, start:stop].cumsum(axis=1)
             shares = counts / np.maximum(counts[:, -1:], 1)

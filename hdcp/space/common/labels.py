@@ -73,9 +73,14 @@ def _of_the_whole(
     """If one date is asked for, its index is that of the best candidate, significant or not."""
     pvalues = _padded(np.array([dating.candidate.pvalue for dating in datings]), most, np.nan)
     fields = {"change_index": "date", "low_index": "low", "high_index": "high", "pattern": "pattern"}
-    rows = {name: _padded(np.array([getattr(each, field) for each in changes], int), most, -1) for name, field in fields.items()}
+    rows = {
+        name: _padded(np.array([getattr(each, field) for each in changes], int), most, -1)
+        for name, field in fields.items()
+    }
     rows |= {"changed": pvalues <= alpha, "change_pvalue": pvalues}
-    rows = results.date_changes(rows, labels, {"pattern": 0} | ({"change_index": -1, "change_pvalue": np.nan} if most > 1 else {}))
+    rows = results.date_changes(
+        rows, labels, {"pattern": 0} | ({"change_index": -1, "change_pvalue": np.nan} if most > 1 else {})
+    )
     first = candidates[0] if candidates else Candidate(0, 0, np.nan, np.full(model.binning.size, np.nan))
     nearest = (model.binning.positions + model.binning.width // 2) // model.binning.width
     return rows | {

@@ -88,14 +88,20 @@ class Search:
 
     def add_up(self, cells: Arrays, survey: Survey) -> Arrays:
         """A block's sums: `observed` is (threshold, date), and `replicates` has the replicate before these."""
-        shapes, signs, thresholds = self.frame.shapes, _signs(self.seed, self.n_resamples, self.frame.size), self.thresholds
+        shapes, signs, thresholds = (
+            self.frame.shapes,
+            _signs(self.seed, self.n_resamples, self.frame.size),
+            self.thresholds,
+        )
         observed = np.zeros((len(thresholds), self.frame.size))
         replicates = np.zeros((len(signs), *observed.shape, LANES))
         shared = np.maximum(survey.sums["variances"] / max(survey.sums["count"], 1), 1)
         for innovations, spectra, dof, contrasts in _examine(cells, self.frame):
             # A component's own variance is rough, and counts only beyond two standard errors.
             variances = np.maximum(contrasts.variances - 2 * contrasts.errors * shared, shared)
-            observed += np.maximum(contrasts.squares / variances / self.slack - thresholds[:, None, None], 0).sum(axis=1)
+            observed += np.maximum(contrasts.squares / variances / self.slack - thresholds[:, None, None], 0).sum(
+                axis=1
+            )
             coefficients = fft.dct(innovations, norm="ortho") * _restoring(shapes.kept[spectra], dof[:, None])
             arguments = coefficients.astype(np.float32), spectra, shapes.step_cosines, signs
             replicates += sum_with_signs(*arguments, thresholds.astype(np.float32))

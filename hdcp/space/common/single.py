@@ -34,7 +34,7 @@ def strongest_step(cells: Arrays, frame: Frame, is_open: np.ndarray) -> tuple[fl
 
 def _weigh(bins: Bins, known: np.ndarray, frame: Frame) -> Evidence:
     known = np.where((known > 0) & (known < bins.sizes[:, None]), known, 0)
-    
+
     def weigh(series: Binned, members: np.ndarray) -> Evidence:
         return weigh_evidence(series._replace(known=known[members]), frame.noise, ONE_STEP)
 

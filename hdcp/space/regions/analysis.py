@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
 from hdcp.errors import InputError
 from hdcp.noise.preparation import Model
@@ -67,7 +67,9 @@ def _weights(panel: Panel, blocks: Blocks, plan: Plan, weights: xr.Variable) -> 
 
 def _digest(block: np.ndarray, model: Model, numbers: np.ndarray, weights: np.ndarray) -> Arrays:
     if not 0 <= weights.min() <= weights.max() < np.inf:  # Lazy ones are first seen here.
-        raise InputError(f"The weights must be finite and not negative, but reach {weights.min():g} and {weights.max():g}.")
+        raise InputError(
+            f"The weights must be finite and not negative, but reach {weights.min():g} and {weights.max():g}."
+        )
     cells = digest(block, model, numbers)
     leave_out(cells, (weights[0] == 0) & (cells["status"] == Status.TESTED), Status.LEFT_OUT)
     return cells | {"weight": weights[0].astype(float)}

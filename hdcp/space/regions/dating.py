@@ -44,7 +44,14 @@ class Dater:
         relocate(tile.values, tile.lengths, trend, breaks, np.ones_like(breaks), reach)
         long_run = as_row(rows["spread"][tile.columns] / tile.scale[: tile.width]) ** 2 * tile.lengths / own["filled"]
         found = measure(
-            tile.values, tile.values[:0], tile.lengths, trend, tile.steps, breaks, long_run, dating_tolerance(self.alpha)
+            tile.values,
+            tile.values[:0],
+            tile.lengths,
+            trend,
+            tile.steps,
+            breaks,
+            long_run,
+            dating_tolerance(self.alpha),
         )[:, 0]
         return np.vstack([found[:3], found[3:] * tile.scale])
 

@@ -23,7 +23,9 @@ def plan_given(panel: Panel, regions: Any) -> Plan:
     dim = "region"
     while dim in panel.data.dims or dim in panel.data.coords:
         dim = f"given_{dim}"
-    own_dims = [each for each in regions.dims if each not in panel.grid.dims] if isinstance(regions, xr.DataArray) else []
+    own_dims = (
+        [each for each in regions.dims if each not in panel.grid.dims] if isinstance(regions, xr.DataArray) else []
+    )
     if panel.dim in own_dims:
         raise InputError(f"The regions have the time dimension {panel.dim!r}, but must stay the same. Select one time.")
     if len(own_dims) == 1:

@@ -69,7 +69,9 @@ def variables_of(
     }
     arrays: dict[str, tuple[Any, Any, str]] = {}
     if plan.labels is None:
-        cells = cells.map(_of_each_cell, found.places, plan.family, *found.tests, *found.dates, found.level, labels, alpha)
+        cells = cells.map(
+            _of_each_cell, found.places, plan.family, *found.tests, *found.dates, found.level, labels, alpha
+        )
         of_cells |= of_regions
     else:
         (dim, count), pairs = *plan.labels.sizes.items(), (found.tests, found.dates)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Lazy, Parts
 from hdcp.engine.merging import Arrays, stacked
 from hdcp.space.regions.family import Family, scales_of
 from hdcp.space.regions.level import SharedLevel
@@ -33,7 +33,9 @@ class Judge:
 
     def __call__(self, keys: np.ndarray, sums: np.ndarray) -> Arrays:
         is_whole = Totals.of(sums).withheld == 0
-        return {"key": np.append(keys[is_whole], self.significant(self.tester(keys[~is_whole], sums[~is_whole]))["key"])}
+        return {
+            "key": np.append(keys[is_whole], self.significant(self.tester(keys[~is_whole], sums[~is_whole]))["key"])
+        }
 
 
 def claim_cells(cells: Parts, own: Parts, shared: Lazy, family: Lazy, judge: Lazy, scales: int) -> Parts:
