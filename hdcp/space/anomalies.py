@@ -1,6 +1,7 @@
 """Series on the full time axis, and their shifts at dates that other series have set."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ def fit_levels(
     (segment, series), which are NaN without a value, and the residuals (series, time), which are 0 in a gap.
     """
     steps, edges = np.arange(values.shape[1]), [0, *(np.reshape(each, (-1, 1)) for each in breaks), values.shape[1]]
-    segments = [present & (start <= steps) & (steps < stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    segments = [present & (start <= steps) & (steps < stop) for start, stop in itertools.pairwise(edges)]
     counts = np.array([np.count_nonzero(segment, axis=1) for segment in segments])
 
     def centred(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,6 +26,8 @@ def summarise(result: xr.Dataset) -> Summary:
         own = f"; p-value {float(date.change_pvalue):.2g}" if len(dates) > 1 else ""
         doubt = {Pattern.DRIFT: "; more like a drift", Pattern.UNCLEAR: "; a drift fits as well"}
         rows[f"Date{suffix}"] = words.date_in_words(date) + own + doubt.get(Pattern(int(date.pattern)), "")
+        if date.pooled_pvalue > result.attrs["alpha"] and counts["tested"] > 1:
+            rows[f"Date{suffix}"] += "; it rests on the strongest component, and the sums alone do not show it"
         rows[f"Shifts{suffix}"] = _shifts(date, counts["tested"])
     null = "follows a straight line" if result.attrs["trend"] else "has a constant mean"
     rows |= {
@@ -65,8 +67,8 @@ def _notes(result: xr.Dataset, dates: list[xr.Dataset]) -> list[str]:
     notes = []
     if dates:
         notes.append(
-            "The claim is about the field. `took_part` marks the components whose own shift at the date is significant, "
-            "with control of the false discovery rate; many more may have shifted a little."
+            "The claim is about the field. `took_part` marks the components whose own shift at the date is "
+            "significant, with control of the false discovery rate; many more may have shifted a little."
         )
     if any(date.pattern != Pattern.STEP for date in dates):
         notes.append(

@@ -18,7 +18,8 @@ _CLAIM = (
 def summarise(result: xr.Dataset) -> Summary:
     regions, counts = by_region(result), words.count_components(result)
     (dim,) = regions.changed.dims
-    found = regions.isel({dim: np.flatnonzero(regions.changed)}).sortby("pvalue")
+    found = regions.isel({dim: np.flatnonzero(regions.changed)})
+    found = found.isel({dim: np.lexsort((found.pvalue.values, -found.cells.values))})
     figures = counts | {
         "regions_tested": int(result.regions_tested),
         "regions_changed": found.sizes[dim],
@@ -28,7 +29,7 @@ def summarise(result: xr.Dataset) -> Summary:
     for number in range(min(found.sizes[dim], _LISTED)):
         rows[f"Region {number + 1}"] = _describe(found.isel({dim: number}), str(dim))
     if found.sizes[dim] > _LISTED:
-        rows["Others"] = f"{found.sizes[dim] - _LISTED:,} more, with weaker evidence: see the table."
+        rows["Others"] = f"{found.sizes[dim] - _LISTED:,} more, none of them larger: see the table."
     rows |= {
         "Cells": f"{counts['changed']:,} in changed regions, {counts['unchanged']:,} outside them, "
         + words.untested_in_words(counts),

@@ -21,6 +21,7 @@ from hdcp.status import Status
 _LONG_NAMES = {
     "changed": "common date found",
     "change_pvalue": "p-value of the date, beside the stronger ones",
+    "pooled_pvalue": "p-value of the date from the sums over components alone",
     "took_part": "shifted at the date, with control of the false discovery rate",
     "pvalue": "p-value of the component's shift, if the date is taken as given",
     "evidence": "evidence for a common shift at about this time",
@@ -49,6 +50,7 @@ def variables_of(
     arrays = [
         overall("changed", bool),
         *([overall("n_changes", np.int32), each_date("change_pvalue", float)] if most > 1 else []),
+        each_date("pooled_pvalue", float),
         each_date("pattern", np.int8),
         *(each_date(f"change_time{end}", times.dtype, panel.time_units) for end in ("", "_low", "_high")),
         each_date("change_index", np.int32),
@@ -71,17 +73,22 @@ def _of_the_whole(
     alpha: float,
 ) -> dict[str, Any]:
     """If one date is asked for, its index is that of the best candidate, significant or not."""
-    pvalues = _padded(np.array([dating.candidate.pvalue for dating in datings]), most, np.nan)
+
+    def column(items: list[Any], field: str, blank: float) -> np.ndarray:
+        return _padded(np.array([getattr(each, field) for each in items], type(blank)), most, blank)
+
+    tests = [dating.candidate for dating in datings]
     fields = {"change_index": "date", "low_index": "low", "high_index": "high", "pattern": "pattern"}
-    rows = {
-        name: _padded(np.array([getattr(each, field) for each in changes], int), most, -1)
-        for name, field in fields.items()
+    rows = {name: column(changes, field, -1) for name, field in fields.items()}
+    pvalues = {
+        "change_pvalue": column(tests, "pvalue", np.nan),
+        "pooled_pvalue": column(tests, "pooled_pvalue", np.nan),
     }
-    rows |= {"changed": pvalues <= alpha, "change_pvalue": pvalues}
+    blanks = {"change_index": -1} | dict.fromkeys(pvalues, np.nan) if most > 1 else {}
     rows = results.date_changes(
-        rows, labels, {"pattern": 0} | ({"change_index": -1, "change_pvalue": np.nan} if most > 1 else {})
+        rows | pvalues | {"changed": pvalues["change_pvalue"] <= alpha}, labels, blanks | {"pattern": 0}
     )
-    first = candidates[0] if candidates else Candidate(0, 0, np.nan, np.full(model.binning.size, np.nan))
+    first = candidates[0] if candidates else Candidate(0, 0, np.nan, np.nan, np.full(model.binning.size, np.nan))
     nearest = (model.binning.positions + model.binning.width // 2) // model.binning.width
     return rows | {
         "changed": first.pvalue <= alpha,

@@ -42,6 +42,8 @@ class Candidate(NamedTuple):
     threshold: float
     """The one that shows it best."""
     pvalue: float
+    pooled_pvalue: float
+    """Without the help of the strongest single component."""
     evidence: np.ndarray
     """For each date: 0 is usual, and chance lifts one sum to 1 at the level of the test. NaN where none was sought."""
 
@@ -130,7 +132,7 @@ class Search:
         if pooled <= max(single, self.alpha):
             date = int(np.flatnonzero(self.is_open)[heights[order[0]].argmax()])
             threshold = self.thresholds[order[order < len(self.thresholds)][0]]
-        return Candidate(date, float(threshold), float(min(pooled, single, 1)), evidence)
+        return Candidate(date, float(threshold), float(min(pooled, single, 1)), float(min(pooled, 1)), evidence)
 
     def _decorrelated(self, survey: Survey) -> np.ndarray:
         """(1 + replicate, date)"""
