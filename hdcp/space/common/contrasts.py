@@ -14,6 +14,7 @@ from hdcp.kernels.signs import whiten
 from hdcp.noise.bins import THIN
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.spectra import Spectra
+from hdcp.noise.tails import Innovations, discount
 from hdcp.space.anomalies import fit_levels
 from hdcp.status import Status
 
@@ -73,8 +74,18 @@ class Contrasts(NamedTuple):
     squares: np.ndarray
     variances: np.ndarray
     """Of the innovations that the contrast rests on. They are taken around the step, which so cannot raise them."""
-    errors: np.ndarray
-    """The standard errors of those, if they are 1."""
+    cubes: np.ndarray
+    fourths: np.ndarray
+    """The sums of w³ and w⁴, for its weights w on the innovations."""
+
+    def for_tails(self, noise: NoiseModel, shared: np.ndarray) -> np.ndarray:
+        """The squares, lowered so that they pass a high threshold no more often than those of Gaussian noise.
+
+        `shared` is the variance at each date that all series have, and must already be out of the squares.
+        """
+        panel = (np.array(figure) for figure in (1, noise.skewness, noise.kurtosis))
+        own = Innovations(*panel, self.variances / shared, self.fourths, self.cubes, self.fourths)
+        return discount(self.squares, own, noise.skewness, noise.kurtosis, noise.burstiness)
 
 
 @dataclass(frozen=True)
@@ -109,7 +120,7 @@ class Frame:
 
     def contrasts(self, innovations: np.ndarray, present: np.ndarray, spectra: np.ndarray) -> Contrasts:
         """Each series has the `innovations` of one of the `spectra`."""
-        squares, variances, errors = np.empty((3, *innovations.shape))
+        squares, variances, cubes, all_fourths = np.empty((4, *innovations.shape))
         for spectrum in np.unique(spectra):
             steps, values = self.shapes.steps[spectrum].T.astype(float), innovations[own := spectra == spectrum]
             weights = steps * steps
@@ -117,8 +128,8 @@ class Frame:
             cover = np.maximum(present[own] @ weights, _LEAST_COVER)
             left = np.square(values) @ weights - 2 * sizes * (values @ (weights * steps)) + sizes**2 * fourths
             squares[own], variances[own] = sizes**2 / cover, left / np.maximum(1 - fourths, 1e-6) / cover
-            errors[own] = np.sqrt(2 * fourths)
-        return Contrasts(squares, variances, errors)
+            cubes[own], all_fourths[own] = np.sign(sizes) * np.einsum("bk,bk->k", weights, steps), fourths
+        return Contrasts(squares, variances, cubes, all_fourths)
 
 
 @functools.lru_cache(4)

@@ -30,6 +30,9 @@ POOLED_SHARE = 0.8
 
 _SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])  # Of n unchanged components, n ** (1 - sparsity) pass a threshold.
 _LEAST_KEPT = 0.05  # A cosine that is nearly a given shape has no weight in any contrast.
+# Near an end a contrast rests on a few maps, and the signs imitate those least well. So a date counts less there: by
+# this power of the weight that a plain CUSUM gives it. At 0 all dates would count alike.
+_TOWARDS_THE_MIDDLE = 1 / 2
 # The coefficients of a finite record are not quite independent. That lifts the observed sums by up to 3%, which would
 # pass for a change among tens of thousands of components: see the large fields in benchmarks/space_level.py.
 _BIAS = 0.04
@@ -99,11 +102,10 @@ class Search:
         replicates = np.zeros((len(signs), *observed.shape, LANES))
         shared = np.maximum(survey.sums["variances"] / max(survey.sums["count"], 1), 1)
         for innovations, spectra, dof, contrasts in _examine(cells, self.frame):
-            # A component's own variance is rough, and counts only beyond two standard errors.
-            variances = np.maximum(contrasts.variances - 2 * contrasts.errors * shared, shared)
-            observed += np.maximum(contrasts.squares / variances / self.slack - thresholds[:, None, None], 0).sum(
-                axis=1
-            )
+            contrasts = contrasts._replace(squares=contrasts.squares / shared / self.slack)
+            observed[0] += contrasts.squares.sum(axis=0)  # A plain sum does not depend on the tails.
+            tempered = contrasts.for_tails(self.frame.noise, shared)
+            observed[1:] += np.maximum(tempered - thresholds[1:, None, None], 0).sum(axis=1)
             coefficients = fft.dct(innovations, norm="ortho") * _restoring(shapes.kept[spectra], dof[:, None])
             arguments = coefficients.astype(np.float32), spectra, shapes.step_cosines, signs
             replicates += sum_with_signs(*arguments, thresholds.astype(np.float32))
@@ -114,14 +116,15 @@ class Search:
         """The ranks are joined by their harmonic mean: the best one counts most, and the others break its ties."""
         plain = np.concatenate([sums["observed"][None], sums["replicates"]])
         curves = np.concatenate([plain, self._decorrelated(survey)[:, None]], axis=1)[..., self.is_open]
+        shares = np.flatnonzero(self.is_open) / self.frame.size
+        curves = (curves - curves[1:].mean(axis=(0, 2))[:, None]) * (4 * shares * (1 - shares)) ** _TOWARDS_THE_MIDDLE
         peaks = curves.max(axis=2)
         ranks = stats.rankdata(-peaks, "max", axis=0)
         joined = np.sum(1 / ranks, axis=1)
         pooled = np.mean(joined >= joined[0] - 1e-12) / POOLED_SHARE
 
-        usual = curves[1:].mean(axis=(0, 2))
-        reach = np.maximum(np.quantile(peaks[1:], 1 - self.alpha, axis=0) - usual, 1e-9)
-        heights = (curves[0] - usual[:, None]) / reach[:, None]
+        reach = np.maximum(np.quantile(peaks[1:], 1 - self.alpha, axis=0), 1e-9)
+        heights = curves[0] / reach[:, None]
         order = np.lexsort((-heights.max(axis=1), ranks[0]))
         evidence = np.full(self.frame.size, np.nan)
         evidence[self.is_open] = heights.max(axis=0)
