@@ -41,6 +41,8 @@ def _from_cells(result: xr.Dataset) -> xr.Dataset:
     for dim in sizes:  # Along text labels a region holds one place or all.
         if f"{dim}_from" in variables and result[dim].dtype.kind not in "iuf":
             is_one = variables.pop(f"{dim}_from") == variables.pop(f"{dim}_to")
-            label = xr.Variable("region", np.where(is_one, of_cells(result[dim]).values.astype(str), "all"))
+            label = xr.Variable(
+                "region", np.where(is_one, np.array([*map(str, of_cells(result[dim]).values)], str), "all")
+            )
             variables = {f"{dim}_label": label} | variables
     return xr.Dataset(variables, {"region": ids[cells]}, result.attrs)

@@ -3,11 +3,20 @@
 import numpy as np
 import xarray as xr
 
+from hdcp.errors import InputError
 from hdcp.patterns import Pattern
 from hdcp.status import Status
 
-_OF_THE_WHOLE = ("global_pvalue", "ar_order", "factor_share", "steps_seen")
-_BLANKS = {"status": Status.EMPTY, "pattern": 0, "n_changes": 0, "change_index": -1, "alarm_index": -1}
+_OF_THE_WHOLE = ("global_pvalue", "ar_order", "factor_share", "steps_seen", "regions_tested")
+_BLANKS = {
+    "status": Status.EMPTY,
+    "pattern": 0,
+    "n_changes": 0,
+    "change_index": -1,
+    "alarm_index": -1,
+    "region_id": -1,
+    "region_cells": 0,
+}
 
 
 def unmasked(result: xr.Dataset) -> xr.Dataset:
@@ -17,6 +26,10 @@ def unmasked(result: xr.Dataset) -> xr.Dataset:
     """
     if "status" not in result or result.status.dtype.kind != "f":
         return result
+    if "took_part" in result or "region_changed" in result:
+        raise InputError(
+            "`where` has spread this result's dates over its cells. Select cells with `sel` or `isel` instead."
+        )
     restored = {name: result[name].max() for name in _OF_THE_WHOLE if name in result}
     restored |= {name: result[name] == 1 for name in ("changed", "misfit") if name in result}
     restored |= {name: result[name].fillna(blank).astype(int) for name, blank in _BLANKS.items() if name in result}

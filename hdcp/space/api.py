@@ -69,7 +69,7 @@ def region_change(
     --------
     >>> import hdcp
     >>> data = hdcp.simulate.panel(80, (12, 12)).compute()
-    >>> data[50:, :6, :6] += 0.8
+    >>> data[50:, :6, :6] += 0.6
     >>> int(hdcp.mean_change(data).changed.sum())
     0
     >>> result = hdcp.region_change(data)

@@ -17,6 +17,7 @@ class Decorrelated:
 
     def __init__(self, products: np.ndarray, components: float, frame: Frame) -> None:
         values, vectors = np.linalg.eigh(products)
+        self.products = products
         self.hat = vectors * (values / (values + _RIDGE * max(components, 1))) @ vectors.T
         """Fits a series in time by ridge regression on the components."""
         self.steps, line = (_usual(shapes, frame) for shapes in (frame.shapes.steps, frame.shapes.lines))
@@ -31,6 +32,19 @@ class Decorrelated:
         left = self.hat.diagonal() - 2 * self.steps * fitted + weights * self.shares[:, None]
         usual = max(self.hat.trace() / dof, 1e-30)
         return np.sum(weights * left, axis=1) / np.maximum(1 - np.sum(weights**2, axis=1), 1e-6) / usual
+
+    def dispersions(self) -> np.ndarray:
+        """For each date, the variance of a plain sum of squared contrasts, around its step and relative to the usual.
+
+        It is higher where the maps are smoother or stronger than in the rest of the record.
+        """
+        ratios, pairs = np.ones(len(self.steps)), 1 - np.eye(len(self.steps))
+        for date, step in enumerate(self.steps):
+            left = self.products - np.outer(step, step @ self.products)
+            squares, weights = np.square(left - np.outer(left @ step, step)) * pairs, step**2
+            usual = squares.sum() / pairs.sum() * (weights @ pairs @ weights)
+            ratios[date] = weights @ squares @ weights / usual if usual > 0 else 1
+        return ratios
 
 
 def _usual(shapes: np.ndarray, frame: Frame) -> np.ndarray:

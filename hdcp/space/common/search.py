@@ -26,7 +26,7 @@ from hdcp.stats.draws import uniforms
 from hdcp.stats.multiplicity import any_of
 
 POOLED_SHARE = 0.8
-"""Of the level. The rest is for the single components, whose p-values fall quickly with the size of a step."""
+"""Of the level, in a large panel. The rest is for the single components, whose p-values fall quickly with the size of a step."""
 
 _SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])  # Of n unchanged components, n ** (1 - sparsity) pass a threshold.
 _LEAST_KEPT = 0.05  # A cosine that is nearly a given shape has no weight in any contrast.
@@ -56,6 +56,11 @@ class Survey(NamedTuple):
 
     sums: Arrays
     strongest: tuple[float, int]
+
+    @property
+    def variances(self) -> np.ndarray:
+        """For each date, the factor by which the field's noise is stronger than usual, or 1."""
+        return np.maximum(self.sums["variances"] / max(self.sums["count"], 1), 1)
 
     @classmethod
     def merge(cls, parts: Sequence["Survey"]) -> "Survey":
@@ -100,7 +105,7 @@ class Search:
         )
         observed = np.zeros((len(thresholds), self.frame.size))
         replicates = np.zeros((len(signs), *observed.shape, LANES))
-        shared = np.maximum(survey.sums["variances"] / max(survey.sums["count"], 1), 1)
+        shared = survey.variances
         for innovations, spectra, dof, contrasts in _examine(cells, self.frame):
             contrasts = contrasts._replace(squares=contrasts.squares / shared / self.slack)
             observed[0] += contrasts.squares.sum(axis=0)  # A plain sum does not depend on the tails.
@@ -114,14 +119,12 @@ class Search:
 
     def conclude(self, survey: Survey, sums: Arrays) -> Candidate:
         """The ranks are joined by their harmonic mean: the best one counts most, and the others break its ties."""
-        plain = np.concatenate([sums["observed"][None], sums["replicates"]])
-        curves = np.concatenate([plain, self._decorrelated(survey)[:, None]], axis=1)[..., self.is_open]
-        shares = np.flatnonzero(self.is_open) / self.frame.size
-        curves = (curves - curves[1:].mean(axis=(0, 2))[:, None]) * (4 * shares * (1 - shares)) ** _TOWARDS_THE_MIDDLE
+        curves = self._curves(survey, sums)[..., self.is_open]
         peaks = curves.max(axis=2)
         ranks = stats.rankdata(-peaks, "max", axis=0)
         joined = np.sum(1 / ranks, axis=1)
-        pooled = np.mean(joined >= joined[0] - 1e-12) / POOLED_SHARE
+        share = POOLED_SHARE * (1 - 1 / self.components)  # One component has nothing to pool.
+        pooled = np.mean(joined >= joined[0] - 1e-12) / share if share else np.inf
 
         reach = np.maximum(np.quantile(peaks[1:], 1 - self.alpha, axis=0), 1e-9)
         heights = curves[0] / reach[:, None]
@@ -130,16 +133,25 @@ class Search:
         evidence[self.is_open] = heights.max(axis=0)
 
         score, date = survey.strongest
-        single = float(any_of(np.exp(-np.float64(score) / 2), self.components)) / (1 - POOLED_SHARE)
+        single = float(any_of(np.exp(-np.float64(score) / 2), self.components)) / (1 - share)
         threshold = self.thresholds[-1]
         if pooled <= max(single, self.alpha):
             date = int(np.flatnonzero(self.is_open)[heights[order[0]].argmax()])
             threshold = self.thresholds[order[order < len(self.thresholds)][0]]
         return Candidate(date, float(threshold), float(min(pooled, single, 1)), float(min(pooled, 1)), evidence)
 
-    def _decorrelated(self, survey: Survey) -> np.ndarray:
-        """(1 + replicate, date)"""
-        field, size = Decorrelated(survey.sums["products"], float(survey.sums["count"]), self.frame), self.frame.size
+    def _curves(self, survey: Survey, sums: Arrays) -> np.ndarray:
+        """(observed and then replicate, sum, date): how far each sum is above its usual height."""
+        field = Decorrelated(survey.sums["products"], float(survey.sums["count"]), self.frame)
+        plain = np.concatenate([sums["observed"][None], sums["replicates"]])
+        curves = np.concatenate([plain, self._decorrelated(field)[:, None]], axis=1)
+        curves -= curves[1:, :, self.is_open].mean(axis=(0, 2))[:, None]
+        curves[0, :-1] /= np.maximum(np.sqrt(field.dispersions()) / survey.variances, 1)
+        shares = np.arange(self.frame.size) / self.frame.size
+        return curves * (4 * shares * (1 - shares)) ** _TOWARDS_THE_MIDDLE
+
+    def _decorrelated(self, field: Decorrelated) -> np.ndarray:
+        size = self.frame.size
         dof = size - self.frame.shapes.given.shape[1]
         observed = field.shares / (field.shares + self.slack * (1 - field.shares)) / np.maximum(field.variances(dof), 1)
         steps = fft.dct(field.steps, norm="ortho") * _restoring(self.frame.noise.weights @ self.frame.shapes.kept, dof)

@@ -30,7 +30,7 @@ _LONG_NAMES = {
     "region_id": "number of the reported region that holds the cell, or -1",
     "shift": "the cell's own mean after minus before its region's date, or else the reference time",
     "region_changed": "the region's mean changed",
-    "region_cells": "number of tested cells in the region",
+    "region_cells": "number of tested cells in the region, each by its share",
     "region_shift": "the region's mean after minus before",
     "region_shift_error": "standard error of the region's shift",
     "pvalue": "p-value of the region alone",
