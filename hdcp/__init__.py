@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.loading import load_monitor
     from hdcp.monitor.mean import MeanMonitor
     from hdcp.monitor.regression import RegressionMonitor
+    from hdcp.space.api import common_change, region_change
     from hdcp.trend.api import mean_trend, trend_change
 
 __version__ = _VERSION
@@ -31,6 +32,7 @@ __all__ = [
     "RegressionMonitor",
     "Status",
     "checkpoint",
+    "common_change",
     "covariance_change",
     "datasets",
     "gradual_change",
@@ -41,6 +43,7 @@ __all__ = [
     "methods",
     "open_panel",
     "projections",
+    "region_change",
     "simulate",
     "to_curves",
     "trend_change",
@@ -61,6 +64,8 @@ _HOMES = {
     "mean_trend": "trend.api",
     "trend_change": "trend.api",
     "open_panel": "io.opening",
+    "region_change": "space.api",
+    "common_change": "space.api",
 }
 
 

@@ -15,6 +15,7 @@ from hdcp.cli.interrupts import Terminated, ending_cleanly
 from hdcp.cli.mean import mean, segments
 from hdcp.cli.monitor import monitor
 from hdcp.cli.series import series
+from hdcp.cli.space import common, regions
 from hdcp.cli.trend import slope, trend
 from hdcp.errors import HdcpError, HdcpWarning, InputError
 
@@ -30,7 +31,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments, trend, slope, covariance, gradual, monitor, series):
+for command in (demo, mean, segments, trend, slope, regions, common, covariance, gradual, monitor, series):
     commands.add_command(command)
 
 

@@ -78,7 +78,7 @@ def separate_peaks(maxima: np.ndarray, components: int, score: float) -> float:
     if components < 2 or not 0 < chance < 1:
         return max(components, 1)
     further = np.log1p(-_HIGH_MAXIMA) / np.log1p(-chance) - 1
-    return float(np.clip(1 + further * max(score / special.chdtri(_AXES, chance), 1), 1, components))
+    return float(np.clip(1 + further * max(score / special.chdtri(AXES, chance), 1), 1, components))
 
 
 def independent_series(unit_directions: np.ndarray) -> float:
