@@ -10,6 +10,7 @@ from hdcp.errors import InputError
 from hdcp.gradual.curves import to_curves
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.places import find_place
+from hdcp.panel.rates import PERIODS, Rate
 from hdcp.panel.weights import cosine_of_latitude
 
 _WAY_OUT = "Pass the data that were analysed."
@@ -75,3 +76,16 @@ def mean_steps(result: xr.Dataset, weights: xr.DataArray) -> np.ndarray:
     found = (index.values >= 0) & np.isfinite(sizes.values)
     steps = np.bincount(index.values[found].astype(int), sizes.values[found], result.sizes[result.attrs["dim"]])
     return np.cumsum(steps)
+
+
+def mean_lines(result: xr.Dataset, weights: xr.DataArray) -> np.ndarray:
+    """At each time, the weighted sum of the trends, or of the bends and jumps that have come so far."""
+    dim, per = result.attrs["dim"], result.attrs["per"]
+    panel = as_panel(xr.DataArray(np.zeros(result.sizes[dim]), {dim: result[dim]}, dim), dim)
+    elapsed = panel.time.elapsed / Rate.of(panel, per if per in PERIODS else "step").span
+    if "slope" in result:
+        return float((result.slope * weights).sum()) * elapsed
+    weights = weights * result.changed
+    slopes = mean_steps(result.assign(shift=result.slope_change), weights)
+    jumps = mean_steps(result, weights) if "shift" in result else 0
+    return np.cumsum(slopes * np.diff(elapsed, prepend=elapsed[0])) + jumps

@@ -97,6 +97,15 @@ def test_a_gap_in_a_cold_station_is_no_warm_spell():
     assert np.abs(lines(plot)["observed"] + 15).max() < 4
 
 
+def test_the_trends_of_a_region(data):
+    line, bend = np.arange(60.0), 2 * np.maximum(np.arange(60.0) - 30, 0)
+    for analysis, signal in ((hdcp.mean_trend, line), (hdcp.trend_change, line + bend)):
+        rising = data[:, 2] / 10 + signal[:, None]
+        result = analysis(rising, n_resamples=99)
+        np.testing.assert_allclose(lines(result.hdcp.plot_series(rising, lon=slice(0, 360)))["fit"], signal, atol=0.5)
+        np.testing.assert_allclose(lines(result.hdcp.plot_series(rising, lon=175))["fit"], signal, atol=0.5)
+
+
 def test_a_monitor(data):
     result = hdcp.MeanMonitor.fit(data[:30], horizon=30, n_resamples=99).update(data[30:])
     drawn = lines(result.hdcp.plot_series(data))

@@ -15,7 +15,7 @@ from hdcp.report.plots.figures import Plot, literal, make_plot
 from hdcp.report.plots.geography import in_degrees, lon_lat
 from hdcp.report.plots.series import FIT, cycle_and_line, draw_values, finish_series, phases_of, smooth_curve
 from hdcp.report.plots.times import time_numbers
-from hdcp.report.regional import data_behind, mean_series, mean_steps, region_weights
+from hdcp.report.regional import data_behind, mean_lines, mean_series, mean_steps, region_weights
 from hdcp.report.selections import patterns_of
 from hdcp.report.tables import exceeding
 
@@ -51,7 +51,8 @@ def _draw(ax: Axes, result: xr.Dataset, values: xr.DataArray, weights: xr.DataAr
         raise InputError("data has no values in this selection. Pass the data that were analysed.")
     shape = _shape_of_fit(result, values, weights, times)
     rest = observed if shape is None else observed - shape
-    cycle, line = cycle_and_line(rest, times, phases_of(result), bool(result.attrs.get("trend")))
+    has_line = bool(result.attrs.get("trend")) or "slope_change" in result
+    cycle, line = cycle_and_line(rest, times, phases_of(result), has_line)
     draw_values(ax, times, observed - cycle, cycle.any())
     if shape is not None:
         ax.plot(times, line + shape, color=FIT, linewidth=2, zorder=3, label="fit")
@@ -64,11 +65,13 @@ def _draw(ax: Axes, result: xr.Dataset, values: xr.DataArray, weights: xr.DataAr
 def _shape_of_fit(
     result: xr.Dataset, values: xr.DataArray, weights: xr.DataArray, times: np.ndarray
 ) -> np.ndarray | None:
-    """The weighted mean of the components' fits, but for its level. None if the result does not describe them."""
+    """The weighted mean of the components' fits, but for a constant or a line. None if the result has none."""
     if "deviation" in result:
         return result.deviation.weighted(weights).mean(weights.dims).values
+    if "slope" in result or "slope_change" in result:
+        return mean_lines(result, weights)
     has_steps = all(name in result and {*weights.dims} <= {*result[name].dims} for name in ("shift", "change_index"))
-    if not has_steps or "slope_change" in result:
+    if not has_steps:
         return None
     drifts = patterns_of(result) == Pattern.DRIFT
     shape = mean_steps(result, weights * (result.changed & ~drifts))

@@ -50,7 +50,7 @@ def hatch(ax: Axes, mesh: Mesh, misfit: np.ndarray, placing: dict[str, Any]) -> 
     rows, columns = (np.append(starts, size) for starts, size in zip(_starts(misfit), misfit.shape, strict=True))
     corners = np.stack([cell_edges(each)[rows][:, columns] for each in mesh], axis=-1)
     row, column = np.nonzero(_in_squares(misfit))
-    squares = corners[row[:, None] + [0, 0, 1, 1], column[:, None] + [0, 1, 1, 0]]
+    squares = np.stack([corners[row + up, column + right] for up, right in ((0, 0), (0, 1), (1, 1), (1, 0))], axis=1)
     ax.add_collection(PolyCollection(list(squares), **_HATCH, **placing), autolim=False)
     return Patch(label="misfit", **_HATCH)
 
