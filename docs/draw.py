@@ -27,6 +27,13 @@ def warming_maps() -> Any:
 
 
 @picture
+def planted_step() -> Any:
+    air = hdcp.datasets.north_america_temperature()
+    air += 2 * (air.time.dt.year >= 1920) * (abs(air.longitude - 295) < 10) * (abs(air.latitude - 25) < 6)
+    return hdcp.mean_change(air[:140]).hdcp.plot()
+
+
+@picture
 def one_cell() -> Any:
     air = hdcp.datasets.north_america_temperature()
     return hdcp.mean_change(air).hdcp.plot_series(air, lat=40, lon=-105)
