@@ -29,12 +29,13 @@ from hdcp.kernels.lanes import (
 )
 
 KINDS = STEP, RAMP, STEPS, RAMPS, STEPS_AND_LINE = tuple(range(5))
-MOST_SHAPES = 12
+MOST_SHAPES = 24  # A fifth of the usual number of bins. Each further one would fit the noise.
 
 _LEAST_LEFT = 1e-4  # Of a sum of squares or a shape's norm. Single precision cannot tell less from nothing.
 _NEAR_MISSES = np.log(2.0)  # The dates beside a further shape fit nearly as well, and would about double its evidence.
 _HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones cost.
 _UNLIKELY = 5.0  # A spectrum this far below another is searched only if one shape already shows something.
+_SLIGHT = 0.1  # Of the noise's variance. A quarter of the steps explain less than this in Gaussian noise.
 _NONE = -1e30
 _GROUP = 32  # Series that share each reading of a precision matrix.
 
@@ -55,6 +56,8 @@ class Products(NamedTuple):
     """(ramp, 2): the last bin on the old level and the first on the new."""
     terms: int
     """1 for the mean, 2 with the line."""
+    slowest: int
+    """The spectrum that is most like a random walk. Under it, each step stands out by itself."""
 
 
 class Binned(NamedTuple):
@@ -170,6 +173,16 @@ def _one_shape(
 
 
 @subroutine
+def _moves_in_jumps(falls: np.ndarray, first: int, stop: int, variance: float) -> bool:
+    """Whether most of the open steps explain next to nothing, so that a minority hold all the movement."""
+    balance = splat(0)
+    for row in range(first, stop):
+        fall = load(falls, row)
+        balance += where(fall > 0, where(fall < _SLIGHT * variance, 1, -1), 0)
+    return sum_of_lanes(balance) > 0
+
+
+@subroutine
 def _keep_clear(fit: _Fit, before: np.ndarray, first: int, step: int, margin: int, rises: bool) -> None:
     """Bar the steps within `margin` of one. A neighbour may only finish its move, as when it falls inside a bin."""
     place = before[step // LANES - first, step % LANES]
@@ -249,8 +262,11 @@ def _search(
     kind: int,
     shape: int,
     given: tuple[int, int, float, int],
+    persists: bool,
 ) -> tuple[float, int, float]:
     """Add shapes to the first `shape`, one by one, and note them in `work.path`.
+
+    Among many equal jumps the first few explain little. So a search that `persists` never gives up.
 
     Returns, for the best fit of two or more: its log Bayes factor, its number of shapes and the squares that it leaves.
     """
@@ -269,7 +285,7 @@ def _search(
         evidence = _log_factor(constants, dof, count, left / squares) + prior
         if count > 1 and evidence > best:
             best, kept, kept_left = evidence, count, left
-        if evidence < top - _HOPELESS * (top > 0):
+        if evidence < top - _HOPELESS * (top > 0) and not persists:
             break
         top = max(evidence, top)
         if home < 2 * first:
@@ -364,16 +380,17 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                             left * squares / (dof - 1),
                             shape,
                         )
-                shows = max(factors[cell, spectrum, STEP], factors[cell, spectrum, RAMP]) > 0
+                jumps = spectrum == table.slowest and _moves_in_jumps(falls, first, rows - 1, squares / dof)
+                shows = jumps or max(factors[cell, spectrum, STEP], factors[cell, spectrum, RAMP]) > 0
                 if not (searches and (shows or steady[cell, spectrum] > likeliest[member] - _UNLIKELY)):
                     continue
 
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
                     shape = line if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
                     if shape > 0:
-                        given = dof, rank, squares, series.margins[cell]
+                        given, persists = (dof, rank, squares, series.margins[cell]), jumps and kind != RAMPS
                         best, count, left = _search(
-                            work, gram, full_norms, table.log_priors, constants, kind, shape, given
+                            work, gram, full_norms, table.log_priors, constants, kind, shape, given, persists
                         )
                         factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
                         for number in range(count):

@@ -12,7 +12,7 @@ from hdcp.kernels.dating import relocate
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join
-from hdcp.noise.evidence import Evidence, weigh_evidence
+from hdcp.noise.evidence import DECISIVE, Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.own_spectra import own_weights
@@ -21,8 +21,6 @@ from hdcp.noise.residuals import persistence_around
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import Tile, as_row
 from hdcp.patterns import Pattern
-
-_DECISIVE = -2 * np.log(1e-6)
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class OneChange(Procedure):
 
     def misfit(self, cells: Arrays) -> np.ndarray:
         """An unchanged component is marked if only the doubt about its tails stands between it and a change."""
-        rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], _DECISIVE)
+        rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], DECISIVE)
         return np.where(cells["changed"], cells["misfit"], rests_on_few_values)
 
     def _weights(self, series: Series, bins: Bins, noise: NoiseModel) -> np.ndarray:

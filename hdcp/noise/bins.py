@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy import stats
 
 from hdcp.kernels.binning import add_to_bins
 from hdcp.kernels.evidence import Binned
@@ -103,6 +104,16 @@ class Bins(NamedTuple):
         totals, counts = np.diff(np.take_along_axis(sums, edges, axis=1)), np.diff(edges)
         aligned = standardised(totals.astype(np.float32), counts.astype(np.float32), self.sizes)
         return aligned._replace(roughness=self.roughness), places
+
+
+def as_ranks(series: Binned, members: np.ndarray) -> Binned:
+    """These series, with each bin's rank among those that hold values, scaled to about unit variance."""
+    excess = series.excess[members]
+    is_filled = np.isfinite(excess)
+    ranks = stats.rankdata(np.where(is_filled, series.means[members], np.inf), axis=1)
+    filled = is_filled.sum(axis=1, keepdims=True)
+    means = (is_filled * (ranks - (filled + 1) / 2) * np.sqrt(12) / filled).astype(np.float32)
+    return Binned(means, excess, series.known[members], series.windows[members], series.margins[members])
 
 
 def running_sums(tile: Tile, trend: bool) -> np.ndarray:

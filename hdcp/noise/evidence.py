@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.evidence import RAMP, RAMPS, STEP, STEPS, STEPS_AND_LINE, Binned
-from hdcp.noise.bins import USUAL_SPAN, size_within
+from hdcp.noise.bins import USUAL_SPAN, as_ranks, size_within
 from hdcp.noise.law import tail_of
 from hdcp.noise.likelihoods import Likelihoods
 from hdcp.noise.model import NoiseModel
@@ -15,6 +15,10 @@ from hdcp.noise.tails import Innovations, discount
 from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
+_PRICE_OF_RANKS = 2 * np.log(20)  # The ranks are a second test, at a twentieth of the level.
+
+DECISIVE = -2 * np.log(1e-6)
+"""A score that leaves no doubt, even among thousands of series."""
 
 
 class Evidence(NamedTuple):
@@ -55,6 +59,26 @@ def weigh_evidence(
     tail hardly depends on the weights that it is made with, and is heavier for vaguer ones.
     """
     weights = np.array(model.weights) if weights is None else weights
+    kurtosis = np.broadcast_to(kurtosis, len(series.means))
+    evidence, innovations = _weigh(series, model, kinds, kurtosis, weights)
+
+    # A few extreme values can hide a change. They may be outliers, or the steepest part of the change itself.
+    odd = np.flatnonzero(innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > _PRICE_OF_RANKS))
+    if len(odd):
+        own_weights = weights[odd] if weights.ndim == 2 else weights
+        ranked = _weigh(as_ranks(series, odd), model.for_ranks, kinds, kurtosis[odd], own_weights)[0]
+        scores = ranked.scores - _PRICE_OF_RANKS
+        # Ranks bend a shape, so they describe a change only where the values do not show it.
+        tells_more = (scores > evidence.scores[odd]) & (evidence.scores[odd] < DECISIVE)
+        evidence.chances[odd[tells_more]] = ranked.chances[tells_more]
+        evidence.step[odd[tells_more]] = ranked.step[tells_more]
+        evidence.scores[odd] = np.maximum(evidence.scores[odd], scores)
+    return evidence
+
+
+def _weigh(
+    series: Binned, model: NoiseModel, kinds: np.ndarray, kurtosis: np.ndarray, weights: np.ndarray
+) -> tuple[Evidence, Innovations]:
     found = Likelihoods.of(series, model.spectra, model.trend, searches=bool(kinds[STEPS:].any()))
     log_factors, chances = found.posterior(weights, kinds)
     step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
@@ -68,7 +92,7 @@ def weigh_evidence(
     step, steps = (found.shapes[each, found.likeliest_for(kind, weights), kind] for kind in (STEP, STEPS))
     long_run = np.einsum("sck,sck,c->s", chances, found.variances, table.long_run)
     place = np.maximum(step[:, 0] - table.first_step, 0)
-    return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run)
+    return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run), innovations
 
 
 def scores_of(log_factors: np.ndarray, series: Binned, law: Callable[[int], tuple[np.ndarray, ...]]) -> np.ndarray:

@@ -1,13 +1,13 @@
 """What a sample of a panel's series tells about its noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
 
 from hdcp.kernels.evidence import Binned
 from hdcp.noise import dependence
-from hdcp.noise.bins import Bins
+from hdcp.noise.bins import Bins, as_ranks
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
 from hdcp.noise.spectra import PRIOR_SERIES, Spectra
 from hdcp.noise.tails import Innovations, beyond, burstiness_of
@@ -33,10 +33,18 @@ class NoiseModel:
     """Of a usual series' binned innovations. Both are 0 for Gaussian ones."""
     burstiness: float = 0.0
     """The variance of a usual series' local variance, relative to its mean."""
+    rank_moments: tuple[float, float] | None = None
+    """The skewness and kurtosis of the innovations of its ranks, if they differ."""
 
     @classmethod
     def unlearnt(cls, spectra: Spectra, trend: bool) -> "NoiseModel":
         return cls(spectra, trend, tuple(spectra.prior))
+
+    @property
+    def for_ranks(self) -> "NoiseModel":
+        """Ranks have nearly the spectrum of their values, but other tails."""
+        skewness, kurtosis = self.rank_moments or (self.skewness, self.kurtosis)
+        return replace(self, skewness=skewness, kurtosis=kurtosis)
 
     @property
     def order(self) -> int:
@@ -51,21 +59,32 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
     either = np.logaddexp(found.steady + np.log(1 - _CHANGED), found.with_change(ANY_CHANGE) + np.log(_CHANGED))
     weights = fit_weights(either, spectra.prior, independent, spectra.prior_series)
 
-    def innovations(series: Binned, members: np.ndarray) -> Innovations:
-        own = Likelihoods(*(values[members] for values in found))
+    def around_changes(series: Binned, own: Likelihoods) -> Innovations:
         return Innovations.around(series, spectra, trend, *own.likeliest(own.posterior(weights, ANY_CHANGE)[1]))
 
-    tails, bursts = sample.by_size(innovations), burstiness_of(sample)
-    values = independent * np.median(sample.filled)
-    skewness = beyond(usual(tails.skewness), np.sqrt(6 / values))
+    def of_values(series: Binned, members: np.ndarray) -> Innovations:
+        return around_changes(series, Likelihoods(*(values[members] for values in found)))
+
+    def of_ranks(series: Binned, members: np.ndarray) -> Innovations:
+        ranks = as_ranks(series, np.arange(len(members)))
+        return around_changes(ranks, Likelihoods.of(ranks, spectra, trend))
+
+    values, bursts = independent * np.median(sample.filled), burstiness_of(sample)
+    moments = _usual_moments(sample.by_size(of_values), values)
     return NoiseModel(
         spectra,
         trend,
         tuple(weights),
-        float(skewness),
-        max(float(beyond(usual(tails.kurtosis), np.sqrt(24 / values))), 0),
+        *moments,
         max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
+        _usual_moments(sample.by_size(of_ranks), values) if any(moments) else None,
     )
+
+
+def _usual_moments(tails: Innovations, values: float) -> tuple[float, float]:
+    """The skewness and kurtosis that so many independent `values` show beyond doubt."""
+    skewness = beyond(usual(tails.skewness), np.sqrt(6 / values))
+    return float(skewness), max(float(beyond(usual(tails.kurtosis), np.sqrt(24 / values))), 0)
 
 
 def fit_weights(

@@ -59,7 +59,9 @@ def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
         np.ascontiguousarray(each).reshape(len(gram), -1, LANES) for each in (precision, gram, gram.diagonal(0, 1, 2))
     )
     priors = np.log(_in_lanes([np.zeros(bins), *weights]) + 1e-30).astype(np.float32).reshape(-1, LANES)
-    return Table(Products(precision, tiles, norms, determinants, priors, _ramps(bins), 1 + trend), whitened, long_run)
+    slowest = int(correlations[:, 1].argmax())
+    products = Products(precision, tiles, norms, determinants, priors, _ramps(bins), 1 + trend, slowest)
+    return Table(products, whitened, long_run)
 
 
 @functools.cache

@@ -33,6 +33,11 @@ class Innovations(NamedTuple):
     fourths: np.ndarray
     """The sums of w³ and w⁴."""
 
+    @property
+    def are_heavy(self) -> np.ndarray:
+        """Whether the kurtosis is more than three standard errors beyond that of Gaussian noise."""
+        return self.kurtosis > 3 * np.sqrt(24 / self.size)
+
     @classmethod
     def around(
         cls, series: Binned, spectra: Spectra, trend: bool, spectrum: np.ndarray, shapes: np.ndarray
