@@ -291,6 +291,8 @@ def _search(
         if home < 2 * first:
             _keep_clear(fit, work.before, first, shape, margin, product > 0)
         _sweep(fit, gram, work.factor, rank + count - 1, shape, norm, low)
+        if kind == STEPS_AND_LINE and count == 2:  # Ramps may follow the first step, as a recovery does a disturbance.
+            high += 1
         shape, fall = _best_shape(fit, norms, low, high, work.falls)
         if not fall > 0:
             break

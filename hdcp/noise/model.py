@@ -1,6 +1,7 @@
 """What a sample of a panel's series tells about its noise."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,13 +11,14 @@ from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, as_ranks
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
 from hdcp.noise.spectra import PRIOR_SERIES, Spectra
-from hdcp.noise.tails import Innovations, beyond, burstiness_of
+from hdcp.noise.tails import Innovations, beyond, burstiness_of, discount
 
 SAMPLE = 512
 """The most series to learn from."""
 
 _CHANGED = 0.5  # While learning, each series is as likely to have changed as not.
 _ROUNDS = 60  # The weights then move by less than a hundredth.
+_STRONG = 6.0  # Twice the log of a Bayes factor that Kass and Raftery, "Bayes factors", call strong.
 _ODD_SHARE = 0.05  # Of the series at each end, which do not count for the panel's tails.
 
 
@@ -59,32 +61,57 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
     either = np.logaddexp(found.steady + np.log(1 - _CHANGED), found.with_change(ANY_CHANGE) + np.log(_CHANGED))
     weights = fit_weights(either, spectra.prior, independent, spectra.prior_series)
 
-    def around_changes(series: Binned, own: Likelihoods) -> Innovations:
-        return Innovations.around(series, spectra, trend, *own.likeliest(own.posterior(weights, ANY_CHANGE)[1]))
+    def of_values(series: Binned, members: np.ndarray) -> _Readings:
+        return _Readings.of(series, Likelihoods(*(values[members] for values in found)), spectra, trend, weights)
 
-    def of_values(series: Binned, members: np.ndarray) -> Innovations:
-        return around_changes(series, Likelihoods(*(values[members] for values in found)))
-
-    def of_ranks(series: Binned, members: np.ndarray) -> Innovations:
+    def of_ranks(series: Binned, members: np.ndarray) -> _Readings:
         ranks = as_ranks(series, np.arange(len(members)))
-        return around_changes(ranks, Likelihoods.of(ranks, spectra, trend))
+        return _Readings.of(ranks, Likelihoods.of(ranks, spectra, trend), spectra, trend, weights)
 
     values, bursts = independent * np.median(sample.filled), burstiness_of(sample)
-    moments = _usual_moments(sample.by_size(of_values), values)
+    moments = sample.by_size(of_values).usual_moments(values)
     return NoiseModel(
         spectra,
         trend,
         tuple(weights),
         *moments,
         max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
-        _usual_moments(sample.by_size(of_ranks), values) if any(moments) else None,
+        sample.by_size(of_ranks).usual_moments(values) if any(moments) else None,
     )
 
 
-def _usual_moments(tails: Innovations, values: float) -> tuple[float, float]:
-    """The skewness and kurtosis that so many independent `values` show beyond doubt."""
-    skewness = beyond(usual(tails.skewness), np.sqrt(6 / values))
-    return float(skewness), max(float(beyond(usual(tails.kurtosis), np.sqrt(24 / values))), 0)
+class _Readings(NamedTuple):
+    """Two readings of each series: its largest jumps are a change, or they are the tails of its noise."""
+
+    scores: np.ndarray
+    """Twice the log Bayes factor of a change, if the noise were Gaussian."""
+    changed: np.ndarray
+    steady: np.ndarray
+    """(series, figure of `Innovations`), around the likeliest change and without one."""
+
+    @classmethod
+    def of(cls, series: Binned, found: Likelihoods, spectra: Spectra, trend: bool, weights: np.ndarray) -> "_Readings":
+        log_factors, chances = found.posterior(weights, ANY_CHANGE)
+        spectrum, shapes = found.likeliest(chances)
+        changed = Innovations.around(series, spectra, trend, spectrum, shapes)
+        steady = Innovations.around(series, spectra, trend, spectrum, np.zeros_like(shapes))
+        return cls(2 * np.maximum(log_factors, 0), np.column_stack(changed), np.column_stack(steady))
+
+    def usual_moments(self, values: float) -> tuple[float, float]:
+        """The skewness and kurtosis that so many independent `values` show beyond doubt.
+
+        To fit a change is to take the largest jumps out of the noise. So only a change with strong evidence is taken
+        out. That may show heavier tails, under which fewer changes are strong, and so on until the two agree.
+        """
+        is_strong = self.scores > _STRONG
+        while True:
+            tails = Innovations(*np.where(is_strong[:, None], self.changed, self.steady).T)
+            skewness = float(beyond(usual(tails.skewness), np.sqrt(6 / values)))
+            kurtosis = max(float(beyond(usual(tails.kurtosis), np.sqrt(24 / values))), 0)
+            stays = discount(self.scores, Innovations(*self.changed.T), skewness, kurtosis) > _STRONG
+            if stays[is_strong].all():
+                return skewness, kurtosis
+            is_strong &= stays
 
 
 def fit_weights(
