@@ -83,9 +83,8 @@ class _Fit(NamedTuple):
     products: np.ndarray
     """With the residuals."""
     norms: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    """Limits on `products`: both are 0 for a shape that is barred, and one for a shape that may have only one sign."""
+    is_open: np.ndarray
+    """1 for a shape that may still be fitted, else 0."""
 
 
 class _Work(NamedTuple):
@@ -102,11 +101,13 @@ class _Work(NamedTuple):
     """The number of bins with values before each step."""
     path: np.ndarray
     """The shapes in the order of their fitting."""
+    is_between: np.ndarray
+    """See `_mark_between`."""
 
 
 @subroutine
 def _new_fit(rows: int) -> _Fit:
-    return _Fit(new_tile(rows), new_tile(rows), new_tile(rows), new_tile(rows))
+    return _Fit(new_tile(rows), new_tile(rows), new_tile(rows))
 
 
 @subroutine
@@ -114,8 +115,7 @@ def _copy_fit(target: _Fit, source: _Fit, first: int) -> None:
     for row in range(first, len(source.norms)):
         store(target.products, row, load(source.products, row))
         store(target.norms, row, load(source.norms, row))
-        store(target.low, row, load(source.low, row))
-        store(target.high, row, load(source.high, row))
+        store(target.is_open, row, load(source.is_open, row))
 
 
 @subroutine
@@ -140,10 +140,7 @@ def _best_shape(fit: _Fit, norms: np.ndarray, first: int, stop: int, falls: np.n
     """The shape in these rows that lowers the sum of squares most, and by how much. `falls` gets that of each."""
     top = splat(0)
     for row in range(first, stop):
-        product, norm = (
-            minimum(maximum(load(fit.products, row), load(fit.low, row)), load(fit.high, row)),
-            load(fit.norms, row),
-        )
+        product, norm = load(fit.products, row) * load(fit.is_open, row), load(fit.norms, row)
         fall = where(norm > _LEAST_LEFT * load(norms, row), product * product / norm, 0)
         store(falls, row, fall)
         top = maximum(fall, top)
@@ -183,16 +180,31 @@ def _moves_in_jumps(falls: np.ndarray, first: int, stop: int, variance: float) -
 
 
 @subroutine
-def _keep_clear(fit: _Fit, before: np.ndarray, first: int, step: int, margin: int, rises: bool) -> None:
-    """Bar the steps within `margin` of one. A neighbour may only finish its move, as when it falls inside a bin."""
-    place = before[step // LANES - first, step % LANES]
-    for row in range(len(before)):
-        distance = abs(load(before, row) - place)
-        falling, rising = (1 if rises else 0), (0 if rises else 1)
-        is_near, is_next = distance < margin, distance == 1
-        low, high = load(fit.low, first + row), load(fit.high, first + row)
-        store(fit.low, first + row, where(is_near, where(is_next, low * (1 - falling), 0), low))
-        store(fit.high, first + row, where(is_near, where(is_next, high * (1 - rising), 0), high))
+def _keep_clear(work: _Work, step: int, margin: int) -> None:
+    """Bar the steps within `margin` of one, so that no outlier becomes a level.
+
+    A move that falls inside a bin needs a step at each of its edges. So a neighbour stays open if the bin that the two
+    enclose lies between those beside it.
+    """
+    first = len(work.before)
+    place = work.before[step // LANES - first, step % LANES]
+    earliest, latest = place - work.is_between[max(int(place) - 1, 0)], place + work.is_between[int(place)]
+    for row in range(first):
+        count = load(work.before, row)
+        is_clear = (abs(count - place) >= margin) | ((count >= earliest) & (count <= latest))
+        store(work.fit.is_open, first + row, where(is_clear, load(work.fit.is_open, first + row), 0))
+
+
+@subroutine
+def _mark_between(series: Binned, cell: int, is_between: np.ndarray) -> None:
+    """For the first, second and further bins with values: 1 if the series rises or falls all the way through it."""
+    filled, earlier, last = 0, 0.0, 0.0
+    for place in range(series.means.shape[1]):
+        if series.excess[cell, place] < np.inf:
+            value = series.means[cell, place]
+            is_between[max(filled - 1, 0)] = filled > 1 and (last - earlier) * (value - last) > 0
+            is_between[filled] = 0
+            filled, earlier, last = filled + 1, last, value
 
 
 @subroutine
@@ -213,10 +225,8 @@ def _open_shapes(series: Binned, cell: int, filled: int, work: _Work) -> None:
     for row in range(first):
         count, place = load(work.before, row), load(work.falls, 2 * first + 1) + row * LANES
         is_open = (count >= margin) & (count <= filled - margin) & (place >= start) & (place <= end)
-        store(base.high, first + row, where(is_open, 1e30, 0))
-        store(base.low, first + row, where(is_open, -1e30, 0))
-    store(base.high, 2 * first, 1e30)
-    store(base.low, 2 * first, -1e30)
+        store(base.is_open, first + row, where(is_open, 1, 0))
+    store(base.is_open, 2 * first, 1)
 
 
 @subroutine
@@ -289,10 +299,13 @@ def _search(
             break
         top = max(evidence, top)
         if home < 2 * first:
-            _keep_clear(fit, work.before, first, shape, margin, product > 0)
+            _keep_clear(work, shape, margin)
         _sweep(fit, gram, work.factor, rank + count - 1, shape, norm, low)
-        if kind == STEPS_AND_LINE and count == 2:  # Ramps may follow the first step, as a recovery does a disturbance.
-            high += 1
+        if kind == STEPS_AND_LINE and count > 1:
+            # Ramps may follow one move, as a recovery does a disturbance. With more steps they could fit an outlier.
+            is_one_move = count == 2 or (count == 3 and abs(shape - work.path[1]) == 1)
+            low = 2 * first if home == 2 * first else low
+            high = 2 * first + int(is_one_move or home == 2 * first)
         shape, fall = _best_shape(fit, norms, low, high, work.falls)
         if not fall > 0:
             break
@@ -326,7 +339,8 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
     steady_variances = np.zeros((cells, spectra), np.float32)
     most, sums = size + series.known.shape[1], np.empty(size)
     factor, path = new_tile((most + MOST_SHAPES) * rows, False), np.zeros(MOST_SHAPES, np.int16)
-    work = _Work(_new_fit(rows), _new_fit(rows), factor, new_tile(rows + 1), new_tile(first), path)
+    is_between, between = np.zeros(size + 1, np.float32), np.zeros((_GROUP, size + 1), np.float32)
+    work = _Work(_new_fit(rows), _new_fit(rows), factor, new_tile(rows + 1), new_tile(first), path, is_between)
     base, falls = work.base, work.falls
     spikes, before, filled = new_tile(_GROUP * first), new_tile(_GROUP * first), np.empty(_GROUP, np.int64)
     nuisance, excess, counts = np.empty((_GROUP, most), np.int64), np.empty((_GROUP, most)), np.empty(_GROUP, np.int64)
@@ -337,6 +351,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
         members, likeliest = min(_GROUP, cells - start), np.full(_GROUP, -np.inf)
         for member in range(members):
             filled[member] = _count_filled(series, start + member, before, member * first)
+            _mark_between(series, start + member, between[member])
             counts[member] = list_nuisance(series, start + member, first, nuisance[member], excess[member])
         for spectrum in range(spectra):
             precision, gram, full_norms = table.precision[spectrum], table.gram[spectrum], table.norms[spectrum]
@@ -387,6 +402,8 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                 if not (searches and (shows or steady[cell, spectrum] > likeliest[member] - _UNLIKELY)):
                     continue
 
+                for place in range(size):
+                    is_between[place] = between[member, place]
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
                     shape = line if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
                     if shape > 0:

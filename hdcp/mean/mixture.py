@@ -68,6 +68,7 @@ class OneChange(Procedure):
         """A jump is dated under the noise model, and then within its bin. A drift is split by least squares."""
         breaks = as_row(np.maximum(bins.edges[np.arange(tile.width), evidence.step], 1))
         is_abrupt = evidence.chance_of(Pattern.STEP, Pattern.STEPS) > 1 / 2
+        is_abrupt |= evidence.by_ranks  # Least squares would follow an outlier.
         reach = as_row(np.where(is_abrupt, bins.counts.max(axis=1) - 1, np.inf))
         trend = tile.trend(self.model.tests_against_trend)
         relocate(tile.values, tile.lengths, trend, breaks, np.ones_like(breaks), reach)
@@ -92,6 +93,8 @@ def resample(block: np.ndarray, replicates: range, model: Model, seed: int) -> A
     return dependence.replicate(parts, replicates, seed)
 
 
-def learn_noise(sample: np.ndarray, model: Model, spectra: Spectra) -> NoiseModel:
+def learn_noise(sample: np.ndarray, model: Model, spectra: Spectra, min_length: int | None = None) -> NoiseModel:
     parts, trend = [model.bins(series) for series in prepare(sample, model)[1]], model.tests_against_trend
-    return learn(join(parts), spectra, trend) if parts else NoiseModel.unlearnt(spectra, trend)
+    return (
+        learn(join(parts).with_levels_of(min_length), spectra, trend) if parts else NoiseModel.unlearnt(spectra, trend)
+    )

@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from hdcp.engine.graph import Lazy, lazy
 from hdcp.kernels.dating import relocate
 from hdcp.kernels.evidence import Binned
 from hdcp.kernels.steps import fit_steps
-from hdcp.mean.mixture import OneChange
+from hdcp.mean.mixture import OneChange, learn_noise
 from hdcp.mean.procedure import Findings
 from hdcp.noise.bins import Bins, running_sums
 from hdcp.noise.evidence import Evidence, weigh_evidence
@@ -33,6 +34,9 @@ class SeveralChanges(OneChange):
     has_one_critical_value: ClassVar[bool] = True
     further_figures_by_change: ClassVar[tuple[str, ...]] = ("change_pvalue",)
 
+    def pilot(self, sample: Lazy) -> Lazy:
+        return lazy(learn_noise, sample, self.model, self.spectra, self.min_length)
+
     def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
         assert noise is not None
         tile, bins, trend = series.tested, self.model.bins(series), self.model.tests_against_trend
@@ -42,6 +46,10 @@ class SeveralChanges(OneChange):
         breaks = propose_steps(tile, trend, margins, most)[0]
         weights = self._weights(series, bins, noise)
         evidence = self._test(tile, bins, noise, weights, breaks)
+        hidden = np.flatnonzero(evidence.by_ranks & (evidence.patterns == Pattern.STEP))
+        if len(hidden):  # Least squares has then proposed steps around an outlier.
+            breaks[:, hidden] = 0
+            breaks[0, hidden] = self._date(tile, bins, evidence)[0, hidden]
         pvalues = self._prune(series, bins, noise, weights, breaks, evidence.scores >= -2 * np.log(self.alpha))
 
         counts = np.count_nonzero(breaks[:, : tile.width], axis=0)
@@ -64,16 +72,14 @@ class SeveralChanges(OneChange):
 
     def _test(self, tile: Tile, bins: Bins, noise: NoiseModel, weights: np.ndarray, breaks: np.ndarray) -> Evidence:
         """If `min_length` asks for it, one bin can be a level. Only the values then tell a pulse from an outlier."""
-        margins, kurtosis = bins.margins, np.zeros(tile.width)
+        bins, kurtosis = bins.with_levels_of(self.min_length), np.zeros(tile.width)
         if self.min_length is not None:
-            margins = np.minimum(margins, np.maximum(self.min_length // bins.usual_count, 1)).astype(np.int64)
             squares = fit_steps(tile.values, tile.lengths, tile.trend(noise.trend), breaks)[0].astype(float) ** 2
             own = tile.lengths[0] * np.sum(squares**2, axis=0) / (squares.sum(axis=0) ** 2 + 1e-60) - 3
-            kurtosis = (margins == 1) * own[: tile.width] / bins.usual_count
+            kurtosis = (bins.margins == 1) * own[: tile.width] / bins.usual_count
 
         def test(binned: Binned, members: np.ndarray) -> Evidence:
-            given = binned._replace(margins=margins[members])
-            return weigh_evidence(given, noise, MOSTLY_STEPS, kurtosis[members], weights[members])
+            return weigh_evidence(binned, noise, MOSTLY_STEPS, kurtosis[members], weights[members])
 
         return bins.by_size(test)
 

@@ -41,6 +41,8 @@ class Bins(NamedTuple):
     """The size of one unit of `means`, in those of the tile."""
     roughness: np.ndarray | None = None
     """The variance that each bin's single values show, relative to the whole series'. Bursts raise it."""
+    given_margins: np.ndarray | None = None
+    """See `with_levels_of`."""
 
     def take(self, series: np.ndarray | slice) -> "Bins":
         return Bins._make(values if values is None else values[series] for values in self)
@@ -61,7 +63,15 @@ class Bins(NamedTuple):
     @property
     def margins(self) -> np.ndarray:
         """The fewest bins that make a level. One bin is not enough, since one outlier can move it."""
+        if self.given_margins is not None:
+            return self.given_margins
         return np.maximum(np.ceil(_LEVEL / self.usual_count - 0.05), 2).astype(np.int64)
+
+    def with_levels_of(self, values: int | None) -> "Bins":
+        """These series, in which so many values are enough for a level, even if that is one bin."""
+        if values is None:
+            return self
+        return self._replace(given_margins=np.clip(values // self.usual_count, 1, self.margins).astype(np.int64))
 
     def by_size(self, function: Callable[[Binned, np.ndarray], Figures]) -> Figures:
         """Join `function(series, their numbers)` for each group of series with one number of bins.

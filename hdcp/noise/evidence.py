@@ -8,10 +8,10 @@ import numpy as np
 from hdcp.kernels.evidence import RAMP, RAMPS, STEP, STEPS, STEPS_AND_LINE, Binned
 from hdcp.noise.bins import USUAL_SPAN, as_ranks, size_within
 from hdcp.noise.law import tail_of
-from hdcp.noise.likelihoods import Likelihoods
+from hdcp.noise.likelihoods import Likelihoods, for_ranks
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.shapes import table_for
-from hdcp.noise.tails import Innovations, discount
+from hdcp.noise.tails import Innovations, discount, discount_at_any_date
 from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
@@ -34,6 +34,8 @@ class Evidence(NamedTuple):
     """The number of bins before the likeliest single step."""
     long_run: np.ndarray
     """The long-run variance of the noise around the change, for one bin."""
+    by_ranks: np.ndarray
+    """Whether only the ranks show the change. `chances` and `step` are then theirs."""
 
     @property
     def patterns(self) -> np.ndarray:
@@ -66,10 +68,11 @@ def weigh_evidence(
     odd = np.flatnonzero(innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > _PRICE_OF_RANKS))
     if len(odd):
         own_weights = weights[odd] if weights.ndim == 2 else weights
-        ranked = _weigh(as_ranks(series, odd), model.for_ranks, kinds, kurtosis[odd], own_weights)[0]
+        ranked = _weigh(as_ranks(series, odd), model.for_ranks, for_ranks(kinds), kurtosis[odd], own_weights)[0]
         scores = ranked.scores - _PRICE_OF_RANKS
         # Ranks bend a shape, so they describe a change only where the values do not show it.
         tells_more = (scores > evidence.scores[odd]) & (evidence.scores[odd] < DECISIVE)
+        evidence.by_ranks[odd] = tells_more
         evidence.chances[odd[tells_more]] = ranked.chances[tells_more]
         evidence.step[odd[tells_more]] = ranked.step[tells_more]
         evidence.scores[odd] = np.maximum(evidence.scores[odd], scores)
@@ -87,12 +90,14 @@ def _weigh(
     )
     innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances))
     scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
+    scores = np.minimum(scores, discount_at_any_date(gaussian, innovations, model.skewness, model.kurtosis))
 
     table, each = table_for(model.spectra, series.means.shape[1], model.trend), np.arange(len(scores))
     step, steps = (found.shapes[each, found.likeliest_for(kind, weights), kind] for kind in (STEP, STEPS))
     long_run = np.einsum("sck,sck,c->s", chances, found.variances, table.long_run)
     place = np.maximum(step[:, 0] - table.first_step, 0)
-    return Evidence(scores, gaussian, _by_pattern(chances.sum(axis=1), steps), place, long_run), innovations
+    patterns = _by_pattern(chances.sum(axis=1), steps)
+    return Evidence(scores, gaussian, patterns, place, long_run, np.zeros(len(scores), bool)), innovations
 
 
 def scores_of(log_factors: np.ndarray, series: Binned, law: Callable[[int], tuple[np.ndarray, ...]]) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.evidence import Binned, weigh
+from hdcp.kernels.evidence import STEPS_AND_LINE, Binned, weigh
 from hdcp.noise.shapes import occam_factors, table_for
 from hdcp.noise.spectra import Spectra
 
@@ -13,6 +13,11 @@ ANY_CHANGE = np.array([0.45, 0.35, 0.1, 0.04, 0.06])
 MOSTLY_ONE_STEP = np.array([0.85, 0.1, 0.03, 0.01, 0.01])
 MOSTLY_STEPS = np.array([0.4, 0.2, 0.32, 0.03, 0.05])
 ONE_STEP = np.array([1.0, 0, 0, 0, 0])
+
+
+def for_ranks(kinds: np.ndarray) -> np.ndarray:
+    """Shocks that fade are noise, but their ranks are steps beside a line. So that kind does not count for ranks."""
+    return np.where(np.arange(len(kinds)) == STEPS_AND_LINE, 0, kinds)
 
 
 class Likelihoods(NamedTuple):

@@ -9,9 +9,9 @@ from scipy import stats
 from hdcp.kernels.evidence import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, as_ranks
-from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
+from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, for_ranks, log_total
 from hdcp.noise.spectra import PRIOR_SERIES, Spectra
-from hdcp.noise.tails import Innovations, beyond, burstiness_of, discount
+from hdcp.noise.tails import Innovations, beyond, burstiness_of, discount_at_any_date
 
 SAMPLE = 512
 """The most series to learn from."""
@@ -60,23 +60,24 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
     independent = dependence.independent_series(dependence.directions(sample, sample.sizes.max()))
     either = np.logaddexp(found.steady + np.log(1 - _CHANGED), found.with_change(ANY_CHANGE) + np.log(_CHANGED))
     weights = fit_weights(either, spectra.prior, independent, spectra.prior_series)
+    model = NoiseModel(spectra, trend, tuple(weights))
 
     def of_values(series: Binned, members: np.ndarray) -> _Readings:
-        return _Readings.of(series, Likelihoods(*(values[members] for values in found)), spectra, trend, weights)
+        own = Likelihoods(*(values[members] for values in found))
+        return _Readings.of(series, own, model, ANY_CHANGE)
 
     def of_ranks(series: Binned, members: np.ndarray) -> _Readings:
         ranks = as_ranks(series, np.arange(len(members)))
-        return _Readings.of(ranks, Likelihoods.of(ranks, spectra, trend), spectra, trend, weights)
+        return _Readings.of(ranks, Likelihoods.of(ranks, spectra, trend), model, for_ranks(ANY_CHANGE))
 
-    values, bursts = independent * np.median(sample.filled), burstiness_of(sample)
-    moments = sample.by_size(of_values).usual_moments(values)
-    return NoiseModel(
-        spectra,
-        trend,
-        tuple(weights),
-        *moments,
-        max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
-        sample.by_size(of_ranks).usual_moments(values) if any(moments) else None,
+    length, bursts = float(np.median(sample.filled)), burstiness_of(sample)
+    skewness, kurtosis = sample.by_size(of_values).usual_moments(independent, length)
+    return replace(
+        model,
+        skewness=skewness,
+        kurtosis=kurtosis,
+        burstiness=max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
+        rank_moments=sample.by_size(of_ranks).usual_moments(independent, length) if skewness or kurtosis else None,
     )
 
 
@@ -90,25 +91,27 @@ class _Readings(NamedTuple):
     """(series, figure of `Innovations`), around the likeliest change and without one."""
 
     @classmethod
-    def of(cls, series: Binned, found: Likelihoods, spectra: Spectra, trend: bool, weights: np.ndarray) -> "_Readings":
-        log_factors, chances = found.posterior(weights, ANY_CHANGE)
+    def of(cls, series: Binned, found: Likelihoods, model: NoiseModel, kinds: np.ndarray) -> "_Readings":
+        log_factors, chances = found.posterior(np.array(model.weights), kinds)
         spectrum, shapes = found.likeliest(chances)
-        changed = Innovations.around(series, spectra, trend, spectrum, shapes)
-        steady = Innovations.around(series, spectra, trend, spectrum, np.zeros_like(shapes))
+        changed = Innovations.around(series, model.spectra, model.trend, spectrum, shapes)
+        steady = Innovations.around(series, model.spectra, model.trend, spectrum, np.zeros_like(shapes))
         return cls(2 * np.maximum(log_factors, 0), np.column_stack(changed), np.column_stack(steady))
 
-    def usual_moments(self, values: float) -> tuple[float, float]:
-        """The skewness and kurtosis that so many independent `values` show beyond doubt.
+    def usual_moments(self, independent: float, length: float) -> tuple[float, float]:
+        """The skewness and kurtosis that so many `independent` series of this `length` show beyond doubt.
 
         To fit a change is to take the largest jumps out of the noise. So only a change with strong evidence is taken
         out. That may show heavier tails, under which fewer changes are strong, and so on until the two agree.
+        But a series' jumps count only against the others, or a change could hide itself.
         """
-        is_strong = self.scores > _STRONG
+        is_strong, values = self.scores > _STRONG, independent * length
+        weak = self.steady + (self.changed - self.steady) / max(independent, 1)
         while True:
-            tails = Innovations(*np.where(is_strong[:, None], self.changed, self.steady).T)
+            tails = Innovations(*np.where(is_strong[:, None], self.changed, weak).T)
             skewness = float(beyond(usual(tails.skewness), np.sqrt(6 / values)))
             kurtosis = max(float(beyond(usual(tails.kurtosis), np.sqrt(24 / values))), 0)
-            stays = discount(self.scores, Innovations(*self.changed.T), skewness, kurtosis) > _STRONG
+            stays = discount_at_any_date(self.scores, Innovations(*self.changed.T), skewness, kurtosis) > _STRONG
             if stays[is_strong].all():
                 return skewness, kurtosis
             is_strong &= stays

@@ -64,8 +64,23 @@ def discount(
 
     skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.size))
     heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.size), 0)
-    excess = 4 / 3 * skew * own.cubes * np.sqrt(squares) + heavy * own.fourths * squares / 3
-    return dof * np.log1p(2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0))) / dof)
+    return dof * np.log1p(_bent(squares, own, skew, heavy) / dof)
+
+
+def discount_at_any_date(scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float) -> np.ndarray:
+    """As `discount`, for scores that have already paid for the choice of a date, and by the panel's figures alone.
+
+    A change that rests on k of n innovations could have stood in n / k places. The tail to correct is that at one place.
+    """
+    places = 2 * np.log(np.maximum(own.size * own.fourths, 1))
+    return np.maximum(_bent(scores + places, own, skewness, kurtosis) - places, 0)
+
+
+def _bent(
+    squares: np.ndarray, own: Innovations, skewness: float | np.ndarray, kurtosis: float | np.ndarray
+) -> np.ndarray:
+    excess = 4 / 3 * skewness * own.cubes * np.sqrt(squares) + kurtosis * own.fourths * squares / 3
+    return 2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0)))
 
 
 def burstiness_of(bins: Bins) -> np.ndarray:
