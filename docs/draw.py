@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import hdcp
 
@@ -58,6 +59,24 @@ def projection() -> Any:
     figure = plt.figure(figsize=(7, 4), layout="constrained")
     axes = figure.add_subplot(projection=cartopy.crs.LambertConformal())
     return hdcp.mean_change(hdcp.datasets.north_america_temperature()).hdcp.plot(ax=axes)
+
+
+@picture
+def trend_map() -> Any:
+    return hdcp.mean_trend(hdcp.datasets.pacific_sst(), control="fdr").hdcp.plot()
+
+
+@picture
+def trend_bend() -> Any:
+    return hdcp.trend_change(hdcp.datasets.north_america_temperature().mean(["latitude", "longitude"])).hdcp.plot()
+
+
+@picture
+def cycle_change() -> Any:
+    soi = hdcp.datasets.darwin_soi().sel(time=slice("1951", "2010"))
+    late = soi.time.dt.year >= 1985
+    series = soi + (3 + late) * np.cos((soi.time.dt.dayofyear - 180 - 15 * late) * 2 * np.pi / 365)
+    return hdcp.mean_change(series, quantity="cycle").hdcp.plot()
 
 
 def main(names: list[str]) -> None:

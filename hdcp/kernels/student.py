@@ -10,8 +10,8 @@ import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
 
-_NEGLIGIBLE = 1e-5  # Of the tail that is sought.
-_MOST_ROUNDS = 40
+_NEGLIGIBLE = 1e-5  # Of the tail that is sought. It moves a quantile by less than the single precision of the fits.
+_MOST_ROUNDS = 40  # A guard only: even plain halving would by then have narrowed the bracket 1e12 times.
 
 
 @subroutine

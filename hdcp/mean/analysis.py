@@ -53,12 +53,14 @@ def analyse(
         blocks = blocks.after(noise)
 
     model, learnt = procedure.model, None
-    if unforced is not None and isinstance(procedure, OneChange):
+    if unforced is not None and isinstance(procedure, CycleChange):
+        learnt = procedure.learn_own_spectra(unforced, blocks)
+    elif unforced is not None and isinstance(procedure, OneChange):
         learnt = learn_own_spectra(unforced, blocks, model.binning, procedure.spectra, model.scales_seasons)
 
     describing: Call = describe, procedure, noise, learnt, max_changes or 1, rule.alpha
     if isinstance(procedure, CycleChange):
-        describing = describe_cycle, procedure, noise, rule.alpha
+        describing = describe_cycle, procedure, noise, learnt, rule.alpha
     cells, tally = blocks.map_and_resample(
         describing, procedure.resampling(), procedure.n_resamples, procedure.merge_tallies
     )

@@ -20,7 +20,7 @@ from hdcp.noise.preparation import QUANTITIES, Model, choose_model, choose_spect
 from hdcp.noise.unforced import Unforced, noise_attributes
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, Panel, as_panel
-from hdcp.panel.rates import Rate
+from hdcp.panel.rates import Rate, length_of_year
 from hdcp.panel.results import attributes
 
 METHODS: tuple[type[Method], ...] = (
@@ -83,7 +83,8 @@ def mean_change(
         "mean"; "variance", where `shift` is the change of the standard deviation; or "cycle", for the amplitude and
         the timing of the seasonal cycle, where `shift` is the change of the amplitude. That needs 12 cycles.
     noise
-        Unforced data to learn the noise of the mean from, as for `mean_trend`.
+        Unforced data to learn the noise from, as for `mean_trend`. Not for the variance. For the cycle they must
+        still have theirs: anomalies tell nothing.
     n_resamples, seed
         The number of replicates, and what they are drawn from.
 
@@ -111,7 +112,8 @@ def mean_change(
     if quantity == "cycle":
         if isinstance(settings, Published):
             raise InputError(f"The method {settings.name!r} cannot test the cycle. Use 'mixture' or 'sieve'.")
-        model, harmonics = dataclasses.replace(model, quantity=quantity), Harmonics.of(panel, model.season)
+        model = dataclasses.replace(model, quantity=quantity)
+        harmonics = Harmonics.of(panel.time, length_of_year(panel), model.season)
         procedure = CycleChange(model, int(n_resamples), int(seed), choose_spectra(settings), harmonics)
     elif isinstance(settings, Published):
         settings = resolve_lengths(settings, len(panel.time))
@@ -196,8 +198,8 @@ def _read_noise(noise: Data | None, panel: Panel, model: Model, method: Method, 
         return None
     if isinstance(method, Published):
         raise InputError(f"The method {method.name!r} cannot learn from noise=. Use 'mixture' or 'sieve'.")
-    if quantity != "mean":
-        raise InputError(f"noise= serves tests of the mean, but quantity is {quantity!r}. Leave one of them out.")
+    if quantity == "variance":
+        raise InputError("noise= serves tests of the mean and the cycle, but quantity is 'variance'. Leave one out.")
     return Unforced.of(noise, panel, model.season)
 
 

@@ -10,24 +10,28 @@ from functools import cached_property
 
 import numpy as np
 
-from hdcp.engine.blocks import Call
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.blocks import Blocks, Call
+from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.mean.harmonics import Harmonics, Years
 from hdcp.mean.mixture import OneChange, learn_noise, resample
-from hdcp.noise.bins import Binning
-from hdcp.noise.evidence import weigh_evidence
+from hdcp.noise.bins import Binning, Bins
+from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.own_spectra import Derived, learn_own_spectra, own_weights, records_of
 from hdcp.noise.preparation import Model, allow_for_cycle_and_ties, prepare
 from hdcp.noise.residuals import lag_one
+from hdcp.noise.unforced import Unforced
 from hdcp.panel.tiles import by_column
 from hdcp.patterns import Pattern
 from hdcp.stats.resampled import GROUPS
 from hdcp.stats.scores import dating_tolerance
 from hdcp.status import Status
 
-_SHARES = np.array([0.4, 0.4, 0.1, 0.1])  # Of the level. Outside the tropics the first harmonic is most of the cycle.
+# Of the level, which holds for any shares by Bonferroni's rule. The first harmonic gets four fifths, since outside the
+# tropics it is most of the cycle.
+_SHARES = np.array([0.4, 0.4, 0.1, 0.1])
 _BATCH = 2**17  # Values at a time, so that the work stays in cache.
 _INDICES = ("change_index", "low_index", "high_index")
 _SIZES = ("shift", "shift_error")
@@ -55,31 +59,45 @@ class CycleChange(OneChange):
     def pilot(self, sample: Lazy) -> Lazy:
         return lazy(_learn, sample, self)
 
+    def learn_own_spectra(self, unforced: Unforced, blocks: Blocks) -> Parts:
+        """Those of the yearly series, from the same series of the unforced data."""
+        harmonics = Harmonics.of(unforced.time, unforced.year, unforced.season)
+        derived = Derived(harmonics.plain_sizes, harmonics.years, len(self.costs))
+        return learn_own_spectra(unforced, blocks, self.yearly.binning, self.spectra, derived=derived)
+
     def resampling(self) -> Call:
         return _resample, self
 
     def further_variables(self, units: str) -> dict[str, str]:
         return {name: units if name.startswith("amplitude") else self.harmonics.units for name in _OF_THE_CYCLE}
 
-    def batches(self, block: np.ndarray) -> Iterator[tuple[np.ndarray, Years]]:
+    def batches(self, block: np.ndarray) -> Iterator[tuple[slice, Years]]:
         width = max(_BATCH // len(block), 1)
         for start in range(0, block.shape[1], width):
-            part = np.ascontiguousarray(block[:, start : start + width])
-            yield part, self.harmonics.by_year(part)
+            columns = slice(start, start + width)
+            yield columns, self.harmonics.by_year(np.ascontiguousarray(block[:, columns]))
 
 
-def describe_cycle(block: np.ndarray, procedure: CycleChange, noise: NoiseModel, alpha: float) -> Arrays:
+def describe_cycle(
+    block: np.ndarray, procedure: CycleChange, noise: NoiseModel, learnt: np.ndarray | None, alpha: float
+) -> Arrays:
     """As `description.describe`."""
-    parts = [_describe(*batch, procedure, noise, alpha) for batch in procedure.batches(block)]
+    by_part, parts = [] if learnt is None else np.split(learnt, len(procedure.costs)), []
+    for columns, years in procedure.batches(block):
+        own = np.hstack([each[:, columns] for each in by_part]) if by_part else None  # As `_side_by_side`.
+        parts.append(_describe(block[:, columns], years, procedure, noise, own, alpha))
     cells = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    cells |= {"noise_records": np.max([records_of(each) for each in by_part], axis=0)} if by_part else {}
     cells |= {name: np.nan_to_num(cells[name], nan=-1).astype(np.int32) for name in _INDICES}
     cells |= {name: cells[name][None] for name in _INDICES + _SIZES}
     flags = {"pattern": np.nan_to_num(cells["pattern"]).astype(np.int8), "misfit": cells["misfit"] == 1}
     return cells | flags | {"group": np.full(block.shape[1], GROUPS - 1, np.int8)}
 
 
-def _describe(block: np.ndarray, years: Years, procedure: CycleChange, noise: NoiseModel, alpha: float) -> Arrays:
-    status, found = _test(years, procedure, noise)
+def _describe(
+    block: np.ndarray, years: Years, procedure: CycleChange, noise: NoiseModel, learnt: np.ndarray | None, alpha: float
+) -> Arrays:
+    status, found = _test(years, procedure, noise, learnt)
     tested = status == Status.TESTED
     found = {name: values[tested] for name, values in found.items()}
     year, long_run = found.pop("year"), found.pop("long_run")
@@ -92,10 +110,12 @@ def _describe(block: np.ndarray, years: Years, procedure: CycleChange, noise: No
 
     # A step within a year leaves that year between the levels, which looks like a drift. So judge without it.
     is_split = harmonics.years[:, None] == harmonics.year_of_step[index]
-    yearly = np.where(is_split, np.nan, years.sizes[:, found.pop("part"), np.flatnonzero(tested)])
+    chosen = found.pop("part") * len(tested) + np.flatnonzero(tested)
+    yearly = np.where(is_split, np.nan, _side_by_side(years)[:, chosen])
     doubtful = np.flatnonzero((found["score"] >= -2 * np.log(alpha)) & (found["pattern"] != Pattern.STEP))
     if len(doubtful):
-        again = _weigh(np.ascontiguousarray(yearly[:, doubtful]), procedure, noise)
+        own = None if learnt is None else learnt[:, chosen[doubtful]]
+        again = _weigh(np.ascontiguousarray(yearly[:, doubtful]), procedure, noise, own)
         stepped = doubtful[again["pattern"] == Pattern.STEP]
         found["pattern"][stepped], found["misfit"][stepped] = Pattern.STEP, False
 
@@ -117,10 +137,12 @@ def _describe(block: np.ndarray, years: Years, procedure: CycleChange, noise: No
     return {name: by_column([figures], tested) for name, figures in found.items()} | {"status": status}
 
 
-def _test(years: Years, procedure: CycleChange, noise: NoiseModel) -> tuple[np.ndarray, Arrays]:
+def _test(
+    years: Years, procedure: CycleChange, noise: NoiseModel, learnt: np.ndarray | None
+) -> tuple[np.ndarray, Arrays]:
     """The status of each column, and the figures of the yearly series with the most evidence."""
     costs = procedure.costs[:, None]
-    found = _weigh(_side_by_side(years), procedure, noise)
+    found = _weigh(_side_by_side(years), procedure, noise, learnt)
     found = {name: values.reshape(len(costs), -1) for name, values in found.items()}
     best = np.nan_to_num(found["score"] - costs, nan=-np.inf).argmax(axis=0)
     found |= {name: np.maximum(found[name] - costs, 0) for name in ("score", "gaussian_score")}
@@ -130,12 +152,13 @@ def _test(years: Years, procedure: CycleChange, noise: NoiseModel) -> tuple[np.n
     return np.where(years.status == Status.TESTED, status, years.status).astype(np.int8), found
 
 
-def _weigh(yearly: np.ndarray, procedure: CycleChange, noise: NoiseModel) -> Arrays:
+def _weigh(yearly: np.ndarray, procedure: CycleChange, noise: NoiseModel, learnt: np.ndarray | None) -> Arrays:
     """Figures for each column of a block of yearly series."""
     (status, all_series), parts = prepare(yearly, procedure.yearly), defaultdict(list)
+    binning = procedure.yearly.binning
     for series in all_series:
         tile, bins, lanes = series.tested, procedure.yearly.bins(series), np.arange(series.tested.width)
-        evidence = bins.by_size(lambda binned, _: weigh_evidence(binned, noise, ANY_CHANGE))
+        evidence = _evidence(bins, noise, own_weights(learnt, tile.columns, bins, binning, noise.weights))
         parts["score"].append(allow_for_cycle_and_ties(evidence.scores, series))
         parts["gaussian_score"].append(evidence.gaussian_scores)
         parts["pattern"].append(evidence.patterns)
@@ -144,6 +167,10 @@ def _weigh(yearly: np.ndarray, procedure: CycleChange, noise: NoiseModel) -> Arr
         parts["long_run"].append(evidence.long_run * (bins.scales * tile.scale[lanes]) ** 2 * bins.usual_count)
     names = ("score", "gaussian_score", "pattern", "misfit", "year", "long_run")
     return {name: by_column(parts[name], status == Status.TESTED) for name in names} | {"status": status}
+
+
+def _evidence(bins: Bins, noise: NoiseModel, weights: np.ndarray) -> Evidence:
+    return bins.by_size(lambda binned, members: weigh_evidence(binned, noise, ANY_CHANGE, weights=weights[members]))
 
 
 def _side_by_side(years: Years) -> np.ndarray:

@@ -9,9 +9,8 @@ import numpy as np
 from hdcp.errors import InputError
 from hdcp.noise.cycle import Season
 from hdcp.panel.calendars import days_passed
-from hdcp.panel.inputs import Panel
-from hdcp.panel.rates import length_of_year
 from hdcp.panel.screening import FEWEST_VALUES, screen
+from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
 
 _MOST_WAVES = 2  # The second is the main one near the equator. Further ones hold little of a climate's cycle.
@@ -32,6 +31,8 @@ class Years(NamedTuple):
     The parts of each harmonic are the wave in step with the usual cycle, which is its amplitude, and the one a quarter
     turn on, which is its timing.
     """
+    usual: np.ndarray
+    """(harmonic, column): the size of the usual cycle's wave, in the same measure."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ class Harmonics:
     """The length of a cycle, and the units of that: "day", or "1" for time steps."""
 
     @classmethod
-    def of(cls, panel: Panel, season: Season | None) -> "Harmonics":
+    def of(cls, time: TimeAxis, year: float | None, season: Season | None) -> "Harmonics":
+        """`year` is the axis's `length_of_year`."""
         if season is None or season.length < 2.5:
             raise InputError(
                 "quantity='cycle' needs a seasonal cycle of at least 3 time steps, and these data have none. "
                 "Give sub-yearly dates, or the period in time steps as season=."
             )
-        time, year = panel.time, length_of_year(panel)
         if year and season.description.startswith("annual"):
             found = cls(season, (days_passed(time.labels[:1]) + time.elapsed) / year, year, "day")
         else:
@@ -92,13 +93,24 @@ class Harmonics:
         residuals *= np.abs(residuals).max(axis=0) > _ROUNDING * np.abs(values).max(axis=0)
         with np.errstate(all="ignore"):
             cycle = np.where(present, (block - screening.mean) / screening.range - values, 0)
-        parts = []
-        for wave, angles in zip(self.waves, np.angle(self.waves @ cycle), strict=True):
+        parts, usual = [], self.waves @ cycle
+        for wave, angles in zip(self.waves, np.angle(usual), strict=True):
             turned = self._sums(residuals * wave[:, None]) * np.exp(-1j * angles)
             parts += [turned.real, turned.imag]
         is_full = (counts >= np.maximum(np.median(counts, axis=0) / 2, 2))[:, None]
         sizes = np.where(is_full, np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
-        return Years(anomalies.status, screening.range, residuals, sizes)
+        roots = np.maximum(np.sqrt(counts).sum(axis=0), 1)
+        return Years(anomalies.status, screening.range, residuals, sizes, np.abs(usual) / roots)
+
+    def plain_sizes(self, block: np.ndarray) -> np.ndarray:
+        """`Years.sizes`, but NaN for a harmonic that is smaller than its own scatter from year to year.
+
+        Such a wave has no timing to speak of. So anomalies, for one, cannot tell amplitude from timing.
+        """
+        years = self.by_year(block)
+        squares = years.sizes[:, ::2] ** 2 + years.sizes[:, 1::2] ** 2
+        is_plain = years.usual**2 * np.isfinite(squares).sum(axis=0) > np.nansum(squares, axis=0)
+        return np.where(is_plain.repeat(2, axis=0), years.sizes, np.nan)
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self._starts, axis=0)

@@ -10,6 +10,7 @@ nearest candidate that does not understate the error of a change.
 
 import functools
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from hdcp.panel.screening import is_testable, screen
 from hdcp.stats.tuning import sample_size
 
 # The fine family: a fast autoregression, alone or under a slow one with this share of the variance and this memory.
+# It spans the range of the candidates in `spectra`, in steps that a run of some centuries can just tell apart.
 _FAST = np.tanh(np.arange(-0.5, 2.05, 0.1))
 _SLOW_SHARES = (0.03, 0.06, 0.12, 0.2, 0.35, 0.55, 0.75, 0.9)
 _SLOW_MEMORIES = (1 / 20, 1 / 8, 1 / 3)
@@ -40,6 +42,16 @@ _FILLED = 0.9  # The share of a stretch's bins that need values. The others are 
 _BATCH = 2**20  # Values at a time, so that the work stays in cache.
 
 
+class Derived(NamedTuple):
+    """Series that are tested in place of each component's own, such as the yearly sizes of its cycle."""
+
+    of: Callable[[np.ndarray], np.ndarray]
+    """From a (time, column) block of one member to (step, part, column)."""
+    positions: np.ndarray
+    """Of those steps."""
+    parts: int
+
+
 class _Cut(NamedTuple):
     """How the columns of a block of unforced data become stretches of `size` bins."""
 
@@ -50,21 +62,34 @@ class _Cut(NamedTuple):
     members: int
     season: Season | None
     scales_seasons: bool
+    derived: Derived | None
+
+    @property
+    def parts(self) -> int:
+        return self.derived.parts if self.derived else 1
 
 
 def learn_own_spectra(
-    unforced: Unforced, blocks: Blocks, binning: Binning, spectra: Spectra, scales_seasons: bool = False
+    unforced: Unforced,
+    blocks: Blocks,
+    binning: Binning,
+    spectra: Spectra,
+    scales_seasons: bool = False,
+    derived: Derived | None = None,
 ) -> Parts:
     """For each of the panel's `blocks`, an array to pass to `own_weights` and `records_of`.
 
     `binning` is the panel's, and `scales_seasons` whether its anomalies are divided by their season's spread.
+    With `derived` series, the arrays of their parts lie one below the other.
     """
-    positions, runs = unforced.time.positions, Blocks(unforced.values)
-    edges = np.searchsorted(positions, np.arange(0, positions[-1] + binning.width + 1, binning.width))
-    cut = _Cut(edges, binning.size, unforced.time.elapsed, unforced.members, unforced.season, scales_seasons)
+    positions, runs = (derived or unforced.time).positions, Blocks(unforced.values)
+    bins = max(positions[-1] // binning.width + 1, binning.size)
+    edges = np.searchsorted(positions, binning.width * np.arange(bins + 1))
+    season = None if derived else unforced.season
+    cut = _Cut(edges, binning.size, unforced.time.elapsed, unforced.members, season, scales_seasons, derived)
     prior = lazy(_panel_weights, runs.sample(sample_size(runs.length), is_testable), cut)
     learnt = runs.after(prior).map(_learn, cut, prior, spectra)
-    return blocks.alongside(learnt.field("learnt", np.float32, (1 + len(spectra.prior),)))
+    return blocks.alongside(learnt.field("learnt", np.float32, (cut.parts * (1 + len(spectra.prior)),)))
 
 
 def records_of(learnt: np.ndarray) -> np.ndarray:
@@ -102,15 +127,16 @@ def _panel_weights(sample: np.ndarray, cut: _Cut) -> np.ndarray:
 
 
 def _learn(block: np.ndarray, cut: _Cut, prior: np.ndarray, spectra: Spectra) -> Arrays:
-    learnt = np.empty((1 + len(spectra.prior), block.shape[1]), np.float32)
+    learnt = np.empty((cut.parts, 1 + len(spectra.prior), block.shape[1]), np.float32)
     width = int(np.clip(_BATCH // len(block), 1, SAMPLE))
     for start in range(0, block.shape[1], width):
         power, records, _ = _periodograms(block[:, start : start + width], cut)
         logs = _log_likelihoods(power, records)
         chances = np.exp(logs - logs.max(axis=1, keepdims=True)) * prior
         weights = chances @ _stand_ins(spectra, cut.size) / chances.sum(axis=1, keepdims=True)
-        learnt[:, start : start + width] = np.vstack([records, weights.T])
-    return {"learnt": learnt}
+        by_part = np.split(np.vstack([records, weights.T]), cut.parts, axis=1)
+        learnt[:, :, start : start + width] = by_part
+    return {"learnt": np.concatenate(learnt)}
 
 
 def _log_likelihoods(power: np.ndarray, records: np.ndarray) -> np.ndarray:
@@ -123,6 +149,9 @@ def _periodograms(block: np.ndarray, cut: _Cut) -> tuple[np.ndarray, np.ndarray,
     """For each column: the squared cosine coefficients, summed over its stretches; `records_of`; and one stretch."""
     columns, size = block.shape[1], cut.size
     members = block.reshape(cut.members, -1, columns).transpose(1, 2, 0).reshape(len(cut.times), -1)
+    if cut.derived:
+        members = cut.derived.of(np.ascontiguousarray(members)).reshape(len(cut.derived.positions), -1)
+        columns *= cut.parts
     means = _bin_means(np.ascontiguousarray(members), cut)
     is_filled, count = ~np.isnan(means), means.shape[1]
     means = _interpolated(means, is_filled)

@@ -26,6 +26,8 @@ class Unforced:
     time: TimeAxis
     members: int
     season: Season | None
+    year: float | None
+    """Its `length_of_year`."""
 
     @classmethod
     def of(cls, noise: Any, panel: Panel, season: Season | None) -> "Unforced":
@@ -49,7 +51,8 @@ class Unforced:
         if season is not None:
             is_annual = season.description.startswith("annual") and given.time.has_dates
             season = find_season(given.time, "auto" if is_annual else max(round(season.length, 1), 2))[0]
-        return cls(np.concatenate(members) if len(members) > 1 else members[0], given.time, len(members), season)
+        joined = np.concatenate(members) if len(members) > 1 else members[0]
+        return cls(joined, given.time, len(members), season, length_of_year(given))
 
     @property
     def description(self) -> str:

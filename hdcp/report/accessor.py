@@ -107,7 +107,7 @@ class ResultAccessor:
         Returns
         -------
         Plot
-            As from `plot`, with one axes.
+            As from `plot`, with one axes, or two for a change of the cycle.
 
         Examples
         --------

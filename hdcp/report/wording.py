@@ -99,7 +99,8 @@ def noise_in_words(result: xr.Dataset) -> dict[str, str]:
     if "noise_records" not in result:
         return {}
     lacking = int(((result.status == Status.TESTED) & (result.noise_records == 0)).sum())
-    rest = f"; but they have too few values for {lacking:,} tested components" if lacking else ""
+    lack = "too few values" + " or no plain cycle" * (result.attrs.get("quantity") == "cycle")
+    rest = f"; but they have {lack} for {lacking:,} tested components" if lacking else ""
     return {"Noise": f"learnt from {result.attrs['noise']}{rest}"}
 
 

@@ -22,7 +22,10 @@ from hdcp.stats.resampled import GROUPS
 from hdcp.status import Status
 
 OWN_SHARE = 0.95
-"""The share of the level that the line, or the bend, keeps: see `second_look`."""
+"""The share of the level that the line, or the bend, keeps: see `second_look`.
+
+By Bonferroni's rule any share holds the level. This one raises a Gaussian critical value of 1.96 only to 1.98.
+"""
 
 _PLAIN = 1 / 4  # A line explains more than this of a step anywhere but in the first and the last tenth.
 

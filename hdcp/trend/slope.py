@@ -31,11 +31,11 @@ from hdcp.trend.procedure import OWN_SHARE, Procedure
 from hdcp.trend.shapes import in_rows, shapes_for
 
 # A line takes up each series' slowest swing, so the residuals say less about slow noise than their number suggests.
-# At full worth, 5.4% of 70-year windows of control runs alarm; at a third, 4.0%.
+# Set on the control runs of benchmarks/trend_level.py, where full worth gave more false alarms.
 _WORTH_OF_RESIDUALS = 1 / 3
 _RESOLUTION = 4 * np.finfo(np.float32).eps  # Of a tile. An exact line is taken to have noise of this size.
 _TILES = 8  # Tested together, so that NumPy's calls cost little beside their work.
-_ROUNDS = 8  # Each at least halves the error in undoing the `discount`.
+_ROUNDS = 8  # Each at least halves the error in undoing the `discount`, which leaves under 0.4% of it.
 
 
 class _Fits(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import signal
 
 import hdcp
 from hdcp.patterns import Pattern
@@ -54,6 +55,55 @@ def test_the_level_holds_with_gaps_and_seasonal_variance_under_any_chunks(no_com
     assert not result.changed.any()
     assert 0.005 < (result.pvalue < 0.05).mean() < 0.065
     np.testing.assert_allclose(lazy.pvalue_adjusted, result.pvalue_adjusted, rtol=0.01)
+
+
+def unforced(years, swing, seed):
+    """300 cells, with white noise and an amplitude that swings slowly by this standard deviation."""
+    rng = np.random.default_rng(seed)
+    slow = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], rng.standard_normal((years + 50, 300)), axis=0)[50:]
+    values = (5 + swing * slow.repeat(12, axis=0)) * np.resize(wave(), 12 * years)[:, None]
+    time = xr.date_range("1701", periods=12 * years, freq="MS", calendar="noleap", use_cftime=True)
+    return xr.DataArray(values + rng.standard_normal(values.shape), {"time": time}, ("time", "cell"))
+
+
+def test_unforced_data_win_power_for_the_cycle(no_compute):
+    data, control = unforced(30, 0, 0), unforced(200, 0, 1)
+    data[180:, :30] += 0.85 * wave()[180:, None]
+    options = {"quantity": "cycle", "n_resamples": 99}
+    alone, told = (hdcp.mean_change(data, noise=noise, **options) for noise in (None, control))
+    assert told.pvalue[:30].median() < alone.pvalue[:30].median() / 2
+    assert not told.changed[30:].any()
+    with no_compute():
+        lazy = hdcp.mean_change(data.chunk(cell=170), noise=control.chunk(cell=110, time=1300), **options)
+    np.testing.assert_allclose(lazy.pvalue, told.pvalue, rtol=0.01)
+
+
+def test_unforced_members_show_which_cells_have_a_swinging_amplitude():
+    swing = 0.6 * (np.arange(300) % 3 == 0)
+    members = xr.concat([unforced(30, swing, seed) for seed in range(1, 9)], "member")
+    result = hdcp.mean_change(unforced(30, swing, 0), quantity="cycle", noise=members, n_resamples=99)
+    assert (result.noise_records == 7).all()
+    assert (result.pvalue[::3] < 0.05).mean() < 0.1
+
+
+def test_anomalies_tell_nothing_about_the_cycle():
+    data, control = unforced(30, 0, 0)[:, :20], unforced(60, 0, 1)[:, :20]
+    anomalies = control - 5 * np.resize(wave(), 720)[:, None]
+    alone, told = (hdcp.mean_change(data, quantity="cycle", noise=noise) for noise in (None, anomalies))
+    np.testing.assert_allclose(told.pvalue, alone.pvalue, rtol=1e-5)
+    assert "no plain cycle for 20" in " ".join(str(told.hdcp.summary()).split())
+
+
+def test_a_cell_is_drawn_with_its_cycle_before_and_after():
+    rise = 30 * (MONTHS / 360) ** 2
+    data = monthly((4 + 4 * LATE) * wave(LATE) + rise, 4 * wave() + rise, np.nan * rise, noise=0.2)
+    result = hdcp.mean_change(data, quantity="cycle")
+    for cell, peaks in ((0, [(181.5, 4), (212, 8)]), (1, [(181.5, 4)])):
+        record, year = result.hdcp.plot_series(data, cell=cell).axes
+        assert np.abs(record.lines[0].get_ydata()).max() < peaks[-1][1] + 1
+        drawn = [line.get_xydata()[line.get_ydata().argmax()] for line in year.lines]
+        np.testing.assert_allclose(drawn, peaks, rtol=0.04)
+    assert "Not tested" in result.hdcp.plot_series(data, cell=2).axes[0].get_title()
 
 
 @pytest.mark.parametrize(

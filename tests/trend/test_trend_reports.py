@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.collections import LineCollection
 
 import hdcp
 from hdcp.cli.main import main
@@ -26,6 +27,10 @@ def field():
 
 def legend_of(axes):
     return [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def has_coasts(axes):
+    return any(isinstance(each, LineCollection) and len(each.get_segments()) for each in axes.collections)
 
 
 def test_the_summary_weighs_by_area(field):
@@ -65,6 +70,45 @@ def test_the_plot_of_a_series_draws_the_least_squares_fit(field):
     design = np.column_stack([np.ones(70), YEARS, np.maximum(YEARS - int(result.change_index) + 1, 0)])
     (fit,) = (line for line in result.hdcp.plot().axes[0].lines if line.get_label() == "fit")
     np.testing.assert_allclose(fit.get_ydata(), design @ np.linalg.lstsq(design, series.values)[0], atol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def priced():
+    """Monthly values off western Europe, with a trend that quickens, a growing cycle, and dollars in every label."""
+    months = np.arange(240)
+    shape = 0.05 * np.maximum(months - 120, 0) + np.where(months < 120, 2, 4) * np.cos(months * np.pi / 6)
+    values = shape[:, None, None] + 0.3 * np.random.default_rng(0).standard_normal((240, 2, 3))
+    labels = {"time": xr.date_range("2001", periods=240, freq="MS"), "lat": [40.0, 50], "lon": [-10.0, 0, 10]}
+    return xr.DataArray(values, labels, name="cost_$^$", attrs={"units": "$_{ $", "long_name": "$^$"})
+
+
+@pytest.mark.parametrize(
+    ("command", "title", "maps"),
+    [
+        (["trend"], "Trend of", 1),
+        (["slope"], "in the trend of", 2),
+        (["mean", "--quantity", "cycle"], "in the cycle", 3),
+    ],
+)
+def test_maps_have_coasts_and_a_cell_is_shown_with_its_fit(priced, tmp_path, monkeypatch, capsys, command, title, maps):
+    monkeypatch.chdir(tmp_path)
+    priced.to_netcdf("in.nc")
+    assert main([*command, "in.nc", "--out", "result.nc", "--plot", "map.png", "-q"]) == 0
+    result = xr.load_dataset("result.nc")
+    assert [has_coasts(axes) for axes in result.hdcp.plot().axes] == [True] * maps
+    capsys.readouterr()
+    assert main(["series", "result.nc", "in.nc", "--lat", "50", "--lon", "0", "--plot", "cell.png"]) == 0
+    assert title in capsys.readouterr().out
+    assert {"fit", "± amplitude"} & {*legend_of(result.hdcp.plot_series(priced, lat=50, lon=0).axes[0])}
+    result.hdcp.plot(kind="intervals" if "slope" in result else "timeline").figure.draw_without_rendering()
+
+
+def test_a_region_keeps_its_steps_beside_a_trend(field):
+    signal = 0.1 * YEARS + 5 * (YEARS >= 30)
+    data = field.copy(data=signal[:, None, None] + 0.2 * np.random.default_rng(0).standard_normal(field.shape))
+    axes = hdcp.mean_change(data, trend=True).hdcp.plot_series(data, lon=slice(0, 20)).axes[0]
+    (fit,) = (line for line in axes.lines if line.get_label() == "fit")
+    np.testing.assert_allclose(fit.get_ydata(), signal, atol=0.2)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def _shape_of_fit(
     """The weighted mean of the components' fits, but for a constant or a line. None if the result has none."""
     if "deviation" in result:
         return result.deviation.weighted(weights).mean(weights.dims).values
-    if "slope" in result or "slope_change" in result:
+    if "total_change" in result or "slope_change" in result:  # A `slope` alone may lie beside steps.
         return mean_lines(result, weights)
     has_steps = all(name in result and {*weights.dims} <= {*result[name].dims} for name in ("shift", "change_index"))
     if not has_steps:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hdcp.checks import check_choice
 from hdcp.patterns import Pattern
+from hdcp.report.plots.cycle import draw_phase_map, plot_cycle
 from hdcp.report.plots.figures import Plot, largest_change, make_plot, squeezed
 from hdcp.report.plots.maps import check_mappable, draw_map, map_shape, map_size, suits_a_map
 from hdcp.report.plots.series import draw_series, observed_series
@@ -28,6 +29,8 @@ def plot(result: xr.Dataset, ax: Any, *, kind: str | None = None, data: xr.DataA
         is_series = data is not None or ("observed" in result and not result.status.ndim)
         kind = "series" if is_series else "map" if suits_a_map(result.status) else "timeline"
     check_choice("kind", kind, _KINDS)
+    if kind == "series" and "phase_shift" in result and not result.status.any():
+        return plot_cycle(result, observed_series(result, data), ax)
     if kind == "series":
         observed, drawn = observed_series(result, data), make_plot(ax, 1, (7.5, 3.4))
         draw_series(drawn.axes[0], result, observed, np.column_stack(dates_of_changes(result)))
@@ -37,9 +40,9 @@ def plot(result: xr.Dataset, ax: Any, *, kind: str | None = None, data: xr.DataA
 
 def _maps(result: xr.Dataset, ax: Any) -> Plot:
     check_mappable(result.status, ", or pass kind='timeline'")
-    has_several = has_several_changes(result)
-    is_stacked = has_several and map_shape(result.status) < 0.6
-    plot = make_plot(ax, 2 + has_several, map_size(result.status), 1 if is_stacked else 3)
+    has_several, has_phase = has_several_changes(result), "phase_shift" in result
+    is_stacked = (has_several or has_phase) and map_shape(result.status) < 0.6
+    plot = make_plot(ax, 2 + has_several + has_phase, map_size(result.status), 1 if is_stacked else 3)
     result, dated = largest_change(result), is_dated(result)
     undated = {name: (patterns_of(result) == pattern, colour) for pattern, (name, colour) in UNDATED.items()}
     only_drifts = result.changed.any() and (result.changed == (patterns_of(result) == Pattern.DRIFT)).all()
@@ -62,6 +65,9 @@ def _maps(result: xr.Dataset, ax: Any) -> Plot:
         title = f"First time after the {which}" if (dated == result.changed).all() else "Drifts, and the dates of steps"
         draw_time_map(axes, times, result, title, kinds=undated)
     for axes in plot.axes[2:]:
+        if has_phase:
+            draw_phase_map(axes, result)
+            continue
         most = max(int(result.n_changes.max()), 1)
         style: dict[str, Any] = {
             "cmap": ListedColormap(get_cmap("plasma_r")(np.linspace(0.1, 0.8, most))),

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdcp.errors import InputError
-from hdcp.noise.cycle import find_season
+from hdcp.noise.cycle import Season, find_season
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.patterns import Pattern
@@ -54,7 +54,7 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
     pattern = Pattern(int(patterns_of(result)))
     found = np.isfinite(changes[:, 0]) & (pattern != Pattern.DRIFT)
     segments, quantity = np.searchsorted(changes[found, 0], times, side="right"), result.attrs["quantity"]
-    if status != Status.TESTED or quantity == "cycle":
+    if status != Status.TESTED:
         draw_values(ax, times, values, False)
     else:
         steps = np.cumsum([0, *result["shift"].values.ravel()[found]])[segments] * (quantity == "mean")
@@ -65,9 +65,7 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
             _draw_fit(ax, times, values, fit, segments, quantity)
         if pattern in (Pattern.DRIFT, Pattern.UNCLEAR):
             _draw_drift(ax, times, values, fit, quantity, "-" if pattern == Pattern.DRIFT else "--")
-    if quantity == "cycle" and result.changed:
-        _draw_amplitudes(ax, result, times, cycle_and_line(values, times, phases_of(result), True)[1])
-    finish_series(ax, result, observed, changes[found], _title(result, status, found))
+    finish_series(ax, result, observed, changes[found], title_of(result, status, found))
 
 
 def draw_values(ax: Axes, times: np.ndarray, values: np.ndarray, lack_cycle: bool | np.bool_) -> None:
@@ -95,26 +93,23 @@ def finish_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.6, ncols=5, frameon=False, fontsize="small")
 
 
-def _draw_amplitudes(ax: Axes, result: xr.Dataset, times: np.ndarray, line: np.ndarray) -> None:
-    index, label = int(result.change_index), "mean ± amplitude"
-    for part, amplitude in ((slice(index), result.amplitude_before), (slice(index, None), result.amplitude_after)):
-        for sign in (1, -1):
-            ax.plot(times[part], line[part] + sign * float(amplitude), color=FIT, linewidth=1.5, zorder=3, label=label)
-            label = ""
-
-
 def _has_lone_values(values: np.ndarray) -> bool:
     """A line does not show a value between two gaps."""
     known = np.pad(np.isfinite(values), 1)
     return bool(np.any(known[1:-1] & ~known[:-2] & ~known[2:]))
 
 
-def phases_of(result: xr.Dataset) -> np.ndarray:
-    """Each step's place in the cycle that the analysis removed. All are 0 if it removed none."""
+def season_of(result: xr.Dataset) -> Season | None:
+    """The cycle that the analysis removed."""
     time, words = TimeAxis(result.get_index(result.attrs["dim"])), result.attrs["season"]
     period = re.match(r"period of (\S+) steps", words)
-    season, _ = find_season(time, float(period[1]) if period else "auto" if words.startswith("annual") else None)
-    return np.zeros(len(time), int) if season is None else season.phases
+    return find_season(time, float(period[1]) if period else "auto" if words.startswith("annual") else None)[0]
+
+
+def phases_of(result: xr.Dataset) -> np.ndarray:
+    """Each step's place in the cycle that the analysis removed. All are 0 if it removed none."""
+    season = season_of(result)
+    return np.zeros(result.sizes[result.attrs["dim"]], int) if season is None else season.phases
 
 
 def cycle_and_line(
@@ -163,7 +158,7 @@ def _draw_drift(ax: Axes, times: np.ndarray, values: np.ndarray, fit: np.ndarray
         ax.plot(times, curve, dashes, color=FIT, linewidth=2, zorder=3, label=None if number else "smooth fit")
 
 
-def _title(result: xr.Dataset, status: Status, found: np.ndarray) -> str:
+def title_of(result: xr.Dataset, status: Status, found: np.ndarray) -> str:
     count = int(found.sum())
     what = f"in the {result.attrs['quantity']}{subject(result)}" + " beside a trend" * result.attrs["trend"]
     if status != Status.TESTED:
