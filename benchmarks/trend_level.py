@@ -39,7 +39,7 @@ def windows_and_rests(folder: Path, years: int) -> Iterator[tuple[xr.DataArray, 
 def trial(name: str, window: xr.DataArray, rest: xr.DataArray, has_noise: bool, seed: int) -> list[float]:
     """Whether the window alarms; the shares of small p-values and of changes found; intervals that cover, and all."""
     (analysis, shape), years = STUDIES[name], len(window)
-    options = {"noise": rest if has_noise else None, "n_resamples": 199, "seed": seed}
+    options = {"noise": rest if has_noise else None, "seed": seed}
     signal = np.zeros(window.shape)
     signal[:, PLANTED] = np.outer(shape((np.arange(years) + 0.5) / years), rest.std("time")[PLANTED])
     quiet, found = analysis(window, **options), analysis(window + signal, **options).isel(region=PLANTED)

@@ -63,7 +63,8 @@ def projection() -> Any:
 
 @picture
 def trend_map() -> Any:
-    return hdcp.mean_trend(hdcp.datasets.pacific_sst(), control="fdr").hdcp.plot()
+    air = hdcp.datasets.north_america_temperature().sel(time=slice("1950", "2019"))
+    return hdcp.mean_trend(air, control="fdr").hdcp.plot()
 
 
 @picture
