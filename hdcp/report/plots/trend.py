@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 
 from hdcp.checks import check_choice
 from hdcp.panel.inputs import as_panel
@@ -19,6 +21,7 @@ from hdcp.report.wording import rate_units, subject, time_in_words
 from hdcp.status import Status
 
 _PALEST = 0.98  # The share of the cells that the colours span, so that a few odd ones do not wash out the map.
+_COLOURS = ListedColormap(colormaps["RdBu_r"](np.linspace(0.1, 0.9, 255)))  # Darker ends would hide the stippling.
 
 
 def plot(result: xr.Dataset, ax: Any, *, kind: str | None = None, data: xr.DataArray | None = None) -> Plot:
@@ -46,7 +49,7 @@ def _maps(result: xr.Dataset, ax: Any, is_trend: bool) -> Plot:
     slopes, name = (result.slope, "Trend") if is_trend else (result.slope_change, "Change in the trend")
     sizes = np.abs(slopes.values[np.isfinite(slopes.values)])
     limit = float(np.quantile(sizes, _PALEST, method="higher") or sizes.max()) if sizes.any() else 1.0
-    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    style: dict[str, Any] = {"cmap": _COLOURS, "vmin": -limit, "vmax": limit}
     draw_map(plot.axes[0], slopes, result, name + subject(result), rate_units(result), stippled=result.changed, **style)
     for axes in () if is_trend else plot.axes[1:]:
         times = numbers_of(result.change_time, result[result.attrs["dim"]])
