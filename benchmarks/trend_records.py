@@ -32,10 +32,10 @@ def compare_slopes(grid: xr.DataArray) -> None:
 
 
 def show(name: str, result: xr.Dataset, *variables: str) -> None:
-    if result.status.ndim:
+    if result.status.size > 1:
         figures = [f"{float(result.changed.sum() / (result.status == 0).sum()):.0%} flagged"]
     else:
-        figures = [f"{variable} {float(result[variable]):.4g}" for variable in variables]
+        figures = [f"{variable} {result[variable].item():.4g}" for variable in variables]
     print(f"{name}: p {float(result.global_pvalue):.2g}", *figures, sep=", ")
 
 
