@@ -26,9 +26,8 @@ def compare_slopes(grid: xr.DataArray) -> None:
         slopes = hdcp.mean_trend(values, per="step", estimator=estimator).slope.dropna("cell", how="all")
         tested = values.values.T[np.isfinite(values.values).sum(axis=0) >= 12]
         theirs = [other(each[np.isfinite(each)], years[np.isfinite(each)]) for each in tested]
-        print(
-            f"{estimator}: {len(theirs)} cells differ by at most {10 * np.abs(slopes.values - theirs).max():.0e} a decade"
-        )
+        largest = 10 * np.abs(slopes.values - theirs).max()
+        print(f"{estimator}: {len(theirs)} cells differ by at most {largest:.0e} a decade")
 
 
 def show(name: str, result: xr.Dataset, *variables: str) -> None:

@@ -15,6 +15,9 @@ from hdcp.status import Status
 
 _MOST_WAVES = 2  # The second is the main one near the equator. Further ones hold little of a climate's cycle.
 _ROUNDING = 1e-5  # Of the largest anomaly, which single precision has carried.
+# In median distances: five standard deviations. In white monthly noise, a step of that size within a year moves that
+# year's wave by three of its own standard deviations.
+_LEAP = 5 * 1.4826
 _MARGIN = 2  # Years on either side of a change: the fewest that tell a wave from a trend.
 
 
@@ -97,8 +100,9 @@ class Harmonics:
         for wave, angles in zip(self.waves, np.angle(usual), strict=True):
             turned = self._sums(residuals * wave[:, None]) * np.exp(-1j * angles)
             parts += [turned.real, turned.imag]
-        is_full = (counts >= np.maximum(np.median(counts, axis=0) / 2, 2))[:, None]
-        sizes = np.where(is_full, np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
+        is_used = counts >= np.maximum(np.median(counts, axis=0) / 2, 2)
+        is_used &= ~_holds_a_step(self._sums(values) / np.maximum(counts, 1), is_used)
+        sizes = np.where(is_used[:, None], np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
         roots = np.maximum(np.sqrt(counts).sum(axis=0), 1)
         return Years(anomalies.status, screening.range, residuals, sizes, np.abs(usual) / roots)
 
@@ -158,3 +162,22 @@ class Harmonics:
         centred = np.where(used, block - np.nanmean(block, axis=0, dtype=float), 0)
         cosine, sine = np.einsum("cij,jc->ic", np.linalg.pinv(products, 1e-10, hermitian=True), design @ centred)[:2]
         return np.hypot(cosine, sine), np.arctan2(sine, cosine) / (2 * np.pi) % 1 * self.length
+
+
+def _holds_a_step(means: np.ndarray, is_used: np.ndarray) -> np.ndarray:
+    """(year, column): whether the mean leaps from the year before to the year after.
+
+    A step of the mean within a year looks like a large wave there. A column that cannot spare those years keeps them.
+    """
+    known = np.pad(np.where(is_used, means, np.nan), ((1, 1), (0, 0)), constant_values=np.nan)
+    rises = np.diff(known, axis=0)
+    rises = np.nan_to_num(rises - _median(rises))
+    leaps = np.abs(rises[:-1] + rises[1:])
+    found = is_used & (leaps > _LEAP * _median(np.where(is_used, leaps, np.nan)))
+    return np.asarray(found & ((is_used & ~found).sum(axis=0) >= FEWEST_VALUES))
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Of each column's numbers. Unlike `nanmedian`, it is silent about an empty column."""
+    middle = np.isfinite(values).sum(axis=0, keepdims=True) // 2
+    return np.take_along_axis(np.sort(values, axis=0), np.minimum(middle, len(values) - 1), axis=0)

@@ -44,6 +44,14 @@ def test_a_change_of_the_mean_is_none_of_the_cycle():
     assert not result.changed.any()
 
 
+@pytest.mark.parametrize("size", [10, 100])
+def test_a_step_of_the_mean_in_any_month_is_none_of_the_cycle(size):
+    data = monthly(*(4 * wave() + size * (start <= MONTHS) for start in MONTHS[1:]))
+    result = hdcp.mean_change(data, quantity="cycle", n_resamples=99)
+    assert not result.changed.any()
+    assert (result.pvalue < 0.05).mean() < 0.05
+
+
 def test_the_level_holds_with_gaps_and_seasonal_variance_under_any_chunks(no_compute):
     data = monthly(*[0 * MONTHS] * 600) * (1.5 + wave())[:, None] + 5 * wave()[:, None]
     data.values[np.random.default_rng(1).random(data.shape) < 0.15] = np.nan
