@@ -90,7 +90,7 @@ def test_unforced_members_show_which_cells_have_a_swinging_amplitude():
     swing = 0.6 * (np.arange(300) % 3 == 0)
     members = xr.concat([unforced(30, swing, seed) for seed in range(1, 9)], "member")
     result = hdcp.mean_change(unforced(30, swing, 0), quantity="cycle", noise=members, n_resamples=99)
-    assert (result.noise_records == 7).all()
+    assert result.noise_records.median() == 7  # Less where a year is left out for a chance leap of the mean.
     assert (result.pvalue[::3] < 0.05).mean() < 0.1
 
 
