@@ -9,13 +9,15 @@ import numpy as np
 from hdcp.errors import InputError
 from hdcp.noise.cycle import Season
 from hdcp.panel.calendars import days_passed
-from hdcp.panel.inputs import Panel
-from hdcp.panel.rates import length_of_year
 from hdcp.panel.screening import FEWEST_VALUES, screen
+from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
 
 _MOST_WAVES = 2  # The second is the main one near the equator. Further ones hold little of a climate's cycle.
 _ROUNDING = 1e-5  # Of the largest anomaly, which single precision has carried.
+# In median distances: five standard deviations. In white monthly noise, a step of that size within a year moves that
+# year's wave by three of its own standard deviations.
+_LEAP = 5 * 1.4826
 _MARGIN = 2  # Years on either side of a change: the fewest that tell a wave from a trend.
 
 
@@ -32,6 +34,8 @@ class Years(NamedTuple):
     The parts of each harmonic are the wave in step with the usual cycle, which is its amplitude, and the one a quarter
     turn on, which is its timing.
     """
+    usual: np.ndarray
+    """(harmonic, column): the size of the usual cycle's wave, in the same measure."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,13 @@ class Harmonics:
     """The length of a cycle, and the units of that: "day", or "1" for time steps."""
 
     @classmethod
-    def of(cls, panel: Panel, season: Season | None) -> "Harmonics":
+    def of(cls, time: TimeAxis, year: float | None, season: Season | None) -> "Harmonics":
+        """`year` is the axis's `length_of_year`."""
         if season is None or season.length < 2.5:
             raise InputError(
                 "quantity='cycle' needs a seasonal cycle of at least 3 time steps, and these data have none. "
                 "Give sub-yearly dates, or the period in time steps as season=."
             )
-        time, year = panel.time, length_of_year(panel)
         if year and season.description.startswith("annual"):
             found = cls(season, (days_passed(time.labels[:1]) + time.elapsed) / year, year, "day")
         else:
@@ -92,13 +96,25 @@ class Harmonics:
         residuals *= np.abs(residuals).max(axis=0) > _ROUNDING * np.abs(values).max(axis=0)
         with np.errstate(all="ignore"):
             cycle = np.where(present, (block - screening.mean) / screening.range - values, 0)
-        parts = []
-        for wave, angles in zip(self.waves, np.angle(self.waves @ cycle), strict=True):
+        parts, usual = [], self.waves @ cycle
+        for wave, angles in zip(self.waves, np.angle(usual), strict=True):
             turned = self._sums(residuals * wave[:, None]) * np.exp(-1j * angles)
             parts += [turned.real, turned.imag]
-        is_full = (counts >= np.maximum(np.median(counts, axis=0) / 2, 2))[:, None]
-        sizes = np.where(is_full, np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
-        return Years(anomalies.status, screening.range, residuals, sizes)
+        is_used = counts >= np.maximum(np.median(counts, axis=0) / 2, 2)
+        is_used &= ~_holds_a_step(self._sums(values) / np.maximum(counts, 1), is_used)
+        sizes = np.where(is_used[:, None], np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
+        roots = np.maximum(np.sqrt(counts).sum(axis=0), 1)
+        return Years(anomalies.status, screening.range, residuals, sizes, np.abs(usual) / roots)
+
+    def plain_sizes(self, block: np.ndarray) -> np.ndarray:
+        """`Years.sizes`, but NaN for a harmonic that is smaller than its own scatter from year to year.
+
+        Such a wave has no timing to speak of. So anomalies, for one, cannot tell amplitude from timing.
+        """
+        years = self.by_year(block)
+        squares = years.sizes[:, ::2] ** 2 + years.sizes[:, 1::2] ** 2
+        is_plain = years.usual**2 * np.isfinite(squares).sum(axis=0) > np.nansum(squares, axis=0)
+        return np.where(is_plain.repeat(2, axis=0), years.sizes, np.nan)
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self._starts, axis=0)
@@ -146,3 +162,22 @@ class Harmonics:
         centred = np.where(used, block - np.nanmean(block, axis=0, dtype=float), 0)
         cosine, sine = np.einsum("cij,jc->ic", np.linalg.pinv(products, 1e-10, hermitian=True), design @ centred)[:2]
         return np.hypot(cosine, sine), np.arctan2(sine, cosine) / (2 * np.pi) % 1 * self.length
+
+
+def _holds_a_step(means: np.ndarray, is_used: np.ndarray) -> np.ndarray:
+    """(year, column): whether the mean leaps from the year before to the year after.
+
+    A step of the mean within a year looks like a large wave there. A column that cannot spare those years keeps them.
+    """
+    known = np.pad(np.where(is_used, means, np.nan), ((1, 1), (0, 0)), constant_values=np.nan)
+    rises = np.diff(known, axis=0)
+    rises = np.nan_to_num(rises - _median(rises))
+    leaps = np.abs(rises[:-1] + rises[1:])
+    found = is_used & (leaps > _LEAP * _median(np.where(is_used, leaps, np.nan)))
+    return np.asarray(found & ((is_used & ~found).sum(axis=0) >= FEWEST_VALUES))
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Of each column's numbers. Unlike `nanmedian`, it is silent about an empty column."""
+    middle = np.isfinite(values).sum(axis=0, keepdims=True) // 2
+    return np.take_along_axis(np.sort(values, axis=0), np.minimum(middle, len(values) - 1), axis=0)
