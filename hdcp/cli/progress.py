@@ -1,9 +1,10 @@
 """Progress on standard error: a bar on a terminal, plain log lines elsewhere."""
 
+import asyncio
 import contextlib
 import sys
-import threading
 import time
+import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -15,7 +16,7 @@ from rich.progress import Progress, TimeElapsedColumn
 
 from hdcp.engine.graph import BLOCK_WORK
 
-_POLL_INTERVAL, _LOG_INTERVAL = 0.5, 10.0  # Seconds.
+_COUNT_INTERVAL, _LOG_INTERVAL = 0.5, 10.0  # Seconds.
 
 Report = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -66,27 +67,45 @@ def local_progress() -> Iterator[None]:
 
 @contextlib.contextmanager
 def cluster_progress(client: Any) -> Iterator[None]:
-    """Report on the tasks that `client`'s scheduler is given in this context."""
-
-    def count(dask_scheduler: Any) -> dict[str, tuple[int, int]]:
-        """By group: the tasks that are still to run, and all of them. It runs on the scheduler, which may lack hdcp."""
-        pending = ("waiting", "queued", "no-worker", "processing")
-        groups = dask_scheduler.task_groups.items()
-        return {name: (sum(group.states[state] for state in pending), len(group)) for name, group in groups}
-
-    def watch() -> None:
-        total: dict[str, int] = {}
-        while not stop.wait(_POLL_INTERVAL):
-            groups = client.run_on_scheduler(count)
-            total |= {name: size for name, (_, size) in groups.items()}
-            done = {name: size - groups.get(name, (0, 0))[0] for name, size in total.items()}
-            report(_share(done, total))
-
-    stop, watcher = threading.Event(), threading.Thread(target=watch, daemon=True)
+    """Report on the tasks that `client` gives its scheduler in this context."""
+    name = f"hdcp-progress-{uuid.uuid4().hex}"
     with reporter() as report:
-        watcher.start()
+        client.subscribe_topic(name, lambda event: report(_share(*event[1])))
+        client.register_plugin(_task_counter(name, client.id), name=name)
         try:
             yield
         finally:
-            stop.set()
-            watcher.join()
+            with contextlib.suppress(OSError):  # A lost scheduler has its own error.
+                client.unsubscribe_topic(name)
+                client.unregister_scheduler_plugin(name)
+
+
+def _task_counter(name: str, owner: str) -> Any:
+    """A plugin that publishes the counts of finished and of all tasks of the client `owner`, under the topic `name`."""
+    from distributed import SchedulerPlugin
+
+    # Defined here, it is sent with its code. The scheduler need not have hdcp.
+    class TaskCounter(SchedulerPlugin):
+        def __init__(self) -> None:
+            self.done, self.total, self.pending = Counter[str](), Counter[str](), set[Any]()
+            self.published = 0.0
+
+        def update_graph(self, scheduler: Any, *, client: str, tasks: list[Any], **rest: Any) -> None:
+            self.scheduler = scheduler
+            if client == owner:
+                self.total.update(map(key_split, set(tasks) - self.pending))
+                self.pending.update(tasks)
+
+        def transition(self, key: Any, start: str, finish: str, *more: Any, **rest: Any) -> None:
+            if finish == "memory" and key in self.pending:
+                self.pending.remove(key)
+                self.done[key_split(key)] += 1
+                if time.monotonic() - self.published >= _COUNT_INTERVAL:
+                    self.published = time.monotonic()
+                    self.scheduler.log_event(name, [dict(self.done), dict(self.total)])
+
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == owner:  # It was killed. Removing a plugin must wait until all have been told.
+                asyncio.get_running_loop().call_soon(scheduler.remove_plugin, name)
+
+    return TaskCounter()
