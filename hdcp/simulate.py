@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import signal
 
 from hdcp.checks import check_between, check_integer
-from hdcp.engine.generating import generate
+from hdcp.engine.blocks import generate
 from hdcp.errors import InputError
 from hdcp.stats.draws import normals
 

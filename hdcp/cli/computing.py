@@ -18,8 +18,8 @@ from hdcp.cli.memory import WORKER_ENVIRONMENT, return_large_arrays, skip_last_c
 from hdcp.cli.progress import cluster_progress, local_progress
 from hdcp.cli.waiting import wait_for_workers
 from hdcp.engine.checkpoints import checkpoint
-from hdcp.engine.limits import memory_limit
-from hdcp.engine.running import PROCESS_BYTES, active_client
+from hdcp.engine.limits import PROCESS_BYTES, memory_limit
+from hdcp.engine.running import active_client
 from hdcp.engine.scratch import sharing_a_disk
 from hdcp.engine.sources import unseen_input
 from hdcp.errors import InputError

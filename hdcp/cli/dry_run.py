@@ -12,7 +12,8 @@ import xarray as xr
 from dask.utils import format_bytes, format_time
 
 from hdcp.engine import layout
-from hdcp.engine.running import PROCESS_BYTES, workers
+from hdcp.engine.limits import PROCESS_BYTES
+from hdcp.engine.running import workers
 from hdcp.errors import InputError
 from hdcp.report.summary import Summary
 

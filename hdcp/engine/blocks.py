@@ -1,5 +1,13 @@
-"""A panel as blocks that hold all of time for some components."""
+"""A panel as blocks that hold all of time for some components.
 
+An analysis hands over plain functions of one block, and gets lazy results. A typical one makes two passes::
+
+    blocks = Blocks(array)
+    settings = lazy(learn, blocks.sample(1000, is_usable))
+    results = blocks.after(settings).map(test, settings)
+"""
+
+import copy
 import functools
 import math
 import operator
@@ -8,13 +16,13 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import List, Task, TaskRef
 from dask.utils import funcname
+from numpy.typing import DTypeLike
 
 from hdcp.engine import layout
 from hdcp.engine.checkpoints import with_checkpoint
 from hdcp.engine.flattening import as_block, precision_of
-from hdcp.engine.gathering import as_one_block, gather
 from hdcp.engine.graph import (
     BLOCK_WORK,
     FAN_IN,
@@ -27,21 +35,19 @@ from hdcp.engine.graph import (
     lazy,
     new_name,
     refer,
-    renamed,
     windows,
 )
-from hdcp.engine.merging import Arrays
-from hdcp.engine.parking import park
+from hdcp.engine.limits import check_memory
+from hdcp.engine.merging import Arrays, as_one_block
+from hdcp.engine.rechunking import Staging, cut_into_blocks, shuffled
 from hdcp.engine.rereading import is_cheap_to_keep, read_again
-from hdcp.engine.running import active_client, check_memory
+from hdcp.engine.running import active_client, workers
 from hdcp.engine.sampling import merge_samples, sample_block
-from hdcp.engine.scratch import shared_folder
-from hdcp.engine.shuffling import Shuffle
+from hdcp.engine.scratch import Scratch, StoredArrays, shared_folder
 from hdcp.engine.sources import watched
-from hdcp.engine.staging import Staging
 
 PARKED_COMPONENTS = 500_000
-"""From this size on, the blocks' own results wait on disk for those of the whole panel."""
+"""From this size on, the blocks' results wait on disk, not in memory, until the whole panel is done."""
 
 Array = np.ndarray | da.Array
 Call = tuple[Any, ...]
@@ -52,19 +58,25 @@ Merge = Callable[[list[Arrays]], Arrays]
 class Blocks:
     """The blocks of an array with time first. Functions see each as a C-ordered float array (time, component)."""
 
-    def __init__(self, array: Array, gate: Lazy | None = None, on_disk: Shuffle | Staging | None = None) -> None:
-        self.array, self._on_disk = watched(array) if gate is None else array, on_disk
+    def __init__(self, array: Array) -> None:
+        self.array = watched(array)
         self.length, self.components = array.shape[0], math.prod(array.shape[1:])
         self.layout = layout.plan(
             array.shape, array.dtype.itemsize, array.chunks if isinstance(array, da.Array) else None
         )
         self.chunks = self.layout.chunks
-        check_memory(self.layout)
-        self.parts = self._read(gate)
+        check_memory(self.layout, workers())
+        is_one_machine = active_client() is None or shared_folder() is not None
+        self._staging = Staging(self.array, self.layout) if self.layout.is_all_to_all and is_one_machine else None
+        self.parts = self._read(None)
 
     def after(self, gate: Lazy) -> "Blocks":
-        """The same blocks for a second pass, which needs the result `gate` of the first."""
-        return self if is_cheap_to_keep(self.array) else Blocks(self.array, gate, self._on_disk)
+        """The same blocks for a later pass, which needs the result `gate` of an earlier one."""
+        if is_cheap_to_keep(self.array):
+            return self
+        later = copy.copy(self)
+        later.parts = self._read(gate)
+        return later
 
     def alongside(self, array: Array) -> Parts:
         """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map`."""
@@ -77,19 +89,20 @@ class Blocks:
     def map_and_resample(
         self, mapped: Call, resampled: Call | None, n_resamples: int, merge: Merge
     ) -> tuple[Parts, Lazy | None]:
-        """`map`, and `function(block, replicates, *arguments)` for each block and each `range` of replicates.
+        """Describe each block and resample it, in one pass.
 
-        The first gives arrays shaped (..., component), which are returned in fewer and larger parts than the blocks.
-        The results of the second are merged. Each range starts at a multiple of 32.
+        `mapped` is called as in `map`, and gives arrays shaped (..., component). They are returned in fewer and
+        larger parts than the blocks. `resampled` is called as `function(block, replicates, *arguments)`, for each
+        block and each `range` of replicates, and its results are joined by `merge`. A range starts at a multiple of 32.
         """
         if isinstance(self.array, da.Array):
             chunks = layout.gathered_chunks(self.chunks, self.array.chunks[1:])
         else:
             chunks = tuple((size,) for size in self.array.shape[1:])
         if resampled is None:
-            return self._parked(gather(self._apply(mapped[0], mapped[1:]), chunks, as_one_block)), None
+            return self._parked(_gather(self._apply(mapped[0], mapped[1:]), chunks, as_one_block)), None
         visits = self._visit(mapped, resampled, n_resamples, merge)
-        both = gather(visits, chunks, functools.partial(_join_visits, merge))
+        both = _gather(visits, chunks, functools.partial(_join_visits, merge))
         return self._parked(both.map(operator.getitem, 0)), both.map(operator.getitem, 1).reduce(merge)
 
     def sample(self, size: int, usable: Callable[[np.ndarray], np.ndarray]) -> Lazy:
@@ -109,6 +122,13 @@ class Blocks:
         fan_in = min(max(layout.LARGEST_BLOCK // sample_bytes, 2), FAN_IN)
         return candidates.reduce(merge_samples, fan_in).get("series")
 
+    def _read(self, gate: Lazy | None) -> Parts:
+        """The blocks for one pass, which starts when `gate` is computed."""
+        if self._staging is not None:
+            return self._staging.read(gate)
+        array = self.array if gate is None else read_again(self.array, gate)
+        return cut_into_blocks(shuffled(array, self.layout) if self.layout.is_all_to_all else array, self.chunks)
+
     def _apply(self, function: Callable[..., Arrays], arguments: tuple[Any, ...]) -> Parts:
         name, task_for = new_name(funcname(function) + BLOCK_WORK), self._stage((function, *arguments), [()])
         keys = [(name, i) for i in range(self.layout.blocks)]
@@ -116,9 +136,9 @@ class Blocks:
         return Parts(extend(name, tasks, [self.parts, *arguments]), keys, self.chunks)
 
     def _visit(self, mapped: Call, resampled: Call, n_resamples: int, merge: Merge) -> Parts:
-        """For each block, both results from one task.
+        """One task for each block that gives both results.
 
-        Else a scheduler may do all of one first and keep every block for the other, or send a block to two workers.
+        With two tasks, Dask might map all blocks first, and keep them in memory for the resampling.
         """
         batches = layout.replicate_batches(n_resamples, self.length, self.components, self.layout.blocks)
         mapping, resampling = self._stage(mapped, [()]), self._stage(resampled, [(batch,) for batch in batches])
@@ -140,7 +160,7 @@ class Blocks:
         return Parts(extend(name, Deferred(tasks), [self.parts, *mapped, *resampled]), keys, self.chunks)
 
     def _stage(self, call: Call, batches: list[tuple[Any, ...]]) -> Callable[[Any, int, int], Task]:
-        """What makes the task with a key, for a block and a batch. Each stage has its own checkpoint."""
+        """Returns `task_for(key, block, batch)`, which makes the tasks of `call`. They share one checkpoint."""
         function, arguments = call[0], call[1:]
         run = with_checkpoint(function, (self.array.shape, self.chunks, batches), arguments)
 
@@ -153,44 +173,32 @@ class Blocks:
     def _parked(self, parts: Parts) -> Parts:
         # A cluster's workers spill to disk by themselves.
         is_large = isinstance(self.array, da.Array) and self.components >= PARKED_COMPONENTS
-        return park(parts) if is_large and active_client() is None else parts
-
-    def _read(self, gate: Lazy | None) -> Parts:
-        array = self.array
-        if isinstance(array, np.ndarray):
-            return cut_into_blocks(array, self.chunks)
-        if not self.layout.is_all_to_all:
-            return cut_into_blocks(array if gate is None else read_again(array, gate), self.chunks)
-        if self._on_disk is None:
-            is_one_machine = active_client() is None or shared_folder() is not None
-            self._on_disk = (Staging if is_one_machine else Shuffle)(self._slabs(array), self.chunks)
-        return self._on_disk.read(gate)
-
-    def _slabs(self, array: da.Array) -> da.Array:
-        """Join small chunks along time, so that the pieces that move between them and the blocks are not tiny."""
-        return array.rechunk({0: layout.join(array.chunks[0], self.layout.slab_length)}, method="tasks")
+        return parts.map(StoredArrays, lazy(Scratch, 0)) if is_large and active_client() is None else parts
 
 
-def cut_into_blocks(array: Array, chunks: Chunks) -> Parts:
-    name = new_name("block")
+def generate(
+    function: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: DTypeLike, *arguments: Any
+) -> da.Array:
+    """A new array with time first, whose chunks are blocks. `function(window, *arguments)` makes each of them."""
+    chunks, name = layout.block_chunks(shape, np.dtype(dtype).itemsize), new_name(function)
+    places = np.ndindex(*(len(sizes) for sizes in chunks))
+    tasks = [
+        Task((name, 0, *place), function, window, *arguments)
+        for place, window in zip(places, windows(chunks), strict=True)
+    ]
+    return da.Array(extend(name, tasks, []), name, ((shape[0],), *chunks), meta=np.empty((0,) * len(shape), dtype))
+
+
+def _gather(parts: Parts, chunks: Chunks, join: Callable[[list[Any], Chunks], Any]) -> Parts:
+    """`join(parts, their chunks)` for each of the coarser `chunks`. Fewer parts leave the scheduler fewer tasks."""
+    name = new_name("gather")
     keys = [(name, i) for i in range(math.prod(map(len, chunks)))]
 
-    def tasks() -> Iterator[Any]:
-        if isinstance(array, np.ndarray):
-            for key, window in zip(keys, windows(chunks), strict=True):
-                yield _holding(key, array[(slice(None), *window)])
-            return
-        # Joining first and splitting after needs no task for each pair of a chunk and a block.
-        cut = array.rechunk({0: -1}, method="tasks").rechunk((-1, *chunks), method="tasks")
-        yield from renamed(cut, array, keys)
+    def tasks() -> Iterator[Task]:
+        for key, (numbers, own) in zip(keys, layout.blocks_within(parts.chunks, chunks), strict=True):
+            yield Task(key, join, List(*(TaskRef(parts.keys[number]) for number in numbers)), own)
 
-    return Parts(extend(name, Deferred(tasks), [array]), keys, chunks)
-
-
-def _holding(key: Any, values: np.ndarray) -> DataNode | Task:
-    """A broadcast array would be written out in full on its way to a cluster."""
-    distinct = values[tuple(slice(None) if stride else slice(1) for stride in values.strides)]
-    return DataNode(key, values) if distinct.size == values.size else Task(key, np.broadcast_to, distinct, values.shape)
+    return Parts(extend(name, Deferred(tasks), [parts]), keys, chunks)
 
 
 def _on_block(run: Callable[..., Arrays], number: int, values: np.ndarray, *arguments: Any) -> Arrays:

@@ -11,13 +11,11 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from hdcp.engine.archives import read_arrays
 from hdcp.engine.fingerprints import fingerprint
 from hdcp.engine.graph import Lazy, Parts
 from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
+from hdcp.storage.archives import read_arrays, write_arrays
 from hdcp.storage.disk import flush, needing_room
 from hdcp.storage.locations import Location, reaching, writable
 from hdcp.versions import VERSION
@@ -70,7 +68,7 @@ class _Stage:
     directory: Location
     folder: Location
     is_lazy: tuple[bool, ...]
-    """For each of the stage's arguments."""
+    """Which of the stage's arguments come from an earlier pass."""
 
     def run(self, function: Callable[..., Arrays], number: int, arguments: tuple[Any, ...]) -> Arrays:
         # A file's name and date do not show that its values changed; the block itself does.
@@ -141,7 +139,7 @@ def _load(file: Location) -> Arrays | None:
 
 
 def _store(file: Location, arrays: Arrays, is_durable: bool = False) -> None:
-    np.savez(content := io.BytesIO(), allow_pickle=False, **arrays)
+    write_arrays(content := io.BytesIO(), arrays)
     if not file.is_local:
         with reaching(file):
             file.system.pipe_file(file.path, content.getvalue())

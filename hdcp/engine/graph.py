@@ -17,9 +17,10 @@ from dask.utils import funcname
 from numpy.typing import DTypeLike
 
 BLOCK_WORK = "_on_blocks"
-"""Ends the names of the tasks that take the time, which progress is measured in."""
+"""Ends the names of the tasks that do the real work. The progress bar counts only those."""
 
 FAN_IN = 16
+"""How many parts one task merges. Dask's own array reductions take the same number."""
 
 Chunks = tuple[tuple[int, ...], ...]
 Window = tuple[slice, ...]
@@ -82,7 +83,7 @@ class Parts:
 
 
 class Deferred(Mapping[Any, Task]):
-    """A layer of tasks that are made when Dask first looks at them. A terabyte has a million."""
+    """A layer whose tasks are made when Dask first looks at them, so that a call on a terabyte returns at once."""
 
     def __init__(self, make: Callable[[], Iterable[Any]]) -> None:
         self._make = make
@@ -136,7 +137,7 @@ def new_name(label: Any) -> str:
 
 
 def refer(arguments: Iterable[Any], block: int) -> list[Any]:
-    """The arguments as a task takes them."""
+    """The arguments for the task of one `block`: lazy ones become references to their keys."""
 
     def reference(value: Any) -> Any:
         if isinstance(value, Parts):
@@ -171,20 +172,15 @@ def elementwise(function: Callable[[np.ndarray], np.ndarray], array: Any, dtype:
     return array.map_blocks(function, name=new_name(function), meta=np.empty((0,) * array.ndim, dtype))
 
 
-def tasks_between(source: da.Array, array: da.Array) -> Iterator[Any]:
-    """The tasks that Dask added to make `array` from `source`."""
+def renamed(array: da.Array, source: da.Array, keys: Iterable[Any]) -> Iterator[Any]:
+    """The tasks that Dask added to make `array` from `source`, with `keys` as new names for the chunks of `array`."""
     for layer in array.dask.layers.keys() - source.dask.layers.keys():
         yield from array.dask.layers[layer].values()
-
-
-def renamed(array: da.Array, source: da.Array, keys: Iterable[Any]) -> Iterator[Any]:
-    """The `tasks_between` the two arrays, with `keys` as new names for the chunks of `array`."""
-    yield from tasks_between(source, array)
     yield from map(Alias, keys, flatten(array.__dask_keys__()))
 
 
 def evenly_chunked(array: da.Array) -> da.Array:
-    """Zarr takes only chunks of one size, and a smaller last one. Blocks that split the input's chunks may differ."""
+    """The array in chunks of one size, with a smaller last one. Zarr takes no others, and blocks may differ in size."""
     chunks = da.core.normalize_chunks(array.chunksize, array.shape)
     if chunks == array.chunks:
         return array

@@ -22,10 +22,11 @@ LARGEST_COLUMN = 128 * 2**20
 GATHERED_COMPONENTS = 2**16
 """The blocks' results are joined into chunks of up to this size."""
 
-_COPIES_OF_A_BLOCK, _TILE_BYTES_PER_STEP = 5, 4096
-_FEWEST_COMPONENTS = 64
-_BLOCKS_IN_MEMORY, _BLOCKS_OF_A_STORE = 16, 128
-_FEWEST_TASKS, _TASKS_WANTED, _LARGE_BATCH = 8, 1024, 768
+_COPIES_OF_A_BLOCK, _TILE_BYTES_PER_STEP = 5, 4096  # The memory of a task: its arrays, and the kernels' work space.
+_FEWEST_COMPONENTS = 64  # One tile of the kernels.
+_BLOCKS_IN_MEMORY, _BLOCKS_OF_A_STORE = 16, 128  # How many to aim for: enough for one machine, and for a cluster.
+_FEWEST_TASKS, _TASKS_WANTED = 8, 1024  # The same for blocks times batches.
+_LARGE_BATCH = 768  # Replicates, beside which preparing the block costs little.
 _SMALLEST_TASK = 200_000_000  # Values times replicates: about 40 ms.
 _LARGEST_DRAW = 4_000_000  # Time steps times replicates in one batch.
 
@@ -36,6 +37,7 @@ class Layout:
     """Of the blocks, over the component dimensions."""
     block_bytes: int
     is_all_to_all: bool
+    """Whether time must be brought together through the disk; see `LARGEST_COLUMN`."""
     slab_length: int
     """The time steps that move together in an all-to-all rechunk."""
     read_bytes: int
@@ -49,7 +51,7 @@ class Layout:
 
 
 def plan(shape: tuple[int, ...], itemsize: int, source: Chunks | None) -> Layout:
-    """The layout for a panel with time first, and the chunks `source`; None if it is in memory."""
+    """The layout for a panel with time first. `source` has its chunks, and is None if it is in memory."""
     step_bytes = math.prod(map(max, source[1:])) * itemsize if source else 0
     is_all_to_all = bool(source and len(source[0]) > 1 and shape[0] * step_bytes > LARGEST_COLUMN)
     # An all-to-all rechunk fills each block from one column of chunks.

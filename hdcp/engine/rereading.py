@@ -1,18 +1,20 @@
-"""Read an array a second time, so that a first pass need not keep all of it in memory.
+"""Read an array again for a later pass over the data.
 
-`dask.graph_manipulation.bind` does this only for blockwise layers. It leaves the keys of others, such as a rechunk or
-a concatenation, unchanged and says nothing, so the tasks are copied here instead.
+If two passes shared the tasks that read, Dask would keep every chunk in memory from the first pass to the second. So
+the later pass gets a copy of those tasks, which waits for a *gate*: the result of the earlier pass.
+
+`dask.graph_manipulation.bind` is meant for this, but copies only blockwise layers correctly (Dask issue 12455).
 """
 
 import uuid
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
-from dask._task_spec import convert_legacy_graph
 from dask.core import flatten
-from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
+from dask.task_spec import Alias, GraphNode, Task, TaskRef
 
 from hdcp.engine.graph import Lazy, extend, lazy, new_name
 
@@ -25,76 +27,47 @@ def is_cheap_to_keep(array: np.ndarray | da.Array) -> bool:
 
 
 def read_again(array: Any, gate: Lazy, only_if_true: bool = False) -> da.Array:
-    """A copy of a Dask `array` that shares no task with it, and starts only when `gate` is computed.
+    """A copy of a Dask `array` that repeats its tasks, and starts only when `gate` is computed.
 
-    With `only_if_true`, its chunks are None, and cost nothing, if `gate` is false.
+    With `only_if_true`, nothing is read if `gate` turns out false, and the chunks are None.
     """
     outputs = list(flatten(array.__dask_keys__()))
-    graph = convert_legacy_graph(dict(array.__dask_optimize__(array.dask, outputs)))
-    if any(map(is_barrier, graph)):
-        return array  # A shuffle's tasks are tied to the scheduler. Its workers keep the chunks, on disk if need be.
-    opened, name, salt = (
-        lazy(bool, gate) if only_if_true else opened_by(gate),
-        new_name("read_again"),
-        uuid.uuid4().hex[:8],
-    )
+    with dask.config.set({"optimization.fuse.active": True}):  # Fusing also turns old-style tuples into `Task`s.
+        graph = dict(array.__dask_optimize__(array.dask, outputs))
+    if any(map(_belongs_to_the_cluster, graph.values())):
+        return array  # The workers keep the chunks instead, on their disks if memory runs short.
 
-    renamed: dict[Any, Any] = {}
-    pending = list(outputs)
-    while pending:
-        key = pending.pop()
-        if key not in renamed and _can_repeat(graph.get(key)):
-            renamed[key] = (f"{key[0]}-{salt}", *key[1:]) if isinstance(key, tuple) else f"{key}-{salt}"
-            pending.extend(graph[key].dependencies)
-    if not renamed:
-        return array
-
-    tasks: list[Any] = []
-    for key, new_key in renamed.items():
-        task = graph[key].substitute(renamed, key=new_key)
-        is_first = not any(dependency in renamed for dependency in graph[key].dependencies)
-        if is_first or (only_if_true and isinstance(task, Task)):
-            task = gated(new_key, task, opened.key)
-        tasks.append(task)
-    tasks += [Alias((name, *key[1:]), renamed.get(key, key)) for key in outputs]
-    return da.Array(extend(name, tasks + _shared(graph, renamed, outputs), [opened]), name, array.chunks, meta=array)
+    name, suffix = new_name("read_again"), uuid.uuid4().hex[:8]
+    is_open = lazy(bool if only_if_true else _true, gate)  # Workers fetch this flag, and not the gate's large value.
+    copies = {key: _with_suffix(key, suffix) for key, node in graph.items() if isinstance(node, Task | Alias)}
+    tasks = [node for key, node in graph.items() if key not in copies]  # Data that are in memory anyway are shared.
+    for key, new_key in copies.items():
+        task = graph[key].substitute(copies, key=new_key)
+        is_first = copies.keys().isdisjoint(graph[key].dependencies)
+        tasks.append(_gated(task, is_open) if is_first or (only_if_true and isinstance(task, Task)) else task)
+    for key in outputs:
+        chunk = Alias((name, *key[1:]), copies.get(key, key))
+        tasks.append(chunk if key in copies else _gated(chunk, is_open))
+    return da.Array(extend(name, tasks, [array, is_open]), name, array.chunks, meta=array)
 
 
-def is_barrier(key: Any) -> bool:
-    """Whether this is the task that waits for all input of a shuffle."""
-    return str(key).startswith("shuffle-barrier")
+def _belongs_to_the_cluster(node: Any) -> bool:
+    """The scheduler keeps its own records of the special tasks of `distributed`, so a copy of one would not work."""
+    return isinstance(node, Task) and type(node).__module__.startswith("distributed.")
 
 
-def opened_by(gate: Lazy | None) -> Lazy:
-    """True, once `gate` is computed. It stands for that value, so that no worker has to fetch it."""
-    return lazy(_opened, gate)
+def _with_suffix(key: Any, suffix: str) -> Any:
+    return (f"{key[0]}-{suffix}", *key[1:]) if isinstance(key, tuple) else f"{key}-{suffix}"
 
 
-def gated(key: Any, node: GraphNode, opened: Any) -> Task:
-    """A copy of `node` that waits for the key `opened`, and gives None if that is false."""
-    inputs = tuple(node.dependencies)
-    return Task(key, _Gated(node, inputs), TaskRef(opened), *map(TaskRef, inputs))
-
-
-def _can_repeat(node: GraphNode | None) -> bool:
-    """Data and futures are shared."""
-    return not (node is None or isinstance(node, DataNode))
-
-
-def _shared(graph: dict[Any, Any], renamed: dict[Any, Any], outputs: list[Any]) -> list[Any]:
-    """The nodes of the optimised graph that the copy uses as they are."""
-    pending = [key for user in renamed for key in graph[user].dependencies] + outputs
-    kept: dict[Any, Any] = {}
-    while pending:
-        key = pending.pop()
-        if key in graph and key not in renamed and key not in kept:
-            kept[key] = graph[key]
-            pending.extend(graph[key].dependencies)
-    return list(kept.values())
-
-
-def _opened(value: Any) -> bool:
+def _true(value: Any) -> bool:
     return True
+
+
+def _gated(node: GraphNode, is_open: Lazy) -> Task:
+    """A task that waits for `is_open`, and then runs `node`, or gives None if it is false."""
+    inputs = tuple(node.dependencies)
+    return Task(node.key, _Gated(node, inputs), TaskRef(is_open.key), *map(TaskRef, inputs))
 
 
 @dataclass(frozen=True, eq=False)

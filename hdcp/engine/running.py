@@ -9,24 +9,22 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import dask
+import dask.array as da
+from dask.core import flatten
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
-from dask.utils import format_bytes
+from dask.task_spec import Task
 
-from hdcp.engine.graph import Lazy
-from hdcp.engine.layout import Layout
+from hdcp.engine.graph import Lazy, extend, new_name
 from hdcp.engine.limits import memory_limit
-from hdcp.errors import HdcpWarning, InputError
-
-PROCESS_BYTES = 250 * 2**20
-"""What a worker needs before it holds any data."""
+from hdcp.errors import HdcpWarning
 
 Value = TypeVar("Value")
 
 
 def active_client() -> Any:
-    """The `distributed.Client` that Dask computes on, or None. Without the slow import of distributed there is none."""
-    if (distributed := sys.modules.get("distributed")) is None:
+    """The `distributed.Client` that Dask computes on, or None."""
+    if (distributed := sys.modules.get("distributed")) is None:  # Slow to import, and a Client would have done so.
         return None
     if isinstance(chosen := dask.config.get("scheduler", None), distributed.Client):
         return chosen
@@ -68,7 +66,7 @@ def write_locally(write: Callable[[], object]) -> None:
 
 
 def on_threads(work: Callable[[int, int], Value], count: int, fewest: int) -> list[Value]:
-    """`work(start, stop)` on even shares of `range(count)`, one a core, but none of fewer than `fewest`.
+    """Call `work(start, stop)` on each core, for equal shares of `range(count)` that have at least `fewest` items.
 
     For work that fills this process's arrays, which Dask's tasks must not do.
     """
@@ -77,17 +75,6 @@ def on_threads(work: Callable[[int, int], Value], count: int, fewest: int) -> li
     with ThreadPoolExecutor(shares) as pool:
         started = [pool.submit(work, *edges) for edges in others]
         return [work(*first), *(future.result() for future in started)]
-
-
-def check_memory(layout: Layout) -> None:
-    """Refuse at once a task that no worker could hold. Else it would kill one worker after another."""
-    limit = max((worker["memory_limit"] or sys.maxsize for worker in workers()), default=sys.maxsize)
-    if layout.task_bytes + PROCESS_BYTES > limit:
-        raise InputError(
-            f"One block needs about {format_bytes(layout.task_bytes + PROCESS_BYTES)} of memory, of which "
-            f"{format_bytes(2 * layout.read_bytes)} is for reading the input's chunks, but a worker has "
-            f"{format_bytes(limit)}. Give the workers more (--memory-limit), or use smaller chunks."
-        )
 
 
 def compute(*values: Any) -> tuple[Any, ...]:
@@ -107,3 +94,33 @@ def warn_from_task(value: Any, messages: Iterable[str]) -> Any:
     for message in messages:
         warn(message, HdcpWarning)
     return value
+
+
+def from_cluster(arrays: list[da.Array]) -> list[da.Array]:
+    """Compute the arrays on the active client's workers, and return them as arrays that local threads can read.
+
+    They are fetched chunk by chunk, so they are never whole in this process. Without a client they stay as they are.
+    """
+    if not arrays or (client := active_client()) is None:
+        return arrays
+    from distributed import wait
+
+    held = client.persist(arrays)
+    wait(held)
+    return [_fetched(array) for array in held]
+
+
+def _fetched(array: da.Array) -> da.Array:
+    name, futures = new_name("fetch"), dict(array.dask)
+    tasks = [Task((name, *key[1:]), _Fetch(futures[key])) for key in flatten(array.__dask_keys__())]
+    return da.Array(extend(name, tasks, []), name, array.chunks, meta=array)
+
+
+class _Fetch:
+    """Hides a future from the local scheduler, which would take it for a missing task."""
+
+    def __init__(self, future: Any) -> None:
+        self._future = future
+
+    def __call__(self) -> Any:
+        return self._future.result()

@@ -12,6 +12,7 @@ from hdcp.engine.graph import Window
 def sample_block(
     values: np.ndarray, window: Window, shape: tuple[int, ...], size: int, usable: Callable[[np.ndarray], np.ndarray]
 ) -> dict[str, Any]:
+    """The first `size` usable series of one block, by a rank that depends only on their place in the panel."""
     grid = np.ix_(*(np.arange(part.start, part.stop) for part in window))
     places = np.ravel(np.ravel_multi_index(grid, shape) if shape else 0).astype(np.uint64)
     ranks = places * np.uint64(0x9E3779B97F4A7C15)  # Multiples of the golden ratio spread evenly, in any first few.
@@ -30,6 +31,7 @@ def sample_block(
 
 
 def merge_samples(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    """The `size` series of lowest rank among several samples."""
     size, ranks = parts[0]["size"], np.concatenate([part["ranks"] for part in parts])
     best = np.argsort(ranks)[:size]
     chosen = [np.isin(part["ranks"], ranks[best]) for part in parts]

@@ -4,15 +4,18 @@ import atexit
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import dask
+import numpy as np
 
 from hdcp.errors import HdcpError
+from hdcp.storage.archives import read_arrays, write_arrays
 from hdcp.storage.disk import needing_room
 
 _LARGER_DISK = "Set DASK_TEMPORARY_DIRECTORY to a larger disk"
@@ -33,7 +36,7 @@ class Folder:
         return self.path / str(name)
 
     def needing_room(self) -> contextlib.AbstractContextManager[None]:
-        """Write to it within this."""
+        """A context for writing to the folder, in which a full disk gets a clear error."""
         return needing_room(self.path, f"temporary files in {self.path}", _LARGER_DISK)
 
     def inner(self, name: str, needed_bytes: int) -> "Folder":
@@ -45,7 +48,7 @@ class Folder:
 
 
 class Scratch(Folder):
-    """A folder that goes when the computation lets go of it. One that a killed job left goes when the next is made."""
+    """A folder that is removed with its last reference. The next job removes one that a killed job has left."""
 
     def __init__(self, needed_bytes: int) -> None:
         from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
@@ -62,6 +65,27 @@ class Scratch(Folder):
 
     def remove(self) -> None:
         self._folder.release()
+
+
+class StoredArrays(Mapping[str, np.ndarray]):
+    """A dictionary of arrays in a scratch file. Each is read when it is asked for."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], scratch: Scratch) -> None:
+        self._scratch, self._name, self._keys = scratch, f"{uuid.uuid4().hex}.npz", tuple(arrays)
+        with scratch.needing_room():
+            write_arrays(scratch.file(self._name), arrays)
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        return read_arrays(self._scratch.file(self._name), [key])[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __or__(self, other: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {**read_arrays(self._scratch.file(self._name)), **other}
 
 
 _shared: ContextVar[Folder | None] = ContextVar("hdcp_shared_folder", default=None)
@@ -83,7 +107,7 @@ def sharing_a_disk() -> Iterator[None]:
 
 
 def shared_folder() -> Folder | None:
-    """That of `sharing_a_disk`."""
+    """The folder that `sharing_a_disk` has made, or None outside that context."""
     return _shared.get()
 
 

@@ -12,11 +12,12 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.utils import funcname
 
 from hdcp.engine import layout
-from hdcp.engine.blocks import Array, cut_into_blocks
+from hdcp.engine.blocks import Array
 from hdcp.engine.checkpoints import with_checkpoint
 from hdcp.engine.flattening import as_block
 from hdcp.engine.graph import BLOCK_WORK, Lazy, Parts, add_tree, extend, new_name, refer
 from hdcp.engine.merging import Arrays
+from hdcp.engine.rechunking import cut_into_blocks
 from hdcp.engine.rereading import is_cheap_to_keep, read_again
 from hdcp.engine.sources import watched
 

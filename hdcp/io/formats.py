@@ -8,9 +8,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from hdcp.engine.fetching import from_cluster
 from hdcp.engine.graph import evenly_chunked
-from hdcp.engine.running import write_locally
+from hdcp.engine.running import from_cluster, write_locally
 from hdcp.panel.storable import plain_attributes, plain_labels
 from hdcp.status import ABSENT
 

@@ -69,7 +69,7 @@ def test_a_killed_worker_changes_nothing(job, tmp_path, monkeypatch, rechunk):
 def test_the_commands_workers_stage_maps_and_leave_nothing(job, tmp_path, monkeypatch):
     (store, expected), out = job, tmp_path / "result.zarr"
     monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)
-    monkeypatch.setattr(blocks, "Shuffle", None)
+    monkeypatch.setattr(blocks, "shuffled", None)
     with dask.config.set({"temporary-directory": str(tmp_path)}):
         assert main(["mean", str(store), "--n-resamples", str(RESAMPLES), "--out", str(out), "--workers", "2"]) == 0
     xr.testing.assert_equal(xr.load_dataset(out), expected)

@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import math
 import pickle
@@ -9,7 +10,6 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client
-from distributed.worker_state_machine import RescheduleEvent
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -58,6 +58,7 @@ SOURCES = {
     "tiles with a rim": lambda: da.from_array(VALUES, (1, 19, 29)),
     "both": lambda: da.from_array(VALUES, (5, 11, 7)),
     "derived": lambda: da.concatenate([da.from_array(half.T, 7).T for half in np.split(VALUES, 2)]).rechunk((24, 4, 9)),
+    "persisted maps": lambda: (da.from_array(VALUES, (1, -1, -1)) + 0).persist(),
     "persisted": lambda: (da.from_array(VALUES, (-1, 5, 30)) + 0).persist(),
 }
 
@@ -84,28 +85,33 @@ def test_any_tiles_give_the_same_sums(small_limits, monkeypatch, steps, rows, co
     np.testing.assert_allclose(sums, np.tensordot(np.arange(24), VALUES, 1))
 
 
-def test_a_cluster_reads_maps_once_for_all_passes(small_limits, cluster, tmp_path):
+@pytest.mark.parametrize(("on_cluster", "times"), [(False, 1), (True, 2)])
+def test_maps_are_staged_once_and_shuffled_for_each_pass(small_limits, cluster, tmp_path, on_cluster, times):
+    """One shuffle for both passes would leave all blocks in the workers' memory between them."""
+
     def read(chunk):
         with (tmp_path / "reads").open("a") as file:
             file.write("x" * len(chunk))
         return chunk
 
-    # A shuffle in memory would give each block only once.
-    with Client(cluster), dask.config.set({"distributed.p2p.storage.disk": False}):
+    with Client(cluster) if on_cluster else contextlib.nullcontext():
         check(SOURCES["maps"]().map_blocks(read, meta=VALUES))
-    assert len((tmp_path / "reads").read_text()) == len(VALUES)
+    assert len((tmp_path / "reads").read_text()) == times * len(VALUES)
 
 
-@pytest.mark.parametrize("source", ["maps", "both"])
-def test_shuffled_blocks_go_straight_to_the_workers_that_hold_them(small_limits, cluster, source):
-    def misplaced(dask_worker):
-        events = dask_worker.state.stimulus_log
-        return {event.key for event in events if isinstance(event, RescheduleEvent)}
+@pytest.mark.parametrize("fuses", [None, False])
+def test_tasks_in_the_old_style_are_read_again_too(small_limits, fuses):
+    """Dask has no public call that converts them, but does so whenever it optimises an array."""
+    reads = []
 
-    with Client(cluster) as client:
-        before = client.run(misplaced)
-        check(SOURCES[source]())  # Dask fuses the reading with the work in the first pass, and not in the second.
-        assert all(keys <= before[worker] for worker, keys in client.run(misplaced).items())
+    def read(row):
+        reads.append(row)
+        return VALUES[:, row : row + 1]
+
+    graph = {("old", 0, row, 0): (read, row) for row in range(20)}
+    with dask.config.set({"optimization.fuse.active": fuses}):
+        check(da.Array(graph, "old", ((24,), (1,) * 20, (30,)), meta=VALUES))
+    assert len(reads) == 2 * 20
 
 
 def test_a_graph_built_before_the_client_runs_on_it(small_limits, cluster):

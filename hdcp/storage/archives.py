@@ -1,23 +1,29 @@
-"""Read what `np.savez` wrote, from any thread.
+"""Write and read plain arrays in NumPy's `.npz` format, from any thread.
 
 `np.load` parses each header as Python. In CPython 3.11 that can raise SystemError while another thread parses too.
 """
 
 import re
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from hdcp.engine.merging import Arrays
-
 _HEADER = re.compile(rb"\{'descr': '([^']+)', 'fortran_order': (True|False), 'shape': \(([\d, ]*)\), \} *\n")
 _BEFORE_HEADER = 10  # Bytes: the magic string, the version and the header's length.
 
 
-def read_arrays(path: Path | IO[bytes], names: Iterable[str] | None = None) -> Arrays:
+def write_arrays(path: Path | IO[bytes], arrays: Mapping[str, np.ndarray]) -> None:
+    """As `np.savez`, but never with pickle. That has a switch for it only from NumPy 2.2 on."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values, allow_pickle=False)
+
+
+def read_arrays(path: Path | IO[bytes], names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
     """The arrays with these `names`, or all. Their dtypes must have no fields."""
     with zipfile.ZipFile(path) as archive:
         if names is None:

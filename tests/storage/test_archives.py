@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from hdcp.engine.archives import read_arrays
+from hdcp.storage.archives import read_arrays, write_arrays
 
 DTYPES = st.sampled_from(["f4", ">f8", "i1", "i8", "u4", "?", "U5", "M8[ns]"])
 
@@ -16,7 +16,7 @@ DTYPES = st.sampled_from(["f4", ">f8", "i1", "i8", "u4", "?", "U5", "M8[ns]"])
 @given(arrays(DTYPES, array_shapes(min_dims=0, max_dims=3, min_side=0)))
 def test_arrays_come_back_as_numpy_reads_them(values):
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(path := Path(folder) / "a.npz", plain=values, transposed=values.T)
+        write_arrays(path := Path(folder) / "a.npz", {"plain": values, "transposed": values.T})
         found = read_arrays(path)
         assert list(found) == ["plain", "transposed"] and list(read_arrays(path, ["transposed"])) == ["transposed"]
         with np.load(path) as expected:
