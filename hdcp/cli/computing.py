@@ -76,6 +76,9 @@ class Computing:
         return_large_arrays()
         skip_last_collection()
         with self._resources as resources:
+            if self.quiet:
+                resources.callback(_set_log_level, logging.getLogger("hdcp").level)
+                _set_log_level(logging.ERROR)
             if self.checkpoint and not self.dry_run:
                 resources.enter_context(checkpoint(self.checkpoint))
             if self._is_remote:
@@ -88,6 +91,8 @@ class Computing:
                 with hidden_from_children():
                     client = resources.enter_context(resources.enter_context(self._start_cluster()).get_client())
                 client.run(skip_last_collection, on_error="ignore")  # A worker that dies now is restarted.
+                if self.quiet:
+                    client.run(_set_log_level, logging.ERROR, on_error="ignore")
             yield
 
     def progress(self) -> contextlib.AbstractContextManager[None]:
@@ -136,6 +141,10 @@ class Computing:
                 f"--memory-limit is {format_bytes(limit)}, too little memory for a worker. Give it 1GB or more."
             )
         return limit
+
+
+def _set_log_level(level: int) -> None:
+    logging.getLogger("hdcp").setLevel(level)
 
 
 @contextlib.contextmanager

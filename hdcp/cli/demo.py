@@ -35,6 +35,6 @@ def demo(out: str | None, plot: str | None, overwrite: bool, as_json: bool) -> N
         if not (_FOLDER / name).exists():
             with whole(check_target(_FOLDER / name, RESULT_SUFFIXES, overwrite=False)) as draft:
                 data.to_netcdf(draft)
-    click.echo("Analysing. The first run compiles for about 20 s; later ones do not.", err=True)
+    click.echo("Analysing.", err=True)
     outputs.deliver(hdcp.mean_change(temperature))
     click.echo(f"\nWrote {outputs.out} and {outputs.plot}.", err=True)

@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
+import logging
 import re
 import sys
 from collections.abc import Callable
@@ -11,7 +13,10 @@ from typing import Any, TypeVar, cast
 
 import locket
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,6 +63,54 @@ class _KernelCache(FunctionCache):
         return locket.lock_file(str(Path(self.cache_path) / "hdcp.lock"))
 
 
+class _Compilations(event.Listener):
+    """Numba calls this around each function that it compiles, under a lock. It acts only for hdcp's own."""
+
+    def __init__(self) -> None:
+        self._has_spoken = False
+        self._paused_for: Any = None
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if not str(dispatcher.py_func.__module__).startswith("hdcp."):
+            return
+        if not self._has_spoken:  # Unless logging is set up otherwise, this goes to standard error.
+            self._has_spoken = True
+            logging.getLogger("hdcp").warning("hdcp: compiling for this machine, which only the first run needs")
+        if gc.isenabled():  # Searching the compiler's many small objects for garbage takes a tenth of its time.
+            self._paused_for = dispatcher
+            gc.disable()
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _Compilations())
+
+
+class _SubroutineLibrary(JITCodeLibrary):
+    """Makes no machine code, which would never run: each kernel is compiled with its own copy of a subroutine.
+
+    If a later numba no longer calls this private method, compiling is only slower.
+    """
+
+    def _finalize_specific(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Makes the copy that kernels take, before the next lines change the original.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"  # LLVM makes no machine code for these.
+        super()._finalize_specific()
+
+
+class _SubroutineCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _SubroutineLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def _once_for_all_constants(compiled: Any) -> Any:
     """Numba would compile a callee again for each constant that it is called with."""
     find = compiled.get_call_template
@@ -67,7 +120,7 @@ def _once_for_all_constants(compiled: Any) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
-    compiled = _njit(nogil=True, error_model="numpy")(function)
+    compiled = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError):  # Raised when no folder is writable.
         compiled._cache = _KernelCache(function)
     return cast(Function, _once_for_all_constants(compiled))
@@ -75,5 +128,6 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Without a wrapper for Python it compiles faster."""
-    compiled = _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _SubroutineCompiler}
+    compiled = _njit(error_model="numpy", **options)(function)
     return cast(Function, _once_for_all_constants(compiled))

@@ -27,6 +27,7 @@ class Likelihoods(NamedTuple):
     @classmethod
     def of(cls, series: Binned, spectra: Spectra, trend: bool, searches: bool = True) -> "Likelihoods":
         table = table_for(spectra, series.means.shape[1], trend)
+        series = Binned._make(map(np.ascontiguousarray, series))  # Another layout would be compiled anew.
         return cls(*weigh(series, table.products, occam_factors(), searches))
 
     def posterior(self, weights: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,11 @@
-from numba.core import caching
+import gc
 
-from hdcp.kernels.compiler import kernel
+import numba
+import pytest
+from numba.core import caching, event
+
+from hdcp.kernels import compiler
+from hdcp.kernels.compiler import kernel, subroutine
 
 
 def test_a_kernel_runs_where_no_folder_is_writable(monkeypatch):
@@ -18,3 +23,32 @@ def test_kernels_release_the_gil_and_are_cached():
 
     assert weigh.targetoptions["nogil"]
     assert isinstance(weigh._cache, caching.FunctionCache)
+
+
+def as_our_own(function):
+    function.__module__ = compiler.__name__
+    return numba.njit(function)
+
+
+def test_compiling_is_announced_once_and_only_for_hdcp(caplog):
+    as_our_own(lambda: 0)()  # The listener of this process has now spoken.
+    caplog.clear()
+    with event.install_listener("numba:compile", compiler._Compilations()):
+        numba.njit(lambda: 1)()
+        assert not caplog.messages
+        as_our_own(lambda: 2)(), as_our_own(lambda: 3)()
+    assert len(caplog.messages) == 1 and "compiling" in caplog.text
+
+
+def test_garbage_is_collected_again_after_a_failed_compilation():
+    with pytest.raises(numba.TypingError):
+        as_our_own(lambda: 1 + "one")()
+    assert gc.isenabled()
+
+
+def test_a_subroutine_has_machine_code_only_within_a_kernel():
+    """This rests on numba's private `_finalize_specific` and `_get_module_for_linking`."""
+    halve = subroutine(lambda x: x / 2)
+    assert numba.njit(lambda x: halve(x))(3.0) == 1.5
+    (compiled,) = halve.overloads.values()
+    assert compiled.library.get_function(compiled.fndesc.mangled_name).linkage.name == "available_externally"
