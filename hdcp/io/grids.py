@@ -133,7 +133,15 @@ def decoded_panel(choice: Choice, reading: Reading) -> xr.DataArray:
     texts = {
         key: label.str.decode("utf-8", "replace") for key, label in panel.coords.items() if label.dtype.kind == "S"
     }
-    return panel.assign_coords(texts | time_coordinates(times, starts, attrs)).drop_encoding()
+    return _without_encoding(panel.assign_coords(texts | time_coordinates(times, starts, attrs)))
+
+
+def _without_encoding(panel: xr.DataArray) -> xr.DataArray:
+    """In xarray 2025.7, `drop_encoding` reads all the data."""
+    panel = panel.copy(deep=False)
+    for values in (panel.variable, *panel.coords.variables.values()):
+        values.encoding = {}
+    return panel
 
 
 def bounds_name(dataset: xr.Dataset, name: Hashable, time: Hashable) -> str | None:

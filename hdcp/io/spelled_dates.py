@@ -215,7 +215,10 @@ def _parsed(texts: pd.Series, form: str) -> pd.Series:
     dates = pd.to_datetime(texts, format=form, errors="coerce")
     if "%j" in form:  # pandas lets day 366 run into the next year.
         return dates.where(dates.dt.year == texts.str[:4].astype(int))
-    return dates.mask(texts.str.contains(r"\b00\b")) if "%V" in form else dates
+    if "%V" in form:  # It does so with week 0 too, and before version 3 with week 53.
+        has_run_over = texts.str.contains(r"\b53\b") & (dates.dt.strftime("%V") != "53")
+        return dates.mask(texts.str.contains(r"\b00\b") | has_run_over)
+    return dates
 
 
 def _is_no_date(parts: np.ndarray) -> np.ndarray:

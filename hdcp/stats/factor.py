@@ -1,10 +1,14 @@
 """Jirak's check (6.1) for a common factor."""
 
+import inspect
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 FACTOR_SAMPLE = 128
 """The check takes this many of the components."""
+
+_SEEDED = {"rng": 0} if "rng" in inspect.signature(eigsh).parameters else {}  # From SciPy 1.17 on.
 
 
 def factor_share(series: np.ndarray) -> float:
@@ -23,4 +27,4 @@ def factor_share(series: np.ndarray) -> float:
 
     width = series.shape[1]
     matrix, start = LinearOperator((width, width), correlate, dtype=float), np.cos(np.arange(width))
-    return float(eigsh(matrix, 1, v0=start, tol=1e-9, return_eigenvectors=False, rng=0)[0] / width)
+    return float(eigsh(matrix, 1, v0=start, tol=1e-9, return_eigenvectors=False, **_SEEDED)[0] / width)

@@ -1,10 +1,10 @@
 """Find a table's header, its column of times, and the names of its columns."""
 
+import itertools
 import re
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from hdcp.errors import InputError
 from hdcp.io.reading import Reading, listed, option
@@ -154,8 +154,8 @@ def names_and_units(cells: Cells, header: int | None, rows: np.ndarray) -> tuple
         stacks = [levels for levels in stacks if not cells.is_comment[levels].any()]
     for levels in stacks if used and is_unclear(names) else []:
         # A header of several rows, in which a group is named once above its first column.
-        groups = pd.DataFrame(grid[levels[:-1]]).mask(lambda texts: texts == "").ffill(axis=1).fillna("")
-        joined = [" ".join(filter(None, [*groups[c], str(grid[levels[-1], c])])) for c in range(len(names))]
+        groups = [list(itertools.accumulate(map(str, row), lambda last, text: text or last)) for row in grid[levels]]
+        joined = [" ".join(filter(None, texts)) for texts in zip(*groups[:-1], map(str, grid[levels[-1]]), strict=True)]
         if not is_unclear(joined):
             return _distinct([joined[c] if c in used else names[c] for c in range(len(names))]), {}
     names = _distinct(names)
