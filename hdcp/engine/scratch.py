@@ -5,6 +5,7 @@ import contextlib
 import shutil
 import tempfile
 import uuid
+import weakref
 from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -12,12 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import locket
 import numpy as np
 
 from hdcp.errors import HdcpError
 from hdcp.storage.archives import read_arrays, write_arrays
 from hdcp.storage.disk import needing_room
 
+_PREFIX, _LOCK, _WAS_LOCKED = "hdcp-scratch-", "lock", "was-locked"
 _LARGER_DISK = "Set DASK_TEMPORARY_DIRECTORY to a larger disk"
 
 
@@ -51,20 +54,38 @@ class Scratch(Folder):
     """A folder that is removed with its last reference. The next job removes one that a killed job has left."""
 
     def __init__(self, needed_bytes: int) -> None:
-        from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
-
-        self._folder = WorkSpace(str(_parent() / "hdcp-scratch")).new_work_dir(prefix="job-")
-        self.path = Path(self._folder.dir_path)
+        _parent().mkdir(parents=True, exist_ok=True)
+        self.path, lock = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=_parent())), contextlib.ExitStack()
+        self._finalizer = weakref.finalize(self, _remove, self.path, lock)
+        with contextlib.suppress(locket.LockError, OSError):  # On a disk without locks, a killed job's folder stays.
+            lock.enter_context(locket.lock_file(str(self.path / _LOCK), timeout=0))
+            (self.path / _WAS_LOCKED).touch()
+        _remove_abandoned(owner=self.path.stat().st_uid)
         _check_room(self.path, needed_bytes)
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process may use the folder after this copy is dropped, so it now stays until exit.
-        if hasattr(self, "_folder"):
-            atexit.register(self._folder.release)
+        if hasattr(self, "_finalizer"):
+            atexit.register(self.remove)
         return {"path": self.path}
 
     def remove(self) -> None:
-        self._folder.release()
+        self._finalizer()
+
+
+def _remove(folder: Path, lock: contextlib.ExitStack) -> None:
+    lock.close()  # Windows and NFS remove no file that is open.
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned(owner: int) -> None:
+    """Remove this user's folders that were locked and no longer are. The system frees the locks of a killed job."""
+    for folder in _parent().glob(f"{_PREFIX}*"):
+        with contextlib.suppress(locket.LockError, OSError):
+            if folder.lstat().st_uid == owner and (folder / _WAS_LOCKED).exists():
+                lock = contextlib.ExitStack()
+                lock.enter_context(locket.lock_file(str(folder / _LOCK), timeout=0))
+                _remove(folder, lock)
 
 
 class StoredArrays(Mapping[str, np.ndarray]):

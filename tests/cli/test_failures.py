@@ -70,10 +70,10 @@ def test_the_commands_workers_stage_maps_and_leave_nothing(job, tmp_path, monkey
     (store, expected), out = job, tmp_path / "result.zarr"
     monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)
     monkeypatch.setattr(blocks, "shuffled", None)
-    with dask.config.set({"temporary-directory": str(tmp_path)}):
+    with dask.config.set({"temporary-directory": str(tmp_path / "scratch")}):
         assert main(["mean", str(store), "--n-resamples", str(RESAMPLES), "--out", str(out), "--workers", "2"]) == 0
     xr.testing.assert_equal(xr.load_dataset(out), expected)
-    assert (tmp_path / "hdcp-scratch").is_dir() and not list(tmp_path.glob("hdcp-scratch/job-*"))
+    assert (tmp_path / "scratch").is_dir() and not list(tmp_path.glob("scratch/hdcp-*"))
 
 
 def test_a_killed_job_resumes_on_another_cluster(job, tmp_path, cluster):
