@@ -12,7 +12,6 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from hdcp.errors import InputError
 from hdcp.io.chunking import choose_chunks
@@ -32,6 +31,7 @@ from hdcp.io.reading import Reading, listed, match, option
 from hdcp.io.stacking import stacked
 from hdcp.io.stations import is_ragged
 from hdcp.io.variables import choose_variable
+from hdcp.panel.xarray_internals import netcdf_lock
 
 _SAME_CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard"}
 
@@ -65,7 +65,7 @@ class _File:
         return self.steps
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
-        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(self.path) as file:
+        with netcdf_lock(), netCDF4.Dataset(self.path) as file:
             stored = file[self.name]
             stored.set_auto_maskandscale(False)
             packed = stored[window] if self.has_time_dim else stored[window[1:]][None]
@@ -126,14 +126,14 @@ def _with_the_variable(places: list[Place], reading: Reading) -> list[Place]:
     if not reading.variables:
         return places
     for number, place in enumerate(places):
-        with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(place.local) as file:
+        with netcdf_lock(), netCDF4.Dataset(place.local) as file:
             if match(reading.variables[0], file.variables) is not None:
                 return places[number:]
     return []
 
 
 def _read_header(path: str, name: str, time: str, bounds: str | None, may_lack: bool) -> _Header | None:
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+    with netcdf_lock(), netCDF4.Dataset(path) as file:
         if name not in file.variables and may_lack:
             return None
         if name not in file.variables or time not in file.variables:

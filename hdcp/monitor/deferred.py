@@ -7,6 +7,8 @@ import numpy as np
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from hdcp.panel.xarray_internals import read_on_demand
+
 
 class _Deferred(BackendArray):
     def __init__(self, make: Callable[[], np.ndarray], shape: tuple[int, ...], dtype: Any) -> None:
@@ -24,5 +26,4 @@ class _Deferred(BackendArray):
 
 def deferred(make: Callable[[], np.ndarray], shape: tuple[int, ...], dtype: Any) -> Any:
     """Data for an `xarray.Variable`. It is not a Dask array: no scheduler is involved."""
-    lazy: Any = indexing.LazilyIndexedArray(_Deferred(make, shape, dtype))
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
+    return read_on_demand(_Deferred(make, shape, dtype))

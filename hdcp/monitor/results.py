@@ -14,6 +14,7 @@ from hdcp.panel.conventions import describe_coordinates, global_attributes, poin
 from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.results import LONG_NAMES, variable, year_variable
 from hdcp.panel.time_axis import TimeAxis
+from hdcp.panel.xarray_internals import aligned_dataset
 from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.stats.monitor_limits import dating_quantile
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
@@ -95,7 +96,7 @@ def result_of(state: State) -> xr.Dataset:
     describe_coordinates(coords, state.dim if has_dates else None, mapping)
     indexes = {state.dim: time, **grid.coords.xindexes}
     # The public constructor would spend a fifth of a step on aligning what is aligned.
-    return xr.Dataset._construct_direct(variables | coords, set(coords), attrs=attrs, indexes=indexes)
+    return aligned_dataset(variables, coords, indexes, attrs)
 
 
 class _Snapshot:
