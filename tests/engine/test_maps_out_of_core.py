@@ -14,10 +14,15 @@ FEW = {"n_resamples": 19}
 GRADUAL = {"threshold": 1, "benchmark": slice(1951, 1960), **FEW}
 ANALYSES = {
     "segments": lambda data: hdcp.mean_segments(data, control="fdr", **FEW),
+    "slope": lambda data: hdcp.mean_trend(data, **FEW),
+    "bend": lambda data: hdcp.trend_change(data, **FEW),
+    "regions": lambda data: hdcp.region_change(data, **FEW),
+    "common": lambda data: hdcp.common_change(data, **FEW),
     "covariance": lambda data: hdcp.covariance_change(data, **FEW),
     "band": lambda data: hdcp.gradual_change(hdcp.to_curves(data), **GRADUAL),
     "extremal": lambda data: hdcp.gradual_change(data, method="extremal", by="y", **GRADUAL),
     "area mean": lambda data: hdcp.gradual_change(hdcp.to_curves(data), weights="equal", **GRADUAL),
+    "scan": lambda data: hdcp.MeanMonitor.fit(data, horizon=9, **FEW).result,
     "monitor": lambda data: hdcp.RegressionMonitor.fit(data, horizon=9, regressors=data.shift(time=3), **FEW).result,
 }
 
