@@ -20,6 +20,7 @@ from hdcp.noise.unforced import Unforced
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Rule, decide
 from hdcp.panel.inputs import Panel
+from hdcp.panel.time_axis import labels_at
 from hdcp.stats.laws import NullLaw
 from hdcp.stats.tuning import sample_size
 from hdcp.status import Status
@@ -105,4 +106,5 @@ def _verdicts(decided: Arrays, table: Arrays, labels: np.ndarray) -> Arrays:
 
 
 def _label(points: Arrays, labels: np.ndarray) -> Arrays:
-    return points | {name: labels[points[name]] for name in ("first_time", "first_significant_time") if name in points}
+    names = ("first_time", "first_significant_time")
+    return points | {name: labels_at(labels, points[name]) for name in names if name in points}

@@ -13,7 +13,7 @@ from hdcp.monitor.watch import Change
 from hdcp.panel.conventions import describe_coordinates, global_attributes, point_to_mapping
 from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.results import LONG_NAMES, variable, year_variable
-from hdcp.panel.time_axis import TimeAxis
+from hdcp.panel.time_axis import TimeAxis, labels_at
 from hdcp.panel.xarray_internals import aligned_dataset
 from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.stats.monitor_limits import dating_quantile
@@ -112,7 +112,7 @@ class _Snapshot:
         if name in ("status", "misfit", "persistence"):
             return self._reference.cells[name].copy()
         if name in _TIMES:
-            return self._labels[np.where(self.changed, self._index_of(name), -1)]
+            return labels_at(self._labels, np.where(self.changed, self._index_of(name), -1))
         if name in _YEARS:
             return self._years(_YEARS[name])
         return getattr(self, name)

@@ -17,7 +17,7 @@ from hdcp.panel.conventions import describe_coordinates, global_attributes, poin
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
 from hdcp.panel.projection import find_grid_mapping
-from hdcp.panel.time_axis import MISSING_TEXT
+from hdcp.panel.time_axis import MISSING_TEXT, labels_at
 from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.patterns import FLAGS
 from hdcp.status import ABSENT
@@ -93,7 +93,7 @@ def date_changes(cells: Arrays, labels: np.ndarray, blanks: Mapping[str, float])
     """Add `n_changes`, and the dates and intervals of the changes that were found. Elsewhere, put in the `blanks`."""
     found = cells["changed"] & (cells["change_index"] >= 0)
     indices = {"change_time": "change_index", "change_time_low": "low_index", "change_time_high": "high_index"}
-    dates = {name: labels[np.where(found, cells[index], -1)] for name, index in indices.items()}
+    dates = {name: labels_at(labels, np.where(found, cells[index], -1)) for name, index in indices.items()}
     blanked = {name: np.where(found, cells[name], blank) for name, blank in blanks.items()}
     return cells | dates | blanked | {"n_changes": found.sum(axis=0)}
 

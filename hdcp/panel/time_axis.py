@@ -124,6 +124,14 @@ class TimeAxis:
         return np.append(values.astype(np.float64), np.nan)
 
 
+def labels_at(labels: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Look up steps in `TimeAxis.labels_or_missing`.
+
+    Before version 2.2, NumPy corrupts text that is indexed by narrow integers, and then crashes or fills the memory.
+    """
+    return labels[np.asarray(indices, np.intp)]
+
+
 def read_time(index: pd.Index, dim: str) -> tuple[TimeAxis, np.ndarray | None]:
     """Check time labels. Returns the axis, and the order that sorts the data if they are not sorted."""
     labels = _as_times(index, dim)

@@ -202,7 +202,7 @@ def test_tiles_and_one_variable_in_each_file(tmp_path):
 @pytest.mark.parametrize(
     ("second", "message"),
     [
-        (field()[11:] + 1, r"duplicate.*a\.nc and in .*b\.nc"),
+        ((field()[11:] + 1).assign_attrs(field().attrs), r"duplicate.*a\.nc and in .*b\.nc"),
         (field()[12:].assign_attrs(units="degC"), "units"),
         (field()[12:, ::-1], "grid"),
         (field("noleap")[12:], "calendar"),
