@@ -1,14 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
+LOWEST_TESTS ?= tests/test_old_releases.py tests/panel/test_xarray_internals.py tests/kernels/test_compiler.py \
+	tests/engine/test_blocks.py tests/engine/test_rechunking.py tests/io/test_grids.py tests/io/test_separated.py \
+	tests/io/test_table_columns.py tests/io/test_table_doubts.py tests/io/test_table_forms.py
 
-.PHONY: demo test lint docs pictures bench
+.PHONY: demo test lowest lint docs pictures bench
 
 demo: $(VENV)/.demo
 	$(BIN)/hdcp demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+
+# The kernels get a cache of their own, or the two versions of numba would overwrite each other's.
+lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/kernels $(LOWEST)/bin/pytest --quiet -W ignore::DeprecationWarning $(LOWEST_TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -36,6 +44,14 @@ $(VENV)/.demo: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# pip cannot choose the lowest versions, and uv can. It installs itself into the environment that it then fills.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile uv
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: --editable .
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) aiohttp hypothesis pytest requests
 	touch $@
 
 $(VENV)/.docs: pyproject.toml | $(BIN)/python

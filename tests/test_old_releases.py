@@ -5,13 +5,13 @@ import pytest
 import xarray as xr
 
 import hdcp
-from hdcp.panel.time_axis import TimeAxis, labels_at
+from hdcp.panel.time_axis import labels_at
 from hdcp.stats.factor import factor_share
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.int64])
 def test_dates_as_text_are_looked_up_by_any_integers(dtype):
-    labels = TimeAxis(xr.date_range("1951", periods=50, freq="YS", calendar="360_day")).labels_or_missing()
+    labels = np.array([f"{year}-01-01 00:00:00" for year in range(1951, 2001)], np.dtypes.StringDType())
     steps = np.random.default_rng(0).integers(-1, 50, (5, 200))
     assert labels_at(labels, steps.astype(dtype)).tolist() == np.array(labels.tolist())[steps].tolist()
 
@@ -34,5 +34,6 @@ def test_from_a_file_to_a_saved_result_and_its_map(calendar, suffix, tmp_path, n
     result = xr.load_dataset(tmp_path / f"out{suffix}")
     assert result.changed[0].all() and not result.changed[1:].any()
     assert str(result.change_time.values[0, 0]).startswith("1981-01-01") and result["shift"].units == "K"
+    assert result.change_time.count() == 6
     assert "1981" in result.hdcp.summary()
     result.hdcp.plot().savefig(tmp_path / "map.png")

@@ -107,7 +107,8 @@ class _SubroutineLibrary(JITCodeLibrary):
 
 class _SubroutineCompiler(Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _SubroutineLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        if hasattr(JITCodeLibrary, "_get_module_for_linking"):
+            self.state.library = _SubroutineLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
 
 

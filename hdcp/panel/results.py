@@ -69,7 +69,7 @@ def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str
         # In a finer unit than their own, xarray writes times as infinity.
         unit = {"s": "seconds", "ms": "milliseconds"}.get(np.datetime_data(values.dtype)[0], "microseconds")
         encoding = {"units": f"{unit}{since}", "dtype": "float64"}
-    elif values.dtype.kind == "T":
+    elif values.dtype.kind in "TO":  # Dates as text.
         encoding = {"missing_value": MISSING_TEXT}
     return xr.Variable(dims, values, attrs, encoding)
 

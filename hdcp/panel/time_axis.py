@@ -1,6 +1,7 @@
 """The time axis of a panel: its checks, its spacing and its labels."""
 
 import datetime
+import functools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ import xarray as xr
 from hdcp.errors import InputError
 
 MISSING_TEXT = "NaT"
+_TEXT = np.dtypes.StringDType(na_object=MISSING_TEXT)
 """Marks a missing date that is held as text. With NaN as the mark, xarray loses track of it after pickling."""
 
 _SPACING_TOLERANCE = 0.2  # In steps. Months differ by up to 0.1.
@@ -118,10 +120,21 @@ class TimeAxis:
             values.dtype == object or not 1678 <= self.labels[0].year <= self.labels[-1].year <= 2261
         ):
             texts = [label.isoformat(" ") for label in self.labels]
-            return np.array([*texts, MISSING_TEXT], np.dtypes.StringDType(na_object=MISSING_TEXT))
+            return (
+                np.array([*texts, MISSING_TEXT], _TEXT) if _xarray_knows_text() else np.array([*texts, np.nan], object)
+            )
         if values.dtype.kind in "mM":
             return np.append(values, np.array("NaT", values.dtype))
         return np.append(values.astype(np.float64), np.nan)
+
+
+@functools.cache
+def _xarray_knows_text() -> bool:
+    """Older releases cannot save NumPy's own strings. They get Python's, with NaN for missing, as from a file."""
+    try:
+        return bool(xr.Variable("time", np.array([MISSING_TEXT], _TEXT)).isnull())
+    except TypeError:
+        return False
 
 
 def labels_at(labels: np.ndarray, indices: np.ndarray) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Each private name of xarray is still there, and hdcp gives the same without it."""
 
+import functools
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +16,11 @@ from hdcp.panel import xarray_internals
 def test_with_and_without_construct_direct(monkeypatch):
     expected = xr.Dataset({"a": ("time", [1.0, 2.0])}, {"time": pd.date_range("2000", periods=2), "b": 3}, {"c": 4})
     parts = {"a": expected.a.variable}, dict(expected.coords.variables), dict(expected.xindexes), expected.attrs
-    with monkeypatch.context() as patch:
-        patch.setattr(xr, "Coordinates", None)  # Only the slower way needs it.
-        fast = xarray_internals.aligned_dataset(*parts)
-    with monkeypatch.context() as patch:
-        patch.delattr(xr.Dataset, "_construct_direct")
-        slow = xarray_internals.aligned_dataset(*parts)
+    public = {"Coordinates": xr.Coordinates, "Dataset": functools.partial(xr.Dataset)}  # xarray itself needs the name.
+    monkeypatch.setattr(xarray_internals, "xr", SimpleNamespace(Dataset=xr.Dataset))  # Too little for the slower way.
+    fast = xarray_internals.aligned_dataset(*parts)
+    monkeypatch.setattr(xarray_internals, "xr", SimpleNamespace(**public))
+    slow = xarray_internals.aligned_dataset(*parts)
     for made in (fast, slow):
         xr.testing.assert_identical(made, expected)
         assert made.a.sel(time="2000-01-02") == 2
