@@ -21,6 +21,7 @@ def test_the_share_of_a_common_factor():
     assert factor_share(series) == pytest.approx(np.linalg.eigvalsh(np.corrcoef(series.T))[-1] / 40)
 
 
+@pytest.mark.filterwarnings("error::xarray.SerializationWarning")
 @pytest.mark.parametrize(("calendar", "suffix"), [("standard", ".nc"), ("360_day", ".zarr")])
 def test_from_a_file_to_a_saved_result_and_its_map(calendar, suffix, tmp_path, no_compute):
     times = xr.date_range("1951", periods=50, freq="YS", calendar=calendar)
@@ -30,8 +31,9 @@ def test_from_a_file_to_a_saved_result_and_its_map(calendar, suffix, tmp_path, n
     xr.DataArray(values, coords, name="tas", attrs={"units": "K"}).to_netcdf(tmp_path / "in.nc")
     with no_compute():
         lazy = hdcp.mean_change(hdcp.open_panel(tmp_path / "in.nc").chunk(time=10, lat=2), n_resamples=99)
-    lazy.compute().hdcp.save(tmp_path / f"out{suffix}")
-    result = xr.load_dataset(tmp_path / f"out{suffix}")
+    lazy.hdcp.save(tmp_path / f"out{suffix}")
+    xr.load_dataset(tmp_path / f"out{suffix}").hdcp.save(tmp_path / "again.nc")
+    result = xr.load_dataset(tmp_path / "again.nc")
     assert result.changed[0].all() and not result.changed[1:].any()
     assert str(result.change_time.values[0, 0]).startswith("1981-01-01") and result["shift"].units == "K"
     assert result.change_time.count() == 6

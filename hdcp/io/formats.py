@@ -5,14 +5,17 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hdcp.engine.graph import evenly_chunked
+from hdcp.engine.graph import elementwise, evenly_chunked
 from hdcp.engine.running import from_cluster, write_locally
 from hdcp.panel.storable import plain_attributes, plain_labels
+from hdcp.panel.time_axis import MISSING_TEXT, xarray_knows_text
 from hdcp.status import ABSENT
 
+_PYTHON_TEXT = np.dtype(object, metadata={"element_type": str})  # How xarray marks objects that are all text.
 _LARGEST_READ = 4 * 2**20  # In bytes.
 
 
@@ -67,4 +70,20 @@ def _storable(result: xr.Dataset) -> xr.Dataset:
             values.encoding = {}
         if values.chunks:
             values.data = evenly_chunked(values.data)
-    return result
+    return result if xarray_knows_text() else _with_python_text(result)
+
+
+def _with_python_text(result: xr.Dataset) -> xr.Dataset:
+    """Older xarray writes no NumPy strings to NetCDF, and computes lazy objects just to see that they are text."""
+    texts = {}
+    for name, values in result.variables.items():
+        has_dates = values.encoding.get("missing_value") == MISSING_TEXT
+        if has_dates or "T" in (values.dtype.kind, np.dtype(values.encoding.get("dtype")).kind):
+            attrs = values.attrs | ({"missing_value": MISSING_TEXT} if has_dates else {})
+            texts[name] = xr.Variable(values.dims, elementwise(_as_python_text, values.data, _PYTHON_TEXT), attrs)
+    return result.assign(texts)
+
+
+def _as_python_text(values: np.ndarray) -> np.ndarray:
+    texts = np.asarray(values).astype(object)
+    return np.where(pd.isna(texts), MISSING_TEXT, texts).astype(_PYTHON_TEXT)

@@ -121,7 +121,7 @@ class TimeAxis:
         ):
             texts = [label.isoformat(" ") for label in self.labels]
             return (
-                np.array([*texts, MISSING_TEXT], _TEXT) if _xarray_knows_text() else np.array([*texts, np.nan], object)
+                np.array([*texts, MISSING_TEXT], _TEXT) if xarray_knows_text() else np.array([*texts, np.nan], object)
             )
         if values.dtype.kind in "mM":
             return np.append(values, np.array("NaT", values.dtype))
@@ -129,7 +129,7 @@ class TimeAxis:
 
 
 @functools.cache
-def _xarray_knows_text() -> bool:
+def xarray_knows_text() -> bool:
     """Older releases cannot save NumPy's own strings. They get Python's, with NaN for missing, as from a file."""
     try:
         return bool(xr.Variable("time", np.array([MISSING_TEXT], _TEXT)).isnull())
