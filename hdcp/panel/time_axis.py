@@ -140,7 +140,7 @@ def xarray_knows_text() -> bool:
 def labels_at(labels: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """Look up steps in `TimeAxis.labels_or_missing`.
 
-    Before version 2.2, NumPy corrupts text that is indexed by narrow integers, and then crashes or fills the memory.
+    Before version 2.2, NumPy corrupts text that is indexed by narrow integers, and then crashes.
     """
     return labels[np.asarray(indices, np.intp)]
 
