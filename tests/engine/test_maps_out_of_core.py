@@ -17,7 +17,7 @@ ANALYSES = {
     "slope": lambda data: hdcp.mean_trend(data, **FEW),
     "bend": lambda data: hdcp.trend_change(data, **FEW),
     "regions": lambda data: hdcp.region_change(data, **FEW),
-    "common": lambda data: hdcp.common_change(data, **FEW),
+    "common": lambda data: hdcp.common_change(data, n_resamples=39),
     "covariance": lambda data: hdcp.covariance_change(data, **FEW),
     "band": lambda data: hdcp.gradual_change(hdcp.to_curves(data), **GRADUAL),
     "extremal": lambda data: hdcp.gradual_change(data, method="extremal", by="y", **GRADUAL),
