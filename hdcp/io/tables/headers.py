@@ -154,13 +154,17 @@ def names_and_units(cells: Cells, header: int | None, rows: np.ndarray) -> tuple
         stacks = [levels for levels in stacks if not cells.is_comment[levels].any()]
     for levels in stacks if used and is_unclear(names) else []:
         # A header of several rows, in which a group is named once above its first column.
-        groups = [list(itertools.accumulate(map(str, row), lambda last, text: text or last)) for row in grid[levels]]
+        groups = [list(itertools.accumulate(map(str, row), _latest_name)) for row in grid[levels]]
         joined = [" ".join(filter(None, texts)) for texts in zip(*groups[:-1], map(str, grid[levels[-1]]), strict=True)]
         if not is_unclear(joined):
             return _distinct([joined[c] if c in used else names[c] for c in range(len(names))]), {}
     names = _distinct(names)
     units = {} if below is None else dict(zip(names, grid[below], strict=True))
     return names, {name: unit.strip("()[]") for name, unit in units.items() if unit and not looks_like_number(unit)}
+
+
+def _latest_name(last: str, text: str) -> str:
+    return text or last
 
 
 def _distinct(names: list[str]) -> list[str]:
