@@ -4,17 +4,23 @@ import atexit
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Iterator
+import uuid
+import weakref
+from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import dask
+import locket
+import numpy as np
 
 from hdcp.errors import HdcpError
+from hdcp.storage.archives import read_arrays, write_arrays
 from hdcp.storage.disk import needing_room
 
+_PREFIX, _LOCK, _WAS_LOCKED = "hdcp-scratch-", "lock", "was-locked"
 _LARGER_DISK = "Set DASK_TEMPORARY_DIRECTORY to a larger disk"
 
 
@@ -33,7 +39,7 @@ class Folder:
         return self.path / str(name)
 
     def needing_room(self) -> contextlib.AbstractContextManager[None]:
-        """Write to it within this."""
+        """A context for writing to the folder, in which a full disk gets a clear error."""
         return needing_room(self.path, f"temporary files in {self.path}", _LARGER_DISK)
 
     def inner(self, name: str, needed_bytes: int) -> "Folder":
@@ -45,23 +51,62 @@ class Folder:
 
 
 class Scratch(Folder):
-    """A folder that goes when the computation lets go of it. One that a killed job left goes when the next is made."""
+    """A folder that is removed with its last reference. The next job removes one that a killed job has left."""
 
     def __init__(self, needed_bytes: int) -> None:
-        from distributed.diskutils import WorkSpace  # Slow to import, and only large jobs need it.
-
-        self._folder = WorkSpace(str(_parent() / "hdcp-scratch")).new_work_dir(prefix="job-")
-        self.path = Path(self._folder.dir_path)
+        _parent().mkdir(parents=True, exist_ok=True)
+        self.path, lock = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=_parent())), contextlib.ExitStack()
+        self._finalizer = weakref.finalize(self, _remove, self.path, lock)
+        with contextlib.suppress(locket.LockError, OSError):  # On a disk without locks, a killed job's folder stays.
+            lock.enter_context(locket.lock_file(str(self.path / _LOCK), timeout=0))
+            (self.path / _WAS_LOCKED).touch()
+        _remove_abandoned(owner=self.path.stat().st_uid)
         _check_room(self.path, needed_bytes)
 
     def __getstate__(self) -> dict[str, Any]:
         # Another process may use the folder after this copy is dropped, so it now stays until exit.
-        if hasattr(self, "_folder"):
-            atexit.register(self._folder.release)
+        if hasattr(self, "_finalizer"):
+            atexit.register(self.remove)
         return {"path": self.path}
 
     def remove(self) -> None:
-        self._folder.release()
+        self._finalizer()
+
+
+def _remove(folder: Path, lock: contextlib.ExitStack) -> None:
+    lock.close()  # Windows and NFS remove no file that is open.
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned(owner: int) -> None:
+    """Remove this user's folders that were locked and no longer are. The system frees the locks of a killed job."""
+    for folder in _parent().glob(f"{_PREFIX}*"):
+        with contextlib.suppress(locket.LockError, OSError):
+            if folder.lstat().st_uid == owner and (folder / _WAS_LOCKED).exists():
+                lock = contextlib.ExitStack()
+                lock.enter_context(locket.lock_file(str(folder / _LOCK), timeout=0))
+                _remove(folder, lock)
+
+
+class StoredArrays(Mapping[str, np.ndarray]):
+    """A dictionary of arrays in a scratch file. Each is read when it is asked for."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray], scratch: Scratch) -> None:
+        self._scratch, self._name, self._keys = scratch, f"{uuid.uuid4().hex}.npz", tuple(arrays)
+        with scratch.needing_room():
+            write_arrays(scratch.file(self._name), arrays)
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        return read_arrays(self._scratch.file(self._name), [key])[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __or__(self, other: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {**read_arrays(self._scratch.file(self._name)), **other}
 
 
 _shared: ContextVar[Folder | None] = ContextVar("hdcp_shared_folder", default=None)
@@ -83,7 +128,7 @@ def sharing_a_disk() -> Iterator[None]:
 
 
 def shared_folder() -> Folder | None:
-    """That of `sharing_a_disk`."""
+    """The folder that `sharing_a_disk` has made, or None outside that context."""
     return _shared.get()
 
 

@@ -69,11 +69,11 @@ def test_a_killed_worker_changes_nothing(job, tmp_path, monkeypatch, rechunk):
 def test_the_commands_workers_stage_maps_and_leave_nothing(job, tmp_path, monkeypatch):
     (store, expected), out = job, tmp_path / "result.zarr"
     monkeypatch.setattr(layout, "LARGEST_COLUMN", 1000)
-    monkeypatch.setattr(blocks, "Shuffle", None)
-    with dask.config.set({"temporary-directory": str(tmp_path)}):
+    monkeypatch.setattr(blocks, "shuffled", None)
+    with dask.config.set({"temporary-directory": str(tmp_path / "scratch")}):
         assert main(["mean", str(store), "--n-resamples", str(RESAMPLES), "--out", str(out), "--workers", "2"]) == 0
     xr.testing.assert_equal(xr.load_dataset(out), expected)
-    assert (tmp_path / "hdcp-scratch").is_dir() and not list(tmp_path.glob("hdcp-scratch/job-*"))
+    assert (tmp_path / "scratch").is_dir() and not list(tmp_path.glob("scratch/hdcp-*"))
 
 
 def test_a_killed_job_resumes_on_another_cluster(job, tmp_path, cluster):
