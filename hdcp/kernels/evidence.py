@@ -15,13 +15,13 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import (
     LANES,
     Lanes,
+    aligned,
     exp,
     largest_lane,
     load,
     log,
     maximum,
     minimum,
-    new_tile,
     splat,
     store,
     sum_of_lanes,
@@ -105,9 +105,36 @@ class _Work(NamedTuple):
     """See `_mark_between`."""
 
 
-@subroutine
-def _new_fit(rows: int) -> _Fit:
-    return _Fit(new_tile(rows), new_tile(rows), new_tile(rows))
+class _Group(NamedTuple):
+    """Room for what is known about each of some series before any spectrum is tried."""
+
+    spikes: np.ndarray
+    before: np.ndarray
+    """Tiles: the products with the spikes, and the number of bins with values before each step."""
+    is_between: np.ndarray
+    filled: np.ndarray
+    nuisance: np.ndarray
+    excess: np.ndarray
+    counts: np.ndarray
+    """From `list_nuisance`."""
+    likeliest: np.ndarray
+    """The highest log likelihood without a change so far."""
+
+
+def _room_for(series: Binned, rows: int) -> tuple[_Work, _Group]:
+    """Python allocates, since each kind of array that a kernel makes adds to its compiling time."""
+    size, first = series.means.shape[1], rows // 2
+    most = size + series.known.shape[1]
+    fits, group = aligned((6, rows, LANES)), aligned((2, _GROUP * first, LANES))
+    factor, falls = aligned(((most + MOST_SHAPES) * rows, LANES)), aligned((rows + 1, LANES))
+    falls[rows] = np.arange(LANES)
+    path, is_between = np.zeros(MOST_SHAPES, np.int16), np.zeros((_GROUP + 1, size + 1), np.float32)
+    filled, counts = np.empty((2, _GROUP), np.int64)
+    nuisance, excess = np.empty((_GROUP, most), np.int64), np.empty((_GROUP, most))
+    return (
+        _Work(_Fit(*fits[:3]), _Fit(*fits[3:]), factor, falls, aligned((first, LANES)), path, is_between[-1]),
+        _Group(group[0], group[1], is_between, filled, nuisance, excess, counts, np.empty(_GROUP)),
+    )
 
 
 @subroutine
@@ -312,7 +339,6 @@ def _search(
     return best, kept, kept_left
 
 
-@kernel
 def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool) -> tuple[np.ndarray, ...]:
     """Weigh the evidence for each kind of change. Several shapes are added greedily, and only if `searches`.
 
@@ -331,25 +357,39 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
     steady_variances
         (series, spectrum): the noise's scale without a change.
     """
+    each, by_kind = (len(series.means), len(table.norms)), (len(series.means), len(table.norms), len(KINDS))
+    found = (
+        np.zeros(each),
+        np.full(by_kind, _NONE, np.float32),
+        np.zeros(by_kind, np.float32),
+        np.zeros((*by_kind, MOST_SHAPES), np.int16),
+        np.zeros(each, np.float32),
+    )
+    work, group = _room_for(series, len(table.log_priors))
+    _weigh(series, table, constants, searches, work, group, np.empty(series.means.shape[1]), found)
+    return found
+
+
+@kernel
+def _weigh(
+    series: Binned,
+    table: Products,
+    constants: np.ndarray,
+    searches: bool,
+    work: _Work,
+    group: _Group,
+    sums: np.ndarray,
+    found: tuple[np.ndarray, ...],
+) -> None:
     (cells, size), spectra, rows = series.means.shape, len(table.norms), len(table.log_priors)
-    first, line = rows // 2, (rows - 1) * LANES
-    steady, factors = np.zeros((cells, spectra)), np.full((cells, spectra, len(KINDS)), _NONE, np.float32)
-    variances = np.zeros((cells, spectra, len(KINDS)), np.float32)
-    chosen = np.zeros((cells, spectra, len(KINDS), MOST_SHAPES), np.int16)
-    steady_variances = np.zeros((cells, spectra), np.float32)
-    most, sums = size + series.known.shape[1], np.empty(size)
-    factor, path = new_tile((most + MOST_SHAPES) * rows, False), np.zeros(MOST_SHAPES, np.int16)
-    is_between, between = np.zeros(size + 1, np.float32), np.zeros((_GROUP, size + 1), np.float32)
-    work = _Work(_new_fit(rows), _new_fit(rows), factor, new_tile(rows + 1), new_tile(first), path, is_between)
-    base, falls = work.base, work.falls
-    spikes, before, filled = new_tile(_GROUP * first), new_tile(_GROUP * first), np.empty(_GROUP, np.int64)
-    nuisance, excess, counts = np.empty((_GROUP, most), np.int64), np.empty((_GROUP, most)), np.empty(_GROUP, np.int64)
-    for lane in range(LANES):
-        falls[rows, lane] = lane
+    first, line, base, falls = rows // 2, (rows - 1) * LANES, work.base, work.falls
+    steady, factors, variances, chosen, steady_variances = found
+    spikes, before, between, filled, nuisance, excess, counts, likeliest = group
 
     for start in range(0, cells, _GROUP):
-        members, likeliest = min(_GROUP, cells - start), np.full(_GROUP, -np.inf)
+        members = min(_GROUP, cells - start)
         for member in range(members):
+            likeliest[member] = -np.inf
             filled[member] = _count_filled(series, start + member, before, member * first)
             _mark_between(series, start + member, between[member])
             counts[member] = list_nuisance(series, start + member, first, nuisance[member], excess[member])
@@ -377,7 +417,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                     whole, norm = full_norms[shape // LANES, shape % LANES], base.norms[shape // LANES, shape % LANES]
                     pivot = max(norm + whole / extra, 0.01 * _LEAST_LEFT * whole)
                     volume += math.log(pivot if extra == np.inf else pivot * extra / whole)
-                    squares -= _sweep(base, gram, factor, rank, shape, pivot, 0)
+                    squares -= _sweep(base, gram, work.factor, rank, shape, pivot, 0)
                     dof, rank = dof - (extra == np.inf), rank + 1
                 squares = max(squares, least, 1e-30)
                 steady[cell, spectrum] = -(volume + dof * math.log(squares)) / 2
@@ -403,7 +443,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                     continue
 
                 for place in range(size):
-                    is_between[place] = between[member, place]
+                    work.is_between[place] = between[member, place]
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
                     shape = line if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
                     if shape > 0:
@@ -413,5 +453,4 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
                         )
                         factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
                         for number in range(count):
-                            chosen[cell, spectrum, kind, number] = path[number]
-    return steady, factors, variances, chosen, steady_variances
+                            chosen[cell, spectrum, kind, number] = work.path[number]

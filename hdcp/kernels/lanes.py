@@ -10,6 +10,7 @@ All of this also works on the narrower views of `strips.py`, except `splat` and 
 Nothing here checks bounds.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -255,3 +256,10 @@ def new_tile(rows: int, zeroed: bool = True) -> np.ndarray:
     for row in range(rows if zeroed else 0):
         store(tile, row, 0)
     return tile
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros in single precision that start on a cache line. For Python: kernels call `new_tile`."""
+    memory = np.zeros(math.prod(shape) + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + math.prod(shape)].reshape(shape)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from hdcp.kernels.evidence import MOST_SHAPES, Products
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.lanes import LANES, aligned
 from hdcp.noise.bins import FINEST_BINS
 from hdcp.noise.spectra import Spectra
 
@@ -98,10 +98,3 @@ def shapes_and_priors(bins: int, trend: bool, favours_middle: float = 0.0) -> tu
 def _in_lanes(kinds: list[np.ndarray]) -> np.ndarray:
     """Side by side, each filled up to whole rows of lanes."""
     return np.hstack([np.pad(np.atleast_2d(kind), ((0, 0), (0, -kind.shape[-1] % LANES))) for kind in kinds])
-
-
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Zeros in single precision that start on a cache line."""
-    memory = np.zeros(np.prod(shape) + 16, np.float32)
-    skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + np.prod(shape)].reshape(shape)

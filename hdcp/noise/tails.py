@@ -70,7 +70,7 @@ def discount(
 def discount_at_any_date(scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float) -> np.ndarray:
     """As `discount`, for scores that have already paid for the choice of a date, and by the panel's figures alone.
 
-    A change that rests on k of n innovations could have stood in n / k places. The tail to correct is that at one place.
+    A change that rests on k of n innovations could have stood in n / k places. Each has its own tail.
     """
     places = 2 * np.log(np.maximum(own.size * own.fourths, 1))
     return np.maximum(_bent(scores + places, own, skewness, kurtosis) - places, 0)

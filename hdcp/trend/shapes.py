@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from hdcp.kernels.contrasts import Shapes
-from hdcp.kernels.lanes import LANES
-from hdcp.noise.shapes import aligned, table_for
+from hdcp.kernels.lanes import LANES, aligned
+from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
 
 

@@ -36,7 +36,7 @@ def panel(time=None, values=NOISE):
         (panel(), {"control": "bonferroni"}, "'fwer'.*'bonferroni'"),
         (panel(), {"season": "monthly"}, "season must be"),
         (panel(), {"season": 24}, "1.7 cycles.*needs 3"),
-        (panel(), {"trend": True, "method": "gumbel"}, "method='sieve'"),
+        (panel(), {"trend": True, "method": "gumbel"}, "default method"),
         (panel(), {"method": hdcp.methods.BlockNaive(block_length=20)}, "four blocks"),
     ],
 )
