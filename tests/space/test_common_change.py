@@ -43,7 +43,7 @@ def test_replicates_follow_their_formula():
 def test_a_contrast_is_the_share_that_generalised_least_squares_explains():
     frame, values = Frame(NoiseModel.unlearnt(Spectra(), True), 30, (8,)), np.random.default_rng(0).normal(size=(1, 30))
     present, spectrum, steps = np.ones((1, 30), bool), np.array([4]), np.arange(30)
-    white = frame.whiten(Batch(np.arange(1), values, present))
+    white = frame.whiten(Batch(np.arange(1), values, 1.0 * present, present))
     root = np.linalg.cholesky(linalg.toeplitz(Spectra().candidates(30).correlations[4]))
     design = np.linalg.solve(root, np.column_stack([steps >= 0, steps, steps >= 8, steps >= 19]))
     without, with_step = (np.linalg.lstsq(design[:, :n], np.linalg.solve(root, values[0]))[1][0] for n in (3, 4))

@@ -27,7 +27,7 @@ def grid(field):
     return data.assign_coords(time=xr.date_range("1961", periods=40, freq="YS", calendar="360_day"))
 
 
-@pytest.mark.parametrize(("name", "suffix"), [*zip(ANALYSES, (".nc", ".zarr", ".zarr", ".nc"), strict=True)])
+@pytest.mark.parametrize(("name", "suffix"), [*zip(ANALYSES, (".zarr", ".nc", ".zarr", ".nc"), strict=True)])
 def test_a_saved_result_reports_the_same(grid, name, suffix, tmp_path):
     result = ANALYSES[name](grid)
     result.hdcp.save(path := tmp_path / f"result{suffix}")
@@ -84,3 +84,12 @@ def test_the_commands(grid, tmp_path, monkeypatch, capsys):
     assert main(["common", "in.nc", "--max-changes", "2", "--n-resamples", "99", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["dates"] == ["1981"]
     assert main(["regions", "in.nc", "--regions", "absent.nc"]) == 2
+
+
+@pytest.mark.parametrize("name", ["scan", "several"])
+def test_a_checkpoint_resumes(grid, name, tmp_path):
+    results = []
+    for _ in range(2):
+        with hdcp.checkpoint(tmp_path):
+            results.append(ANALYSES[name](grid))
+    xr.testing.assert_identical(*results)

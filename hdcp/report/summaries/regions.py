@@ -80,9 +80,10 @@ def _describe(region: xr.Dataset, dim: str) -> str:
 def _extent(region: xr.Dataset, dim: str) -> str:
     """The start of a sentence."""
     if region.attrs["regions"] == "given":
-        return f"{region.coords.get('names', region.coords.get(dim, region.cells)).item()}, "
-    names, parts = [str(name) for name in region.data_vars], []
-    for name in names[: names.index("changed")]:
+        label = region.coords.get("names", region.coords.get(dim))  # regionmask numbers its regions, and adds names.
+        return "" if label is None else f"{label.item()}, "
+    parts = []
+    for name in region.attrs["extents"]:
         value = region[name].item()
         if name.endswith("_from"):
             last = region[f"{name[:-5]}_to"].item()

@@ -28,6 +28,7 @@ class Batch(NamedTuple):
 
     columns: np.ndarray
     means: np.ndarray
+    counts: np.ndarray
     present: np.ndarray
     """Thin bins count as empty."""
 
@@ -37,7 +38,7 @@ def batches(cells: Arrays) -> Iterator[Batch]:
     for start in range(0, len(tested), LANES):
         counts = all_counts[columns := tested[start : start + LANES]].astype(float)
         present = THIN * counts >= (counts.sum(axis=1) / np.count_nonzero(counts, axis=1))[:, None]
-        yield Batch(columns, all_sums[columns] / np.maximum(counts, 1) * present, present)
+        yield Batch(columns, all_sums[columns] / np.maximum(counts, 1) * present, counts, present)
 
 
 class Shapes(NamedTuple):

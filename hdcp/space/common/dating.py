@@ -64,7 +64,7 @@ class Dating:
             sums["products"] += innovations.T @ innovations
             over_line = total - special.logsumexp(_fit(white, self.frame.shapes.lines)[2], axis=0)
             sums["totals"] += np.count_nonzero(white.dof), own**2 @ counts, over_line @ counts
-            each["weight"][batch.columns] = counts / self._spreads(batch, cells["counts"]) / units[batch.columns]
+            each["weight"][batch.columns] = counts / self._spreads(batch) / units[batch.columns]
         return each, sums
 
     def conclude(self, sums: Arrays, alpha: float) -> Change:
@@ -98,11 +98,11 @@ class Dating:
         pattern = Pattern.STEP if odds > _CLEAR else Pattern.DRIFT if odds < -_CLEAR else Pattern.UNCLEAR
         return Change(date, int(low), int(high), float(unit), pattern)
 
-    def _spreads(self, batch: Batch, counts: np.ndarray) -> np.ndarray:
+    def _spreads(self, batch: Batch) -> np.ndarray:
         """The standard deviation that independent values would need, for bins that vary as much around the steps."""
         times = np.linspace(-1, 1, self.frame.size) if self.frame.noise.trend else None
         residuals = fit_levels(batch.means, batch.present, np.sort([*self.frame.known, self.candidate.date]), times)[1]
-        return np.sqrt(np.sum(residuals**2 * counts[batch.columns], axis=1) / batch.present.sum(axis=1) + 1e-12)
+        return np.sqrt(np.sum(residuals**2 * batch.counts, axis=1) / batch.present.sum(axis=1) + 1e-12)
 
 
 def _fit(white: Whitened, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ from hdcp.status import Status
 
 _LONG_NAMES = {
     "changed": "common date found",
-    "change_pvalue": "p-value of the date, beside the stronger ones",
+    "change_pvalue": "p-value of the date, beside those that were found before it",
     "pooled_pvalue": "p-value of the date from the sums over components alone",
     "took_part": "shifted at the date, with control of the false discovery rate",
     "pvalue": "p-value of the component's shift, if the date is taken as given",
@@ -81,14 +81,16 @@ def _of_the_whole(
     fields = {"change_index": "date", "low_index": "low", "high_index": "high", "pattern": "pattern"}
     rows = {name: column(changes, field, -1) for name, field in fields.items()}
     pvalues = {
-        "change_pvalue": column(tests, "pvalue", np.nan),
+        "change_pvalue": column(tests, "date_pvalue", np.nan),
         "pooled_pvalue": column(tests, "pooled_pvalue", np.nan),
     }
     blanks = {"change_index": -1} | dict.fromkeys(pvalues, np.nan) if most > 1 else {}
     rows = results.date_changes(
         rows | pvalues | {"changed": pvalues["change_pvalue"] <= alpha}, labels, blanks | {"pattern": 0}
     )
-    first = candidates[0] if candidates else Candidate(0, 0, np.nan, np.nan, np.full(model.binning.size, np.nan))
+    first = (
+        candidates[0] if candidates else Candidate(0, 0, np.nan, np.nan, np.nan, np.full(model.binning.size, np.nan))
+    )
     nearest = (model.binning.positions + model.binning.width // 2) // model.binning.width
     return rows | {
         "changed": first.pvalue <= alpha,

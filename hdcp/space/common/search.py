@@ -45,6 +45,9 @@ class Candidate(NamedTuple):
     threshold: float
     """The one that shows it best."""
     pvalue: float
+    """For any date."""
+    date_pvalue: float
+    """For this one. The sums have the first say, even if a single component shows another date more clearly."""
     pooled_pvalue: float
     """Without the help of the strongest single component."""
     evidence: np.ndarray
@@ -134,11 +137,13 @@ class Search:
 
         score, date = survey.strongest
         single = float(any_of(np.exp(-np.float64(score) / 2), self.components)) / (1 - share)
-        threshold = self.thresholds[-1]
+        threshold, own = self.thresholds[-1], single
         if pooled <= max(single, self.alpha):
             date = int(np.flatnonzero(self.is_open)[heights[order[0]].argmax()])
             threshold = self.thresholds[order[order < len(self.thresholds)][0]]
-        return Candidate(date, float(threshold), float(min(pooled, single, 1)), float(min(pooled, 1)), evidence)
+            own = pooled
+        overall, own, pooled = np.minimum([min(pooled, single), own, pooled], 1).tolist()
+        return Candidate(date, float(threshold), overall, own, pooled, evidence)
 
     def _curves(self, survey: Survey, sums: Arrays) -> np.ndarray:
         """(observed and then replicate, sum, date): how far each sum is above its usual height."""
