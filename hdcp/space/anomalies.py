@@ -45,7 +45,8 @@ def fit_levels(
     `breaks` is (change) or (change, series): the number of steps before each change, rising. Returns the levels
     (segment, series), which are NaN without a value, and the residuals (series, time), which are 0 in a gap.
     """
-    steps, edges = np.arange(values.shape[1]), [0, *(np.reshape(each, (-1, 1)) for each in breaks), values.shape[1]]
+    steps = np.arange(values.shape[1])
+    edges = [np.reshape(each, (-1, 1)) for each in (0, *breaks, len(steps))]
     segments = [present & (start <= steps) & (steps < stop) for start, stop in itertools.pairwise(edges)]
     counts = np.array([np.count_nonzero(segment, axis=1) for segment in segments])
 

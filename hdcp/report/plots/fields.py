@@ -1,5 +1,7 @@
 """The shifts of all components, with some of them marked: as a map if they have places, and else in a row."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -24,8 +26,8 @@ def draw_field(ax: Axes, result: xr.Dataset, outline: Outline, title: str) -> No
         return
     sizes = np.abs(shifts.values[np.isfinite(shifts.values)])
     limit = float(np.quantile(sizes, 0.995, method="higher")) if sizes.any() else 1.0
-    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    draw_map(ax, shifts, result, title, shift_label(result), "no values on one side", None, outline, **style)
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    draw_map(ax, shifts, result, title, shift_label(result), "no values on one side", outline=outline, **style)
 
 
 def _draw_row(ax: Axes, result: xr.Dataset, outline: Outline, title: str) -> None:

@@ -84,8 +84,8 @@ class Contrasts(NamedTuple):
 
         `shared` is the variance at each date that all series have, and must already be out of the squares.
         """
-        panel = (np.array(figure) for figure in (1, noise.skewness, noise.kurtosis))
-        own = Innovations(*panel, self.variances / shared, self.fourths, self.cubes, self.fourths)
+        size, skewness, kurtosis = np.array([[1], [noise.skewness], [noise.kurtosis]])  # Each has the panel's tails.
+        own = Innovations(size, skewness, kurtosis, self.variances / shared, self.fourths, self.cubes, self.fourths)
         return discount(self.squares, own, noise.skewness, noise.kurtosis, noise.burstiness)
 
 
@@ -111,7 +111,7 @@ class Frame:
         dof *= (dof >= _FEWEST_DOF) & (np.abs(residuals).max(axis=1) > _FLAT)
         tiles = np.zeros((2, self.size, LANES), np.float32)
         tiles[..., :count] = residuals.T, batch.present.T
-        white = whiten(*tiles, shapes.roots)
+        white = whiten(tiles[0], tiles[1], shapes.roots)
         white -= shapes.given.mT @ (shapes.given @ white) * tiles[1]
         squares = np.einsum("cbs,cbs->cs", white, white)[:, :count].astype(float) + 1e-30
         volumes = np.log(shapes.roots.diagonal(0, 1, 2), dtype=float) @ batch.present.T + shapes.log_volumes[:, None]

@@ -116,7 +116,7 @@ def step_gains(block: np.ndarray, model: Model, weights: np.ndarray, changes: li
     """(change, time): the weighted fall in the sum of squares from a step at each time between the other changes."""
     gains, edges = np.zeros((len(weights), len(block))), first_steps(model.binning)
     breaks = edges[[change.date for change in changes]]
-    for columns, values, present in anomalies(block, model, weights.any(axis=0)):
+    for columns, values, present in anomalies(block, model, weights.sum(axis=0) > 0):
         if model.trend:
             levels, values = fit_levels(values, present, breaks, model.times)
             values += present * np.nan_to_num(levels).T[:, np.searchsorted(breaks, np.arange(len(block)), "right")]

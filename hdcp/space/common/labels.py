@@ -47,7 +47,7 @@ def variables_of(
     def each_component(name: str, dtype: Any, units: str = "1") -> tuple[str, Any, Any, str]:
         return name, (*dims, *panel.component_dims), cells.field(name, dtype, shape), units
 
-    arrays = [
+    arrays: list[tuple[str, Any, Any, str]] = [
         overall("changed", bool),
         *([overall("n_changes", np.int32), each_date("change_pvalue", float)] if most > 1 else []),
         each_date("pooled_pvalue", float),
@@ -60,7 +60,7 @@ def variables_of(
         ("status", panel.component_dims, cells.field("status", np.int8), "1"),
         ("evidence", panel.dim, whole.get("evidence").array(float, (len(panel.time),)), "1"),
     ]
-    return {name: results.variable(name, *rest, _LONG_NAMES.get(name)) for name, *rest in arrays}
+    return {each[0]: results.variable(*each, _LONG_NAMES.get(each[0])) for each in arrays}
 
 
 def _of_the_whole(

@@ -26,7 +26,7 @@ from hdcp.stats.draws import uniforms
 from hdcp.stats.multiplicity import any_of
 
 POOLED_SHARE = 0.8
-"""Of the level, in a large panel. The rest is for the single components, whose p-values fall quickly with the size of a step."""
+"""Of the level, in a large panel. The rest is for single components, whose p-values fall fast as a step grows."""
 
 _SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])  # Of n unchanged components, n ** (1 - sparsity) pass a threshold.
 _LEAST_KEPT = 0.05  # A cosine that is nearly a given shape has no weight in any contrast.
