@@ -48,8 +48,13 @@ def noisier_start(rng: Generator) -> np.ndarray:
     return field(rng) * np.where(early(), 2, 1)
 
 
+def noisier_slow_start(rng: Generator) -> np.ndarray:
+    """The same with persistent noise, half of which all cells share. A jump within it looks like a step."""
+    return (field(rng, 0.8, 0) + scenarios.red(rng, (YEARS, 1), 0.8)[..., None]) * np.where(early(), 2, 1)
+
+
 def noisier_corner(rng: Generator) -> np.ndarray:
-    """The same, in a ninth of the cells."""
+    """A noisier start in a ninth of the cells."""
     return field(rng) * np.where(early() & (np.indices((SIDE, SIDE)).max(axis=0) < SIDE // 3), 2, 1)
 
 
@@ -83,6 +88,7 @@ FIELDS: dict[str, Callable[[Generator], np.ndarray | xr.DataArray]] = {
         shared_swing,
         growing_network,
         noisier_start,
+        noisier_slow_start,
         noisier_corner,
         sharper_end,
         wild_maps,

@@ -111,7 +111,7 @@ def _learn(sample: Arrays, spectra: Spectra, trend: bool) -> NoiseModel:
 
 
 def _survey(cells: Arrays, search: Search | None) -> Survey:
-    return search.survey(cells) if search else Survey({}, (0, 0))
+    return search.survey(cells) if search else Survey({}, np.zeros(0))
 
 
 def _add_up(cells: Arrays, search: Search | None, survey: Survey) -> Arrays:

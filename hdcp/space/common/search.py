@@ -9,19 +9,20 @@ It takes the noise to be equally strong at all times. So where it is stronger th
 """
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special, stats
+from scipy import fft, ndimage, special, stats
 
 from hdcp.engine.merging import Arrays, added
 from hdcp.kernels.lanes import LANES
 from hdcp.kernels.signs import sum_with_signs
 from hdcp.space.common.contrasts import Contrasts, Frame, batches
 from hdcp.space.common.decorrelation import Decorrelated
-from hdcp.space.common.single import strongest_step
+from hdcp.space.common.single import strongest_steps
 from hdcp.stats.draws import uniforms
 from hdcp.stats.multiplicity import any_of
 
@@ -36,6 +37,7 @@ _TOWARDS_THE_MIDDLE = 1 / 2
 # The coefficients of a finite record are not quite independent. That lifts the observed sums by up to 3%, which would
 # pass for a change among tens of thousands of components: see the large fields in benchmarks/space_level.py.
 _BIAS = 0.04
+_STRETCH = 1 / 4  # Of the record. A choice, checked on the field `noisier_slow_start` of the same study.
 
 
 class Candidate(NamedTuple):
@@ -58,7 +60,8 @@ class Survey(NamedTuple):
     """What a first look at some components gives."""
 
     sums: Arrays
-    strongest: tuple[float, int]
+    strongest: np.ndarray
+    """For each date, the highest score of a single component."""
 
     @property
     def variances(self) -> np.ndarray:
@@ -67,7 +70,7 @@ class Survey(NamedTuple):
 
     @classmethod
     def merge(cls, parts: Sequence["Survey"]) -> "Survey":
-        return cls(added([part.sums for part in parts]), max(part.strongest for part in parts))
+        return cls(added([part.sums for part in parts]), np.max([part.strongest for part in parts], axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ class Search:
             sums["products"] += innovations.T.astype(float) @ innovations
             sums["variances"] += contrasts.variances.sum(axis=0)
             sums["count"] += np.count_nonzero(dof)
-        return Survey(sums, strongest_step(cells, self.frame, self.is_open))
+        return Survey(sums, strongest_steps(cells, self.frame))
 
     def add_up(self, cells: Arrays, survey: Survey) -> Arrays:
         """A block's sums: `observed` is (threshold, date), and `replicates` has the replicate before these."""
@@ -135,7 +138,7 @@ class Search:
         evidence = np.full(self.frame.size, np.nan)
         evidence[self.is_open] = heights.max(axis=0)
 
-        score, date = survey.strongest
+        score, date = self._strongest(survey)
         single = float(any_of(np.exp(-np.float64(score) / 2), self.components)) / (1 - share)
         threshold, own = self.thresholds[-1], single
         if pooled <= max(single, self.alpha):
@@ -144,6 +147,17 @@ class Search:
             own = pooled
         overall, own, pooled = np.minimum([min(pooled, single), own, pooled], 1).tolist()
         return Candidate(date, float(threshold), overall, own, pooled, evidence)
+
+    def _strongest(self, survey: Survey) -> tuple[float, int]:
+        """The best score of a single component, and its date.
+
+        One series hardly shows that its noise was stronger for a while, but the other components do. Under slow noise
+        a date's own variance rests on two or three maps, so that of the stretch around it counts too.
+        """
+        around = ndimage.uniform_filter1d(survey.variances, math.ceil(_STRETCH * self.frame.size) | 1)
+        of_the_others = 1 + (np.maximum(survey.variances, around) - 1) * (1 - 1 / self.components)
+        scores = np.where(self.is_open, survey.strongest / of_the_others, -1)
+        return float(scores.max()), int(scores.argmax())
 
     def _curves(self, survey: Survey, sums: Arrays) -> np.ndarray:
         """(observed and then replicate, sum, date): how far each sum is above its usual height."""

@@ -18,17 +18,15 @@ from hdcp.status import Status
 _BATCH = 1024  # Series. Weighing one takes about 10 kB.
 
 
-def strongest_step(cells: Arrays, frame: Frame, is_open: np.ndarray) -> tuple[float, int]:
-    """The highest score in a digest, as -2 log p, and its date."""
-    tested, best = np.flatnonzero(cells["status"] == Status.TESTED), (0.0, int(is_open.argmax()))
+def strongest_steps(cells: Arrays, frame: Frame) -> np.ndarray:
+    """For each date, the highest score, as -2 log p, among a digest's components whose likeliest step is there."""
+    tested, best = np.flatnonzero(cells["status"] == Status.TESTED), np.zeros(frame.size)
     cells = {name: cells[name] for name in ("sums", "counts", "roughness", "retained", "highest")}
     for start in range(0, len(tested), _BATCH):
         own = {name: values[tested[start : start + _BATCH]] for name, values in cells.items()}
         bins, first = bins_of(own)
         evidence = _weigh(bins, np.array(frame.known, np.int64) - first[:, None], frame)
-        dates = evidence.step + first
-        scores = np.minimum(evidence.scores * own["retained"], own["highest"]) * is_open[dates]
-        best = max([best, *zip(scores[scores > 0].tolist(), dates[scores > 0].tolist(), strict=True)])
+        np.fmax.at(best, evidence.step + first, np.minimum(evidence.scores * own["retained"], own["highest"]))
     return best
 
 
