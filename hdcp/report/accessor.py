@@ -91,6 +91,9 @@ class ResultAccessor:
         With no selection, the cell with the clearest change is drawn. A region's series and fit are the means of those
         of its tested cells, weighted by the cosine of the latitude on a grid. Nothing is tested again.
 
+        After `region_change`, `region=` names a row of its table, and draws the mean that was tested with the region's
+        own fit. With no selection that is the strongest region.
+
         Parameters
         ----------
         data

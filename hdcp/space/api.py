@@ -63,7 +63,8 @@ def region_change(
     xarray.Dataset
         For each cell `changed`, `region_id`, its own `shift` and `status`. After a scan, each changed cell also holds
         its region's `pattern`, `change_time`, `region_shift`, extent and p-values. For given regions these lie over
-        a dimension `region`, with `region_changed`. `result.hdcp.to_table()` has a row for each region.
+        a dimension `region`, with `region_changed` and the series `region_mean`. `result.hdcp.to_table()` has a row
+        for each region.
 
     Examples
     --------

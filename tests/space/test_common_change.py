@@ -81,7 +81,9 @@ def test_the_level_holds_on_slow_dependent_noise_with_a_burst():
 def test_a_drift_is_named_and_a_date_is_found_beside_it(field):
     data = field(60, seed=2) + np.linspace(0, 12, 40)[:, None]
     assert hdcp.common_change(data, **FEW).pattern in (Pattern.NONE, Pattern.DRIFT)
-    assert not hdcp.common_change(data, trend=True, **FEW).changed
+    drifting = (field(60, seed=seed) + np.linspace(0, 12, 40)[:, None] for seed in range(20))
+    alarms = sum(bool(hdcp.common_change(each, trend=True, **FEW).changed) for each in drifting)
+    assert stats.binomtest(alarms, 20, 0.05, alternative="greater").pvalue > 0.01
     data[14:] += 2 * signs(60)
     result = hdcp.common_change(data, trend=True, **FEW)
     assert result.change_time == 14 and (result["shift"] * signs(60)).mean() == pytest.approx(2, abs=0.25)

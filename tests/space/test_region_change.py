@@ -149,7 +149,7 @@ def test_chunks_and_units_do_not_matter(kind, field, small_blocks, no_compute):
     expected = hdcp.region_change(data, **options)
     with no_compute():
         lazy = hdcp.region_change((1e-20 * data + 3e-18).chunk(time=17, y=4 if "x" in data.dims else 13), **options)
-    sizes = ["shift", "region_shift", "region_shift_error"]
+    sizes = [name for name in ("shift", "region_shift", "region_shift_error", "region_mean") if name in lazy]
     result = lazy.compute()
     assert expected.changed.any()
     xr.testing.assert_allclose(result.assign(result[sizes] * 1e20), expected, rtol=2e-3, atol=1e-5)

@@ -11,6 +11,7 @@ from hdcp.errors import InputError
 from hdcp.panel.places import find_place
 from hdcp.patterns import Pattern
 from hdcp.report.picking import pick
+from hdcp.report.plots import pooled
 from hdcp.report.plots.figures import Plot, literal, make_plot
 from hdcp.report.plots.geography import in_degrees, lon_lat
 from hdcp.report.plots.series import FIT, cycle_and_line, draw_values, finish_series, phases_of, smooth_curve
@@ -24,6 +25,10 @@ _WITH_THEIR_OWN_PLOT = ("mean_change", "mean_segments", "mean_trend", "trend_cha
 
 
 def plot_series(result: xr.Dataset, data: Any, where: Any, labels: Mapping[str, Any], ax: Any) -> Plot:
+    if is_pooled := result.attrs["analysis"] in pooled.ANALYSES:
+        if (of_region := pooled.plot_region(result, data, where, labels, ax)) is not None:
+            return of_region
+        result = pooled.fits_by_cell(result)
     mask = pick(result, where, labels)
     places = {dim: np.flatnonzero(mask.any([each for each in mask.dims if each != dim])) for dim in mask.dims}
     values, part, mask = data_behind(result, data, places), result.isel(places), mask.isel(places)
@@ -40,8 +45,9 @@ def plot_series(result: xr.Dataset, data: Any, where: Any, labels: Mapping[str, 
         raise InputError(f"A change in the {quantity} does not show in the mean over a region. Pick one cell.")
     plot = make_plot(ax, 1, (7.5, 3.4))
     _draw(plot.axes[0], part, values, weights)
-    title = f"{place}\n{_finding_in_words(part, weights > 0)}".strip()
-    finish_series(plot.axes[0], part, values, np.empty((0, 3)), title)
+    finding = (pooled.finding_in_words if is_pooled else _finding_in_words)(part, weights > 0)
+    dates = pooled.dates_to_mark(part, weights > 0) if is_pooled else np.empty((0, 3))
+    finish_series(plot.axes[0], part, values, dates, f"{place}\n{finding}".strip())
     return plot
 
 
@@ -70,10 +76,9 @@ def _shape_of_fit(
         return result.deviation.weighted(weights).mean(weights.dims).values
     if "total_change" in result or "slope_change" in result:  # A `slope` alone may lie beside steps.
         return mean_lines(result, weights)
-    has_steps = all(name in result and {*weights.dims} <= {*result[name].dims} for name in ("shift", "change_index"))
-    if not has_steps:
+    if "shift" not in result or "change_index" not in result:
         return None
-    drifts = patterns_of(result) == Pattern.DRIFT
+    drifts = result.get("fitted_pattern", patterns_of(result)) == Pattern.DRIFT
     shape = mean_steps(result, weights * (result.changed & ~drifts))
     if share := float((weights * drifts).sum()):
         drifting = mean_series(values, weights * drifts)

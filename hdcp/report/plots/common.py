@@ -14,7 +14,7 @@ from hdcp.report.plots.times import label_times, numbers_of, time_numbers
 from hdcp.report.selections import each_date
 from hdcp.report.wording import subject, time_in_words
 
-_MOST_MAPS = 5
+_MOST_MAPS = 5  # With the evidence, three rows of two.
 
 
 def plot(result: xr.Dataset, ax: Any) -> Plot:

@@ -11,7 +11,7 @@ from hdcp.report.plots.figures import literal
 from hdcp.report.plots.maps import UNTESTED, Outline, draw_map, map_size, suits_a_map
 from hdcp.report.plots.steps import shift_label
 
-_MOST_LABELS = 40
+_MOST_LABELS = 40  # As many as fit along the row without touching.
 _ROW_SIZE = (6.5, 3.6)  # Inches.
 
 

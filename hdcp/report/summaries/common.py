@@ -70,6 +70,11 @@ def _notes(result: xr.Dataset, dates: list[xr.Dataset]) -> list[str]:
             "The claim is about the field. `took_part` marks the components whose own shift at the date is "
             "significant, with control of the false discovery rate; many more may have shifted a little."
         )
+    elif np.isfinite(result.global_pvalue):
+        notes.append(
+            "This test looks for an abrupt shift. The field may still have drifted: region_change (hdcp regions) "
+            "finds that."
+        )
     if any(date.pattern != Pattern.STEP for date in dates):
         notes.append(
             "A drift has no date. To test for a date beside each component's trend, pass trend=True (--trend)."

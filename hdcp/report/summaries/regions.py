@@ -8,7 +8,7 @@ from hdcp.report import wording as words
 from hdcp.report.regions import by_region
 from hdcp.report.summary import Summary
 
-_LISTED = 5
+_LISTED = 5  # So that the summary fits on a screen.
 _CLAIM = (
     "The claim is about a region's mean, not about each of its cells. Some of them may not have changed, and a "
     "region's edge is not the edge of the change."
@@ -27,7 +27,9 @@ def summarise(result: xr.Dataset) -> Summary:
     }
     rows = {"Verdict": _verdict(result, figures)}
     for number in range(min(found.sizes[dim], _LISTED)):
-        rows[f"Region {number + 1}"] = _describe(found.isel({dim: number}), str(dim))
+        region = found.isel({dim: number})  # A scanned one has its number in the table, which `plot_series` takes.
+        name = number + 1 if result.attrs["regions"] == "given" else int(region[dim])
+        rows[f"Region {name}"] = _describe(region, str(dim))
     if found.sizes[dim] > _LISTED:
         rows["Others"] = f"{found.sizes[dim] - _LISTED:,} more, none of them larger: see the table."
     rows |= {

@@ -24,7 +24,7 @@ from hdcp.space.common.search import Candidate, Search, Survey
 from hdcp.space.digest import bins_of, cell_numbers, count_tested, digest
 from hdcp.status import Status
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # Multiples of the golden ratio spread evenly, in any first few.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, whose multiples spread evenly.
 _LEVEL = 3  # The values that make a level, and at least two bins, as for a single series.
 
 

@@ -18,9 +18,9 @@ from hdcp.noise.tails import Innovations, discount
 from hdcp.space.anomalies import fit_levels
 from hdcp.status import Status
 
-_FEWEST_DOF = 4
-_FLAT = 1e-6  # Of a series' range. What is left of an exact fit is rounding, and must not be magnified.
-_LEAST_COVER = 0.5  # A contrast that rests mostly on gaps is not enlarged any further.
+_FEWEST_DOF = 4  # A step takes one, and Student's law needs 3 to have a variance.
+_FLAT = 1e-6  # Of a series' range: ten times float32's rounding, which is all that an exact fit leaves.
+_LEAST_COVER = 0.5  # A cautious choice: making up for gaps at most doubles a squared contrast.
 
 
 class Batch(NamedTuple):

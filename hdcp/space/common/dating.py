@@ -17,7 +17,8 @@ from hdcp.space.digest import first_steps
 from hdcp.stats.scores import dating_tolerance
 
 _LEAST_LEFT = 1e-4  # Of a sum of squares. Single precision cannot tell less from nothing.
-_NEAR = 1 / 20  # Of the record. Further off, a higher point is another change than the one that was tested.
+# Of the record. A choice that moves dates and no p-value: a higher point further off counts as another change.
+_NEAR = 1 / 20
 _CLEAR = np.log(2)  # A pattern is named at odds of two to one, as for a single series.
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from hdcp.space.common.contrasts import Frame
 
-_RIDGE = 0.25  # Of the mean eigenvalue. On sea temperatures and control runs, 0.05 to 1 all find the same.
+# Of the mean eigenvalue. A choice that bears on power alone, since the replicates have the same ridge.
+_RIDGE = 0.25
 
 
 class Decorrelated:

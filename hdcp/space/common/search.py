@@ -27,12 +27,14 @@ from hdcp.stats.draws import uniforms
 from hdcp.stats.multiplicity import any_of
 
 POOLED_SHARE = 0.8
-"""Of the level, in a large panel. The rest is for single components, whose p-values fall fast as a step grows."""
+"""The sums' share of the level in a large panel; the rest is for single components. By Bonferroni's rule any split
+holds the level. This one favours the sums, since a single component's p-value falls fast as its step grows."""
 
-_SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])  # Of n unchanged components, n ** (1 - sparsity) pass a threshold.
-_LEAST_KEPT = 0.05  # A cosine that is nearly a given shape has no weight in any contrast.
+# Of n unchanged components, n ** (1 - sparsity) pass a threshold: ESAC's geometric ladder, cut down to four rungs.
+_SPARSITIES = np.array([0, 1 / 3, 2 / 3, 1])
+_LEAST_KEPT = 0.05  # Only guards a division: a cosine that is nearly a given shape has no weight in any contrast.
 # Near an end a contrast rests on a few maps, and the signs imitate those least well. So a date counts less there: by
-# this power of the weight that a plain CUSUM gives it. At 0 all dates would count alike.
+# this power of the weight that a plain CUSUM gives it. At 0 all dates would count alike, and at 1 as in a CUSUM.
 _TOWARDS_THE_MIDDLE = 1 / 2
 # The coefficients of a finite record are not quite independent. That lifts the observed sums by up to 3%, which would
 # pass for a change among tens of thousands of components: see the large fields in benchmarks/space_level.py.

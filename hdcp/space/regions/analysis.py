@@ -18,7 +18,7 @@ from hdcp.panel.inputs import Panel
 from hdcp.space.digest import cell_numbers, digest, leave_out
 from hdcp.space.regions.dating import Dater, pool_series
 from hdcp.space.regions.family import Family
-from hdcp.space.regions.labels import Findings, variables_of
+from hdcp.space.regions.labels import Findings, keeps_means, variables_of
 from hdcp.space.regions.learning import learn_tester
 from hdcp.space.regions.level import SharedLevel, merge_tallies, tally
 from hdcp.space.regions.means import Tester, summands
@@ -49,8 +49,9 @@ def analyse(
     # Given regions are all described, whether they changed or not.
     places, described = cells.map(_places), shared if plan.labels is not None else significant[1]
     wanted = own.map(_keys, shared) if plan.labels is not None else claims.map(dict.get, "reported")
-    dated = blocks.after(claims.map(len).reduce(sum)).map(_date, places, wanted, family, own, described, model, alpha)
-    dates = dated.map(own_rows), shared_rows(dated, lazy(Dater, described, model, alpha))
+    settings = model, alpha, keeps_means(panel, plan)
+    dated = blocks.after(claims.map(len).reduce(sum)).map(_date, places, wanted, family, own, described, *settings)
+    dates = dated.map(own_rows), shared_rows(dated, lazy(Dater, described, *settings))
 
     found = Findings(places, claims, (own, described), dates, level)
     variables = variables_of(panel, blocks.after(dates[1]), plan, found, model, alpha)
@@ -96,16 +97,9 @@ def _keys(own: Arrays, shared: Arrays) -> np.ndarray:
 
 
 def _date(
-    block: np.ndarray,
-    places: Arrays,
-    wanted: np.ndarray,
-    family: Family,
-    own: Arrays,
-    shared: Arrays,
-    model: Model,
-    alpha: float,
+    block: np.ndarray, places: Arrays, wanted: np.ndarray, family: Family, own: Arrays, shared: Arrays, *settings: Any
 ) -> Arrays:
-    return pool_series(block, places, wanted, family, Dater(stacked([own, shared]), model, alpha))
+    return pool_series(block, places, wanted, family, Dater(stacked([own, shared]), *settings))
 
 
 def _concerns(level: SharedLevel) -> list[str]:

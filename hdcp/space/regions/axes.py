@@ -14,9 +14,11 @@ from hdcp.panel.places import from_widest_gap
 from hdcp.space.regions.family import Cover
 
 EARTH_RADIUS = 6371.0
-"""The mean one, in km."""
+"""The mean radius, in km."""
 
-_NEIGHBOURS = 1.5  # Times the distance to the nearest one. On a square lattice that takes in the diagonal ones too.
+# Times the usual distance to the nearest place. Between √2 and 2: on a lattice that takes in the diagonal neighbours,
+# but does not reach across a missing one.
+_NEIGHBOURS = 1.5
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Runs:
 def _goes_round(longitudes: np.ndarray) -> bool:
     """Whether they circle the globe, with the last about as near to the first as neighbours are."""
     steps = (np.diff(longitudes, append=longitudes[0]) + 180) % 360 - 180
-    return bool(len(steps) > 3 and abs(steps.sum()) > 180 and abs(steps[-1]) <= 1.5 * np.abs(steps[:-1]).max())
+    return len(steps) > 3 and bool(abs(steps.sum()) > 180 and abs(steps[-1]) <= _NEIGHBOURS * np.abs(steps[:-1]).max())
 
 
 @dataclass(frozen=True)

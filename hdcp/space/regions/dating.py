@@ -25,6 +25,8 @@ class Dater:
     """What the test found for the regions that may come."""
     model: Model
     alpha: float
+    keeps_means: bool
+    """Whether the rows also get `mean`, the region's mean anomaly at each time."""
 
     def __call__(self, keys: np.ndarray, sums: np.ndarray) -> Arrays:
         """`sums` has the weighted anomalies at each time, and then the weights. A flat mean gets NaN."""
@@ -32,7 +34,8 @@ class Dater:
         means = np.ascontiguousarray((added / np.where(weights > 0, weights, np.nan)).T)
         screening = screen(means)
         figures = [self._measure(tile, rows) for tile in tiles(means, screening, self.model.times)]
-        return dict(zip(FIGURES, by_column(figures, screening.tested, len(FIGURES)), strict=True)) | {"key": keys}
+        found = dict(zip(FIGURES, by_column(figures, screening.tested, len(FIGURES)), strict=True)) | {"key": keys}
+        return found | {"mean": means.T} if self.keeps_means else found
 
     def _measure(self, tile: Tile, rows: Arrays) -> np.ndarray:
         """As for a single cell, a jump moves only within its bin, and a drift is split by least squares."""

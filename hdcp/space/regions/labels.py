@@ -4,6 +4,7 @@ How many regions a scan reports is not known while the result is lazy. So each c
 Given regions have a dimension of their own.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +26,13 @@ from hdcp.space.regions.scan import Plan
 from hdcp.space.regions.selection import UNCLAIMED
 from hdcp.status import Status
 
+_MOST_MEANS = 2**22  # Values of `region_mean`, which is one chunk: 32 MB, or 280 regions by 40 years of days.
 _LONG_NAMES = {
     "changed": "in a region whose mean changed",
     "region_id": "number of the reported region that holds the cell, or -1",
     "shift": "the cell's own mean after minus before its region's date, or else the reference time",
+    "cell_weight": "weight of the cell in a region's mean",
+    "region_mean": "the region's mean of its cells' anomalies from their own mean, cycle and any allowed trend",
     "region_changed": "the region's mean changed",
     "region_cells": "number of tested cells in the region, each by its share",
     "region_shift": "the region's mean after minus before",
@@ -49,6 +53,11 @@ class Findings(NamedTuple):
     level: Lazy
 
 
+def keeps_means(panel: Panel, plan: Plan) -> bool:
+    """A result does not hold the masks of given regions, so it holds their series, unless they are too many."""
+    return plan.labels is not None and math.prod(plan.labels.sizes.values()) * len(panel.time) <= _MOST_MEANS
+
+
 def variables_of(
     panel: Panel, blocks: Blocks, plan: Plan, found: Findings, model: Model, alpha: float
 ) -> dict[str, xr.Variable]:
@@ -58,6 +67,7 @@ def variables_of(
     owners = found.claims.map(dict.get, "owner")
     cells = blocks.map(_shifts, model, found.places, owners, *found.dates, reference)
     of_cells = {"changed": (bool, "1"), "region_id": (np.int64, "1"), "shift": (float, panel.units)}
+    of_cells["cell_weight"] = float, "1"
     of_regions: dict[str, tuple[Any, str]] = {
         "pattern": (np.int8, "1"),
         **{f"change_time{end}": (times.dtype, panel.time_units) for end in ("", "_low", "_high")},
@@ -75,16 +85,26 @@ def variables_of(
         of_cells |= of_regions
     else:
         (dim, count), pairs = *plan.labels.sizes.items(), (found.tests, found.dates)
-        rows = (each for own, shared in pairs for each in (own.reduce(stacked), shared))
+        rows = [each for own, shared in pairs for each in (own.reduce(stacked), shared)]
         regions = lazy(_describe, np.arange(count), *rows, found.level, labels, alpha)
         for name, (dtype, units) in ({"region_changed": (bool, "1")} | of_regions).items():
             arrays[name] = dim, regions.get(name).array(dtype, (count,)), units
+        if keeps_means(panel, plan):
+            means = lazy(_means, count, *rows[2:]).array(float, (len(panel.time), count))
+            arrays["region_mean"] = (panel.dim, dim), means, panel.units
     for name, (dtype, units) in (of_cells | {"status": (np.int8, "1")}).items():
         arrays[name] = panel.component_dims, cells.field(name, dtype), units
     arrays["reference_time"] = (), lazy(np.take, labels, reference).array(times.dtype), panel.time_units
     arrays["regions_tested"] = (), lazy(getattr, found.level, "tested").array(np.int64), "1"
     long_names = _LONG_NAMES | {name: text for name, (_, text) in plan.extents.items()}
     return {name: results.variable(name, *each, long_names.get(name)) for name, each in arrays.items()}
+
+
+def _means(count: int, *dates: Arrays) -> np.ndarray:
+    rows = stacked(dates)
+    means = np.full((rows["mean"].shape[1], count), np.nan)
+    means[:, rows["key"]] = rows["mean"].T
+    return means
 
 
 def _reference_index(level: SharedLevel, model: Model) -> int:
@@ -101,6 +121,7 @@ def _shifts(
         "region_id": owners,
         "shift": shifts_at(block, model, is_tested, indices[None])[0],
         "change_index": indices,
+        "cell_weight": places["weight"],
         "status": places["status"],
     }
 

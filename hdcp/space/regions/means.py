@@ -17,7 +17,9 @@ from hdcp.space.digest import as_bins
 from hdcp.space.regions.family import scales_of
 from hdcp.status import Status
 
-_WIDEST_MARGIN = 3  # That of bins with one value each. A mean over cells has a value wherever one of its cells has.
+# The bins at each end in which no step is sought. A single series with one value a bin has 3, and a region's mean has
+# a value wherever one of its cells has.
+_WIDEST_MARGIN = 3
 
 
 def columns_for(size: int) -> int:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
+from hdcp.kernels.lanes import LANES
 from hdcp.space.regions.family import Family
 
 Finish = Callable[[np.ndarray, np.ndarray], Arrays]
@@ -19,7 +20,7 @@ Finish = Callable[[np.ndarray, np.ndarray], Arrays]
 
 _BATCH_VALUES = 2**17  # Sums that are finished together. Weighing them takes about a hundred bytes for each.
 _PENDING = ("pending_key", "pending_size", "pending_seen", "pending_sums")
-_FAN_IN = 8
+_FAN_IN = 8  # Half the usual one, for memory: a merge holds the pending sums of all its parts.
 
 
 def pool(
@@ -89,7 +90,7 @@ def _finish_whole(
     keys: np.ndarray, sizes: np.ndarray, seen: np.ndarray, matrix: sparse.csr_array, values: np.ndarray, finish: Finish
 ) -> tuple[list[Arrays], Arrays]:
     whole, rest, step = np.flatnonzero(seen == sizes), np.flatnonzero(seen < sizes), _BATCH_VALUES // values.shape[1]
-    step = max(step, 64)
+    step = max(step, LANES)
     batches = (whole[start : start + step] for start in range(0, len(whole), step))
     done = [finish(keys[batch], matrix[batch] @ values) for batch in batches]
     return done, _pending(keys[rest], sizes[rest], seen[rest], matrix[rest] @ values)
