@@ -78,6 +78,19 @@ def cycle_change() -> Any:
     late = soi.time.dt.year >= 1985
     series = soi + (3 + late) * np.cos((soi.time.dt.dayofyear - 180 - 15 * late) * 2 * np.pi / 365)
     return hdcp.mean_change(series, quantity="cycle").hdcp.plot()
+def pacific_regions() -> Any:
+    return hdcp.region_change(hdcp.datasets.pacific_sst()).hdcp.plot()
+
+
+@picture
+def pacific_region_mean() -> Any:
+    sst = hdcp.datasets.pacific_sst()
+    return hdcp.region_change(sst).hdcp.plot_series(sst, region=808)
+
+
+@picture
+def pacific_dates() -> Any:
+    return hdcp.common_change(hdcp.datasets.pacific_sst(), max_changes=3).hdcp.plot()
 
 
 def main(names: list[str]) -> None:

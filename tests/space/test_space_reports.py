@@ -175,6 +175,12 @@ def test_a_cell_is_drawn_with_its_own_shift_at_the_pooled_date(grid, name, tmp_p
     assert "from 1981" in capsys.readouterr().out
 
 
+def test_a_cell_is_said_to_take_part_only_in_its_own_dates(grid):
+    grid[30:, 3:] += 6
+    title = ANALYSES["several"](grid).hdcp.plot_series(grid, lat=4, lon=0).axes[0].get_title()
+    assert title.endswith("Took part in the common shift from 1991")
+
+
 @pytest.mark.parametrize("name", ANALYSES)
 def test_an_unchanged_field_is_drawn_with_a_level(field, name):
     data = field(5, 6)

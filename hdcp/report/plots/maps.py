@@ -127,7 +127,11 @@ def draw_map(
         handles.append(hatch(ax, mesh, on_grid(misfit), placing))
     if outline is not None and (outline.groups >= 0).any():
         _outline(ax, mesh, on_grid(outline.groups), placing)
-        handles.append(Patch(facecolor="none", edgecolor="k", label=outline.name))
+        inside: Artist = Patch(facecolor="none", edgecolor="k")
+        if values.ndim > 1:  # On a globe, a line alone does not tell which side is in.
+            inside = stipple(ax, mesh, on_grid(outline.groups >= 0), on_grid(result.status == 0), placing)
+        inside.set_label(outline.name)
+        handles.append(inside)
     if is_geographic:
         _draw_coastlines(ax, mesh, placing)
     if not placing:

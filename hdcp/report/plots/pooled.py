@@ -82,13 +82,12 @@ def finding_in_words(result: xr.Dataset, inside: xr.DataArray) -> str:
         if count > 1:
             return f"Mean of {count:,} series, of which {found:,} lie in changed regions"
         return "In a region whose mean changed" if found else "In no changed region"
-    axis = result[result.attrs["dim"]]
-    dates = [
-        time_in_words(date.change_time.values[()], axis) for date in each_date(result) if date.pattern != Pattern.DRIFT
-    ]
     if not result.changed:
         return "No common date found"
-    what = f"the common shift{'s' * (len(dates) > 1)} from {' and '.join(dates)}" if dates else "the field's drift"
+    dates = [date for date in each_date(result) if not found or (date.took_part & inside).any()]
+    times = [time_in_words(date.change_time.values[()], result[result.attrs["dim"]]) for date in dates]
+    what = f"the common shift{'s' * (len(dates) > 1)} from {' and '.join(times)}"
+    what = "the field's drift" if all(date.pattern == Pattern.DRIFT for date in dates) else what
     if count > 1:
         return f"Mean of {count:,} series, of which {found:,} show a part in {what}"
     return f"Took part in {what}" if found else f"Does not show a part in {what}"
