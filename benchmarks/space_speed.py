@@ -8,8 +8,10 @@ import multiprocessing
 import resource
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -34,6 +36,11 @@ def measure(name: str, path: Path) -> tuple[float, float]:
     return time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=30)
@@ -41,12 +48,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=ANALYSES, default=ANALYSES)
     options = parser.parse_args()
     print("| cells | analysis | CPU seconds | peak memory, GB |\n|---|---|---|---|")
-    pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
     for side in options.sides:
         with tempfile.TemporaryDirectory() as folder:
-            pool.submit(write, path := Path(folder) / "data.zarr", options.steps, side).result()
+            apart(write, path := Path(folder) / "data.zarr", options.steps, side)
             for name in options.only:
-                seconds, peak = pool.submit(measure, name, path).result()
+                seconds, peak = apart(measure, name, path)
                 print(f"| {side**2:,} | {name} | {seconds:.1f} | {peak:.2f} |", flush=True)
 
 
