@@ -51,6 +51,7 @@ def fits_by_cell(result: xr.Dataset) -> xr.Dataset:
         patterns = {int(date.pattern) for date in dates}
         pattern = Pattern.DRIFT if patterns == {Pattern.DRIFT} else Pattern.STEP if patterns else Pattern.NONE
         took_part = sum((date.took_part for date in dates), nothing) > 0
+        result = result.assign(part_in_date=result.took_part)
         return result.assign(
             statistic=-clearest.where(result.status == 0), took_part=took_part, fitted_pattern=nothing + pattern
         )
@@ -84,7 +85,7 @@ def finding_in_words(result: xr.Dataset, inside: xr.DataArray) -> str:
         return "In a region whose mean changed" if found else "In no changed region"
     if not result.changed:
         return "No common date found"
-    dates = [date for date in each_date(result) if not found or (date.took_part & inside).any()]
+    dates = [date for date in each_date(result) if not found or (date.part_in_date & inside).any()]
     times = [time_in_words(date.change_time.values[()], result[result.attrs["dim"]]) for date in dates]
     what = f"the common shift{'s' * (len(dates) > 1)} from {' and '.join(times)}"
     what = "the field's drift" if all(date.pattern == Pattern.DRIFT for date in dates) else what
