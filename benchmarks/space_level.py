@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import hdcp
 from benchmarks import control_runs, scenarios
@@ -49,7 +49,14 @@ def noisier_start(rng: Generator) -> np.ndarray:
 
 
 def noisier_slow_start(rng: Generator) -> np.ndarray:
-    """The same with persistent noise, half of which all cells share. A jump within it looks like a step."""
+    """Persistent noise, half of which all cells share, with shocks that are twice as large at first."""
+    shocks = rng.standard_normal((2 * YEARS, SIDE, SIDE)) + rng.standard_normal((2 * YEARS, 1, 1))
+    shocks[: YEARS + YEARS // 3] *= 2
+    return signal.lfilter([1], [1, -0.8], shocks, axis=0)[YEARS:]
+
+
+def rescaled_slow_start(rng: Generator) -> np.ndarray:
+    """Such noise with its values doubled at first. So at one date every cell jumps half way to its mean."""
     return (field(rng, 0.8, 0) + scenarios.red(rng, (YEARS, 1), 0.8)[..., None]) * np.where(early(), 2, 1)
 
 
@@ -89,6 +96,7 @@ FIELDS: dict[str, Callable[[Generator], np.ndarray | xr.DataArray]] = {
         growing_network,
         noisier_start,
         noisier_slow_start,
+        rescaled_slow_start,
         noisier_corner,
         sharper_end,
         wild_maps,
