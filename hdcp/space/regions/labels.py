@@ -101,7 +101,7 @@ def variables_of(
 
 
 def _means(count: int, *dates: Arrays) -> np.ndarray:
-    rows = stacked(dates)
+    rows = stacked(list(dates))
     means = np.full((rows["mean"].shape[1], count), np.nan)
     means[:, rows["key"]] = rows["mean"].T
     return means
