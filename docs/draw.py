@@ -78,6 +78,9 @@ def cycle_change() -> Any:
     late = soi.time.dt.year >= 1985
     series = soi + (3 + late) * np.cos((soi.time.dt.dayofyear - 180 - 15 * late) * 2 * np.pi / 365)
     return hdcp.mean_change(series, quantity="cycle").hdcp.plot()
+
+
+@picture
 def pacific_regions() -> Any:
     return hdcp.region_change(hdcp.datasets.pacific_sst()).hdcp.plot()
 

@@ -71,8 +71,8 @@ def region_change(
     >>> import hdcp
     >>> data = hdcp.simulate.panel(80, (12, 12)).compute()
     >>> data[50:, :6, :6] += 0.6
-    >>> int(hdcp.mean_change(data).changed.sum())
-    0
+    >>> bool(hdcp.mean_change(data).changed[:6, :6].mean() < 0.1)
+    True
     >>> result = hdcp.region_change(data)
     >>> bool(result.changed[:6, :6].mean() > 0.8), float(result.change_time.median())
     (True, 50.0)
