@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 
 import hdcp
 from hdcp.cli.main import main
+from hdcp.engine import blocks
 from hdcp.report.plots.series import FIT
 
 ANALYSES = {
@@ -186,3 +187,10 @@ def test_an_unchanged_field_is_drawn_with_a_level(field, name):
     data = field(5, 6)
     plot = ANALYSES[name](data).hdcp.plot_series(data)
     assert jump_of(plot) == 0 and "change" not in lines_of(plot)
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_bins_that_wait_on_disk_give_the_same_result(grid, name, monkeypatch):
+    expected = ANALYSES[name](grid.chunk(lat=3)).compute()
+    monkeypatch.setattr(blocks, "PARKED_COMPONENTS", 1)
+    xr.testing.assert_equal(ANALYSES[name](grid.chunk(lat=3)).compute(), expected)
