@@ -12,6 +12,8 @@ nav:
   - Guides:
       - choosing-a-method.md
       - mean-changes.md
+      - trends.md
+      - regions.md
       - gradual-changes.md
       - covariance-changes.md
       - monitoring.md
@@ -22,9 +24,22 @@ nav:
       - command-line.md
       - cluster.md
   - Notebooks: [] # Filled from notebooks/.
-  - Methods and evidence:
+  - Methods:
       - noise-model.md
-      - validation.md
+      - Mean changes: methods/mean.md
+      - Trends and cycles: methods/trends.md
+      - Regions and common dates: methods/regions.md
+      - Gradual changes: methods/gradual.md
+      - Covariance changes: methods/covariance.md
+      - Monitors: methods/monitors.md
+  - Validation:
+      - Overview: validation.md
+      - Mean changes: validation/mean.md
+      - Trends and cycles: validation/trends.md
+      - Regions and common dates: validation/regions.md
+      - Gradual changes: validation/gradual.md
+      - Covariance changes: validation/covariance.md
+      - Monitors: validation/monitors.md
       - performance.md
   - Reference: [] # Filled from hdcp.__all__.
   - Development:
