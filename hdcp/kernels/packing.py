@@ -4,7 +4,6 @@ import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.lanes import LANES, load, new_tile, prefetch, splat, store
-from hdcp.kernels.strips import lane_count
 
 _ROWS_AHEAD = 12
 
@@ -82,25 +81,3 @@ def add_up(values: np.ndarray, strides: np.ndarray, rows: int) -> np.ndarray:
                 for t in run:
                     sums[row, lane] += values[t, lane]
     return sums
-
-
-@subroutine
-def draw_rows(values: np.ndarray, lengths: np.ndarray, uniforms: np.ndarray, out: np.ndarray) -> None:
-    """Draw from each lane with replacement. Lanes of the same length draw the same rows."""
-    is_uniform = True
-    for lane in range(lane_count(out)):
-        is_uniform &= lengths[0, lane] == lengths[0, 0]
-    for t in range(len(out)):
-        if is_uniform:
-            store(out, t, load(values, np.uint32(uniforms[t] * lengths[0, 0])))
-        else:
-            for lane in range(lane_count(out)):
-                out[t, lane] = values[np.uint32(uniforms[t] * lengths[0, lane]), lane]
-
-
-@subroutine
-def spread_over_lanes(series: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
-    """`out = series[steps]`: give each lane the entries of a shared series at its own time steps."""
-    for t in range(steps.shape[0]):
-        for lane in range(lane_count(out)):
-            out[t, lane] = series[np.uint32(steps[t, lane])]

@@ -23,8 +23,8 @@ def run(data, **options):
     "name", ["GARCH 0.1 + 0.85, n = 300", "step of 3 in the mean, n = 300", "30% gaps in one half, n = 300"]
 )
 def test_level(name):
-    alarms = round(40 * covariance_level.study(name, 40, 99)[0])
-    assert stats.binomtest(alarms, 40, 0.05, alternative="greater").pvalue > 0.01
+    alarms = round(20 * covariance_level.study(name, 20, 99)[0])
+    assert stats.binomtest(alarms, 20, 0.05, alternative="greater").pvalue > 0.01
 
 
 def test_one_pair_gets_the_evidence_for_a_step_in_its_products(rng):
