@@ -19,7 +19,7 @@ from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED, Census, Rule, decide, global_pvalue, take_census
 from hdcp.panel.inputs import Panel
 
-_PAIRS_IN_A_TASK = 64
+_PAIRS_IN_A_TASK = 64  # Enough to outweigh the cost of a task. It does not change any result.
 
 
 def analyse(

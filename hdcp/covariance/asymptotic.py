@@ -18,9 +18,9 @@ from hdcp.stats.cusum_limits import KolmogorovLaw
 from hdcp.stats.laws import NullLaw
 from hdcp.stats.long_run_variance import lag_weights
 
-MOST_OMNIBUS_PAIRS = 300
+MOST_OMNIBUS_PAIRS = 300  # A bound on time: the omnibus test simulates a bridge for each pair.
 
-_OVERSHOOT = 1.15
+_OVERSHOOT = 1.15  # The stopping rule of the paper's section 5.
 
 
 def usual_lags(length: int) -> int:

@@ -14,11 +14,14 @@ from scipy import fft
 from hdcp.covariance.procedure import BOTH_SIDES, Finding, Pair
 from hdcp.stats.bridges import Weighting, bridge
 
-PERSISTENCE = 0.96
+PERSISTENCE = 0.96  # Bursts then halve in 17 steps. It is just above the 0.95 at which the level is to hold.
 
 _INFLATION = (1 + PERSISTENCE) / (1 - PERSISTENCE)
-_WINDOW, _WIDTH_RATIO, _LONGEST_SHARE = 16, 1.3, 0.6
-_BETTER_THAN_STEP, _SHORTEST_HALF = 1.5, 150
+_WINDOW = 16  # About the half-life of those bursts.
+_WIDTH_RATIO = 1.3  # Between the widths that are tried. Any episode then keeps 1 / sqrt(1.3) of its contrast.
+_LONGEST_SHARE = 0.6  # Of the stretch. A convention: a longer episode is found as a step.
+_BETTER_THAN_STEP = 1.5  # A convention. It chooses the date that is reported, and changes no p-value.
+_SHORTEST_HALF = 150  # That of the shortest GARCH series in the benchmark. Shorter stretches get no lower bar.
 
 
 class _Scan(NamedTuple):
@@ -34,11 +37,12 @@ def _clipped(values: np.ndarray) -> np.ndarray:
     return np.clip(values, -1.5, 1.5)
 
 
+# Tuned: the tails are fitted to simulated GARCH(0.1, 0.85) series. The benchmark checks the level that results.
 _SCANS = (
     _Scan(np.arcsinh, 24, 70.0, 3.0),  # Short and violent.
     _Scan(_clipped, 48, 24.0, 5.0),  # Long.
 )
-_RARE_STEPS, _FEWEST_STEPS = 25_000, 1000
+_RARE_STEPS, _FEWEST_STEPS = 25_000, 1000  # The unit of those fits, and the least length that is paid for.
 
 
 def kept_by_mean(length: int) -> float:

@@ -9,9 +9,12 @@ from hdcp.noise.cycle import Season
 from hdcp.panel.screening import screen
 from hdcp.status import Status
 
-_MOST_PARTS, _MOST_FREE_PHASES = 12, 60
-_HARMONICS, _CLEAR_POWER = 6, 12.0
-_DOUBT, _SMALLEST_SPREAD = 1.5, 0.05
+_MOST_PARTS = 12  # Months.
+_MOST_FREE_PHASES = 60  # Weeks keep a mean each, and days do not.
+_HARMONICS = 6  # All that monthly means resolve.
+_CLEAR_POWER = 12.0  # Times the median. A harmonic of white noise passes it with the chance 2^-12.
+_DOUBT = 1.5  # James and Stein's shrinkage has 1. The rest is a margin, since its error is itself estimated.
+_SMALLEST_SPREAD = 0.05  # A floor, so that a dry season is not blown up.
 
 
 def parts_of_cycle(season: Season) -> np.ndarray:

@@ -17,7 +17,7 @@ from hdcp.panel.inputs import Panel
 from hdcp.panel.weights import read_weights
 from hdcp.stats.draws import normals, uniforms
 
-MOST_PROJECTIONS = 200
+MOST_PROJECTIONS = 200  # A bound on time and on the size of the result: they make 20,100 pairs.
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,12 @@ from hdcp.stats.principal import compress, leading_vectors, normalised, sparse_d
 GATHERED_VALUES = 8_000_000
 """A learning sample up to this size is decomposed in one task; a larger one through its time x time Gram matrix."""
 
-_USUAL_COUNT, _FEWEST_STEPS, _MOST_GRAM_STEPS = 4, 3, 1500
-_SPARE_DIRECTIONS, _COMPRESSED_VALUES = 10, 500_000
-_MOST_HARMONICS, _FILLING_ROUNDS = 6, 5
+_USUAL_COUNT = 4  # A convention, which gives ten pairs.
+_FEWEST_STEPS = 3  # Two centred steps have only one direction.
+_MOST_GRAM_STEPS, _COMPRESSED_VALUES = 1500, 500_000  # Bounds on time and memory: 18 MB and 4 MB of float64.
+_SPARE_DIRECTIONS = 10  # The oversampling that is usual in a randomised SVD.
+_MOST_HARMONICS = 6  # All that monthly means resolve.
+_FILLING_ROUNDS = 5  # Each shrinks the error of a filled gap by about the share that is missing.
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ from hdcp.kernels import segmentation
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
 
-_ORDER, _MOST_STEPS, _DEGREES = 2, 5, (1, 2, 3, 5)
+_ORDER, _MOST_STEPS = 2, 5  # The defaults of `Sieve` and of `mean_segments`.
+_DEGREES = (1, 2, 3, 5)  # A convention. Higher ones would take slow noise for a mean.
 _STEP_PENALTY, _TERM_PENALTY = 9.0, 3.0  # Each with log(n) added. Noise pays either in about one series of a hundred.
 
 

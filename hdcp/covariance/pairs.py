@@ -16,8 +16,10 @@ from hdcp.errors import InputError
 INDICES = ("change_index", "low_index", "high_index")
 MOMENTS = ("covariance_before", "covariance_after", "correlation_before", "correlation_after")
 
-_COVERAGE_SHIFT = 0.1
-_CAUTION = 4.0  # The whole record has used up the level, and bursts pass for steps more easily in short stretches.
+_COVERAGE_SHIFT = 0.1  # A convention. It sets a flag, and changes no decision.
+# The whole record has used up the level, and bursts pass for steps more easily in short stretches. So their p-values
+# count e² times larger. The rows with max_changes=5 of benchmarks/covariance_level.py check that this is enough.
+_CAUTION = 4.0
 
 
 def choose_pairs(wanted: Any, directions: Directions) -> np.ndarray:

@@ -20,8 +20,8 @@ from hdcp.panel.screening import first_fault
 from hdcp.status import Status
 
 _STRIP_VALUES = 2**16  # As float64, a strip stays in cache.
-_ROUNDING = 1e-13
-_LEAST_COVERAGE = 0.5  # Of the usual one.
+_ROUNDING = 1e-13  # A few hundred times the precision of float64.
+_LEAST_COVERAGE = 0.5  # Of the usual one. A convention: below it most of a projection would be filled in.
 
 
 @dataclass(frozen=True)

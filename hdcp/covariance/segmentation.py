@@ -11,10 +11,12 @@ from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.stats.bridges import Weighting, bridge
 from hdcp.stats.scores import dating_tolerance
 
-DEEPEST = 6
+DEEPEST = 6  # The shortest stretches are then an eleventh of their segment.
 
-_SHRINKAGE, _SHORTEST_SEEDED = 2 / 3, 48
-_LEAST_SQUARES, _DRY = Weighting(0.5), 1e-3
+_SHRINKAGE = 2 / 3  # Seeded binary segmentation allows any ratio from 1/2 to 1. Nearer to 1 costs more time.
+_SHORTEST_SEEDED = 4 * FEWEST_VALUES
+_LEAST_SQUARES = Weighting(0.5)
+_DRY = 1e-3  # Of the mean square. A floor: a smaller variance dates a change no better.
 
 
 def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int, caution: float = 0.0) -> Finding:

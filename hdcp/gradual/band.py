@@ -21,8 +21,10 @@ from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import highest_scores
 from hdcp.panel.tiles import for_lanes
 
-_TOLERATED_MISFIT = 0.25
-_NARROWING, _NARROWEST_WINDOW, _MOST_NARROWINGS = 0.75, 6, 4
+# Conventions. They change how sharp the estimate is and not the level, since the margin includes the smoother's bias.
+_TOLERATED_MISFIT = 0.25  # Of the sample.
+_NARROWING, _MOST_NARROWINGS = 0.75, 4  # Down to a third of the cross-validated bandwidth.
+_NARROWEST_WINDOW = 6  # In steps.
 
 
 @dataclass(frozen=True)

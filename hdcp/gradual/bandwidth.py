@@ -5,9 +5,9 @@ import numpy as np
 from hdcp.gradual.record import Record
 from hdcp.kernels.local_linear import smoother_matrix
 
-_FOLDS = 10
-_CANDIDATES = 5
-_MOST_PATTERNS = 32
+_FOLDS = 10  # As in the paper.
+_CANDIDATES = 5  # Neighbours then differ by about a tenth.
+_MOST_PATTERNS = 32  # Of gaps. This and the next bound the time that the choice takes.
 _MOST_WEIGHTS = 3_000_000  # Over all patterns of gaps, for one candidate.
 
 

@@ -15,7 +15,7 @@ from hdcp.panel.tiles import LONGEST, Tile, tiles
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
 
-_ENOUGH_IN_BENCHMARK = 5
+_ENOUGH_IN_BENCHMARK = 5  # A convention. The band allows for the error of their mean, whatever their number.
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import Tile, for_lanes
 
 _INITIAL_POWER = 0.9  # The initial mean has the bandwidth h ** this, which is wider than h as (A6) asks.
-_CACHED_WEIGHTS = 2_000_000
+_CACHED_WEIGHTS = 2_000_000  # A bound on memory. It does not change any result.
 
 
 @dataclass(frozen=True)

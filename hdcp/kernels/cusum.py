@@ -63,13 +63,6 @@ def copy_of(series: np.ndarray) -> np.ndarray:
 
 
 @subroutine
-def choose_into(target: np.ndarray, chosen: Lanes, series: np.ndarray) -> None:
-    """Copy the lanes of `series` that the mask `chosen` names."""
-    for t in range(len(series)):
-        store(target, t, where(chosen, load(series, t), load(target, t)))
-
-
-@subroutine
 def cusum_peak(series: np.ndarray, mean: Lanes, length: Lanes, margin: int = 1) -> tuple[Lanes, Lanes]:
     """The CUSUM where it is farthest from zero, and the number of values before that place: `margin` from each end."""
     cusum = height = peak = splat_like(series, 0)

@@ -240,18 +240,3 @@ def scale_residuals(residuals: np.ndarray, lengths: np.ndarray, steps: np.ndarra
         for t in range(length):
             scaled[t, lane] = residuals[t, lane] * squares[seasons[steps[t, lane]]]
     return scaled
-
-
-@kernel
-def remove_phase_means(values: np.ndarray, lengths: np.ndarray, phases: np.ndarray) -> None:
-    """Centre each phase of each lane of a tile, in place."""
-    sums = np.zeros((phases.max() + 1, LANES), np.float32)
-    counts = np.zeros(sums.shape, np.float32)
-    for t in range(len(values)):
-        for lane in range(LANES):
-            sums[phases[t, lane], lane] += values[t, lane]
-            counts[phases[t, lane], lane] += t < lengths[0, lane]
-    for t in range(len(values)):
-        for lane in range(LANES):
-            if t < lengths[0, lane]:
-                values[t, lane] -= sums[phases[t, lane], lane] / counts[phases[t, lane], lane]

@@ -72,7 +72,7 @@ def learn_beside_drift(sample: Bins, spectra: Spectra) -> NoiseModel:
 
 def _fit_shapes(means: np.ndarray, counts: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """The least-squares fit of a level and of each series' `shapes`, as `weigh` numbers them."""
-    used = np.count_nonzero(shapes.any(axis=0))
+    used = int(np.count_nonzero(shapes.any(axis=0)))
     design = _curves(means.shape[1])[np.pad(shapes[:, :used], ((0, 0), (1, 0)), constant_values=-1)]
     weighted = design * counts[:, None]
     gram = weighted @ design.transpose(0, 2, 1) + _RIDGE * np.eye(used + 1)

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.autoregression import fit_filter, inflation_by_order, wild_replicate
-from hdcp.kernels.season import remove_phase_means
 from hdcp.kernels.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words
 
@@ -51,11 +50,7 @@ class Pilot(NamedTuple):
     fit: Callable[[np.ndarray, int], Sequence[np.ndarray]]
     """From a tile of values and an order, the residuals from the analysis's model, and the noise to imitate."""
     terms: float
-    """See `fit_filter`."""
-    phases: np.ndarray | None = None
-    """The phase of each value, if a cycle was removed. That leaves traces, which the replicates must have too."""
-    steady: Callable[[np.ndarray], np.ndarray] = np.asarray
-    """Takes out of the noise any drift that the replicates should not have."""
+    """The number of slowly varying regressors that were removed: 1 for a mean, 2 for a line."""
 
 
 def sample_size(length: int) -> int:
@@ -101,12 +96,10 @@ def _profile(pilot: Pilot, values: np.ndarray, orders: np.ndarray) -> np.ndarray
 
 def _simulated_profiles(pilot: Pilot, orders: np.ndarray, words: np.ndarray) -> np.ndarray:
     noise = pilot.fit(pilot.values, orders[0])[1]
-    coefficients, innovations = fit_filter(pilot.steady(noise), pilot.lengths, orders[0], pilot.terms)
+    coefficients, innovations = fit_filter(noise, pilot.lengths, orders[0], pilot.terms)
     signal, signs, profiles = pilot.values - noise, words[pilot.steps], []
     for bit in range(SIGNS_PER_WORD):
         replicate = wild_replicate(innovations, signs, bit, coefficients, pilot.lengths)
-        if pilot.phases is not None:
-            remove_phase_means(replicate, pilot.lengths, pilot.phases)
         replicate += signal
         profiles.append(_profile(pilot, replicate, orders))
     return np.stack(profiles)
