@@ -42,7 +42,7 @@ def stations(folder: Path, plots: Path | None) -> None:
     print("| station | analysis | lower bound | its onset | onset of 0.5 | of 1 | of 1.5 |\n" + "|---" * 7 + "|")
     for name, published in TABLE_1.items():
         daily = read_station(folder, name)
-        raw, smooth = hdcp.to_curves(daily), hdcp.to_curves(daily, smooth=31)
+        raw, smooth = (hdcp.to_curves(daily, smooth=days) for days in (1, 31))
         rows = {
             "paper": published,
             "extremal, daily": table_row(raw, "extremal"),
@@ -50,7 +50,7 @@ def stations(folder: Path, plots: Path | None) -> None:
             "extremal, daily, tolerance 0.03": table_row(raw, hdcp.methods.Extremal(tolerance=0.03, slack=0.03)),
             "extremal, 31-day means": table_row(smooth, "extremal"),
             "band, daily": table_row(raw, "band"),
-            "band, 31-day means": table_row(smooth, "band"),
+            "band, 31-day means (the default)": table_row(smooth, "band"),
             "band, annual mean": table_row(raw.mean("phase"), "band"),
             "band with order=2, annual mean": table_row(raw.mean("phase"), hdcp.methods.Band(order=2)),
         }

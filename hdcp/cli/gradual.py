@@ -15,7 +15,6 @@ from hdcp.cli.values import PERIOD, read_field, read_period, read_weights
 from hdcp.errors import InputError
 
 _CURVE_OPTIONS = ("year_start", "max_missing", "smooth")
-_MONTH = 31  # The weather of single days would drown all but a huge change.
 
 _question = options.together(
     click.option("--threshold", type=float, help="The deviation that matters. Without it, only the lower bound."),
@@ -44,7 +43,7 @@ _curves = options.together(
     click.option(
         "--smooth",
         type=int,
-        help=f"The width of a running mean over the year, in days or months.  [default: {_MONTH} for a band on days]",
+        help="The width of a running mean over the year, in days or months.  [default: 31 for a band on days]",
     ),
 )
 
@@ -80,11 +79,7 @@ def _analyse(
     asked = [f"--{name.replace('_', '-')}" for name in _CURVE_OPTIONS if source(name) is ParameterSource.COMMANDLINE]
     if asked and curves is False:
         raise InputError(f"{asked[0]} shapes the yearly curves, and --no-curves makes none. Leave one of them out.")
-    time = as_panel(data, "time", fewest=1).time
-    if curves or asked or (curves is None and time.is_sub_yearly):
-        is_daily = time.is_sub_yearly and time.usual_step < 1.5
-        if is_daily and given["method"] == "band" and curve_options["smooth"] is None:
-            curve_options["smooth"] = _MONTH
+    if curves or asked or (curves is None and as_panel(data, "time", fewest=1).time.is_sub_yearly):
         data = hdcp.to_curves(data, **curve_options)
         if given["noise"] is not None:
             given["noise"] = hdcp.to_curves(given["noise"], **curve_options)

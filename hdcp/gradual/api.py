@@ -1,6 +1,7 @@
 """`gradual_change`."""
 
 import dataclasses
+import numbers
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from hdcp.gradual.averaging import average, average_noise, read_point_weights
 from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates
 from hdcp.gradual.benchmark import read_benchmark
+from hdcp.gradual.curves import is_of_single_days, over_a_month
 from hdcp.gradual.domain import read_by, tests_first
 from hdcp.gradual.extremal import ExtremalBootstrap, interior, longest_block, separation_of
 from hdcp.gradual.procedure import SIDES, Procedure
@@ -59,7 +61,8 @@ def gradual_change(
     data
         Yearly curves from `to_curves`, fields or series: a DataArray, a pandas Series or DataFrame, or an array with
         time first. All dimensions but `dim` and `by` form the domain. NaN is a gap; a point needs 12 values. Dask
-        input gives a lazy result.
+        input gives a lazy result. The band takes running means over 31 days of daily curves, unless `to_curves` was
+        given a `smooth`, or `weights` or a benchmark curve are given here.
     threshold
         The paper's Delta, in the data's units. None tests nothing, and gives `lower_bound` without decisions or times.
     benchmark
@@ -109,6 +112,8 @@ def gradual_change(
     if noise is not None and not isinstance(settings, methods.Band):
         raise InputError(f"The method {settings.name!r} cannot learn from noise=. Use 'band'.")
     threshold = _read_threshold(threshold)
+    if isinstance(settings, methods.Band) and weights is None:
+        data, noise = _without_weather(data, noise, benchmark)
     panel = as_panel(data, dim, fewest=1)
     _check_length(len(panel.time), dim)
     by = read_by(panel, by)
@@ -157,6 +162,19 @@ def _read_threshold(threshold: Any) -> float | None:
             "alternative='less'; to learn which thresholds are exceeded, pass threshold=None."
         ) from None
     return float(threshold)
+
+
+def _without_weather(data: Data, noise: Data | None, benchmark: Any) -> tuple[Data, Data | None]:
+    """Running means of daily curves: the weather of single days would drown all but a huge change.
+
+    A given curve is a benchmark for the days as they are, and so are unforced data that were smoothed otherwise.
+    """
+    if is_of_single_days(data) and isinstance(benchmark, slice | str | numbers.Real):
+        if noise is None:
+            return over_a_month(data), None
+        if is_of_single_days(noise):
+            return over_a_month(data), over_a_month(noise)
+    return data, noise
 
 
 def _check_length(steps: int, dim: str) -> None:

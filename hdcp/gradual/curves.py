@@ -1,5 +1,7 @@
 """`to_curves`."""
 
+from typing import TypeGuard
+
 import numpy as np
 import xarray as xr
 from scipy import ndimage
@@ -14,6 +16,9 @@ from hdcp.gradual.runs import mean_of_runs
 from hdcp.kernels.curve_gaps import fill_gaps
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Data, as_panel
+
+_MONTH = 31  # In days. The annual cycle and its changes hardly vary within it, and the weather does.
+_DAYS_IN_YEAR = (360, 365, 366)
 
 
 def to_curves(
@@ -35,7 +40,8 @@ def to_curves(
         place in time. Smaller gaps are filled by joining the year's departures from the usual curve with a line.
         If a larger part is missing in every year, as in a record of summers, it stays NaN and does not count.
     smooth
-        The width of a running mean over the year, in phases. It wraps around within each year.
+        The width of a running mean over the year, in phases. It wraps around within each year. If daily curves get
+        none here, the default method of `gradual_change` takes one over 31 days; 1 keeps it to single days.
 
     Returns
     -------
@@ -90,19 +96,48 @@ def _curves(chunk: np.ndarray, layout: Layout, max_missing: float, smooth: int |
     is_dropped = (missing > max_missing * phases + 1e-9) | (missing == phases)
     np.copyto(curves, np.nan, where=is_dropped[:, None])
     fill_gaps(curves, np.flatnonzero(np.any((missing > 0) & ~is_dropped, axis=0)))
-    if smooth is not None:
-        np.copyto(curves, 0, where=is_left_out)
-        shares = _running_mean((~is_left_out).astype(curves.dtype)[None], smooth)
-        curves = _running_mean(curves, smooth) / np.where(is_left_out, 1, shares)
     np.copyto(curves, np.nan, where=is_left_out)
-    return {"curves": curves}
+    return {"curves": curves if smooth is None else _running_mean(curves, smooth, 1)}
 
 
-def _running_mean(curves: np.ndarray, width: int) -> np.ndarray:
+def is_of_single_days(curves: object) -> TypeGuard[xr.DataArray]:
+    """Whether these are whole daily curves from `to_curves`, for which no `smooth` was chosen."""
+    if not isinstance(curves, xr.DataArray) or "phase" not in curves.dims:
+        return False
+    phase = curves["phase"]
+    is_whole = len(phase) in _DAYS_IN_YEAR and np.array_equal(phase, np.arange(1, len(phase) + 1))
+    return is_whole and "year_start" in phase.attrs and "smooth" not in phase.attrs
+
+
+def over_a_month(curves: xr.DataArray) -> xr.DataArray:
+    """What `to_curves` would have given with `smooth=31`."""
+    whole = curves.astype(precision_of(curves.dtype), copy=False)
+    if whole.chunks:
+        whole = whole.chunk(phase=-1)
+    means = xr.apply_ufunc(
+        _running_mean,
+        whole.variable,
+        kwargs={"width": _MONTH, "axis": -1},
+        input_core_dims=[["phase"]],
+        output_core_dims=[["phase"]],
+        dask="parallelized",
+        output_dtypes=[whole.dtype],
+    )
+    phase = curves["phase"].variable.copy()
+    phase.attrs = phase.attrs | {"smooth": _MONTH}
+    return curves.copy(data=means.transpose(*curves.dims).data).assign_coords(phase=phase)
+
+
+def _running_mean(curves: np.ndarray, width: int, axis: int) -> np.ndarray:
+    """Of the finite values in each window. The others stay as they are."""
     window = np.full(width // 2 * 2 + 1, 1 / width)
     if width % 2 == 0:  # An even width stays centred with half a weight at each end.
         window[[0, -1]] /= 2
-    return ndimage.correlate1d(curves, window, axis=1, mode="wrap")
+    known = np.isfinite(curves)
+    sums, shares = (
+        ndimage.correlate1d(each, window, axis, curves.dtype, "wrap") for each in (np.where(known, curves, 0), known)
+    )
+    return np.divide(sums, shares, out=curves.copy(), where=known)
 
 
 def _tabulate(block: np.ndarray, layout: Layout) -> np.ndarray:

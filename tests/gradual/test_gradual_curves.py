@@ -129,3 +129,33 @@ def test_summers_alone_make_curves_of_summers(drop):
     expected[1] = np.nan
     np.testing.assert_array_equal(hdcp.to_curves(summers), expected)
     np.testing.assert_allclose(hdcp.to_curves(summers, smooth=3)[0, 4:9], [np.nan, 5.5, 6, 6.5, np.nan])
+
+
+@pytest.fixture
+def days():
+    time = pd.date_range("1971", "1990-12-31")
+    values = np.linspace(0, 5, len(time)) + 3 * np.random.default_rng(0).standard_normal(len(time))
+    return xr.DataArray(values, {"time": time}, attrs={"units": "K"}).where(time.month != 1).where(time.month != 2)
+
+
+def test_the_band_takes_monthly_running_means_of_daily_curves(days, no_compute):
+    options = {"threshold": 1, "benchmark": slice(None, 1978), "n_resamples": 19}
+    plain, smooth = hdcp.to_curves(days), hdcp.to_curves(days, smooth=31)
+    with no_compute():
+        result = hdcp.gradual_change(plain.chunk(phase=200), noise=plain, **options)
+    expected = hdcp.gradual_change(smooth, noise=smooth, **options)
+    xr.testing.assert_allclose(result.compute(), expected, rtol=1e-3)
+    assert result.phase.attrs["smooth"] == 31 and "smooth" not in plain.phase.attrs
+    assert result.deviation.attrs["units"] == "K"
+
+
+def test_days_stay_single_where_a_running_mean_would_change_the_question(days, no_compute):
+    curves, period = hdcp.to_curves(days), slice(None, 1978)
+    for data, options in [
+        (hdcp.to_curves(days, smooth=1), {"benchmark": period}),
+        (curves.sel(phase=slice(150, 250)), {"benchmark": period}),
+        (curves, {"benchmark": curves[:8].mean("time")}),
+        (curves, {"benchmark": period, "method": "extremal"}),
+    ]:
+        with no_compute():
+            assert hdcp.gradual_change(data.chunk(), threshold=1, **options).phase.attrs.get("smooth", 1) == 1

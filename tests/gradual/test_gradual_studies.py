@@ -45,7 +45,7 @@ def test_on_a_flat_maximum_only_the_band_keeps_its_level():
 
 @pytest.mark.parametrize("station", gradual_records.TABLE_1)
 def test_stations_have_clearly_warmed_if_by_less_than_the_paper_finds(real_data, station):
-    curves = hdcp.to_curves(gradual_records.read_station(real_data, station), smooth=31)
+    curves = hdcp.to_curves(gradual_records.read_station(real_data, station))
     result = hdcp.gradual_change(curves, threshold=0.25, benchmark=slice(None, 1950), alpha=0.1)
     assert result.changed and result.lower_bound < gradual_records.TABLE_1[station][0]
 
