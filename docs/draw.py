@@ -47,6 +47,24 @@ def one_region() -> Any:
 
 
 @picture
+def warming_band() -> Any:
+    air = hdcp.datasets.north_america_temperature()
+    question: dict[str, Any] = {"threshold": 1.5, "benchmark": slice(1860, 1899), "alternative": "greater"}
+    return hdcp.gradual_change(air, weights="area", **question).hdcp.plot()
+
+
+@picture
+def sector_covariances() -> Any:
+    import numpy as np
+
+    prices = hdcp.datasets.stock_prices().sel(stock=["BAC", "JPM", "CVX", "XOM", "JNJ", "MRK", "PFE"])
+    returns = prices.copy(data=np.log(prices.data)).diff("time").rename("returns").assign_attrs(units="1")
+    returns = returns.assign_coords(sector=("stock", 2 * ["banks"] + 2 * ["oil"] + 3 * ["drugs"]))
+    sectors = hdcp.projections.groups("sector")
+    return hdcp.covariance_change(returns.sel(time=slice("2018", "2020")), projections=sectors).hdcp.plot()
+
+
+@picture
 def stippling() -> Any:
     temperature = hdcp.datasets.north_america_temperature()
     return hdcp.gradual_change(temperature, threshold=3, benchmark=slice("1860", "1900")).hdcp.plot()
