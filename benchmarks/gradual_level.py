@@ -1,6 +1,6 @@
 """False alarms of the default `gradual_change` at level 0.05, where the largest true deviation equals the threshold.
 
-python -m benchmarks.gradual_level [--runs 150] [--only NAME ...]
+python -m benchmarks.gradual_level [--runs 150] [--only NAME ...] [--cases WORDS]
 
 With no drift and a threshold near zero, every time and point is on the edge of the null, on both sides. That is the
 hardest case: a false alarm there is a failure of the band to cover.
@@ -43,10 +43,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=150)
     parser.add_argument("--only", nargs="+", choices=NOISES, default=NOISES)
+    parser.add_argument("--cases", default="", help="Run the columns with these words in their name.")
     options = parser.parse_args()
-    print(f"| noise | {' | '.join(CASES)} |\n" + "|---" * (len(CASES) + 1) + "|")
+    cases = {name: case for name, case in CASES.items() if options.cases in name}
+    print(f"| noise | {' | '.join(cases)} |\n" + "|---" * (len(cases) + 1) + "|")
     for noise in options.only:
-        rates = (f"{false_alarms(noise, case, options.runs):.1%}" for case in CASES.values())
+        rates = (f"{false_alarms(noise, case, options.runs):.1%}" for case in cases.values())
         print(f"| {noise} | {' | '.join(rates)} |", flush=True)
 
 

@@ -27,6 +27,9 @@ from hdcp.panel.tiles import Tile
 # The memories of the mean's slow noise, without the longest: a variance that stays high for that long has changed.
 _BURST_MEMORIES = (1 / 20,)
 
+ONE_CHANGE = MOSTLY_ONE_STEP * [1, 1, 0, 0, 0] / MOSTLY_ONE_STEP[:2].sum()
+"""A step or a ramp. Several of them would fit the rise and fall of bursts, which products have without any change."""
+
 
 @dataclass(frozen=True)
 class Bootstrap(Procedure):
@@ -44,7 +47,7 @@ class Bootstrap(Procedure):
         assert self.noise is not None
         noise, parts, findings = self.noise, [pair.products[stretch] for stretch in stretches], []
         evidence = join(list(map(self._bins, parts))).by_size(
-            lambda each, _: weigh_evidence(each, noise, MOSTLY_ONE_STEP)
+            lambda each, _: weigh_evidence(each, noise, ONE_CHANGE)
         )
         for stretch, products, score in zip(stretches, parts, evidence.scores, strict=True):
             score = min(score, highest_scores(products[:, None], np.zeros(1, np.int64))[0])

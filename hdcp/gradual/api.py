@@ -105,7 +105,7 @@ def gradual_change(
     >>> air = hdcp.datasets.north_america_temperature()
     >>> result = hdcp.gradual_change(air, threshold=1.5, benchmark=slice(1860, 1899), weights="area").compute()
     >>> bool(result.changed), result.first_time.item()[:4], result.first_significant_time.item()[:4]
-    (True, '2018', '2026')
+    (True, '2018', '2032')
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_choice("alternative", alternative, SIDES)

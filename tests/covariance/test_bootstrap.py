@@ -6,9 +6,9 @@ from scipy import stats
 
 import hdcp
 from benchmarks import covariance_level
+from hdcp.covariance.bootstrap import ONE_CHANGE
 from hdcp.noise.bins import Binning
 from hdcp.noise.evidence import weigh_evidence
-from hdcp.noise.likelihoods import MOSTLY_ONE_STEP
 from hdcp.noise.model import learn
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import screen
@@ -20,7 +20,13 @@ def run(data, **options):
 
 
 @pytest.mark.parametrize(
-    "name", ["GARCH 0.1 + 0.85, n = 300", "step of 3 in the mean, n = 300", "30% gaps in one half, n = 300"]
+    "name",
+    [
+        "GARCH 0.1 + 0.85, n = 300",
+        "AR(1) 0.99, n = 1000",
+        "step of 3 in the mean, n = 300",
+        "30% gaps in one half, n = 300",
+    ],
 )
 def test_level(name):
     alarms = round(20 * covariance_level.study(name, 20, 99)[0])
@@ -34,7 +40,7 @@ def test_one_pair_gets_the_evidence_for_a_step_in_its_products(rng):
     tile = next(tiles(squares, screen(squares), np.arange(300.0)))
     bins = Binning(np.arange(300), 3).reduce(tile, False)
     model = learn(bins, Spectra(slow_memories=(1 / 20,), middle=1.0), False)
-    score = bins.by_size(lambda binned, _: weigh_evidence(binned, model, MOSTLY_ONE_STEP)).scores.item()
+    score = bins.by_size(lambda binned, _: weigh_evidence(binned, model, ONE_CHANGE)).scores.item()
     assert result.pvalue == pytest.approx(np.exp(-score / 2), rel=1e-3)
     assert result.pvalue == pytest.approx(2 * np.exp(-2 * result.statistic**2))
 
