@@ -10,7 +10,7 @@ import numpy as np
 
 from hdcp.covariance.crises import find_episodes, score_beyond_bursts
 from hdcp.covariance.preparation import Series
-from hdcp.covariance.procedure import Finding, Pair, Procedure
+from hdcp.covariance.procedure import Finding, Pair, Procedure, floor_of
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.methods.covariance import CovarianceBootstrap
@@ -22,6 +22,7 @@ from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import highest_scores
 from hdcp.panel.decision import Census
+from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
 
 # The memories of the mean's slow noise, without the longest: a variance that stays high for that long has changed.
@@ -30,26 +31,36 @@ _BURST_MEMORIES = (1 / 20,)
 ONE_CHANGE = MOSTLY_ONE_STEP * [1, 1, 0, 0, 0] / MOSTLY_ONE_STEP[:2].sum()
 """A step or a ramp. Several of them would fit the rise and fall of bursts, which products have without any change."""
 
+_PRICE_OF_LOGS = 2 * np.log(20)  # The logarithms are a second test, at a twentieth of the level.
+_SHORTEST_RUN = 3  # The logarithm of one or two squares has a long tail towards zero.
+
 
 @dataclass(frozen=True)
 class Bootstrap(Procedure):
     settings: CovarianceBootstrap
     noise: NoiseModel | None = None
+    noise_of_logs: NoiseModel | None = None
 
     def tuned(self, series: Series, pairs: np.ndarray) -> "Bootstrap":
         # Dividing a CUSUM by (t (1 - t))^power moves its attention from the middle to the ends.
         spectra = Spectra(slow_memories=_BURST_MEMORIES, middle=1 - 2 * self.weighting.power)
         chosen = np.linspace(0, len(pairs) - 1, min(len(pairs), SAMPLE)).round().astype(int)
-        parts = self._binned(series, pairs[chosen])
-        return replace(self, noise=learn(join(parts), spectra, False) if parts else NoiseModel.unlearnt(spectra, False))
+        products = self._products(series, pairs[chosen])
+        noise, noise_of_logs = (
+            learn(join(list(map(self._bins, each))), spectra, False) if each else NoiseModel.unlearnt(spectra, False)
+            for each in (products, [self._logs(part) for part in products if _has_logs(part)])
+        )
+        return replace(self, noise=noise, noise_of_logs=noise_of_logs)
 
     def examine(self, pair: Pair, stretches: Sequence[slice]) -> list[Finding]:
-        assert self.noise is not None
-        noise, parts, findings = self.noise, [pair.products[stretch] for stretch in stretches], []
-        evidence = join(list(map(self._bins, parts))).by_size(
-            lambda each, _: weigh_evidence(each, noise, ONE_CHANGE)
-        )
-        for stretch, products, score in zip(stretches, parts, evidence.scores, strict=True):
+        assert self.noise is not None and self.noise_of_logs is not None
+        parts, findings = [pair.products[stretch] for stretch in stretches], []
+        scores = self._scores(parts, self.noise, ONE_CHANGE)
+        # The noise of squares grows with their mean, so their evidence has a ceiling. Their logarithms have none.
+        if squares := [place for place, products in enumerate(parts) if _has_logs(products)]:
+            of_logs = self._scores([self._logs(parts[place]) for place in squares], self.noise_of_logs, MOSTLY_ONE_STEP)
+            scores[squares] = np.maximum(scores[squares], of_logs - _PRICE_OF_LOGS)
+        for stretch, products, score in zip(stretches, parts, scores, strict=True):
             score = min(score, highest_scores(products[:, None], np.zeros(1, np.int64))[0])
             if self.settings.crises and len(products) < len(pair.products):
                 score = max(score, score_beyond_bursts(pair, stretch, self.weighting))
@@ -67,20 +78,34 @@ class Bootstrap(Procedure):
         return lazy(_field_law, batches.map(self.resample, series, pairs).reduce(dependence.merge_replicates), census)
 
     def resample(self, batch: range, series: Series, pairs: np.ndarray) -> Arrays:
-        parts = [dependence.directions(bins, MOST_BINS) for bins in self._binned(series, pairs[batch])]
+        parts = [dependence.directions(self._bins(each), MOST_BINS) for each in self._products(series, pairs[batch])]
         return dependence.replicate(parts, range(self.n_resamples), self.seed)
 
-    def _binned(self, series: Series, pairs: np.ndarray) -> list[Bins]:
+    def _products(self, series: Series, pairs: np.ndarray) -> list[np.ndarray]:
         each = (self.pair(series, *members) for members in pairs)
-        return [self._bins(pair.products) for pair in each if not pair.status]
+        return [pair.products for pair in each if not pair.status]
+
+    def _scores(self, parts: list[np.ndarray], noise: NoiseModel, kinds: np.ndarray) -> np.ndarray:
+        return join(list(map(self._bins, parts))).by_size(lambda each, _: weigh_evidence(each, noise, kinds)).scores
+
+    def _runs(self, length: int, shortest: int = 1) -> np.ndarray:
+        """The bin of each step. Stretches have any length, and share the tables of a few numbers of bins."""
+        width = max(-(-length // min(self.settings.blocks, MOST_BINS)), shortest)
+        return np.arange(length, dtype=np.int32) * size_within(np.array(length // width)) // length
+
+    def _logs(self, squares: np.ndarray) -> np.ndarray:
+        runs = self._runs(len(squares), _SHORTEST_RUN)
+        return np.log(np.bincount(runs, squares) / np.bincount(runs) + floor_of(squares))
 
     def _bins(self, products: np.ndarray) -> Bins:
-        """Stretches have any length, and share the tables of a few numbers of bins."""
         length, steps = len(products), np.arange(len(products), dtype=np.int32)
-        size = size_within(np.array(length // -(-length // min(self.settings.blocks, MOST_BINS))))
         values = ((products - products.mean()) / (np.ptp(products) or np.inf)).astype(np.float32)[:, None]
         tile = Tile(steps[:1], values, np.full((1, 1), length, np.float32), steps[:, None], values[:0], np.ones(1))
-        return Binning(steps * size // length, 1).reduce(tile, False)
+        return Binning(self._runs(length), 1).reduce(tile, False)
+
+
+def _has_logs(products: np.ndarray) -> bool:
+    return len(products) >= _SHORTEST_RUN * FEWEST_VALUES and floor_of(products) > 0
 
 
 def _field_law(tally: Arrays, census: Census) -> dependence.FieldLaw:

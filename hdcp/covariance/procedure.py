@@ -15,6 +15,8 @@ from hdcp.status import Status
 
 BOTH_SIDES = 2 * np.log(2)  # Kolmogorov's tail is p = 2 exp(-2 peak²).
 
+_DRY = 1e-3  # Of the mean square. A floor: a smaller variance shows a change no better.
+
 
 class Pair(NamedTuple):
     """The products of two series, at the steps where both have a value."""
@@ -114,6 +116,11 @@ class Procedure(ABC):
         if not status and (_is_flat(products) or (self.fewest_learning and _is_flat(learning))):
             status = Status.CONSTANT
         return Pair(int(status), steps, products, learning, (one[steps], other[steps]))
+
+
+def floor_of(products: np.ndarray) -> float:
+    """Zero unless the products are squares; then what keeps a dry spell's logarithm finite."""
+    return float(_DRY * products.mean()) if products.min() >= 0 else 0.0
 
 
 def _is_flat(products: np.ndarray) -> bool:

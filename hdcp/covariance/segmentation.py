@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdcp.covariance.asymptotic import long_run_covariance, usual_lags
-from hdcp.covariance.procedure import Finding, Pair, Procedure
+from hdcp.covariance.procedure import Finding, Pair, Procedure, floor_of
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.stats.bridges import Weighting, bridge
 from hdcp.stats.scores import dating_tolerance
@@ -16,7 +16,6 @@ DEEPEST = 6  # The shortest stretches are then an eleventh of their segment.
 _SHRINKAGE = 2 / 3  # Seeded binary segmentation allows any ratio from 1/2 to 1. Nearer to 1 costs more time.
 _SHORTEST_SEEDED = 4 * FEWEST_VALUES
 _LEAST_SQUARES = Weighting(0.5)
-_DRY = 1e-3  # Of the mean square. A floor: a smaller variance dates a change no better.
 
 
 def search(pair: Pair, procedure: Procedure, start: int, stop: int, depth: int, caution: float = 0.0) -> Finding:
@@ -76,16 +75,11 @@ def interval(finding: Finding, before: int, split: int, after: int, alpha: float
     """
     start = max(before, finding.start)
     products, split = finding.products[start - finding.start : after - finding.start], split - start
-    floor, lags, gains = _floor(products), 2 * usual_lags(len(products)), _gains(products)
+    floor, lags, gains = floor_of(products), 2 * usual_lags(len(products)), _gains(products)
     sides = [(side - side.mean()) / (side.mean() + floor if floor else 1) for side in np.split(products, [split])]
     variance = max(max(long_run_covariance(side[None], "bartlett", lags).item(), side.var()) for side in sides)
     plausible = np.flatnonzero(gains >= gains[split - 1] - dating_tolerance(alpha) * variance) + 1
     return start + int(plausible[0]), start + int(plausible[-1])
-
-
-def _floor(products: np.ndarray) -> float:
-    """Zero unless the products are squares; then what keeps a dry spell's logarithm finite."""
-    return float(_DRY * products.mean()) if products.min() >= 0 else 0.0
 
 
 def _gains(products: np.ndarray) -> np.ndarray:
@@ -93,7 +87,7 @@ def _gains(products: np.ndarray) -> np.ndarray:
 
     The noise of squares grows with their mean, and least squares would date a step too far into the noisy side.
     """
-    length, floor = len(products), _floor(products)
+    length, floor = len(products), floor_of(products)
     if not floor:
         return _LEAST_SQUARES.apply(bridge(products)) ** 2
     sums, counts = np.cumsum(products + floor), np.arange(1, length)

@@ -51,6 +51,12 @@ def test_a_larger_early_rise_gives_no_less_evidence(rng):
     assert max(large) < min(small, 0.05)
 
 
+@pytest.mark.parametrize("lengths", [(30, 270), (280, 20), (60, 60, 60, 60, 60)])
+def test_a_huge_change_of_variance_is_beyond_doubt_whatever_its_shape(rng, lengths):
+    series = rng.standard_normal(300) * np.repeat(np.resize([1, 100], len(lengths)), lengths)
+    assert run(series).pvalue.item() < 1e-4
+
+
 def test_a_new_link_is_found_dated_and_measured(rng):
     result = run(covariance_level.changing(rng, 1000, correlation=0.7))
     assert result.pair[result.changed].values.tolist() == ["0 ~ 1"]
