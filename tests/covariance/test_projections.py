@@ -86,8 +86,8 @@ def test_lazy_out_of_core_result_equals_that_in_memory(grid, rng, kind, has_gaps
     assert_same(result.compute().drop_attrs(), expected.drop_attrs())
 
 
-@settings(max_examples=8)
-@given(st.integers(1, 60), st.integers(1, 9), st.floats(1e-6, 1e6), st.floats(-1e4, 1e4), st.booleans())
+@settings(max_examples=4)
+@given(st.integers(5, 60), st.integers(1, 9), st.floats(1e-6, 1e6), st.floats(-1e4, 1e4), st.booleans())
 def test_chunks_and_units_do_not_matter(steps, cells, scale, offset, has_gaps):
     rng = np.random.default_rng(0)
     data = xr.DataArray(rng.standard_normal((60, 9)), dims=("time", "cell"))

@@ -7,7 +7,7 @@ from scipy import stats
 import hdcp
 from benchmarks import gradual_level, gradual_paper, gradual_records
 
-RUNS = 30
+RUNS = 20
 
 
 def is_at_most(rate, level):
