@@ -88,7 +88,7 @@ def test_the_study_gives_the_pvalues_of_the_public_function(variance, weight):
 
 
 def test_table_2():
-    rates = [np.mean(study.pvalues(study.table_2_runs("fixed", 10, s, 500), "full", 0) <= 0.05) for s in study.SHARES]
+    rates = [np.mean(study.pvalues(study.table_2_runs("fixed", 10, s, 1000), "full", 0) <= 0.05) for s in study.SHARES]
     np.testing.assert_allclose(rates, study.published("fixed", "full")[:, 0, 0], atol=0.05)
 
 
