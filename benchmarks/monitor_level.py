@@ -1,6 +1,7 @@
 """False alarms and power of the monitors on data with the faults of real fields, and their dating.
 
-python -m benchmarks.monitor_level [--method scan] [--runs 200] [--cells 128] [--only NAME ...] [--dating|--control-runs]
+python -m benchmarks.monitor_level [--method scan] [--runs 200] [--cells 128] [--only NAME ...]
+python -m benchmarks.monitor_level [--method scan] --dating|--control-runs
 
 The history has 240 months and the horizon 120. Power is the share found of the 5% of cells that change after 30.
 """
@@ -75,7 +76,8 @@ def dating(method: str, size: float, cells: int = 2000) -> str:
     found = result.isel(cell=result.changed.values)
     covered = float(((found.change_time_low <= 150) & (found.change_time_high >= 150)).mean())
     error, delay = float(abs(found.change_time - 150).mean()), float((result.alarm_time.fillna(np.inf) - 149).median())
-    return f"{float(result.changed.mean()):.0%} | {delay:.0f} | {error:.1f} | {covered:.0%} | {float(found['shift'].mean()):.2f}"
+    share, shift = float(result.changed.mean()), float(found["shift"].mean())
+    return f"{share:.0%} | {delay:.0f} | {error:.1f} | {covered:.0%} | {shift:.2f}"
 
 
 def control_runs(method: str, history: int, horizon: int) -> str:

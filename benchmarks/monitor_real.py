@@ -63,7 +63,7 @@ def forest(folder: Path) -> str:
     logged, intact = (result.pvalue.values[cells] for cells in (fall > 0.2, abs(fall) < 0.06))
     return (
         f"forest: {int(result.changed.sum())} alarms; the {len(logged)} logged cells have a median p-value of "
-        f"{np.median(logged):.2g}, and {np.mean(logged < np.nanquantile(intact, 0.02)):.0%} are below 98% of the intact ones"
+        f"{np.median(logged):.2g}, and {np.mean(logged < np.nanquantile(intact, 0.02)):.0%} beat 98% of the intact ones"
     )
 
 

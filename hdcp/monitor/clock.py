@@ -115,8 +115,9 @@ class Clock:
         is_by_month = axis.has_dates and self.spacing >= _SHORTEST_MONTH
         if not is_by_month and not (labels.dtype.kind in "iuf" and self.spacing == 1):
             is_on_time = np.abs(ratios - jumps) < _ON_TIME + 0.005 * jumps
-            if axis.has_dates and self.spacing > 1:  # Composites start again each year.
-                is_on_time |= (np.asarray(labels.month)[1:] == 1) & (np.asarray(labels.day)[1:] == 1)
+            # Composites start again each year, so their mean step is no whole number of days.
+            if axis.has_dates and self.spacing > 1 and abs(self.spacing - round(self.spacing)) > 0.01:
+                is_on_time |= np.diff(labels.year) > 0
             return np.where(is_on_time, jumps, np.maximum(ratios.astype(np.int64), 1)), np.where(
                 is_on_time, jumps, ratios
             )

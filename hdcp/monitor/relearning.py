@@ -41,10 +41,8 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
 
     first = int(starts.min())
     panel = Panel(panel.data[first:], TimeAxis(panel.time.labels[first:]))
-    moments, given = (
-        clock.recall(panel.time.labels),
-        read_regressors(regressors, panel, state.grid, state.regressors)[0],
-    )
+    moments = clock.recall(panel.time.labels)
+    given = read_regressors(regressors, panel, state.grid, state.regressors)[0]
     is_after = (first + np.arange(len(panel.time))[:, None] >= starts).reshape(-1, *state.grid.shape)
     regression, values = regression_on(
         watch.reference.design, clock, moments, np.where(is_after, panel.values, np.nan), given, state.regressors
@@ -59,12 +57,8 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
     chosen = cells["status"] == Status.TESTED
     renewals = state.renewals if state.renewals.size else np.zeros((2, size), np.int32)
     renewed = np.stack([renewals[0] + (watch.row(ALARM) != 0), np.full(size, clock.seen, np.int32)])
-    return dataclasses.replace(
-        state,
-        watch=_with_cells(watch, cells, chosen),
-        constants=state.constants.without(chosen),
-        renewals=np.where(chosen, renewed, renewals),
-    ), chosen
+    parts: dict[str, Any] = {"watch": _with_cells(watch, cells, chosen), "constants": state.constants.without(chosen)}
+    return dataclasses.replace(state, **parts, renewals=np.where(chosen, renewed, renewals)), chosen
 
 
 def _starts(state: State, labels: pd.Index) -> np.ndarray:
