@@ -110,7 +110,7 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
     """
     from hdcp.cli.computing import Computing  # These are slow to import.
     from hdcp.cli.dry_run import rehearse
-    from hdcp.monitor.store import check_writable
+    from hdcp.monitor.saving.store import check_writable
 
     source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     check_writable(state, (), outputs.overwrite)

@@ -9,12 +9,12 @@ import xarray as xr
 from hdcp.checks import check_flag
 from hdcp.engine.sources import watched
 from hdcp.errors import HdcpWarning, InputError
-from hdcp.monitor import store
-from hdcp.monitor.format import encode
-from hdcp.monitor.intake import read_steps
-from hdcp.monitor.regressors import read_regressors
+from hdcp.monitor.inputs.regressors import read_regressors
+from hdcp.monitor.inputs.steps import read_steps
 from hdcp.monitor.relearning import relearnt
 from hdcp.monitor.results import result_of
+from hdcp.monitor.saving import store
+from hdcp.monitor.saving.format import encode
 from hdcp.monitor.state import State
 
 

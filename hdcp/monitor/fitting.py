@@ -13,23 +13,23 @@ from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
 from hdcp.errors import HdcpWarning
 from hdcp.methods._base import settings_of
-from hdcp.monitor.calibration import Calibration, MonitorTuning, count_tested, learn
-from hdcp.monitor.clock import Clock, Moments
-from hdcp.monitor.constants import Constants
-from hdcp.monitor.cusum_watch import CusumWatch
-from hdcp.monitor.cycle import find_cycle
-from hdcp.monitor.design import Design
-from hdcp.monitor.least_squares import Regression
+from hdcp.monitor.cusum.published import Published, with_bandwidth
+from hdcp.monitor.cusum.sieve import SieveCalibration
+from hdcp.monitor.cusum.watch import CusumWatch
+from hdcp.monitor.detection.calibration import Calibration, MonitorTuning, count_tested, learn
+from hdcp.monitor.detection.constant_cells import Constants
+from hdcp.monitor.detection.reference import Reference
+from hdcp.monitor.detection.watch import Watch
+from hdcp.monitor.inputs.clock import Clock, Moments
+from hdcp.monitor.inputs.regressors import Regressors, read_regressors
+from hdcp.monitor.model.cycle import find_cycle
+from hdcp.monitor.model.design import Design
+from hdcp.monitor.model.least_squares import Regression
 from hdcp.monitor.options import Options
-from hdcp.monitor.published import Published, with_bandwidth
-from hdcp.monitor.reference import Reference
-from hdcp.monitor.regressors import Regressors, read_regressors
 from hdcp.monitor.results import VARIABLES
-from hdcp.monitor.scan import ScanCalibration
-from hdcp.monitor.scan_watch import ScanWatch
-from hdcp.monitor.sieve import SieveCalibration
+from hdcp.monitor.scan.calibration import ScanCalibration
+from hdcp.monitor.scan.watch import ScanWatch
 from hdcp.monitor.state import State
-from hdcp.monitor.watch import Watch
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED
 from hdcp.panel.inputs import Panel

@@ -2,10 +2,10 @@
 
 import os
 
-from hdcp.monitor import store
-from hdcp.monitor.format import decode
 from hdcp.monitor.mean import MeanMonitor
 from hdcp.monitor.regression import RegressionMonitor
+from hdcp.monitor.saving import store
+from hdcp.monitor.saving.format import decode
 
 
 def load_monitor(path: str | os.PathLike[str]) -> MeanMonitor | RegressionMonitor:

@@ -8,7 +8,7 @@ from hdcp import methods
 from hdcp.errors import InputError
 from hdcp.methods._base import Method, resolve
 from hdcp.monitor.base import Monitor
-from hdcp.monitor.boundary import RUNNING_MEAN
+from hdcp.monitor.detection.calibration import RUNNING_MEAN
 from hdcp.monitor.fitting import fit_state
 from hdcp.monitor.options import Options
 from hdcp.panel.decision import Rule

@@ -9,9 +9,10 @@ from hdcp import methods
 from hdcp.errors import InputError
 from hdcp.methods._base import Method, resolve
 from hdcp.monitor.base import Monitor
-from hdcp.monitor.boundary import RUNNING_MEAN, boundary_weights, read_etas, read_trimming
-from hdcp.monitor.design import read_lags
+from hdcp.monitor.cusum.boundary import boundary_weights, read_etas, read_trimming
+from hdcp.monitor.detection.calibration import RUNNING_MEAN
 from hdcp.monitor.fitting import fit_state
+from hdcp.monitor.model.design import read_lags
 from hdcp.monitor.options import Options
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel

@@ -8,14 +8,14 @@ import pandas as pd
 
 from hdcp.engine.blocks import Blocks
 from hdcp.errors import InputError
-from hdcp.kernels.monitor_detector import ALARM
-from hdcp.monitor.cycle import FEWEST_CYCLES
+from hdcp.kernels.monitor.detector import ALARM
+from hdcp.monitor.detection.reference import Reference
 from hdcp.monitor.fitting import calibrate, regression_on
-from hdcp.monitor.intake import read_steps
-from hdcp.monitor.reference import Reference
-from hdcp.monitor.regressors import read_regressors
-from hdcp.monitor.scan import ScanCalibration
-from hdcp.monitor.scan_watch import ScanWatch, first_figures
+from hdcp.monitor.inputs.regressors import read_regressors
+from hdcp.monitor.inputs.steps import read_steps
+from hdcp.monitor.model.cycle import FEWEST_CYCLES
+from hdcp.monitor.scan.calibration import ScanCalibration
+from hdcp.monitor.scan.watch import ScanWatch, first_figures
 from hdcp.monitor.state import State
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import FEWEST_VALUES

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hdcp.kernels.monitor_detector import ALARM, COUNT
+from hdcp.kernels.monitor.detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
+from hdcp.monitor.detection.watch import Change
 from hdcp.monitor.state import State
-from hdcp.monitor.watch import Change
 from hdcp.panel.conventions import describe_coordinates, global_attributes, point_to_mapping
 from hdcp.panel.projection import find_grid_mapping
 from hdcp.panel.results import LONG_NAMES, variable, year_variable

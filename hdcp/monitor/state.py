@@ -10,11 +10,11 @@ import xarray as xr
 
 from hdcp.engine.blocks import Array
 from hdcp.engine.flattening import as_block
-from hdcp.monitor.clock import Clock, Moments
-from hdcp.monitor.constants import Constants
-from hdcp.monitor.design import Terms
-from hdcp.monitor.regressors import Regressors
-from hdcp.monitor.watch import Watch
+from hdcp.monitor.detection.constant_cells import Constants
+from hdcp.monitor.detection.watch import Watch
+from hdcp.monitor.inputs.clock import Clock, Moments
+from hdcp.monitor.inputs.regressors import Regressors
+from hdcp.monitor.model.design import Terms
 from hdcp.panel.grid import Grid
 
 _SLAB_BYTES = 256 * 2**20

@@ -161,7 +161,7 @@ def test_an_update_on_several_threads_equals_one_on_a_single_thread(monkeypatch)
     data = hdcp.simulate.panel(80, 700, changes=[hdcp.simulate.Step(at=65, size=6, share=0.1)]).compute()
     monitor = hdcp.RegressionMonitor.fit(data[:60], horizon=20, trend=True, n_resamples=19)
     alone = copy.copy(monitor).update(data[60:])
-    monkeypatch.setattr("hdcp.monitor.watch._WORK_PER_THREAD", 1)
+    monkeypatch.setattr("hdcp.monitor.detection.watch._WORK_PER_THREAD", 1)
     with dask.config.set(num_workers=3):
         shared = monitor.update(data[60:])
     assert alone.changed.any()

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hdcp
 from hdcp.cli.main import main
-from hdcp.monitor import store
+from hdcp.monitor.saving import store
 from hdcp.storage import drafts
 from hdcp.storage.locations import Location
 

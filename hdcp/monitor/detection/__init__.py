@@ -1,0 +1,1 @@
+"""What all detectors share. A `Calibration` learns the bounds from the history, and a `Watch` takes the new steps."""

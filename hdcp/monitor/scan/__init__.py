@@ -1,0 +1,1 @@
+"""The default detector, which scans windows of the latest forecast errors."""
