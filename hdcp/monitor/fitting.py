@@ -37,6 +37,8 @@ from hdcp.stats.resampled import merge_tallies
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
+# Choices that only decide a flag and a warning: a tenth of the usual level for a cell's `misfit`, and ten times that
+# share of cells for the warning.
 _MISFIT_LEVEL, _WORRYING_MISFIT = 0.005, 0.05
 _LOOKS = 4  # The best step or trend scores about as high as the best of so many chi-squared variables.
 _CELL_TYPES = {"status": np.int8, "count": np.int32, "seasons": np.int16, "group": np.int8} | dict.fromkeys(

@@ -14,9 +14,11 @@ from hdcp.panel.calendars import days_in_year
 from hdcp.panel.decision import Rule
 from hdcp.panel.time_axis import TimeAxis
 
-LONGEST_HORIZON = 1_000_000
+LONGEST_HORIZON = 1_000_000  # A state reserves 12 bytes for each step of the horizon. This is a century of hours.
 
-_LEVEL_STEPS = 64  # However short the horizon, the short windows need longer sums for their level.
+# However short the horizon, the short windows need longer sums for their level. This is the shortest window, 2 steps,
+# doubled for each of the five further ones.
+_LEVEL_STEPS = 64
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from hdcp.monitor.options import Options
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 
-_VETO, _TRIMMING = (0.2, 0.45, 0.65, 0.85, 0.9), "loglog"
+_VETO, _TRIMMING = (0.2, 0.45, 0.65, 0.85, 0.9), "loglog"  # Ghezzi et al.'s veto rule V5, and their shortest trimming.
 
 
 class RegressionMonitor(Monitor):

@@ -17,7 +17,7 @@ from hdcp.monitor.inputs.regressors import Regressors
 from hdcp.monitor.model.design import Terms
 from hdcp.panel.grid import Grid
 
-_SLAB_BYTES = 256 * 2**20
+_SLAB_BYTES = 256 * 2**20  # New steps are read in slabs of this size, about two of Dask's usual chunks.
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ from hdcp.noise.model import usual
 from hdcp.noise.whitening import mean_of
 
 RATES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4])
-"""The first leaves values as they are. The last makes little more of them than their signs."""
+"""A grid that doubles. The first leaves values as they are. The last makes little more of them than their signs."""
 
 KEPT = 0.005
-"""The share of a value that is never softened. So hundreds of standard deviations count, whatever the history holds."""
+"""The share of a value that is never softened. It is a choice: outliers of 20 standard deviations gain only 0.1 by
+it, and a change of hundreds counts whatever the history holds."""
 
 _GAUSSIAN = 1.5  # The fourth moment of one side of a standard Gaussian.
 _ERROR = 4.6  # The standard error of that for n standardised values, times the root of n: the root of 21.
-_ODD = 3.0  # A series has tails of its own beyond this many standard errors.
+_ODD = 3.0  # A series has tails of its own beyond this many standard errors: one Gaussian side in 700, in the limit.
 
 
 def soften(values: np.ndarray, rates: np.ndarray) -> np.ndarray:

@@ -13,13 +13,14 @@ ORDINARY = 2.5
 """The largest size of an ordinary value, in standard deviations. One Gaussian value in 80 is larger."""
 
 REMEMBERED = 3.5
-"""A forecast takes the previous value up to this many standard deviations, so that an outlier does not spoil it."""
+"""A forecast takes the previous value up to this many standard deviations, so that an outlier does not spoil it.
+One Gaussian value in 2,000 is larger."""
 
-_SURE = 2.0  # A series follows its panel as far as this many of its own standard errors.
-_LEAST_SPREAD = 0.25  # Of the whole year's. A season that was dry a few times may yet bring rain.
-_NEIGHBOUR = 0.25  # The weight of the seasons on either side.
+_SURE = 2.0  # A series follows its panel as far as this many of its own standard errors: a 95% interval.
+_LEAST_SPREAD = 0.25  # Of the whole year's. It is a choice: a season that was dry a few times may yet bring rain.
+_NEIGHBOUR = 0.25  # The weight of the seasons on either side. It is a choice that gives a season 2 / 3 of its own say.
 _MEMORIES = 1e-3, 0.98  # Kernels take the logarithm, and divide by 1 - memory².
-_NEXT = 1.5  # Values up to this many steps apart count as neighbours.
+_NEXT = 1.5  # Values count as neighbours if the time between them rounds to one step.
 
 
 def mean_of(values: np.ndarray) -> np.ndarray:

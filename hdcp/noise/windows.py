@@ -16,10 +16,11 @@ from hdcp.noise.spectra import Spectra
 RUNGS = 2
 """How far up the ladder a window finds its level. Nearer, it would cancel much of a jump too."""
 
-_MOST_WINDOWS = 6
-_BEST_FIT = 1.26  # A sum sees a step best when the step is this many of its lengths old.
+_MOST_WINDOWS = 6  # A choice of cost: each takes 8 bytes a cell, and its time in each step.
+_BEST_FIT = 1.26  # A sum sees a step best at an age of x lengths, where (1 - exp(-x))² / x is largest.
 _ROUNDS, _SEARCHED = 5, (1 / 3, 60)  # A bound's square is sought between these multiples of a first guess.
-_COMMON = 0.2  # A p-value.
+_COMMON = 0.2  # A p-value that is a choice: the second point at which `as_student` matches the mixture's law.
+# Up to 36 standard deviations, where the Gaussian tail nears the smallest float64.
 _KNOTS = np.append(np.linspace(0, 8, 801), np.linspace(8.1, 36, 280)) ** 2
 
 

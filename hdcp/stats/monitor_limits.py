@@ -9,10 +9,10 @@ from hdcp.stats.draws import normals
 
 _GRID_POINTS = 10_000  # Near eta = 1/2 the law depends on the grid; this one reproduces Ghezzi et al.'s tables.
 _OVERSHOOT = 0.5826  # Siegmund's: by so many standard deviations of one step, a random walk passes a boundary.
-_NODES = 160
-_SURELY_CROSSED = 0.4
-_SIMULATED_VALUES, _VALUES_AT_ONCE = 10_000_000, 1_000_000
-_FITTED_TAIL = np.array([0.05, 0.02, 0.01])
+_NODES = 160  # Of the integral equation. The tests compare its solution with simulation and the exact law.
+_SURELY_CROSSED = 0.4  # Brownian motion stays within ±0.4 up to time 1 with a chance of 0.0006.
+_SIMULATED_VALUES, _VALUES_AT_ONCE = 10_000_000, 1_000_000  # Choices of cost: 8 MB at once.
+_FITTED_TAIL = np.array([0.05, 0.02, 0.01])  # The usual levels.
 
 Weights = tuple[tuple[float, float], ...]
 """Pairs (c, gamma) of a boundary min c * s**gamma."""

@@ -34,9 +34,9 @@ sum, its count and its first step. Then come the sums of the drifting terms."""
 EVIDENCE = FIRST_RUN + 3
 """After an alarm, this row of the second run holds the evidence that each step of the change gave until then."""
 
-MEMO_ROWS = 4
+MEMO_ROWS = 4  # Scratch rows, in which `_level` remembers the last boundary that it worked out.
 
-_NEVER = 1e30
+_NEVER = 1e30  # Stands for infinity, and can still be multiplied in float32.
 
 
 @inlined

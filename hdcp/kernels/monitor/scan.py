@@ -43,9 +43,13 @@ holds the evidence that each of its steps gave, which says how well it is dated.
 FIRST_RUN = CHANGE + RUN_ROWS
 FIRST_SUM = FIRST_RUN + RUNS * RUN_ROWS
 
-_SLACK = 1.0  # A value is confirmed up to the size of its neighbour and one standard deviation more.
-_LEAP = 3.0  # The run for large changes begins anew at this many times its mean: what came before was noise.
-_NOTABLE = 2.5  # A smaller peak is not worth dating.
+# Two values of one level differ by about one standard deviation. So a value is confirmed up to the size of its
+# neighbour and this much more.
+_SLACK = 1.0
+# The run for large changes begins anew at this many times its mean: what came before was noise. A value below half of
+# the new level is likelier to belong to the old one; 3 in place of 2 is a margin for the noise.
+_LEAP = 3.0
+_NOTABLE = 2.5  # A smaller peak is not dated, which saves time. It lies below the usual critical values.
 
 
 class Scan(NamedTuple):

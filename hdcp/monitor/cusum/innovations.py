@@ -7,9 +7,11 @@ from hdcp.kernels.lanes import LANES
 from hdcp.panel.tiles import Tile
 from hdcp.stats.draws import uniforms
 
-_BURSTS = 4  # A burst of variance is looked for in windows of a quarter of the history.
-_PRIOR_COUNT = 3.0  # A season's variance is pulled to the overall one with the weight of this many values.
-_NEIGHBOUR = 0.25
+_BURSTS = 4  # A choice: a burst of variance is looked for in windows of a quarter of the history.
+# A season's variance is pulled to the overall one with the weight of this many values. It is a choice: about what a
+# season has in the shortest histories.
+_PRIOR_COUNT = 3.0
+_NEIGHBOUR = 0.25  # The weight of the seasons on either side, as in `noise/whitening.py`.
 
 
 def seasonal_spread(innovations: np.ndarray, tile: Tile, seasons: np.ndarray, count: int) -> np.ndarray:

@@ -28,6 +28,7 @@ from hdcp.stats.resampled import add_scores, new_tally
 from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
+# The knots of the range's law. They end where its tail nears the smallest float64.
 _RANGES = np.append(np.linspace(0, 8, 1601), np.linspace(8.1, 37, 290))
 
 

@@ -24,9 +24,11 @@ from hdcp.stats.resampled import add_scores, group_of, new_tally
 from hdcp.stats.tuning import Pilot, choose_order, sample_size, tune
 from hdcp.status import Status
 
-_BURN_IN = 16
-_BALANCING, _UPPER_PART = 400, 8  # Replicates times tiles, and the part of them that stands for the tail.
-_LARGEST_DRAW = 4_000_000
+_BURN_IN = 16  # A choice: an autoregression of 0.8 has then forgotten all but 3% of its start.
+# Replicates times tiles, and the part of them that stands for the tail. They are choices of cost: the weights' balance
+# affects the power, and the level is calibrated afterwards.
+_BALANCING, _UPPER_PART = 400, 8
+_LARGEST_DRAW = 4_000_000  # Random draws held at once: 32 MB of float64.
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hdcp.monitor.detection.reference import Reference
 from hdcp.monitor.detection.tiling import from_tiles
 from hdcp.monitor.detection.watch import Change, Watch, dating_allowances
 
-_LARGEST_ALLOWANCE = 2.5
+_LARGEST_ALLOWANCE = 2.5  # Page's rule, half the shift, for 5 standard deviations. Such a shift is dated exactly.
 
 
 class CusumWatch(Watch):

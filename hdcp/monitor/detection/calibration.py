@@ -23,8 +23,8 @@ from hdcp.status import Status
 RUNNING_MEAN = np.empty((0, 3))
 """The weights that stand for the mean monitor's detector."""
 
-_STABILITY_ORDER = 2
-_LONGEST_STABILITY_ORDER = 4
+_STABILITY_ORDER = 2  # The lowest order of an autoregression that can swing. It describes the history's noise.
+_LONGEST_STABILITY_ORDER = 4  # A choice: twice that. See `_learn`.
 
 
 @dataclass(frozen=True)

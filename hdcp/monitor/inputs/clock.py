@@ -11,10 +11,10 @@ import xarray as xr
 from hdcp.errors import InputError
 from hdcp.panel.time_axis import TimeAxis
 
-_SHORTEST_STEP = 0.55  # Of the history's. A label in the middle of a month that was seen is no new month.
-_ON_TIME = 0.2  # In steps. A label that is further from a whole number of them lies between two.
-_SHORTEST_MONTH, _MONTH = 28, 365.25 / 12
-_MOSTLY_ABSENT = 0.1
+_SHORTEST_STEP = 0.55  # Just over half a step, so that the middle of a month that was seen is no new month.
+_ON_TIME = 0.2  # In steps. A choice: more than the jitter of an orbit, and less than a second satellite's half step.
+_SHORTEST_MONTH, _MONTH = 28, 365.25 / 12  # In days.
+_MOSTLY_ABSENT = 0.1  # A choice: more than a few lost files, and less than the weekends' 2 / 7.
 
 
 class Moments(NamedTuple):

@@ -13,10 +13,12 @@ from hdcp.noise.cycle import check_season, leave_cycle_in, no_cycle_because
 from hdcp.panel.calendars import days_passed
 from hdcp.panel.time_axis import TimeAxis
 
-FEWEST_CYCLES = 2
+FEWEST_CYCLES = 2  # With one, the cycle could not be told from the noise.
+# Six harmonics give each month its own mean. Three values for each term leave two thirds of the degrees of freedom to
+# the noise.
 _USUAL_HARMONICS, _VALUES_PER_TERM = 6, 3
 _SCENES_PER_TERM = 10  # The usual rule of thumb for a regression.
-_MOST_SEASONS = 12
+_MOST_SEASONS = 12  # The months. A cell's seasons are stored as the bits of one int16.
 
 
 @dataclass(frozen=True)

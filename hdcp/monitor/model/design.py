@@ -10,7 +10,9 @@ from hdcp.checks import check_integer
 from hdcp.monitor.inputs.clock import Clock, Moments
 from hdcp.monitor.model.cycle import Cycle
 
-_SLOW_PERIOD = 40  # In steps. Fitting a slower harmonic biases the autocovariances as fitting a mean does.
+# In steps. Fitting a slow harmonic biases the autocovariances as fitting a mean does. The limit is a choice: a year is
+# fast for months and 16-day composites, and slow for weeks and days.
+_SLOW_PERIOD = 40
 _PHASES = 60  # Five in each season.
 
 

@@ -13,9 +13,11 @@ from hdcp.panel.screening import FEWEST_VALUES, first_fault, screen
 from hdcp.panel.tiles import Tile, tiles
 from hdcp.status import Status
 
-_BATCH_VALUES = 250_000
-_DEPENDENT = 1e-9  # A term that keeps less than this share of its mean square lies in the span of the earlier ones.
-_FEWEST_IN_SEASON = 2
+_BATCH_VALUES = 250_000  # 2 MB of float64, so that a batch stays in the processor's cache.
+# A term that keeps less than this share of its mean square lies in the span of the earlier ones. The normal equations
+# lose about half of float64's 16 digits.
+_DEPENDENT = 1e-9
+_FEWEST_IN_SEASON = 2  # One value would set its season's mean, and tell nothing of the spread.
 
 
 class Fit(NamedTuple):

@@ -1,4 +1,4 @@
-"""The stored state: a `State` as plain arrays and JSON, and back. docs/monitoring.md describes it.
+"""The stored state: a `State` as plain arrays and JSON, and back. docs/methods/monitors.md describes it.
 
 Version 2 adds the scan, the constant components, the renewals and the clock's lead to version 1.
 """

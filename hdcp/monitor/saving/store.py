@@ -31,7 +31,7 @@ FORMAT = "hdcp monitor"
 
 _ROOT, _CHILD_PREFIX = "zarr.json", "state-"
 _CHILD, _NUMBERED_ROOT = re.compile(_CHILD_PREFIX + "[0-9a-f]{32}"), re.compile(r"root-(\d+)\.json")
-_READ_ATTEMPTS = 5
+_READ_ATTEMPTS = 5  # A read fails only if a whole save falls within it, so a few attempts are enough.
 _RACE = "was changed by another writer since this monitor read it, or holds another"
 
 Root = dict[str, Any]

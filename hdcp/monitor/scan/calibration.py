@@ -27,7 +27,7 @@ from hdcp.stats.tabulated import TabulatedLaw
 from hdcp.status import Status
 
 _SAMPLE_VALUES = 1_000_000  # The sample is fitted at once, so long series make a smaller one.
-_LEAST_SCORE = 4.0  # The mixture's formulas are those of a tail.
+_LEAST_SCORE = 4.0  # Two standard deviations, squared. The mixture's formulas are those of a tail.
 
 
 class ScanTuning(NamedTuple):

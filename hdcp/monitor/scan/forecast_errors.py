@@ -13,7 +13,9 @@ from hdcp.noise.softening import Softening, soften, usual_levels
 from hdcp.noise.whitening import Past, Seasons, UsualMemory, mean_of, size_of
 from hdcp.status import Status
 
-_MOST_LEVERAGE = 0.8  # A value that nearly sets its own fit has a residual of little more than rounding.
+# A value that nearly sets its own fit has a residual of little more than rounding. The limit is a choice: it enlarges
+# no residual by more than the root of 5.
+_MOST_LEVERAGE = 0.8
 
 
 class Habits(NamedTuple):

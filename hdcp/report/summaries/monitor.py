@@ -9,9 +9,9 @@ from hdcp.report import wording as words
 from hdcp.report.summary import Summary
 from hdcp.status import Status
 
-_CHANCE_MISFIT = 0.01
-_MOST_LISTED = 100
-_MOST_NAMED = 8
+_CHANCE_MISFIT = 0.01  # Twice the share of stable histories that get the flag by chance.
+_MOST_LISTED = 100  # In the JSON.
+_MOST_NAMED = 8  # In the text.
 
 
 def summarise(result: xr.Dataset) -> Summary:
