@@ -2,7 +2,7 @@
 
 python -m benchmarks.monitor_speed [--nrt PYTHON] [--skip-step]
 
-PYTHON is the interpreter of an environment that has nrt. All times are CPU times. The run takes about three minutes.
+PYTHON is the interpreter of an environment that has nrt. All times are CPU times. The run takes about four minutes.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from benchmarks.scenarios import red
 
 SIDE, HORIZON, HISTORY = 1000, 200, 40
 CUBE, CUBE_HISTORY, CUBE_HORIZON = (120, 120), 115, 46  # Five and two years of 16-day composites.
-DROPS, ONSET, ROWS, NOISE = (2, 4, 8), 15, 10, 0.03  # Each drop, in standard deviations, hits so many rows.
+DROPS, ONSET, ROWS, NOISE = (2, 4, 8, 16), 15, 10, 0.03  # Each drop, in standard deviations, hits so many rows.
 
 
 def seconds(call: Callable[[], object]) -> float:
@@ -97,6 +97,7 @@ def row(name: str, times: list[float], alarms: np.ndarray) -> str:
 
 def comparison(cube: xr.DataArray, python: str | None) -> Iterator[str]:
     yield row("hdcp, default", *ours(cube))
+    yield row('hdcp, `control="fdr"`', *ours(cube, control="fdr"))
     times, alarms = ours(cube, control="none")
     yield row('hdcp, `control="none"`', times, alarms)
     if python is None:

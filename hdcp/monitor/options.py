@@ -75,8 +75,5 @@ class Options:
         assert isinstance(self.method, methods.Scan)
         confirm = int(min(self.method.confirm, self.horizon or np.inf))
         # Beyond twice the history, the error of its mean leaves a longer window little to gain.
-        longest, steps = (
-            min(2 * len(time), max(self.horizon or np.inf, min(len(time), _LEVEL_STEPS))),
-            self.level_steps(time)[0],
-        )
-        return Ladder.up_to(int(longest), min(confirm, 2), steps), confirm
+        longest = min(2 * len(time), max(self.horizon or np.inf, min(len(time), _LEVEL_STEPS)))
+        return Ladder.up_to(int(longest), min(confirm, 2), self.level_steps(time)[0]), confirm

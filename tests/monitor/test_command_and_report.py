@@ -2,6 +2,7 @@ import json
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -73,3 +74,30 @@ def test_an_endless_monitor_from_the_command_line(run):
     assert run("update all.nc --json")["steps_left"] is None
     relearnt = run("relearn all.nc --json")["relearnt"]
     assert relearnt >= 3 and run("status --json")["earlier_alarms"] == relearnt
+
+
+@pytest.mark.parametrize("fitted_on", ["starts", "stamps"])
+def test_a_file_whose_times_have_bounds(run, field, drivers, fitted_on):
+    """As in CESM's output, each month is stamped with its end. A monitor goes on with the labels it was fitted on."""
+    edges = pd.date_range("2000-01-01", periods=len(field) + 1, freq="MS")
+    stamped = xr.Dataset({"tas": field, "enso": drivers.sel(regressor="enso", drop=True)})
+    stamped = stamped.assign_coords(time=("time", edges[1:], {"bounds": "time_bounds"}))
+    stamped["time_bounds"] = ("time", "side"), np.column_stack([edges[:-1], edges[1:]])
+    stamped.to_netcdf("bounds.nc", encoding={"time": {"units": "days since 2000-01-01"}})
+    data = stamped if fitted_on == "stamps" else stamped.assign_coords(time=edges[:-1])
+    given = {"regressors": data[["enso"]].to_dataarray("regressor")}
+    monitor = hdcp.RegressionMonitor.fit(data.tas[:96], horizon=48, n_resamples=99, **given)
+    if fitted_on == "stamps":
+        monitor.save("state.zarr")
+    else:
+        run("init bounds.nc -v tas --regressor enso --until 2007 --horizon 48 --n-resamples 99")
+
+    report = run("update bounds.nc --json --out result.nc")
+    assert [report[name] for name in ("steps_skipped", "steps_taken", "new_alarms")] == [96, 48, 5]
+    assert report["last_time"] == {"starts": "2011-12", "stamps": "2012-01"}[fitted_on]
+    expected = monitor.update(data.tas[96:], **given)
+    with xr.open_dataset("result.nc") as result:
+        for name in ("time", "alarm_time", "change_time"):
+            np.testing.assert_array_equal(result[name], expected[name])
+        np.testing.assert_allclose(result.statistic, expected.statistic, rtol=1e-4)
+    assert run("update bounds.nc --json")["steps_skipped"] == 144

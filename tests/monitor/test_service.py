@@ -50,9 +50,9 @@ def test_without_a_horizon_the_level_is_that_of_a_year(field, tmp_path):
     result = hdcp.load_monitor(tmp_path / "state.zarr").update(field[100:])
     result.hdcp.save(tmp_path / "result.nc")
     assert result.changed[0].all() and "for each year of 12 steps" in " ".join(str(result.hdcp.summary()).split())
-    limits = [
+    limits = [  # From twice the history on, a horizon has the same windows as an endless monitor.
         hdcp.MeanMonitor.fit(field[:96], **options).result.critical_value
-        for options in ({"horizon": None, "alpha_per": 120}, {"horizon": 120})
+        for options in ({"horizon": None, "alpha_per": 192}, {"horizon": 192})
     ]
     xr.testing.assert_equal(*limits)
     assert limits[0].mean() > result.critical_value.mean()

@@ -15,7 +15,7 @@ import xarray as xr
 import hdcp
 from hdcp.monitor.saving import store
 
-FIXTURES = Path(__file__).parent / "states"
+FIXTURES = Path(__file__).parents[1] / "states"
 
 
 @pytest.fixture
@@ -102,7 +102,7 @@ def test_a_save_that_is_cut_short_leaves_a_whole_state(saved, field, monkeypatch
 def test_kills_leave_the_old_state_or_the_new():
     command = [sys.executable, "-m", "benchmarks.monitor_kill", "--kills", "5"]
     outcomes = json.loads(
-        subprocess.run(command, check=True, capture_output=True, cwd=Path(__file__).parents[2]).stdout
+        subprocess.run(command, check=True, capture_output=True, cwd=Path(__file__).parents[3]).stdout
     )
     assert outcomes.get("old", 0) + outcomes.get("new", 0) == 5
 
