@@ -34,8 +34,15 @@ def clouds(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
     return cycle(rng, shape) + (rng.random(shape) < 0.02) * rng.uniform(3, 15, shape)
 
 
+def cloudy_spells(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+    """One value in 28 is too high by 8 standard deviations, in spells of two steps on average."""
+    return cycle(rng, shape) + 8 * (red(rng, shape, 0.8) > 1.8)
+
+
 CASES = SCENARIOS | {
     "outliers": Scenario(clouds, 3.0),
+    "spells of outliers": Scenario(cloudy_spells, 8.0),
+    "floods": Scenario(lambda rng, shape: np.exp(red(rng, shape, 0.9)) / 2.16, 8.0),  # A log-normal's sd is 2.16.
     "snow": Scenario(snow, 1.5),
     "lagged response": Scenario(lambda rng, shape: red(rng, shape, 0.6), 2.0, {"lags": 1}),
     "own regressor and lag": Scenario(lambda rng, shape: red(rng, shape, 0), 1.0, {"lags": 1, "regressors": "own"}),

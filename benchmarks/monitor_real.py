@@ -40,6 +40,18 @@ def shuffled_alarms(panel: xr.DataArray, method: str, runs: int = 100) -> float:
     return float(np.mean([elbe(each, method=method, n_resamples=99).changed.any() for each in panels]))
 
 
+def daily_alarms(folder: Path, method: str, logs: bool = False) -> str:
+    """In how many decades the Elbe's daily flow alarms, with the first five years as the history."""
+    flow = pd.read_csv(folder / "stations/elbe_dresden_daily.csv", index_col="date", parse_dates=True).discharge
+    flow, alarms = np.log(flow) if logs else flow, []
+    for year in range(1810, 2011, 10):
+        history, new = flow[f"{year}" : f"{year + 4}"], flow[f"{year + 5}" : f"{year + 9}"]
+        alarms.append(
+            hdcp.MeanMonitor.fit(history, horizon=len(new), method=method, n_resamples=99).update(new).changed
+        )
+    return f"{np.sum(alarms)} of {len(alarms)}"
+
+
 def driver_deaths(folder: Path, first: str, last: str, **options: object) -> xr.Dataset:
     """log10 on its lags 1 and 12, with the history from `first` to `last`, and monitored to the end of 1984."""
     deaths = np.log10(pd.read_csv(folder / "series/uk_driver_deaths.csv", index_col="time", parse_dates=True).deaths)
@@ -109,6 +121,8 @@ def main() -> None:
             result = results[f"{name}-{method}"] = elbe(panel, method=method)
             alarms = result.alarm_time[result.changed].to_series().astype(int).to_dict()
             print(f"{name}, {method}: {alarms}; with the years shuffled, {shuffled_alarms(panel, method):.0%} alarm")
+    for method in ("scan", "sieve"):
+        print(f"daily elbe, {method}: {daily_alarms(folder, method)}; logs: {daily_alarms(folder, method, logs=True)}")
     for method in ("scan", "sieve", "asymptotic"):
         for season in ("auto", None):
             for first, last in (("1969", "1972"), ("1975", "1982-06")):

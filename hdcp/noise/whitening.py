@@ -91,6 +91,7 @@ class Past:
         earlier = np.vstack([np.full_like(latest[:1], -1), latest])
         bound = REMEMBERED * size_of(values)
         self._values, self._tamed = values, np.clip(values, -bound, bound)
+        self._bound, self._earlier = bound, earlier[:-1]
         previous = np.where(earlier < 0, 0, np.take_along_axis(self._tamed, earlier, axis=0))
         ages = np.where(earlier < 0, np.inf, np.append(times, times[-1])[:, None] - times[earlier])
         self._previous, self._ages, self.last, self.last_age = previous[:-1], ages[:-1], previous[-1], ages[-1]
@@ -116,6 +117,18 @@ class Past:
         pull, reach = variance / (variance + panel.scatter), _SURE * np.sqrt(variance)
         memory = np.clip(own + np.clip(pull * (panel.mean - own), -reach, reach), *_MEMORIES)
         return memory, (1 - pull) ** 2 * variance + pull * (2 - pull) * np.minimum(panel.error, variance)
+
+    def isolation(self, memory: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How much the forecasts gain by ignoring what lies beyond `REMEMBERED`, and the most that they could gain.
+
+        A cloud is gone by the next step, so the gain is positive. A flood is still there, so it is negative. Both
+        figures are sums of absolute errors, in units of that bound.
+        """
+        excess = np.where(self._earlier < 0, 0, np.take_along_axis(self._values - self._tamed, self._earlier, axis=0))
+        reach = np.exp(np.log(memory) * self._ages)
+        errors, ignored = self._values - reach * self._previous, np.where(np.isnan(self._values), 0, reach * excess)
+        gain = np.nansum(np.abs(errors - ignored) - np.abs(errors), axis=0)
+        return gain / self._bound, np.abs(ignored).sum(axis=0) / self._bound
 
     def errors(self, memory: np.ndarray) -> np.ndarray:
         """The forecast errors, each scaled to the size of one that follows its neighbour by one step."""

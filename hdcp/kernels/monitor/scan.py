@@ -32,6 +32,11 @@ from hdcp.kernels.vectors import STRIP
 MEMORY, CENTRE, RATE_UP, RATE_DOWN, DRIFT, FIRST_WEIGHT = 0, 3, 4, 5, 6, 7
 """Rows of `scales`, beside PRECISION and LIMIT. A window times its weight is the detector."""
 
+PATIENCE, REMEMBERED = range(2)
+"""The rows of `scales` that follow the weights: the length from which a streak is not softened (`noise/streaks.py`),
+and the standard deviations up to which a forecast takes the previous value (`_tamed`). Both are infinite unless
+the history has isolated outliers."""
+
 PEAK, PREVIOUS, AGE, STREAK, FLOOR, CHANGE = 1, 2, 3, 5, 6, 7
 """Rows of `state`, beside COUNT and ALARM. PEAK is the largest detector, with its sign. STREAK counts the latest
 errors that are large and of one sign, and FLOOR is their least size. CHANGE is the run that stood behind PEAK."""
@@ -67,8 +72,6 @@ class Scan(NamedTuple):
     confirm: int
     ordinary: float
     """An error counts up to this size until it is confirmed."""
-    remembered: float
-    """See `_tamed`."""
     kept: float
     """The share of an error that is never softened."""
 
@@ -93,10 +96,11 @@ def _forecast(age: Lanes, memory: Lanes, present: Lanes) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _tamed(value: Lanes, scales: np.ndarray, scan: Scan) -> Lanes:
-    """What a forecast remembers of a value. Where outliers are usual, the return from one must not look like a jump."""
-    if not any_lane(abs(value) > scan.remembered):
+    """What a forecast keeps of a value. Where outliers are isolated, the return from one must not look like a jump."""
+    remembered = load(scales, FIRST_WEIGHT + len(scan.decays) + REMEMBERED)
+    if not any_lane(abs(value) > remembered):
         return value
-    bound = scan.remembered / sqrt(1 - load(scales, MEMORY) * load(scales, MEMORY))
+    bound = remembered / sqrt(1 - load(scales, MEMORY) * load(scales, MEMORY))
     bound += 1 / where(value > 0, load(scales, RATE_UP), load(scales, RATE_DOWN))
     return minimum(bound, maximum(-bound, value))
 
@@ -123,10 +127,11 @@ def _confirmed_error(state: np.ndarray, scales: np.ndarray, scan: Scan, value: L
     present, age, previous = value == value, load(state, AGE) + pace, load(state, PREVIOUS)
     reach, factor = _forecast(age, load(scales, MEMORY), present)
     error = (value - reach * previous) * factor
-    counted = error
+    counted, size, sign, streak = error, abs(error), where(error > 0, 1, -1), load(state, STREAK)
+    length = where(size > scan.ordinary, maximum(streak * sign, 0) + 1, 0)
+    store(state, STREAK, where(present, sign * length, streak))
     if scan.confirm > 1:
-        size, sign, streak, floor = abs(error), where(error > 0, 1, -1), load(state, STREAK), load(state, FLOOR)
-        length = where(size > scan.ordinary, maximum(streak * sign, 0) + 1, 0)
+        floor = load(state, FLOOR)
         if any_lane(length == scan.confirm):
             withheld = where(length == scan.confirm, sign * (minimum(floor, size + _SLACK) - scan.ordinary), 0)
             _release(state, scales, scan, sign, withheld)
@@ -134,7 +139,6 @@ def _confirmed_error(state: np.ndarray, scales: np.ndarray, scan: Scan, value: L
             error = (value - reach * previous) * factor
         bound = where(length >= scan.confirm, floor + _SLACK, scan.ordinary)
         counted = minimum(bound, maximum(-bound, error))
-        store(state, STREAK, where(present, sign * length, streak))
         is_waiting = (length > 1) & (length < scan.confirm)
         store(state, FLOOR, where(present, where(is_waiting, minimum(floor, size), size), floor))
     store(state, PREVIOUS, where(present, _tamed(reach * previous + counted / factor, scales, scan), previous))
@@ -204,7 +208,10 @@ def _take(
     error = _confirmed_error(state, scales, scan, residual * sharpness, pace)
     store(state, COUNT, load(state, COUNT) + where(error == error, 1, 0))
     _extend_runs(state, error, residual, step, model.allowances)
-    soft = _soften(error, scales, scan.kept) - load(scales, CENTRE)
+    has_lasted = abs(load(state, STREAK)) >= load(scales, FIRST_WEIGHT + len(scan.decays) + PATIENCE)
+    extreme = load(scales, FIRST_WEIGHT + len(scan.decays) + REMEMBERED)
+    in_full = where(has_lasted, error - minimum(extreme, maximum(-extreme, error)), 0)
+    soft = _soften(error - in_full, scales, scan.kept) + in_full - load(scales, CENTRE)
     detector = _scan(state, scales, scan, where(error == error, soft, error), leverage, len(fresh) > 2)
     is_peak = abs(detector) > abs(load(state, PEAK))
     store(state, PEAK, where(is_peak, detector, load(state, PEAK)))

@@ -32,7 +32,9 @@ _EPOCH = "microseconds since 1970-01-01"
 _COMPONENT, _PREFIX = "hdcp_component", "hdcp_"  # The prefix keeps clear of the grid's own names.
 _CELLS = "status count seasons group deviation dof gain persistence misfit coefficients whitening".split()  # noqa: SIM905
 _CLOCK = ("history", "horizon", "spacing", "is_regular", "is_sparse", "position", "lead")
-_SCAN_CELLS = ["scales", "sharpness"]
+_SCAN_CELLS = ["scales", "sharpness", "outliers"]
+_PLAIN_OUTLIERS = np.array([[np.inf], [3.5]], np.float32)
+"""For a state without the array "outliers": it softens streaks of any length, and tames every extreme value."""
 
 
 def encode(state: State) -> xr.Dataset:
@@ -85,7 +87,10 @@ def decode(content: xr.Dataset) -> State:
     design = dataclasses.replace(Design(**_with_tuples(attrs["design"])), cycle=Cycle(**attrs["design"]["cycle"]))
     law = TabulatedLaw(array("knots"), array("logs"), array("maxima"))
     rule = Rule(attrs["result"]["alpha"], attrs["result"]["control"])
-    scan, cells = attrs["scan"], {name: array(name) for name in _CELLS + _SCAN_CELLS * bool(attrs["scan"])}
+    scan, cells = attrs["scan"], {name: array(name) for name in _CELLS}
+    if scan:
+        cells |= {name: array(name) for name in _SCAN_CELLS if name != "outliers" or _PREFIX + name in content}
+        cells.setdefault("outliers", np.repeat(_PLAIN_OUTLIERS, len(cells["status"]), axis=1))
     parts = (
         Reference(design, cells, law, array("weights"), rule),
         array("allowances"),

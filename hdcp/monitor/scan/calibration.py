@@ -19,7 +19,7 @@ from hdcp.monitor.scan.forecast_errors import Forecaster, Habits
 from hdcp.monitor.scan.window_laws import SPECTRA, WindowLaws
 from hdcp.noise import dependence
 from hdcp.noise.model import SAMPLE, NoiseModel
-from hdcp.noise.whitening import mean_of
+from hdcp.noise.whitening import REMEMBERED, mean_of
 from hdcp.noise.windows import Ladder
 from hdcp.panel.decision import Rule
 from hdcp.stats.multiplicity import any_of
@@ -37,6 +37,8 @@ class ScanTuning(NamedTuple):
     noise: NoiseModel
     score: float
     """The score at which all windows are equally likely to alarm. It is near the critical one."""
+    bursts: np.ndarray | float = 0.0
+    """See `WindowLaws.usual_bursts`."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class ScanCalibration(Calibration):
     @property
     def further_rows(self) -> dict[str, int]:
         seasons, windows = self.regression.design.cycle.seasons, len(self.ladder.lengths)
-        return {"scales": kernel.FIRST_WEIGHT + windows, "sharpness": seasons, "last": 2 + windows}
+        return {"scales": kernel.FIRST_WEIGHT + windows, "sharpness": seasons, "outliers": 2, "last": 2 + windows}
 
     def pilot(self, blocks: Blocks) -> Lazy:
         return lazy(self._tune, blocks.sample(self._sample_size, self.is_usable))
@@ -101,15 +103,16 @@ class ScanCalibration(Calibration):
         if np.any((fit.status == Status.TESTED) & ~fit.are_tied):  # Nearly constant series say nothing of the others.
             fit = fit._replace(status=np.where(fit.are_tied, Status.CONSTANT, fit.status))
         habits, independent = self._forecaster.habits(fit, self.seed)
-        noise = self._laws.learn(self._laws.reduce(self._forecaster.errors(fit, habits).soft), independent)
+        past = self._laws.reduce(self._forecaster.errors(fit, habits).soft)
+        noise, bursts = self._laws.learn(past, independent), self._laws.usual_bursts(past, independent)
         family = self.others + (tested if sample.shape[1] < self._sample_size else self.components)
         level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
-        return ScanTuning(habits, noise, max(float(self.ladder.score_at(level)), _LEAST_SCORE))
+        return ScanTuning(habits, noise, max(float(self.ladder.score_at(level)), _LEAST_SCORE), bursts)
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
         errors, tested = self._forecaster.errors(fit, tuning.habits), fit.status == Status.TESTED
         past = self._laws.reduce(errors.soft)
-        laws = self._laws.of(errors, past, tuning.noise, tuning.score)
+        laws = self._laws.of(errors, past, tuning.noise, tuning.bursts, tuning.score)
         bounds = laws.windows.bounds(self.ladder, tuning.score)
         dof, gain = laws.windows.as_student(self.ladder, tuning.score, bounds)
 
@@ -119,11 +122,13 @@ class ScanCalibration(Calibration):
         scales[[kernel.RATE_UP, kernel.RATE_DOWN]] = errors.softening.rates
         scales[kernel.DRIFT] = np.sqrt(laws.drift * bounds[:, -1] / tuning.score)
         scales[kernel.FIRST_WEIGHT :] = np.sqrt(tuning.score / bounds.T)
+        patience = errors.streaks.patience(tuning.habits.continuation, tuning.score)
         is_covered = (fit.seasons[tested] >> np.arange(len(errors.spreads))[:, None]) & 1
         return {
             "figures": np.stack([scales[PRECISION] * errors.unit, dof, gain]),
             "scales": scales,
             "sharpness": np.where(is_covered, 1 / errors.spreads, np.nan),
+            "outliers": np.where(errors.has_isolated_outliers, [patience, np.full_like(patience, REMEMBERED)], np.inf),
             "last": np.vstack([errors.last, past.sums.T]),
             "directions": dependence.folded(errors.soft, self.seed).T,
         }

@@ -10,12 +10,16 @@ from hdcp.monitor.model.least_squares import Fit, Regression
 from hdcp.noise import dependence
 from hdcp.noise.model import usual
 from hdcp.noise.softening import Softening, soften, usual_levels
+from hdcp.noise.streaks import Streaks
 from hdcp.noise.whitening import Past, Seasons, UsualMemory, mean_of, size_of
 from hdcp.status import Status
 
 # A value that nearly sets its own fit has a residual of little more than rounding. The limit is a choice: it enlarges
 # no residual by more than the root of 5.
 _MOST_LEVERAGE = 0.8
+# Between two simulated kinds of panel: `Habits.isolation` is 0.93 to 0.96 with single clouds on AR(1) noise of 0.5 to
+# 0.95, and 0.2 to 0.5 with spells of cloud or log-normal noise.
+_ISOLATED = 0.75
 
 
 class Habits(NamedTuple):
@@ -24,6 +28,10 @@ class Habits(NamedTuple):
     contrast: float = 1.0
     memory: UsualMemory = UsualMemory()
     levels: tuple[int, int] = (0, 0)
+    continuation: float = 0.5
+    """The chance that a streak of large errors goes on."""
+    isolation: float = 0.0
+    """1 if extreme values are gone by the next step, and -1 if they fade as other values do."""
 
 
 class Errors(NamedTuple):
@@ -38,6 +46,9 @@ class Errors(NamedTuple):
     memory: np.ndarray
     memory_variance: np.ndarray
     softening: Softening
+    streaks: Streaks
+    has_isolated_outliers: np.ndarray
+    """True if the panel's extreme values are like single clouds, and the series' own do not speak against that."""
     centre: np.ndarray
     last: np.ndarray
     """Two rows: the last residual in the errors' unit, and its age in steps."""
@@ -59,8 +70,12 @@ class Forecaster:
         contrast = usual(seasons.contrast) / (1 + np.sqrt(2 / (independent * max(self._season_count - 1, 1))))
         past = Past(residuals / seasons.spreads(contrast)[1], self.times)
         memory = past.usual_memory(independent)
-        errors = past.errors(past.memory(memory)[0])
-        return Habits(contrast, memory, usual_levels(errors / size_of(errors), independent)), independent
+        own_memory = past.memory(memory)[0]
+        errors, (gains, most) = past.errors(own_memory), past.isolation(own_memory)
+        isolation = float(gains.sum() / most.sum()) if most.any() else 0.0
+        errors /= size_of(errors)
+        continuation = Streaks.of(errors).usual_continuation(independent)
+        return Habits(contrast, memory, usual_levels(errors, independent), continuation, isolation), independent
 
     def errors(self, fit: Fit, habits: Habits) -> Errors:
         residuals = self._residuals(fit)
@@ -72,8 +87,12 @@ class Forecaster:
         softening = Softening.of(errors / unit, habits.levels, fit.are_tied[fit.status == Status.TESTED])
         soft = soften(errors / unit, softening.rates)
         centre, last = mean_of(soft), np.stack([past.last / unit, past.last_age])
-        spreads = spreads * np.sqrt(1 + self._later_leverage(fit))
-        return Errors(soft - centre, unit, spreads, memory, memory_variance, softening, centre, last)
+        spreads, streaks = spreads * np.sqrt(1 + self._later_leverage(fit)), Streaks.of(errors / unit)
+        gains, most = past.isolation(memory)
+        are_isolated = np.minimum((gains + habits.isolation) / (most + 1), habits.isolation) > _ISOLATED
+        return Errors(
+            soft - centre, unit, spreads, memory, memory_variance, softening, streaks, are_isolated, centre, last
+        )
 
     @property
     def _season_count(self) -> int:

@@ -12,7 +12,7 @@ from hdcp.monitor.detection.reference import Reference
 from hdcp.monitor.detection.tiling import as_tiles
 from hdcp.monitor.detection.watch import Change, Watch, dating_allowances
 from hdcp.noise.softening import KEPT
-from hdcp.noise.whitening import ORDINARY, REMEMBERED
+from hdcp.noise.whitening import ORDINARY
 from hdcp.noise.windows import RUNGS, Ladder
 
 _LARGEST_ALLOWANCE = 2.0  # Below ORDINARY, so that a value that waits to be confirmed begins a run.
@@ -36,9 +36,7 @@ class ScanWatch(Watch):
         # In a window with a level of its own a trend's error does not grow. That of a regressor may.
         exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
         shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
-        self._scan = kernel.Scan(
-            ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY, REMEMBERED, KEPT
-        )
+        self._scan = kernel.Scan(ladder.decays, RUNGS, shares, exposures, sharpness, confirm, ORDINARY, KEPT)
         self.model = self.model._replace(seasons=self.model.seasons[:0])  # The sharpness marks those not covered.
 
     @classmethod
@@ -59,7 +57,7 @@ class ScanWatch(Watch):
         """The cells' own row PRECISION is in long-run standard deviations, since the data's unit may overflow it."""
         scales = self.reference.cells["scales"].astype(np.float64)
         scales[PRECISION] /= self.reference.cells["deviation"]
-        return scales
+        return np.vstack([scales, self.reference.cells["outliers"]])
 
     def _kernel(self) -> Callable[..., tuple[np.ndarray, int]]:
         return partial(kernel.advance, self._scan)

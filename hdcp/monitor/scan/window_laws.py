@@ -33,6 +33,8 @@ class Reduced(NamedTuple):
     bins: Bins
     squares: np.ndarray
     """(series, window): the mean square."""
+    bursts: np.ndarray
+    """(series, window): a third of the excess kurtosis. That is the relative variance of a variance that varies."""
     sums: np.ndarray
     """(series, sum): at the last value."""
 
@@ -61,15 +63,17 @@ class WindowLaws:
     def reduce(self, soft: np.ndarray) -> Reduced:
         design, positions = self.regression.design, self.regression.lag_positions
         binning = Binning.of(positions - positions[0], round(design.cycle.period) if design.cycle.harmonics else None)
-        parts, squares, last = [], [], []
+        parts, squares, bursts, last = [], [], [], []
         for tile in tiles(soft, screen(soft, 2), self.times):
             bins, lanes = binning.reduce(tile, design.trend), np.arange(tile.width)
             parts.append(bins._replace(scales=bins.scales * tile.scale[lanes]))
             values, counts = tile.values[:, lanes] * tile.scale[lanes], tile.lengths[0, lanes].astype(np.int64)
             sums = np.dstack([signal.lfilter([1], [1, -decay], values, axis=0) for decay in self.ladder.decays])
-            squares.append(np.sum(np.square(sums @ self.ladder.contrasts.T), axis=0) / counts[:, None])
+            each = np.square(sums @ self.ladder.contrasts.T)
+            squares.append(each.sum(axis=0) / counts[:, None])
+            bursts.append(np.square(each).sum(axis=0) / counts[:, None] / np.maximum(squares[-1] ** 2, 1e-30) / 3 - 1)
             last.append(sums[counts - 1, lanes])
-        return Reduced(join(parts), np.concatenate(squares), np.concatenate(last))
+        return Reduced(join(parts), np.concatenate(squares), np.concatenate(bursts), np.concatenate(last))
 
     def learn(self, sample: Reduced, independent: float) -> NoiseModel:
         """Unlike `noise.model.learn`, this allows for no change: a history that wanders will wander on."""
@@ -81,8 +85,21 @@ class WindowLaws:
         burstiness = float(max(usual(bursts) - 2 * error, 0))
         return NoiseModel(SPECTRA, self.regression.design.trend, tuple(weights), burstiness=burstiness)
 
-    def of(self, errors: Errors, past: Reduced, noise: NoiseModel, score: float) -> Laws:
-        """The laws are meant for windows as rare as `score`."""
+    def usual_bursts(self, sample: Reduced, independent: float) -> np.ndarray:
+        """For each window, the `Reduced.bursts` that a panel surely has.
+
+        Softening makes single errors Gaussian. Their sums still have heavy tails if outliers come in spells.
+        """
+        errors = np.median(self._bursts_errors(sample), axis=0) / np.sqrt(independent)
+        return np.maximum([usual(each) for each in sample.bursts.T] - 2 * errors, 0)
+
+    def _bursts_errors(self, past: Reduced) -> np.ndarray:
+        """(series, window). The kurtosis of n Gaussian values has the variance 24 / n times the sum of rho**4."""
+        fourth = self.ladder.decays**4
+        return np.sqrt(24 / past.counts[:, None] * (1 + fourth) / (1 - fourth)) / 3
+
+    def of(self, errors: Errors, past: Reduced, noise: NoiseModel, bursts: np.ndarray | float, score: float) -> Laws:
+        """The laws are meant for windows as rare as `score`. `bursts` are the panel's `usual_bursts`."""
         bins, found = past.bins, self._likelihoods(past.bins)
         logs = found.steady + np.log(noise.weights)
         chances, of_bin = np.exp(logs - log_total(logs)[:, None]), found.steady_variances * bins.scales[:, None] ** 2
@@ -95,7 +112,7 @@ class WindowLaws:
         variances = np.where(is_short[:, None], past.squares[:, None], variances)
         factors = self._cycle_error * (1 + score * self._memory_error(errors, chances, variances))
         variances *= (factors * errors.softening.widening[:, None])[:, None]
-        dof = self._dof(past, is_short, noise.burstiness)[:, None].astype(np.float32)
+        dof = self._dof(past, is_short, noise.burstiness, bursts)[:, None].astype(np.float32)
         windows = Mixture(chances.astype(np.float32), shape._replace(variances=variances.astype(np.float32)), dof)
         return Laws(windows, drift * past.counts, np.sum(chances * of_bin * long_run, axis=1))
 
@@ -140,11 +157,12 @@ class WindowLaws:
         shares = np.clip(shares, 0, 0.5)
         return (1 + shares) / (1 - shares)
 
-    def _dof(self, past: Reduced, is_short: np.ndarray, burstiness: float) -> np.ndarray:
+    def _dof(self, past: Reduced, is_short: np.ndarray, burstiness: float, of_panel: np.ndarray | float) -> np.ndarray:
         """(series, window). In bursts the variance within a window is uncertain too, as with 2 / burstiness of them."""
         design, decays, counts = self.regression.design, self.ladder.decays, past.counts
         free = np.maximum(counts - design.exogenous - len(design.lags), counts / 3)[:, None]
         of_bins = np.minimum(past.bins.filled[:, None] - 1 - design.trend, free)
         dof = np.where(is_short, free * (1 - decays**2) / (1 + decays**2), of_bins)
         bursts = np.clip(burstiness_of(past.bins) - 3 * _BURSTS_ERROR / np.sqrt(counts), burstiness, _MOST_BURSTS)
-        return 1 / (1 / dof + bursts[:, None] / 2 * np.minimum(_BURST * (1 - decays), 1))
+        of_windows = np.minimum(np.maximum(past.bursts - 3 * self._bursts_errors(past), of_panel), _MOST_BURSTS)
+        return 1 / (1 / dof + np.maximum(bursts[:, None] * np.minimum(_BURST * (1 - decays), 1), of_windows) / 2)

@@ -25,13 +25,14 @@ def watch(x, split, confirm=2, **options):
     return hdcp.MeanMonitor.fit(x[:split], horizon=len(x) - split, method=method, **options).update(x[split:])
 
 
-def plain_scan(residuals, scales, last, ladder, confirm):
+def plain_scan(residuals, scales, last, outliers, ladder, confirm):
     """The largest detector of one series."""
     memory, rates = scales[kernel.MEMORY], scales[[kernel.RATE_UP, kernel.RATE_DOWN]]
+    patience, remembered = outliers
     (previous, age), sums, streak, peak, count = last[:2], last[2:].copy(), [], 0, 0
 
     def tamed(value):
-        bound = 3.5 / np.sqrt(1 - memory**2) + 1 / rates[int(value <= 0)]
+        bound = remembered / np.sqrt(1 - memory**2) + 1 / rates[int(value <= 0)]
         return np.clip(value, -bound, bound)
 
     for value in residuals:
@@ -40,9 +41,9 @@ def plain_scan(residuals, scales, last, ladder, confirm):
             continue
         reach, factor = memory**age, np.sqrt((1 - memory**2) / (1 - memory ** (2 * age)))
         error = (value - reach * previous) * factor
+        sign, bound = np.sign(error), 2.5
+        streak = [*(each for each in streak if each * sign > 0), error] if abs(error) > 2.5 else []
         if confirm > 1:
-            sign, bound = np.sign(error), 2.5
-            streak = [*(each for each in streak if each * sign > 0), error] if abs(error) > 2.5 else []
             if len(streak) > confirm:
                 bound = abs(streak[-2]) + 1
             elif len(streak) == confirm:
@@ -53,7 +54,8 @@ def plain_scan(residuals, scales, last, ladder, confirm):
                 previous = tamed(previous + borne_out - 2.5 * sign)
             error = np.clip((value - reach * previous) * factor, -bound, bound)
         previous, age, count = tamed(reach * previous + error / factor), 0, count + 1
-        sums = ladder.decays * sums + soften(error, rates) - scales[kernel.CENTRE]
+        softened = error if len(streak) < patience else np.clip(error, -3.5, 3.5)
+        sums = ladder.decays * sums + soften(softened, rates) + error - softened - scales[kernel.CENTRE]
         peak = max(peak, np.abs(ladder.contrasts @ sums * scales[kernel.FIRST_WEIGHT :]).max() * (count >= confirm))
     return peak
 
@@ -62,13 +64,18 @@ def plain_scan(residuals, scales, last, ladder, confirm):
 def test_the_kernel_equals_its_transcription(confirm):
     rng = np.random.default_rng(1)
     x = signal.lfilter([1], [1, -0.6], rng.standard_t(3, (120, 70)), axis=0)
+    x[:, 3:] += 30 * (rng.random((120, 67)) < 0.03)
+    x[40:44, :3] += 30  # These outliers are not isolated.
     x[95:] += np.linspace(-15, 15, 70)
     x[rng.random(x.shape) < 0.1] = np.nan
     monitor = hdcp.MeanMonitor.fit(x[:80], horizon=40, method=hdcp.methods.Scan(confirm=confirm))
     cells, ladder = monitor._state.watch.reference.cells, monitor._state.watch.ladder
+    assert 0 < np.isinf(cells["outliers"][kernel.REMEMBERED]).mean() < 1
     scales, last = cells["scales"].T.astype(float), cells["last"].T.astype(float)
     residuals = ((x[80:] - cells["coefficients"][0]) * scales[:, PRECISION] / cells["deviation"]).T
-    expected = [plain_scan(*each, ladder, confirm) for each in zip(residuals, scales, last, strict=True)]
+    expected = [
+        plain_scan(*each, ladder, confirm) for each in zip(residuals, scales, last, cells["outliers"].T, strict=True)
+    ]
     np.testing.assert_allclose(monitor.update(x[80:]).statistic, expected, rtol=1e-3)
 
 
@@ -126,6 +133,26 @@ def test_clouds_in_the_history_neither_raise_alarms_nor_hide_a_change():
     x[150:, :30] -= 8
     changed = watch(x, 100, season=12).changed
     assert changed[:30].mean() > 0.8 and not changed[30:].any()
+
+
+@pytest.mark.parametrize("confirm", [1, 2])
+def test_a_drop_that_outlasts_the_clouds_alarms_in_a_large_field(confirm):
+    rng = np.random.default_rng(4)
+    x = red((130, 2000), 0.5) - (rng.random((130, 2000)) < 0.02) * rng.uniform(3, 13, (130, 2000))
+    x[110:, :50] -= 12
+    result = watch(x, 100, confirm, alpha=0.005)
+    assert result.changed[:50].mean() > 0.9 and not result.changed[50:].any()
+    assert result.change_index[:50].median() == 110
+
+
+@pytest.mark.parametrize("kind", ["floods", "clouds on slow noise"])
+def test_extreme_values_beside_a_long_memory_raise_few_alarms(kind):
+    def field(seed):
+        if kind == "floods":
+            return np.exp(red((200, 100), 0.9, seed))
+        return red((200, 100), 0.95, seed) - 8 * (red((200, 100), 0, 100 + seed) > 1.9)
+
+    assert sum(bool(watch(field(seed), 100, n_resamples=99).changed.any()) for seed in range(15)) <= 3
 
 
 def test_nearly_constant_cells_neither_silence_the_rest_nor_alarm_by_chance():
