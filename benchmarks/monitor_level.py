@@ -43,6 +43,7 @@ CASES = SCENARIOS | {
     "outliers": Scenario(clouds, 3.0),
     "spells of outliers": Scenario(cloudy_spells, 8.0),
     "floods": Scenario(lambda rng, shape: np.exp(red(rng, shape, 0.9)) / 2.16, 8.0),  # A log-normal's sd is 2.16.
+    "outliers on slow noise": Scenario(lambda rng, shape: red(rng, shape, 0.95) + 8 * (rng.random(shape) < 0.03), 8.0),
     "snow": Scenario(snow, 1.5),
     "lagged response": Scenario(lambda rng, shape: red(rng, shape, 0.6), 2.0, {"lags": 1}),
     "own regressor and lag": Scenario(lambda rng, shape: red(rng, shape, 0), 1.0, {"lags": 1, "regressors": "own"}),

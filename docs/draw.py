@@ -71,6 +71,13 @@ def stippling() -> Any:
 
 
 @picture
+def monitor_alarms() -> Any:
+    air = hdcp.datasets.north_america_temperature()
+    monitor = hdcp.MeanMonitor.fit(air.sel(time=slice("1860", "1989")), horizon=60)
+    return monitor.update(air.sel(time=slice("1990", "2049"))).hdcp.plot()
+
+
+@picture
 def projection() -> Any:
     import cartopy.crs
 
