@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdcp.kernels import segmentation
+from hdcp.kernels.fitting import segmentation
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
 

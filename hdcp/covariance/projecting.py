@@ -13,7 +13,7 @@ from hdcp.covariance.directions import Directions, check_not_zero
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, added, stacked
 from hdcp.engine.slabs import Slabs
-from hdcp.kernels.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
+from hdcp.kernels.preparing.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
 from hdcp.noise.cycle import Season
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import first_fault

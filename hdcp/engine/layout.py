@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp.engine.graph import Chunks
-from hdcp.kernels.sieve import SIGNS_PER_WORD
+from hdcp.kernels.resampling.sieve import SIGNS_PER_WORD
 
 SMALLEST_BLOCK, LARGEST_BLOCK = 2 * 2**20, 32 * 2**20
 """In bytes. Smaller blocks are mostly overhead; a task needs several times its block in memory."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdcp.gradual.record import Record
-from hdcp.kernels.local_linear import smoother_matrix
+from hdcp.kernels.fitting.local_linear import smoother_matrix
 
 _FOLDS = 10  # As in the paper.
 _CANDIDATES = 5  # Neighbours then differ by about a tenth.

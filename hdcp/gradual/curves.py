@@ -13,7 +13,7 @@ from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
 from hdcp.gradual.phases import Layout, lay_out
 from hdcp.gradual.runs import mean_of_runs
-from hdcp.kernels.curve_gaps import fill_gaps
+from hdcp.kernels.preparing.curve_gaps import fill_gaps
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Data, as_panel
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.gradual.record import Prepared, Record
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.local_linear import smoother_matrix
+from hdcp.kernels.fitting.local_linear import smoother_matrix
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.noise.paths import Path
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import Tile, for_lanes

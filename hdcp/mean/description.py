@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.dating import measure
+from hdcp.kernels.fitting.dating import measure
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel

@@ -8,7 +8,7 @@ import numpy as np
 from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.dating import relocate
+from hdcp.kernels.fitting.dating import relocate
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join

@@ -10,10 +10,10 @@ from hdcp.engine.blocks import Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.errors import InputError
-from hdcp.kernels.block_bootstrap import replicate_squares
-from hdcp.kernels.misfit import diagnose
-from hdcp.kernels.sieve import GAIN
-from hdcp.kernels.split_variance import SPLITS, observe
+from hdcp.kernels.fitting.misfit import diagnose
+from hdcp.kernels.resampling.block_bootstrap import replicate_squares
+from hdcp.kernels.resampling.sieve import GAIN
+from hdcp.kernels.resampling.split_variance import SPLITS, observe
 from hdcp.mean.procedure import Findings, Procedure
 from hdcp.methods.mean import Block, Limit, Published
 from hdcp.noise.model import NoiseModel

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from hdcp.engine.graph import Lazy, lazy
-from hdcp.kernels.dating import relocate
-from hdcp.kernels.evidence import Binned
-from hdcp.kernels.steps import fit_steps
+from hdcp.kernels.fitting.dating import relocate
+from hdcp.kernels.fitting.steps import fit_steps
+from hdcp.kernels.weighing.evidence import Binned
 from hdcp.mean.mixture import OneChange, learn_noise
 from hdcp.mean.procedure import Findings
 from hdcp.noise.bins import Bins, running_sums

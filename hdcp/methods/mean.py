@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from hdcp.checks import check_between, check_choice, check_flag, check_integer
 from hdcp.errors import InputError
-from hdcp.kernels.split_variance import SPLITS
+from hdcp.kernels.resampling.split_variance import SPLITS
 from hdcp.methods._base import Method
 from hdcp.stats.long_run_variance import KERNELS
 

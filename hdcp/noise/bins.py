@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy import stats
 
-from hdcp.kernels.binning import add_to_bins
-from hdcp.kernels.evidence import Binned
+from hdcp.kernels.preparing.binning import add_to_bins
+from hdcp.kernels.weighing.evidence import Binned
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hdcp.errors import HdcpWarning, InputError
-from hdcp.kernels.season import remove_cycle, scale_residuals
+from hdcp.kernels.preparing.season import remove_cycle, scale_residuals
 from hdcp.panel.calendars import days_in_year, days_passed, month_starts
 from hdcp.panel.screening import FEWEST_VALUES, Screening
 from hdcp.panel.tiles import Tile

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import fft, special
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.projection import largest_projections
+from hdcp.kernels.resampling.projection import largest_projections
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.noise.bins import Bins
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.decision import Census

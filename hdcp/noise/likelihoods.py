@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.evidence import STEPS_AND_LINE, Binned, weigh
+from hdcp.kernels.weighing.evidence import STEPS_AND_LINE, Binned, weigh
 from hdcp.noise.shapes import occam_factors, table_for
 from hdcp.noise.spectra import Spectra
 
@@ -21,7 +21,7 @@ def for_ranks(kinds: np.ndarray) -> np.ndarray:
 
 
 class Likelihoods(NamedTuple):
-    """See `kernels.evidence.weigh`."""
+    """See `kernels.weighing.evidence.weigh`."""
 
     steady: np.ndarray
     factors: np.ndarray

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdcp.checks import check_choice, check_flag
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.methods._base import Method
 from hdcp.methods.mean import Published
 from hdcp.methods.sieve import Sieve

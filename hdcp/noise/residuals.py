@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hdcp.kernels.dating import relocate
-from hdcp.kernels.segmentation import find_breaks
-from hdcp.kernels.steps import fit_steps, without_curve
+from hdcp.kernels.fitting.dating import relocate
+from hdcp.kernels.fitting.segmentation import find_breaks
+from hdcp.kernels.fitting.steps import fit_steps, without_curve
 from hdcp.panel.tiles import Tile, as_row
 
 _CLEAR = 20.0  # A likelihood ratio or Wald statistic that noise passes in about one series of a thousand.

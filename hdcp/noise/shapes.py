@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from hdcp.kernels.evidence import MOST_SHAPES, Products
-from hdcp.kernels.lanes import LANES, aligned
+from hdcp.kernels.simd.lanes import LANES, aligned
+from hdcp.kernels.weighing.evidence import MOST_SHAPES, Products
 from hdcp.noise.bins import FINEST_BINS
 from hdcp.noise.spectra import Spectra
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hdcp.kernels.binning import count_untied
-from hdcp.kernels.evidence import Binned
-from hdcp.kernels.innovations import describe_innovations
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.preparing.binning import count_untied
+from hdcp.kernels.simd.lanes import LANES
+from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.innovations import describe_innovations
 from hdcp.noise.bins import Bins
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra

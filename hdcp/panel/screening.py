@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcp.kernels.packing import summarise
+from hdcp.kernels.preparing.packing import summarise
 from hdcp.status import Status
 
 FEWEST_VALUES = 12

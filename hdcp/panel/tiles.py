@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.cusum import make_trend
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.packing import add_up, pack, pack_adjacent
+from hdcp.kernels.fitting.cusum import make_trend
+from hdcp.kernels.preparing.packing import add_up, pack, pack_adjacent
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.panel.heap import room_in_heap
 from hdcp.panel.screening import Screening
 

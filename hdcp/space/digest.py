@@ -7,7 +7,7 @@ import numpy as np
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Parts
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.binning import add_to_bins
+from hdcp.kernels.preparing.binning import add_to_bins
 from hdcp.noise.bins import SIZES, USUAL_SPAN, Binning, Bins, relative_roughness, standardised, without_line
 from hdcp.noise.preparation import Model, prepare
 from hdcp.noise.tails import highest_scores

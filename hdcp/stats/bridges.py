@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcp.kernels.sieve import GAIN
+from hdcp.kernels.resampling.sieve import GAIN
 from hdcp.stats.multiplicity import any_of
 from hdcp.stats.resampled import ResampledLaw, add_scores, new_tally
 

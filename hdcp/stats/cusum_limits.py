@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hdcp.kernels.sieve import GAIN
+from hdcp.kernels.resampling.sieve import GAIN
 
 _SIMULATED_VALUES, _VALUES_AT_ONCE = 20_000_000, 1_000_000
 

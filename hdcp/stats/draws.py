@@ -6,7 +6,7 @@ A replicate gets the same draws whichever block or batch asks, so all components
 import numpy as np
 from scipy import special
 
-from hdcp.kernels.sieve import SIGNS_PER_WORD
+from hdcp.kernels.resampling.sieve import SIGNS_PER_WORD
 
 
 def _raw(seed: int, stream: str, rows: range, width: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdcp.kernels.tally import tally
+from hdcp.kernels.resampling.tally import tally
 from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
 
 GROUPS = 8

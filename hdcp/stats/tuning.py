@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.autoregression import fit_filter, inflation_by_order, wild_replicate
-from hdcp.kernels.sieve import SIGNS_PER_WORD
+from hdcp.kernels.resampling.autoregression import fit_filter, inflation_by_order, wild_replicate
+from hdcp.kernels.resampling.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words
 
 _LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])

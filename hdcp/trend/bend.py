@@ -9,9 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.bends import fit_bends
-from hdcp.kernels.contrasts import weigh_bends
-from hdcp.kernels.evidence import MOST_SHAPES, Binned
+from hdcp.kernels.fitting.bends import fit_bends
+from hdcp.kernels.weighing.contrasts import weigh_bends
+from hdcp.kernels.weighing.evidence import MOST_SHAPES, Binned
 from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import scores_of
 from hdcp.noise.law import EACH, UNCHANGED, tail_from

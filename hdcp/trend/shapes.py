@@ -1,11 +1,11 @@
-"""The tables that `kernels.contrasts` takes, and binned series in the form that it takes them."""
+"""The tables that `kernels.weighing.contrasts` takes, and binned series in the form that it takes them."""
 
 import functools
 
 import numpy as np
 
-from hdcp.kernels.contrasts import Shapes
-from hdcp.kernels.lanes import LANES, aligned
+from hdcp.kernels.simd.lanes import LANES, aligned
+from hdcp.kernels.weighing.contrasts import Shapes
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
 

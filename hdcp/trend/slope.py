@@ -14,10 +14,10 @@ import numpy as np
 from scipy import special
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.contrasts import fit_lines
-from hdcp.kernels.evidence import MOST_SHAPES, Binned
-from hdcp.kernels.student import chances_below_zero, lower_quantiles
-from hdcp.kernels.theil_sen import fit_theil_sen
+from hdcp.kernels.fitting.theil_sen import fit_theil_sen
+from hdcp.kernels.weighing.contrasts import fit_lines
+from hdcp.kernels.weighing.evidence import MOST_SHAPES, Binned
+from hdcp.kernels.weighing.student import chances_below_zero, lower_quantiles
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.likelihoods import log_total

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hdcp.covariance.crises import PERSISTENCE, kept_by_mean
-from hdcp.kernels.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
+from hdcp.kernels.preparing.bilinear import HAS_INFINITY, HAS_VALUE, copy_finite
 from hdcp.stats.bridges import PeakLaw, Weighting
 from hdcp.stats.cusum_limits import KolmogorovLaw
 from hdcp.stats.principal import compress, sparse_directions

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hdcp
-from hdcp.kernels.curve_gaps import fill_gaps
+from hdcp.kernels.preparing.curve_gaps import fill_gaps
 
 
 def dated(start, end, freq="D", calendar="standard"):

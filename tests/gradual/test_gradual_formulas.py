@@ -14,7 +14,7 @@ from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates, prediction_errors
 from hdcp.gradual.margins import Margins
 from hdcp.gradual.record import make_record
-from hdcp.kernels.local_linear import smoother_matrix
+from hdcp.kernels.fitting.local_linear import smoother_matrix
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.stats.block_length import plug_in_bandwidth
 from hdcp.stats.draws import normals

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hdcp.kernels.block_bootstrap import replicate_squares
+from hdcp.kernels.resampling.block_bootstrap import replicate_squares
 from hdcp.mean.published import block_multipliers, filtered
 from hdcp.stats.draws import normals, uniforms
 from tests import twins

@@ -19,7 +19,7 @@ def test_a_kernel_runs_where_no_folder_is_writable(monkeypatch):
 
 
 def test_kernels_release_the_gil_and_are_cached():
-    from hdcp.kernels.evidence import weigh
+    from hdcp.kernels.weighing.evidence import weigh
 
     assert weigh.targetoptions["nogil"]
     assert isinstance(weigh._cache, caching.FunctionCache)

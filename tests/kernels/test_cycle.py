@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hdcp.kernels.season import remove_cycle
+from hdcp.kernels.preparing.season import remove_cycle
 
 PERIOD, LENGTH, COLUMNS = 6, 60, 70
 

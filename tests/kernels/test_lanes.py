@@ -1,9 +1,9 @@
 import numba
 import numpy as np
 
-from hdcp.kernels import lanes
 from hdcp.kernels.compiler import subroutine
-from hdcp.kernels.lanes import LANES, load, store
+from hdcp.kernels.simd import lanes
+from hdcp.kernels.simd.lanes import LANES, load, store
 
 
 def run(function, *rows):

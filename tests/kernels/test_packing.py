@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hdcp.kernels.packing import summarise
+from hdcp.kernels.preparing.packing import summarise
 from tests import twins
 
 

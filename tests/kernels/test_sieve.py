@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from hdcp.kernels.autoregression import fit_filter, inflation_by_order
+from hdcp.kernels.resampling.autoregression import fit_filter, inflation_by_order
 from tests import twins
 
 

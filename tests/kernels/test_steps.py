@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from hdcp.kernels import segmentation
-from hdcp.kernels.dating import measure, relocate
-from hdcp.kernels.misfit import diagnose
-from hdcp.kernels.steps import fit_steps, without_curve
+from hdcp.kernels.fitting import segmentation
+from hdcp.kernels.fitting.dating import measure, relocate
+from hdcp.kernels.fitting.misfit import diagnose
+from hdcp.kernels.fitting.steps import fit_steps, without_curve
 from tests import twins
 
 ONES = np.ones((1, 64), np.float32)

@@ -2,9 +2,9 @@ import numba
 import numpy as np
 import pytest
 
-from hdcp.kernels.autoregression import rebuild
-from hdcp.kernels.lanes import LANES, load, store
-from hdcp.kernels.strips import STRIPS, new_strip, strip_of
+from hdcp.kernels.resampling.autoregression import rebuild
+from hdcp.kernels.simd.lanes import LANES, load, store
+from hdcp.kernels.simd.strips import STRIPS, new_strip, strip_of
 
 ROWS, BIT = 40, 7
 

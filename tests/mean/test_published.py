@@ -3,7 +3,7 @@ import pytest
 
 import hdcp
 from hdcp import methods, simulate
-from hdcp.kernels.split_variance import SPLITS
+from hdcp.kernels.resampling.split_variance import SPLITS
 from hdcp.stats.long_run_variance import KERNELS, lag_weights
 from tests import twins
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from hdcp.kernels.local_linear import smoother_matrix
+from hdcp.kernels.fitting.local_linear import smoother_matrix
 from hdcp.noise.paths import Path, Tube
 from hdcp.noise.spectra import Spectra
 

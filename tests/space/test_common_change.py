@@ -8,8 +8,8 @@ from scipy import linalg, stats
 
 import hdcp
 from benchmarks.scenarios import red
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.signs import sum_with_signs, whiten
+from hdcp.kernels.resampling.signs import sum_with_signs, whiten
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.spectra import Spectra
 from hdcp.patterns import Pattern

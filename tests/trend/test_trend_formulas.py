@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize, special, stats
 
-from hdcp.kernels.bends import fit_bends
-from hdcp.kernels.contrasts import fit_lines, weigh_bends
-from hdcp.kernels.student import chances_below_zero, lower_quantiles
-from hdcp.kernels.theil_sen import fit_theil_sen
+from hdcp.kernels.fitting.bends import fit_bends
+from hdcp.kernels.fitting.theil_sen import fit_theil_sen
+from hdcp.kernels.weighing.contrasts import fit_lines, weigh_bends
+from hdcp.kernels.weighing.student import chances_below_zero, lower_quantiles
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.lanes import (
+from hdcp.kernels.simd.lanes import (
     LANES,
     Lanes,
     any_lane,
@@ -18,7 +18,7 @@ from hdcp.kernels.lanes import (
     store,
     where,
 )
-from hdcp.kernels.streaming import inlined
+from hdcp.kernels.simd.streaming import inlined
 
 RUNS = 3
 """The number of two-sided Page CUSUMs that date the change, each tuned to one size of it."""

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.lanes import (
+from hdcp.kernels.monitor.detector import ALARM, COUNT, LIMIT, RUNS
+from hdcp.kernels.monitor.step import Model, Steps, fill_residuals
+from hdcp.kernels.simd.lanes import (
     LANES,
     Lanes,
     any_lane,
@@ -24,10 +26,8 @@ from hdcp.kernels.lanes import (
     store_past_cache,
     where,
 )
-from hdcp.kernels.monitor.detector import ALARM, COUNT, LIMIT, RUNS
-from hdcp.kernels.monitor.step import Model, Steps, fill_residuals
-from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
-from hdcp.kernels.vectors import STRIP
+from hdcp.kernels.simd.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
+from hdcp.kernels.simd.vectors import STRIP
 
 MEMORY, CENTRE, RATE_UP, RATE_DOWN, DRIFT, FIRST_WEIGHT = 0, 3, 4, 5, 6, 7
 """Rows of `scales`, beside PRECISION and LIMIT. A window times its weight is the detector."""

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.autoregression import degrees_of_freedom, lag_products, rebuild, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import copy_of, cusum_peak, inner, project_out, remove_step
-from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, sqrt, store
+from hdcp.kernels.fitting.cusum import copy_of, cusum_peak, inner, project_out, remove_step
 from hdcp.kernels.monitor.detector import extent
-from hdcp.kernels.sieve import common_score
+from hdcp.kernels.resampling.autoregression import degrees_of_freedom, lag_products, rebuild, yule_walker
+from hdcp.kernels.resampling.sieve import common_score
+from hdcp.kernels.simd.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, sqrt, store
 
 FIGURES = LONG_RUN, DOF, GAIN = range(3)
 """The rows that `observe` returns. score = dof * log(1 + gain * statistic**2 / dof)."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.lanes import LANES, load, maximum, minimum, new_tile, store, store_past_cache, where
 from hdcp.kernels.monitor.detector import COUNT, FIRST_DRIFT, MEMO_ROWS, PRECISION, TOTAL, extend_runs, judge
-from hdcp.kernels.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
+from hdcp.kernels.simd.lanes import LANES, load, maximum, minimum, new_tile, store, store_past_cache, where
+from hdcp.kernels.simd.streaming import TILES_AHEAD, fetch, inlined, load_in_turn
 
 _LARGEST_RESIDUAL = 1e12  # An undeclared fill value raises an alarm, and does not overflow.
 

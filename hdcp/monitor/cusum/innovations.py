@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.panel.tiles import Tile
 from hdcp.stats.draws import uniforms
 

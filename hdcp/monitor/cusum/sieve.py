@@ -10,11 +10,11 @@ from hdcp.checks import MOST_RESAMPLES
 from hdcp.engine.blocks import Blocks, Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.autoregression import fit_filter
-from hdcp.kernels.lanes import LANES
 from hdcp.kernels.monitor import sieve as kernels
 from hdcp.kernels.monitor.detector import inverse_boundaries
 from hdcp.kernels.monitor.sieve import Basis, Plan
+from hdcp.kernels.resampling.autoregression import fit_filter
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.monitor.cusum.innovations import draw_rows, innovation_pool, seasonal_spread
 from hdcp.monitor.detection.calibration import Calibration, MonitorTuning, Scaling
 from hdcp.monitor.model.design import Terms

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.simd.lanes import LANES
 
 
 def as_tiles(rows: np.ndarray, padding: float = 0) -> np.ndarray:

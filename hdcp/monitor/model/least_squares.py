@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.monitor.model.design import Design, Terms
 from hdcp.panel.screening import FEWEST_VALUES, first_fault, screen
 from hdcp.panel.tiles import Tile, tiles

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdcp.kernels.binning import count_untied
+from hdcp.kernels.preparing.binning import count_untied
 from hdcp.monitor.model.least_squares import Fit, Regression
 from hdcp.noise.whitening import ORDINARY, Seasons, mean_of, size_of
 from hdcp.status import Status

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft, linalg
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.signs import whiten
+from hdcp.kernels.resampling.signs import whiten
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.noise.bins import THIN
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.spectra import Spectra

@@ -18,8 +18,8 @@ import numpy as np
 from scipy import fft, ndimage, special, stats
 
 from hdcp.engine.merging import Arrays, added
-from hdcp.kernels.lanes import LANES
-from hdcp.kernels.signs import sum_with_signs
+from hdcp.kernels.resampling.signs import sum_with_signs
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.space.common.contrasts import Contrasts, Frame, batches
 from hdcp.space.common.decorrelation import Decorrelated
 from hdcp.space.common.single import strongest_steps

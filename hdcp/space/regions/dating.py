@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.dating import measure, relocate
+from hdcp.kernels.fitting.dating import measure, relocate
 from hdcp.noise.preparation import Model
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import Tile, as_row, by_column, tiles

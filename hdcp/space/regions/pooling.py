@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.space.regions.family import Family
 
 Finish = Callable[[np.ndarray, np.ndarray], Arrays]

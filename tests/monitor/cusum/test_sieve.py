@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy import linalg, signal
 
-from hdcp.kernels.lanes import LANES
 from hdcp.kernels.monitor import sieve as kernels
+from hdcp.kernels.simd.lanes import LANES
 from hdcp.monitor.cusum.sieve import SieveCalibration
 from hdcp.monitor.detection.calibration import RUNNING_MEAN, MonitorTuning
 from hdcp.monitor.inputs.clock import Clock, Moments

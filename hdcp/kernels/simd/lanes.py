@@ -18,9 +18,9 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from hdcp.kernels import vectors
 from hdcp.kernels.compiler import subroutine
-from hdcp.kernels.vectors import FLOAT, INT, LanesType, call_llvm, lanewise, lowered, operands, spread, width_of
+from hdcp.kernels.simd import vectors
+from hdcp.kernels.simd.vectors import FLOAT, INT, LanesType, call_llvm, lanewise, lowered, operands, spread, width_of
 
 LANES = vectors.LANES
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.lanes import LANES, load, maximum, new_tile, splat, store
+from hdcp.kernels.simd.lanes import LANES, load, maximum, new_tile, splat, store
 
 
 @kernel

@@ -11,7 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import LANES, exp, largest_lane, load, log, maximum, new_tile, splat, store, sum_of_lanes, where
+from hdcp.kernels.simd.lanes import (
+    LANES,
+    exp,
+    largest_lane,
+    load,
+    log,
+    maximum,
+    new_tile,
+    splat,
+    store,
+    sum_of_lanes,
+    where,
+)
 
 _LEAST_LEFT = 1e-5  # Of a sum of squares or a shape's norm. Single precision cannot tell less from nothing.
 

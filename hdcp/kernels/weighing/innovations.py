@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.evidence import MOST_SHAPES, Binned, list_nuisance
-from hdcp.kernels.lanes import LANES, load, new_tile, splat, store, sum_of_lanes
+from hdcp.kernels.simd.lanes import LANES, load, new_tile, splat, store, sum_of_lanes
+from hdcp.kernels.weighing.evidence import MOST_SHAPES, Binned, list_nuisance
 
 _NEIGHBOURS = 2  # A fit uses up the innovations that it rests on, so the local variance needs those beside them.
 

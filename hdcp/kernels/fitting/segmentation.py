@@ -7,9 +7,9 @@ autoregression refitted, less a penalty for each step after the first.
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import copy_into, copy_of, normalise, project_out
-from hdcp.kernels.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, store, where
-from hdcp.kernels.steps import best_break, forecast_error, remove_break
+from hdcp.kernels.fitting.cusum import copy_into, copy_of, normalise, project_out
+from hdcp.kernels.fitting.steps import best_break, forecast_error, remove_break
+from hdcp.kernels.simd.lanes import Lanes, load, log, maximum, minimum, new_tile, splat, store, where
 
 _START, _END, _SPLIT, _GAIN = range(4)
 

@@ -6,12 +6,19 @@ favours neither. Rivals differ only at low frequencies, so they are fitted to su
 
 import numpy as np
 
-from hdcp.kernels.autoregression import lag_products
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import copy_of, normalise, project_out
-from hdcp.kernels.lanes import LANES, Lanes, floor, load, log, maximum, minimum, new_tile, splat, store, where
-from hdcp.kernels.packing import add_up
-from hdcp.kernels.steps import best_break, fit_steps, forecast_error, remove_break, without_breaks, without_curve
+from hdcp.kernels.fitting.cusum import copy_of, normalise, project_out
+from hdcp.kernels.fitting.steps import (
+    best_break,
+    fit_steps,
+    forecast_error,
+    remove_break,
+    without_breaks,
+    without_curve,
+)
+from hdcp.kernels.preparing.packing import add_up
+from hdcp.kernels.resampling.autoregression import lag_products
+from hdcp.kernels.simd.lanes import LANES, Lanes, floor, load, log, maximum, minimum, new_tile, splat, store, where
 
 # Likelihood ratios that noise passes in a few series of a thousand.
 _LINE_RATIO, _CURVE_RATIO, _STEP_RATIO = 11.0, 15.0, 16.0

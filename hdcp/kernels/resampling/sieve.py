@@ -1,8 +1,8 @@
 """The scale on which the statistics of fitted autoregressions are compared."""
 
-from hdcp.kernels.autoregression import degrees_of_freedom
 from hdcp.kernels.compiler import subroutine
-from hdcp.kernels.lanes import (
+from hdcp.kernels.resampling.autoregression import degrees_of_freedom
+from hdcp.kernels.simd.lanes import (
     Lanes,
     log,
     maximum,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import copy_of, step_norm
-from hdcp.kernels.lanes import LANES, Lanes, load, maximum, minimum, new_tile, splat, sqrt, store, where
-from hdcp.kernels.steps import enclosing, fit_steps
+from hdcp.kernels.fitting.cusum import copy_of, step_norm
+from hdcp.kernels.fitting.steps import enclosing, fit_steps
+from hdcp.kernels.simd.lanes import LANES, Lanes, load, maximum, minimum, new_tile, splat, sqrt, store, where
 
 
 @subroutine

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import (
+from hdcp.kernels.simd.lanes import (
     LANES,
     Lanes,
     aligned,

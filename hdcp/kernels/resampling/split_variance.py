@@ -3,8 +3,8 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, floor, load, maximum, minimum, new_tile, splat_like, sqrt, store, where
-from hdcp.kernels.strips import STRIPS, lane_count, new_strip, strip_of
+from hdcp.kernels.simd.lanes import Lanes, floor, load, maximum, minimum, new_tile, splat_like, sqrt, store, where
+from hdcp.kernels.simd.strips import STRIPS, lane_count, new_strip, strip_of
 
 SPLITS = ("weighted", "min", "max", "mean", "longer", "left", "right")
 

@@ -6,8 +6,8 @@ Lane `j` of a tile holds `length[j]` values and then zeros. Coefficient tiles ho
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, flip, load, log, maximum, minimum, new_tile, splat_like, store, where
-from hdcp.kernels.strips import unmasked_rows
+from hdcp.kernels.simd.lanes import Lanes, flip, load, log, maximum, minimum, new_tile, splat_like, store, where
+from hdcp.kernels.simd.strips import unmasked_rows
 
 VALUES_PER_LAG = 6
 """A short series uses fewer lags than the panel's order: one for this many values."""

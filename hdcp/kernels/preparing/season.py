@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import LANES
+from hdcp.kernels.simd.lanes import LANES
 
 _ROUNDS = 4
 _PRIOR_COUNT = 6.0  # A season's variance is pulled to the overall one with the weight of this many values.

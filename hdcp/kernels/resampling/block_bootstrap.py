@@ -6,9 +6,9 @@ Blocks lie on the shared time axis, so these tiles keep their gaps in place, as 
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, load, new_tile, raise_peak, splat_like, store
-from hdcp.kernels.strips import STRIPS, new_strip, strip_of
-from hdcp.kernels.vectors import HAS_AVX512
+from hdcp.kernels.simd.lanes import Lanes, load, new_tile, raise_peak, splat_like, store
+from hdcp.kernels.simd.strips import STRIPS, new_strip, strip_of
+from hdcp.kernels.simd.vectors import HAS_AVX512
 
 _IN_PAIRS = HAS_AVX512
 """Two replicates share each load, and hide each other's latency. Elsewhere their sums would not fit the registers."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdcp.kernels.compiler import Function, subroutine
-from hdcp.kernels.lanes import LANES, Lanes, load, prefetch
+from hdcp.kernels.simd.lanes import LANES, Lanes, load, prefetch
 
 TILES_AHEAD = 3
 

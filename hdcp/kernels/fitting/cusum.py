@@ -6,8 +6,8 @@ A `trend` tile holds each lane's observation times, centred and scaled to unit n
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import Lanes, load, maximum, new_tile, splat, splat_like, sqrt, store, where
-from hdcp.kernels.strips import unmasked_rows
+from hdcp.kernels.simd.lanes import Lanes, load, maximum, new_tile, splat, splat_like, sqrt, store, where
+from hdcp.kernels.simd.strips import unmasked_rows
 
 
 @subroutine

@@ -5,10 +5,10 @@ A `breaks` tile has one row for each step, in any order: the number of values be
 
 import numpy as np
 
-from hdcp.kernels.autoregression import lag_products, yule_walker
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.cusum import copy_of, normalise, project_out
-from hdcp.kernels.lanes import Lanes, load, maximum, minimum, new_tile, splat, store, where
+from hdcp.kernels.fitting.cusum import copy_of, normalise, project_out
+from hdcp.kernels.resampling.autoregression import lag_products, yule_walker
+from hdcp.kernels.simd.lanes import Lanes, load, maximum, minimum, new_tile, splat, store, where
 
 
 @subroutine

@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba import types
 
 from hdcp.kernels.compiler import subroutine
-from hdcp.kernels.lanes import intrinsic, new_tile
-from hdcp.kernels.vectors import HAS_AVX512, INT, LANES, STRIP, call_llvm, lowered, width_of
+from hdcp.kernels.simd.lanes import intrinsic, new_tile
+from hdcp.kernels.simd.vectors import HAS_AVX512, INT, LANES, STRIP, call_llvm, lowered, width_of
 
 STRIPS = LANES // STRIP
 

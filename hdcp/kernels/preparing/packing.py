@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.lanes import LANES, load, new_tile, prefetch, splat, store
+from hdcp.kernels.simd.lanes import LANES, load, new_tile, prefetch, splat, store
 
 _ROWS_AHEAD = 12
 

@@ -1,0 +1,1 @@
+"""Replicates of a statistic, and the variances and autoregressions that scale them."""

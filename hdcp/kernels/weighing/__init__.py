@@ -1,0 +1,1 @@
+"""The evidence in binned series, under each candidate spectrum of the noise."""
