@@ -33,7 +33,7 @@ from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
 from hdcp.stats.laws import NullLaw
 from hdcp.stats.tuning import sample_size
 
-_WORRYING_MISFIT = 0.05
+_WORRYING_MISFIT = 0.05  # Five times the share of components that noise alone marks.
 
 
 def analyse(

@@ -17,6 +17,7 @@ from hdcp.kernels.weighing.evidence import Binned
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
 
+# Whole rows of lanes. 128 bins keep a century of years apart, and the cost grows as their square.
 MOST_BINS, FINEST_BINS = 128, 256
 SIZES = np.array([FEWEST_VALUES, 16, 20, 26, 32, 40, 50, 64, 80, 100, MOST_BINS])
 """The numbers of bins for series that fill only a part of the record. Each needs a table, so there are few."""

@@ -16,10 +16,10 @@ from hdcp.panel.tiles import Tile
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
 
-FEWEST_CYCLES = 3
+FEWEST_CYCLES = 3  # With two, a step in one year would be half absorbed by the cycle.
 
 _MOST_SEASONS = 24  # Groups of phases with a variance of their own.
-_MOST_UNEVEN_PHASES = 36
+_MOST_UNEVEN_PHASES = 36  # Ten days each, the finest that weekly dates fill in every year.
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def weigh_evidence(
     kurtosis: float | np.ndarray = 0.0,
     weights: np.ndarray | None = None,
 ) -> Evidence:
-    """`kinds` are the prior weights of `kernels.weighing.evidence.KINDS`. `kurtosis` is a floor for that of the innovations.
+    """`kinds` are the prior weights of the `KINDS` of change. `kurtosis` is a floor for that of the innovations.
 
     `weights` are each (series, spectrum)'s own, in place of the model's. The law stays the model's: a Bayes factor's
     tail hardly depends on the weights that it is made with, and is heavier for vaguer ones.

@@ -17,7 +17,8 @@ from hdcp.noise.spectra import Spectra
 
 EACH = 192  # Series for each spectrum. The p-values are then good to about a tenth of themselves.
 UNCHANGED = 1 / 4  # Their share, for the large p-values.
-_MARGIN = 2
+_MARGIN = 2  # The fewest bins in a level, as in `Bins.margins`.
+# Above this log factor unchanged series are too rare to count. The bands reach past 150.
 _TAIL_FROM, _TAIL_BANDS = 1.0, 9
 _LAST = 700.0  # The log of the smallest p-value that double precision holds.
 

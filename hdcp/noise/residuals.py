@@ -8,7 +8,7 @@ from hdcp.kernels.fitting.steps import fit_steps, without_curve
 from hdcp.panel.tiles import Tile, as_row
 
 _CLEAR = 20.0  # A likelihood ratio or Wald statistic that noise passes in about one series of a thousand.
-_MOST_CLEAR_STEPS, _DEGREE = 5, 3
+_MOST_CLEAR_STEPS, _DEGREE = 5, 3  # As many steps as `mean_segments` seeks by default, and a cubic.
 
 
 def propose_steps(tile: Tile, trend: bool, margins: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

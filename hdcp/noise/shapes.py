@@ -13,7 +13,7 @@ from hdcp.noise.bins import FINEST_BINS
 from hdcp.noise.spectra import Spectra
 
 _KNOTS = 11  # Ramps begin and end at tenths of the record. All 55 fit in one row of lanes.
-_LINE_SHARE = 1 / 3
+_LINE_SHARE = 1 / 3  # Of the ramps' prior weight. A plain trend is the commonest drift.
 
 
 class Table(NamedTuple):

@@ -12,11 +12,13 @@ from hdcp.noise.bins import FINEST_BINS, MOST_BINS
 
 PRIOR_SERIES = 10  # Set on control runs: see benchmarks/control_runs.py.
 
+# AR(1) coefficients, in steps that 100 bins can just tell apart. The slow parts' shares of the variance and their
+# memories span what control runs show: benchmarks/control_runs.py checks the level that they give.
 _FAST = (-0.3, 0.0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93)
 _FAST_UNDER_SLOW = (0.0, 0.4, 0.75)
 _SLOW_SHARES = (0.08, 0.25, 0.55, 0.85)
 _SLOW_MEMORIES = (1 / 20, 1 / 5)
-_LATER_PARTIALS = (-0.25, 0.25)
+_LATER_PARTIALS = (-0.25, 0.25)  # Two and a half standard errors of a partial autocorrelation in 100 bins.
 
 
 class Candidates(NamedTuple):

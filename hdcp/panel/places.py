@@ -5,6 +5,9 @@ import re
 import numpy as np
 import xarray as xr
 
+EARTH_RADIUS = 6371.0
+"""The mean radius, in km."""
+
 _SIGNS = {
     "longitude": (r"degrees?_?e(ast)?", r"(nav_|[xtuvg]|grid_|cell_)?(lons?|long|longitudes?|lng)(_\w+)?"),
     "latitude": (r"degrees?_?n(orth)?", r"(nav_|[xtuvg]|grid_|cell_)?(lats?|latitudes?)(_\w+)?"),

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.panel.places import find_place
-from hdcp.space.regions.axes import EARTH_RADIUS
+from hdcp.panel.places import EARTH_RADIUS, find_place
 
 _FIGURES = {
     "region_cells": "cells",

@@ -9,6 +9,7 @@ from hdcp.kernels.resampling.sieve import GAIN
 from hdcp.stats.multiplicity import any_of
 from hdcp.stats.resampled import ResampledLaw, add_scores, new_tally
 
+# With so many draws, a chance of 5% has a standard error of 0.15 points.
 _FINEST_GRID, _DRAWS, _VALUES_AT_ONCE = 1000, 20_000, 1_000_000
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from hdcp.kernels.resampling.sieve import GAIN
 
-_SIMULATED_VALUES, _VALUES_AT_ONCE = 20_000_000, 1_000_000
+_SIMULATED_VALUES, _VALUES_AT_ONCE = 20_000_000, 1_000_000  # Budgets of time and of memory.
 
 
 @dataclass(frozen=True)

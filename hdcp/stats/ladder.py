@@ -5,7 +5,7 @@ import numpy as np
 from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
 from hdcp.stats.resampled import CHI_SQUARED_SLOPE, SMALLEST_LOG
 
-RUNGS = 20
+RUNGS = 20  # Quantiles kept for each test. With 999 replicates, neighbours differ in chance by a factor of 1.3.
 
 _TAIL_SHARE = 0.05  # The replicates that set the slope of the tail.
 

@@ -18,6 +18,7 @@ from hdcp.stats.draws import sign_words
 _LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])
 _VALUES_PER_LAG = 12
 _SLOW_AFTER = 3  # Orders in a row that fall short.
+# Empirical, like the other settings here: the tests of the monitors' sieve check the level that they give.
 _STANDARD_ERRORS, _TAIL_ERRORS = 2.5, 3.5
 # In the logarithm of the long-run variance. Too little costs false alarms, too much only power.
 _SHORTFALL, _EXCESS = 0.03, 0.2

@@ -9,6 +9,7 @@ import time
 
 import dask
 import dask.array as da
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -18,6 +19,7 @@ import hdcp
 from hdcp.cli.main import main
 from hdcp.engine import blocks, layout, rereading
 from hdcp.engine.scratch import sharing_a_disk
+from hdcp.kernels.preparing.binning import count_untied
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 RESAMPLES = 2999
@@ -102,8 +104,8 @@ def test_a_job_starts_without_the_workers_that_never_come(job, cluster, patience
 
 def test_workers_that_start_together_on_an_empty_cache_all_succeed(tmp_path):
     def analyse():
-        with dask.config.set(scheduler="synchronous"):
-            return hdcp.mean_change(hdcp.simulate.panel(50, 5), method="gumbel").statistic.values.tolist()
+        # Two signatures of one kernel, which the workers must not file under one name.
+        return [np.array(count_untied(np.eye(5, dtype=kind), np.arange(5))).tolist() for kind in ("f4", "f8")]
 
     with (
         LocalCluster(n_workers=2, env={"NUMBA_CACHE_DIR": str(tmp_path)}, **LOOPBACK) as cluster,

@@ -19,10 +19,10 @@ def test_a_kernel_runs_where_no_folder_is_writable(monkeypatch):
 
 
 def test_kernels_release_the_gil_and_are_cached():
-    from hdcp.kernels.weighing.evidence import weigh
+    from hdcp.kernels.weighing.innovations import describe_innovations
 
-    assert weigh.targetoptions["nogil"]
-    assert isinstance(weigh._cache, caching.FunctionCache)
+    assert describe_innovations.targetoptions["nogil"]
+    assert isinstance(describe_innovations._cache, caching.FunctionCache)
 
 
 def as_our_own(function):

@@ -22,7 +22,7 @@ from hdcp.kernels.simd.lanes import LANES, Lanes, floor, load, log, maximum, min
 
 # Likelihood ratios that noise passes in a few series of a thousand.
 _LINE_RATIO, _CURVE_RATIO, _STEP_RATIO = 11.0, 15.0, 16.0
-_MOST_RUNS = 96
+_MOST_RUNS = 96  # Longer series are averaged in runs: a curve or a further step needs no finer view.
 _FITTED_TERMS = 8  # Bartlett's correction of the ratios, for short series.
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
 
-_ROUNDS = 4
+_ROUNDS = 4  # Of fitting the usual curve and the years in turn. Without gaps, one would be exact.
 
 
 @subroutine

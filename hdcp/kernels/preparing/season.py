@@ -11,7 +11,7 @@ import numpy as np
 from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.simd.lanes import LANES
 
-_ROUNDS = 4
+_ROUNDS = 4  # Of fitting the cycle and the change in turn. The two are nearly orthogonal, so few are enough.
 _PRIOR_COUNT = 6.0  # A season's variance is pulled to the overall one with the weight of this many values.
 
 

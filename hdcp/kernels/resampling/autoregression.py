@@ -12,9 +12,9 @@ from hdcp.kernels.simd.strips import unmasked_rows
 VALUES_PER_LAG = 6
 """A short series uses fewer lags than the panel's order: one for this many values."""
 
-_LARGEST_PARTIAL = 0.995
+_LARGEST_PARTIAL = 0.995  # A memory of 200 steps. Nearer to 1, the long-run variance has no bound.
 _RIDGE = 1e-10  # Tiles have unit range. The ridge keeps rounding errors from passing for noise.
-_BIAS_ROUNDS = 3
+_BIAS_ROUNDS = 3  # The bias depends on the long-run variance that it corrects, so it is found by iteration.
 _LAGS_IN_REGISTERS = 4
 
 

@@ -16,6 +16,7 @@ SIGNS_PER_WORD = 32
 GAIN, _GAIN_WITH_TREND = 4.0, 10.0
 
 _LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
+# The share of that pull which also moves the variance. It is empirical, and the tests of the sieve's level check it.
 _PULL_ON_VARIANCE = 0.4
 
 

@@ -10,11 +10,8 @@ import numpy as np
 from scipy import spatial
 
 from hdcp.engine.merging import Arrays
-from hdcp.panel.places import from_widest_gap
+from hdcp.panel.places import EARTH_RADIUS, from_widest_gap
 from hdcp.space.regions.family import Cover
-
-EARTH_RADIUS = 6371.0
-"""The mean radius, in km."""
 
 # Times the usual distance to the nearest place. Between √2 and 2: on a lattice that takes in the diagonal neighbours,
 # but does not reach across a missing one.
