@@ -6,6 +6,9 @@ LOWEST_TESTS ?= tests/test_old_releases.py tests/panel/test_xarray_internals.py 
 	tests/engine/test_blocks.py tests/engine/test_rechunking.py tests/io/test_grids.py tests/io/test_separated.py \
 	tests/io/test_table_columns.py tests/io/test_table_doubts.py tests/io/test_table_forms.py
 
+# uv does not byte-compile, so Python must be allowed to, or each process that a test starts would import slowly.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lowest lint docs pictures bench
 
 demo: $(VENV)/.demo

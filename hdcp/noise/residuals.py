@@ -1,6 +1,7 @@
 """Steps in a tile's series, found by least squares, and what they leave."""
 
 import numpy as np
+from scipy import stats
 
 from hdcp.kernels.fitting.dating import relocate
 from hdcp.kernels.fitting.segmentation import find_breaks
@@ -38,14 +39,23 @@ def without_clear_changes(tile: Tile, trend: bool) -> np.ndarray:
 
     A change of the mean must not pass for one of the variance. But neither must the removal of one that is noise.
     """
-    margins = np.minimum(3, tile.lengths // 2)
-    breaks, ratios = propose_steps(tile, trend, margins, np.full(tile.width, _MOST_CLEAR_STEPS))
+    margins, most = np.minimum(3, tile.lengths // 2), np.full(tile.width, _MOST_CLEAR_STEPS)
+    breaks, ratios = propose_steps(tile, trend, margins, most)
     breaks *= ratios > _CLEAR
+    if breaks.any():  # In skewed values, a few large ones in a row pass for a level. In their ranks they do not.
+        breaks *= propose_steps(_ranked(tile), trend, margins, most)[1] > _CLEAR
     stepped = fit_steps(tile.values, tile.lengths, tile.trend(trend), breaks)[0]
     curved = without_curve(stepped, tile.lengths, tile.line, breaks, _DEGREE)
     before, after, persistence = sum_of_squares(stepped), sum_of_squares(curved), np.maximum(lag_one(curved), 0)
     is_curved = (before - after) * tile.lengths * (1 - persistence) > _CLEAR * after * (1 + persistence)
     return np.where(is_curved, curved, stepped)
+
+
+def _ranked(tile: Tile) -> Tile:
+    is_present = np.arange(len(tile.values))[:, None] < tile.lengths
+    ranks = stats.rankdata(np.where(is_present, tile.values, np.inf), axis=0)
+    centred = is_present * (ranks - (tile.lengths + 1) / 2) / tile.lengths
+    return tile._replace(values=np.ascontiguousarray(centred, np.float32))
 
 
 def sum_of_squares(residuals: np.ndarray) -> np.ndarray:

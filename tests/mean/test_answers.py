@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import hdcp
+from benchmarks import scenarios
 from hdcp import Status, simulate
 from hdcp.mean.api import METHODS
 from hdcp.patterns import Pattern
@@ -102,6 +103,11 @@ def test_more_steps_than_max_changes_give_the_strongest_and_a_misfit():
     values = twins.red_noise(0, 200, 1, 0.0)[:, 0] + np.repeat([0, 20, 16, 36], 50)
     result = hdcp.mean_segments(values, max_changes=2, n_resamples=19)
     assert list(result.change_index) == [50, 150] and result.misfit and result.pattern == Pattern.STEPS
+
+
+def test_wet_spells_are_no_change_of_variance():
+    rain = scenarios.monthly(scenarios.rain(np.random.default_rng(0), (360, 6000)))
+    assert (hdcp.mean_change(rain, quantity="variance", n_resamples=19).pvalue < 1e-3).sum() <= 6
 
 
 def test_min_length_lets_a_pulse_be_shorter_than_a_bin_but_not_an_outlier():
