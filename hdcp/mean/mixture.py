@@ -43,7 +43,9 @@ class OneChange(Procedure):
         weights = self._weights(series, bins, noise)
         # Without slow noise to compete, a step sees a drift nearly as well as a ramp does.
         kinds = ANY_CHANGE if self.spectra.allows_slow else MOSTLY_ONE_STEP
-        evidence = bins.by_size(lambda binned, members: weigh_evidence(binned, noise, kinds, 0.0, weights[members]))
+        evidence = bins.by_size(
+            lambda binned, members: weigh_evidence(binned, noise, kinds, 0.0, weights[members], self._ranks_first)
+        )
         breaks = self._date(tile, bins, evidence)
         return self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
 
@@ -60,6 +62,11 @@ class OneChange(Procedure):
         """An unchanged component is marked if only the doubt about its tails stands between it and a change."""
         rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], DECISIVE)
         return np.where(cells["changed"], cells["misfit"], rests_on_few_values)
+
+    @property
+    def _ranks_first(self) -> bool:
+        """Bursts raise a variance much further than calm spells lower it."""
+        return self.model.quantity == "variance"
 
     def _weights(self, series: Series, bins: Bins, noise: NoiseModel) -> np.ndarray:
         return own_weights(series.learnt, series.tested.columns, bins, self.model.binning, noise.weights)

@@ -79,7 +79,7 @@ class SeveralChanges(OneChange):
             kurtosis = (bins.margins == 1) * own[: tile.width] / bins.usual_count
 
         def test(binned: Binned, members: np.ndarray) -> Evidence:
-            return weigh_evidence(binned, noise, MOSTLY_STEPS, kurtosis[members], weights[members])
+            return weigh_evidence(binned, noise, MOSTLY_STEPS, kurtosis[members], weights[members], self._ranks_first)
 
         return bins.by_size(test)
 

@@ -15,7 +15,7 @@ from hdcp.noise.tails import Innovations, discount, discount_at_any_date
 from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
-_PRICE_OF_RANKS = 2 * np.log(20)  # The ranks are a second test, at a twentieth of the level.
+_SECOND_TEST = 2 * np.log(20)  # What a score pays for a second test, at a twentieth of the level.
 
 DECISIVE = -2 * np.log(1e-6)
 """A score that leaves no doubt, even among thousands of series."""
@@ -54,28 +54,32 @@ def weigh_evidence(
     kinds: np.ndarray,
     kurtosis: float | np.ndarray = 0.0,
     weights: np.ndarray | None = None,
+    ranks_first: bool = False,
 ) -> Evidence:
     """`kinds` are the prior weights of the `KINDS` of change. `kurtosis` is a floor for that of the innovations.
 
     `weights` are each (series, spectrum)'s own, in place of the model's. The law stays the model's: a Bayes factor's
     tail hardly depends on the weights that it is made with, and is heavier for vaguer ones.
+
+    `ranks_first` is for noise whose slow swings are skewed, which its innovations do not show. The ranks are then the
+    main test and the values the second.
     """
     weights = np.array(model.weights) if weights is None else weights
     kurtosis = np.broadcast_to(kurtosis, len(series.means))
     evidence, innovations = _weigh(series, model, kinds, kurtosis, weights)
 
     # A few extreme values can hide a change. They may be outliers, or the steepest part of the change itself.
-    odd = np.flatnonzero(innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > _PRICE_OF_RANKS))
-    if len(odd):
+    is_odd = innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > _SECOND_TEST)
+    if len(odd := np.flatnonzero(is_odd | ranks_first)):
         own_weights = weights[odd] if weights.ndim == 2 else weights
         ranked = _weigh(as_ranks(series, odd), model.for_ranks, for_ranks(kinds), kurtosis[odd], own_weights)[0]
-        scores = ranked.scores - _PRICE_OF_RANKS
+        scores = ranked.scores - _SECOND_TEST * (not ranks_first)
         # Ranks bend a shape, so they describe a change only where the values do not show it.
         tells_more = (scores > evidence.scores[odd]) & (evidence.scores[odd] < DECISIVE)
         evidence.by_ranks[odd] = tells_more
         evidence.chances[odd[tells_more]] = ranked.chances[tells_more]
         evidence.step[odd[tells_more]] = ranked.step[tells_more]
-        evidence.scores[odd] = np.maximum(evidence.scores[odd], scores)
+        evidence.scores[odd] = np.maximum(evidence.scores[odd] - _SECOND_TEST * ranks_first, scores)
     return evidence
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import hdcp
 from benchmarks import scenarios
@@ -105,9 +106,11 @@ def test_more_steps_than_max_changes_give_the_strongest_and_a_misfit():
     assert list(result.change_index) == [50, 150] and result.misfit and result.pattern == Pattern.STEPS
 
 
-def test_wet_spells_are_no_change_of_variance():
-    rain = scenarios.monthly(scenarios.rain(np.random.default_rng(0), (360, 6000)))
-    assert (hdcp.mean_change(rain, quantity="variance", n_resamples=19).pvalue < 1e-3).sum() <= 6
+@pytest.mark.parametrize("noise", [scenarios.rain, scenarios.garch])
+def test_wet_spells_and_bursts_are_no_change_of_variance(noise):
+    data = scenarios.monthly(noise(np.random.default_rng(0), (360, 6000)))
+    small = int((hdcp.mean_change(data, quantity="variance", n_resamples=19).pvalue < 1e-3).sum())
+    assert stats.binomtest(small, 6000, 1e-3, alternative="greater").pvalue > 0.01
 
 
 def test_min_length_lets_a_pulse_be_shorter_than_a_bin_but_not_an_outlier():
