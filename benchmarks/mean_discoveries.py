@@ -36,11 +36,13 @@ def discoveries(noise: str, runs: int, cells: int = 2000) -> np.ndarray:
     return np.mean(rows, axis=0)
 
 
-def coverage(noise: str, size: float, place: float, cells: int = 4000) -> tuple[float, float, float]:
+def coverage(noise: str, size: float, place: float, cells: int = 4000) -> tuple[float, float, float] | None:
     """Among the changes found: the share of 95% intervals that hold the date, and the shift; the median width."""
     at = int(place * LENGTH)
     data = simulate.panel(LENGTH, cells, noise=NOISES[noise], changes=[simulate.Step(at, size)]).compute()
     result = hdcp.mean_change(data, control="fdr", n_resamples=99)
+    if not result.changed.any():
+        return None
     found = result.isel(cell=result.changed)
     dates = (found.change_time_low <= at) & (at <= found.change_time_high)
     shifts = abs(found["shift"] - size) <= 1.96 * found.shift_error
@@ -62,9 +64,9 @@ def main() -> None:
     print("\n| noise | shift | place | date covered | shift covered | width in steps |\n" + "|---" * 6 + "|")
     for noise in list(NOISES)[:4]:
         for size, place in ((1.5, 0.5), (3, 0.15)):
-            print(
-                "| {} | {} | {} | {:.1%} | {:.1%} | {:.0f} |".format(noise, size, place, *coverage(noise, size, place))
-            )
+            figures = coverage(noise, size, place)
+            text = "{:.1%} | {:.1%} | {:.0f}".format(*figures) if figures else "none is found | |"
+            print(f"| {noise} | {size} | {place} | {text} |")
 
 
 if __name__ == "__main__":
