@@ -15,8 +15,6 @@ import locket
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -90,28 +88,6 @@ class _Compilations(event.Listener):
 event.register("numba:compile", _Compilations())
 
 
-class _SubroutineLibrary(JITCodeLibrary):
-    """Makes no machine code, which would never run: each kernel is compiled with its own copy of a subroutine.
-
-    If a later numba no longer calls this private method, compiling is only slower.
-    """
-
-    def _finalize_specific(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # Makes the copy that kernels take, before the next lines change the original.
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"  # LLVM makes no machine code for these.
-        super()._finalize_specific()
-
-
-class _SubroutineCompiler(Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        if hasattr(JITCodeLibrary, "_get_module_for_linking"):
-            self.state.library = _SubroutineLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
 def _once_for_all_constants(compiled: Any) -> Any:
     """Numba would compile a callee again for each constant that it is called with."""
     find = compiled.get_call_template
@@ -129,6 +105,5 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. Without a wrapper for Python it compiles faster."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _SubroutineCompiler}
-    compiled = _njit(error_model="numpy", **options)(function)
+    compiled = _njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
     return cast(Function, _once_for_all_constants(compiled))

@@ -5,7 +5,7 @@ import pytest
 from numba.core import caching, event
 
 from hdcp.kernels import compiler
-from hdcp.kernels.compiler import kernel, subroutine
+from hdcp.kernels.compiler import kernel
 
 
 def test_a_kernel_runs_where_no_folder_is_writable(monkeypatch):
@@ -44,11 +44,3 @@ def test_garbage_is_collected_again_after_a_failed_compilation():
     with pytest.raises(numba.TypingError):
         as_our_own(lambda: 1 + "one")()
     assert gc.isenabled()
-
-
-def test_a_subroutine_has_machine_code_only_within_a_kernel():
-    """This rests on numba's private `_finalize_specific` and `_get_module_for_linking`."""
-    halve = subroutine(lambda x: x / 2)
-    assert numba.njit(lambda x: halve(x))(3.0) == 1.5
-    (compiled,) = halve.overloads.values()
-    assert compiled.library.get_function(compiled.fndesc.mangled_name).linkage.name == "available_externally"
