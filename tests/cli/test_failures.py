@@ -19,7 +19,6 @@ import hdcp
 from hdcp.cli.main import main
 from hdcp.engine import blocks, layout, rereading
 from hdcp.engine.scratch import sharing_a_disk
-from hdcp.kernels.preparing.binning import count_untied
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 RESAMPLES = 2999
@@ -104,6 +103,8 @@ def test_a_job_starts_without_the_workers_that_never_come(job, cluster, patience
 
 def test_workers_that_start_together_on_an_empty_cache_all_succeed(tmp_path):
     def analyse():
+        from hdcp.kernels.preparing.binning import count_untied  # A pickled kernel would lose its cache.
+
         # Two signatures of one kernel, which the workers must not file under one name.
         return [np.array(count_untied(np.eye(5, dtype=kind), np.arange(5))).tolist() for kind in ("f4", "f8")]
 
