@@ -8,7 +8,7 @@ import numpy as np
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.kernels.fitting.dating import relocate
 from hdcp.kernels.fitting.steps import fit_steps
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.mean.mixture import OneChange, learn_noise
 from hdcp.mean.procedure import Findings
 from hdcp.noise.bins import Bins, running_sums

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from hdcp.kernels.preparing.binning import add_to_bins
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
 

@@ -46,19 +46,8 @@ class Season:
 
     def remove(self, block: np.ndarray, screening: Screening, times: np.ndarray, trend: bool) -> "Anomalies":
         """Remove each tested series' own cycle from a block, shaped (time, component)."""
-        plain, scaled = (np.empty(block.shape, np.float32) for _ in range(2))  # NumPy, unlike numba, gets huge pages.
-        spent, largest = remove_cycle(
-            block,
-            screening.mean,
-            np.where(screening.tested, screening.range, np.nan),
-            self.phases,
-            self.offsets,
-            self.seasons,
-            times,
-            trend,
-            plain,
-            scaled,
-        )
+        unit = np.where(screening.tested, screening.range, np.nan)
+        plain, scaled, spent, largest = remove_cycle(block, unit, self.phases, self.offsets, self.seasons, times, trend)
         with np.errstate(all="ignore"):
             is_short = screening.count - spent < np.maximum(FEWEST_VALUES - 1, screening.count / 3)
             faults = [~screening.tested, is_short, largest <= 4 * screening.rounding / screening.range + 1e-12]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.simd.lanes import LANES
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise.bins import MOST_BINS, Bins
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods
 from hdcp.noise.model import NoiseModel, learn

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.weighing.evidence import RAMP, RAMPS, STEP, STEPS, STEPS_AND_LINE, Binned
+from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.fits import RAMP, RAMPS, STEP, STEPS, STEPS_AND_LINE
 from hdcp.noise.bins import USUAL_SPAN, as_ranks, size_within
 from hdcp.noise.law import tail_of
 from hdcp.noise.likelihoods import Likelihoods, for_ranks

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from hdcp.kernels.weighing.evidence import RAMP, STEP, Binned
+from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.fits import RAMP, STEP
 from hdcp.noise.likelihoods import Likelihoods, log_total
 from hdcp.noise.shapes import shapes_and_priors
 from hdcp.noise.spectra import Spectra

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.kernels.weighing.evidence import STEPS_AND_LINE, Binned, weigh
+from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.evidence import weigh
+from hdcp.kernels.weighing.fits import STEPS_AND_LINE
 from hdcp.noise.shapes import occam_factors, table_for
 from hdcp.noise.spectra import Spectra
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, as_ranks
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, for_ranks, log_total

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg, special
 
 from hdcp.kernels.simd.lanes import LANES, aligned
-from hdcp.kernels.weighing.evidence import MOST_SHAPES, Products
+from hdcp.kernels.weighing.evidence import Products
+from hdcp.kernels.weighing.fits import MOST_SHAPES
 from hdcp.noise.bins import FINEST_BINS
 from hdcp.noise.spectra import Spectra
 

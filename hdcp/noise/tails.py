@@ -11,7 +11,7 @@ from scipy import special
 
 from hdcp.kernels.preparing.binning import count_untied
 from hdcp.kernels.simd.lanes import LANES
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.kernels.weighing.innovations import describe_innovations
 from hdcp.noise.bins import Bins
 from hdcp.noise.shapes import table_for

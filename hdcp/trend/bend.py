@@ -10,8 +10,9 @@ from scipy import linalg
 
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.bends import fit_bends
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.kernels.weighing.contrasts import weigh_bends
-from hdcp.kernels.weighing.evidence import MOST_SHAPES, Binned
+from hdcp.kernels.weighing.fits import MOST_SHAPES
 from hdcp.noise.bins import Bins, join
 from hdcp.noise.evidence import scores_of
 from hdcp.noise.law import EACH, UNCHANGED, tail_from

@@ -15,8 +15,9 @@ from scipy import special
 
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.theil_sen import fit_theil_sen
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.kernels.weighing.contrasts import fit_lines
-from hdcp.kernels.weighing.evidence import MOST_SHAPES, Binned
+from hdcp.kernels.weighing.fits import MOST_SHAPES
 from hdcp.kernels.weighing.student import chances_below_zero, lower_quantiles
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins

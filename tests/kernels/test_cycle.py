@@ -27,13 +27,11 @@ def test_each_column_with_gaps_equals_its_own_least_squares_fit(trend):
     phases, offsets = np.arange(LENGTH) % PERIOD, rng.uniform(-0.5, 0.5, LENGTH)
     block = rng.standard_normal((LENGTH, COLUMNS)) + (5 * np.sin(phases) + 3 * (times > 1000) + times / 900)[:, None]
     block[rng.random(block.shape) < 0.1] = np.nan
-    unit, (plain, scaled) = np.where(np.arange(COLUMNS) == 3, np.nan, 2.0), np.empty((2, *block.shape), np.float32)
-    spent, largest = remove_cycle(
-        block, np.ones(COLUMNS), unit, phases, offsets, np.arange(PERIOD), times, trend, plain, scaled
-    )
+    unit = np.where(np.arange(COLUMNS) == 3, np.nan, 2.0)
+    plain, scaled, spent, largest = remove_cycle(block, unit, phases, offsets, np.arange(PERIOD), times, trend)
     np.testing.assert_array_equal(np.isnan(plain), np.isnan(block / unit))
     for column in np.flatnonzero(np.isfinite(unit)):
         known = np.isfinite(block[:, column])
-        expected = without_cycle((block[known, column] - 1) / 2, phases[known], offsets[known], times[known], trend)
+        expected = without_cycle(block[known, column] / 2, phases[known], offsets[known], times[known], trend)
         np.testing.assert_allclose([plain[known, column], scaled[known, column]], expected, atol=1e-6)
         assert (spent[column], largest[column]) == (PERIOD, pytest.approx(np.abs(expected[0]).max()))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage, stats
 
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, join
 from hdcp.noise.evidence import weigh_evidence

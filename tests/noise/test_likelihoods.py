@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, special, stats
 
-from hdcp.kernels.weighing.evidence import RAMP, STEP, STEPS, Binned
+from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.fits import RAMP, STEP, STEPS
 from hdcp.noise.likelihoods import Likelihoods
 from hdcp.noise.shapes import occam_factors, shapes_and_priors, table_for
 from hdcp.noise.spectra import Spectra

@@ -2,34 +2,31 @@
 
 import numpy as np
 
-from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.fitting.cusum import copy_of, step_norm
-from hdcp.kernels.fitting.steps import enclosing, fit_steps
-from hdcp.kernels.simd.lanes import LANES, Lanes, load, maximum, minimum, new_tile, splat, sqrt, store, where
+from hdcp.kernels.compiler import kernel
+from hdcp.kernels.fitting.cusum import step_norm
+from hdcp.kernels.fitting.steps import fit_steps
+from hdcp.kernels.simd.lanes import LANES, aligned, load, maximum, minimum, splat, store, where
 
 
-@subroutine
 def _without_step(
     values: np.ndarray, lengths: np.ndarray, trend: np.ndarray, breaks: np.ndarray, row: int
-) -> tuple[np.ndarray, np.ndarray, Lanes, Lanes]:
-    """`fit_steps` for all but the step in `row`, and the neighbours between which that step can move."""
-    others = copy_of(breaks)
-    store(others, row, 0)
-    start, end = enclosing(others, len(others), load(breaks, row), load(lengths, 0))
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`fit_steps` for all but the step in `row`; then a tile with that step's break and the two that enclose it."""
     if len(breaks) == 1 and len(trend) == 0:
-        return values, trend, start, end
-    residuals, direction = fit_steps(values, lengths, trend, others)
-    return residuals, direction, start, end
+        return values, trend, np.concatenate([breaks, np.zeros_like(lengths), lengths])
+    others, split = breaks.copy(), breaks[row]
+    others[row] = 0
+    start, end = np.where(others <= split, others, 0).max(axis=0), np.where(others > split, others, lengths).min(axis=0)
+    return *fit_steps(values, lengths, trend, others), np.stack([split, start, end])
 
 
-@subroutine
-def _scan(
-    residuals: np.ndarray, direction: np.ndarray, start: Lanes, end: Lanes, split: Lanes, gains: np.ndarray
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Fill `gains` with the fall in the sum of squares from a step at each place; -1 outside `start` and `end`.
+@kernel
+def _scan(residuals: np.ndarray, direction: np.ndarray, places: np.ndarray, gains: np.ndarray, fit: np.ndarray) -> None:
+    """Fill `gains` with the fall in the sum of squares from a step at each place; -1 beyond its neighbours.
 
-    Returns, for the step at `split`, its size, its squared norm and the sum of squares that it leaves.
+    The first three are from `_without_step`. `fit` gets the step's size, its squared norm and the squares left over.
     """
+    split, start, end = load(places, 0), load(places, 1), load(places, 2)
     cusum, overlap, squares, peak, peak_overlap = splat(0), splat(0), splat(0), splat(0), splat(0)
     inverse = 1 / (end - start)
     for t in range(len(residuals)):
@@ -42,10 +39,11 @@ def _scan(
             peak_overlap = where(split == t, overlap, peak_overlap)
             overlap += load(direction, t)
     norm = step_norm(split - start, end - start, peak_overlap)
-    return -peak / norm, norm, maximum(squares - peak * peak / norm, 1e-30)
+    store(fit, 0, -peak / norm)
+    store(fit, 1, norm)
+    store(fit, 2, maximum(squares - peak * peak / norm, 1e-30))
 
 
-@kernel
 def relocate(
     values: np.ndarray,
     lengths: np.ndarray,
@@ -59,24 +57,31 @@ def relocate(
     Only places where the CUSUM has half its largest size compete. A true step is always among them, and an outlier
     near an end is not.
     """
-    margin, gains = load(margins, 0), new_tile(len(values), False)
+    gains, fit = aligned(values.shape, zeroed=False), np.empty((3, LANES), np.float32)
     for row in range(len(breaks)):
-        residuals, direction, start, end = _without_step(values, lengths, trend, breaks, row)
-        height, best, split, cusum = splat(0), splat(0), load(breaks, row), splat(0)
-        _scan(residuals, direction, start, end, split, gains)
-        low, high = maximum(start + margin, split - load(reach, 0)), minimum(end - margin, split + load(reach, 0))
-        for t in range(len(values)):
-            height = maximum(where((low <= t) & (high >= t), abs(cusum), 0), height)
-            cusum += load(residuals, t)
-        cusum = splat(0)
-        for t in range(len(values)):
-            gain = where((abs(cusum) >= 0.5 * height) & (low <= t) & (high >= t), load(gains, t), 0)
-            split, best = where(gain > best, t, split), maximum(gain, best)
-            cusum += load(residuals, t)
-        store(breaks, row, where(load(breaks, row) > 0, split, 0))
+        residuals, direction, places = _without_step(values, lengths, trend, breaks, row)
+        _scan(residuals, direction, places, gains, fit)
+        _move(residuals, gains, places, margins, reach)
+        breaks[row] = places[0]
 
 
 @kernel
+def _move(residuals: np.ndarray, gains: np.ndarray, places: np.ndarray, margins: np.ndarray, reach: np.ndarray) -> None:
+    split, margin = load(places, 0), load(margins, 0)
+    low = maximum(load(places, 1) + margin, split - load(reach, 0))
+    high = minimum(load(places, 2) - margin, split + load(reach, 0))
+    height = best = cusum = splat(0)
+    for t in range(len(residuals)):
+        height = maximum(where((low <= t) & (high >= t), abs(cusum), 0), height)
+        cusum += load(residuals, t)
+    cusum = splat(0)
+    for t in range(len(residuals)):
+        gain = where((abs(cusum) >= 0.5 * height) & (low <= t) & (high >= t), load(gains, t), 0)
+        split, best = where(gain > best, t, split), maximum(gain, best)
+        cusum += load(residuals, t)
+    store(places, 0, where(load(places, 0) > 0, split, 0))
+
+
 def measure(
     tested: np.ndarray,
     measured: np.ndarray,
@@ -93,27 +98,30 @@ def measure(
     is the long-run one, or the plain one if it is larger. The size is that in `measured`, unless this
     is empty. All is NaN where there is no break.
     """
-    out, gains = np.empty((5, len(breaks), LANES), np.float32), new_tile(len(tested), False)
-    long_run = load(long_runs, 0)
+    out, gains = np.empty((5, len(breaks), LANES), np.float32), aligned(tested.shape, zeroed=False)
+    size, norm, squares = fit = np.empty((3, LANES), np.float32)
     for row in range(len(breaks)):
-        residuals, direction, start, end = _without_step(tested, lengths, trend, breaks, row)
-        split, best = load(breaks, row), splat(0)
-        size, norm, squares = _scan(residuals, direction, start, end, split, gains)
-        for t in range(len(gains)):
-            best = maximum(load(gains, t), best)
-        enough = maximum(best - tolerance * maximum(long_run, squares / load(lengths, 0)), 0)
-        low, high = split, split
-        for t in range(len(gains)):
-            plausible = load(gains, t) >= enough
-            low, high = where(plausible, minimum(low, t), low), where(plausible, maximum(high, t), high)
-        own_squares = squares
+        residuals, direction, places = _without_step(tested, lengths, trend, breaks, row)
+        _scan(residuals, direction, places, gains, fit)
+        interval = places[[0, 0, 0]]
+        _widen(gains, float(tolerance) * np.maximum(long_runs, squares / lengths), interval)
+        out[:3, row] = steps[interval.astype(np.intp), np.arange(LANES)]
+        tested_squares = squares.copy()
         if len(measured):
-            residuals = _without_step(measured, lengths, trend, breaks, row)[0]
-            size, _, own_squares = _scan(residuals, direction, start, end, split, gains)
-        for place, figure in enumerate((split, low, high, size, sqrt(long_run * own_squares / squares / norm))):
-            store(out[place], row, where(split > 0, figure, np.nan))
-        for place in range(3):
-            for lane in range(LANES):
-                if breaks[row, lane] > 0:
-                    out[place, row, lane] = steps[int(out[place, row, lane]), lane]
-    return out
+            _scan(_without_step(measured, lengths, trend, breaks, row)[0], direction, places, gains, fit)
+        out[3, row], out[4, row] = size, np.sqrt(long_runs * squares / tested_squares / norm)
+    return np.where(breaks > 0, out, np.nan)
+
+
+@kernel
+def _widen(gains: np.ndarray, slack: np.ndarray, interval: np.ndarray) -> None:
+    """Move rows 1 and 2 of `interval` out to the first and last place whose gain is within `slack` of the best."""
+    best = splat(0)
+    for t in range(len(gains)):
+        best = maximum(load(gains, t), best)
+    enough, low, high = maximum(best - load(slack, 0), 0), load(interval, 1), load(interval, 2)
+    for t in range(len(gains)):
+        plausible = load(gains, t) >= enough
+        low, high = where(plausible, minimum(low, t), low), where(plausible, maximum(high, t), high)
+    store(interval, 1, low)
+    store(interval, 2, high)

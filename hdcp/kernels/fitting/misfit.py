@@ -10,7 +10,6 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.fitting.cusum import copy_of, normalise, project_out
 from hdcp.kernels.fitting.steps import (
     best_break,
-    fit_steps,
     forecast_error,
     remove_break,
     without_breaks,
@@ -128,7 +127,11 @@ def diagnose(
         rest = copy_of(sums)
         _around_one_step(values, load(breaks, 0), length, stride, rest, figures)
     else:
-        residuals = fit_steps(values, lengths, line[: len(line) if with_trend else 0], breaks)[0]
+        residuals = without_breaks(values, breaks, length)
+        if with_trend:
+            direction = without_breaks(line, breaks, length)
+            normalise(direction, length)
+            project_out(residuals, direction)
         lag_products(residuals, 1, figures, 0)
         rest = add_up(residuals, strides, rows)
     store(figures, 0, load(figures, 1) / (load(figures, 0) + 1e-10 * length))

@@ -6,9 +6,9 @@ A `breaks` tile has one row for each step, in any order: the number of values be
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.fitting.cusum import copy_of, normalise, project_out
+from hdcp.kernels.fitting.cusum import copy_of, make_trend, normalise, project_out
 from hdcp.kernels.resampling.autoregression import lag_products, yule_walker
-from hdcp.kernels.simd.lanes import Lanes, load, maximum, minimum, new_tile, splat, store, where
+from hdcp.kernels.simd.lanes import Lanes, aligned, load, maximum, minimum, new_tile, splat, store, where
 
 
 @subroutine
@@ -46,16 +46,29 @@ def without_breaks(series: np.ndarray, breaks: np.ndarray, length: Lanes) -> np.
     return residuals
 
 
-@kernel
 def fit_steps(
     values: np.ndarray, lengths: np.ndarray, trend: np.ndarray, breaks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The residuals from steps and trend together, and the part of the trend that the steps cannot express."""
-    length = load(lengths, 0)
-    residuals, direction = without_breaks(values, breaks, length), without_breaks(trend, breaks, length)
-    normalise(direction, length)
-    project_out(residuals, direction)
+    residuals, direction = aligned(values.shape, zeroed=False), aligned(trend.shape, zeroed=False)
+    residuals[:], direction[:] = values, trend
+    _remove_breaks(residuals, breaks, lengths)
+    if len(trend):
+        _remove_breaks(direction, breaks, lengths)
+        make_trend(direction, lengths)
+        _remove_direction(residuals, direction)
     return residuals, direction
+
+
+@kernel
+def _remove_breaks(series: np.ndarray, breaks: np.ndarray, lengths: np.ndarray) -> None:
+    for row in range(len(breaks)):
+        remove_break(series, breaks, row, load(lengths, 0))
+
+
+@kernel
+def _remove_direction(series: np.ndarray, direction: np.ndarray) -> None:
+    project_out(series, direction)
 
 
 @kernel

@@ -35,22 +35,27 @@ def add_to_bins(
             before = after
 
 
-@kernel
 def count_untied(block: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For some columns of a block: the number of values, and of those that differ from the majority's, if there is one.
 
     Boyer and Moore's vote finds that value in one pass.
     """
-    leader, lead = np.zeros(len(columns), block.dtype), np.zeros(len(columns), np.int32)
-    counts, untied = np.zeros(len(columns), np.int32), np.zeros(len(columns), np.int32)
-    for row in block:
+    lead, counts, untied = np.zeros((3, len(columns)), np.int32)
+    _count_untied(block, columns, np.zeros(len(columns), block.dtype), lead, counts, untied)
+    return counts, untied
+
+
+@kernel
+def _count_untied(
+    block: np.ndarray, columns: np.ndarray, leader: np.ndarray, lead: np.ndarray, counts: np.ndarray, untied: np.ndarray
+) -> None:
+    for t in range(len(block)):
         for place in range(len(columns)):
-            value = row[np.uint64(columns[place])]
+            value = block[t, np.uint64(columns[place])]
             leader[place] = value if lead[place] == 0 else leader[place]
             lead[place] += (value == value) * (2 * (value == leader[place]) - 1)
-    for row in block:
+    for t in range(len(block)):
         for place in range(len(columns)):
-            value = row[np.uint64(columns[place])]
+            value = block[t, np.uint64(columns[place])]
             counts[place] += value == value
             untied[place] += (value == value) & (value != leader[place])
-    return counts, untied

@@ -3,16 +3,21 @@
 import numpy as np
 
 from hdcp.kernels.compiler import kernel
-from hdcp.kernels.simd.lanes import load, maximum, new_tile, splat, store
+from hdcp.kernels.simd.lanes import LANES, aligned, load, maximum, splat, store
 
 
-@kernel
 def largest_projections(directions: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """For each replicate, the largest squared length of any of the `directions` within its frame.
 
     `directions` is (series, coordinate). `frames` is (group, axis, coordinate, lane), with a replicate in each lane.
     """
-    largest = new_tile(len(frames))
+    largest = aligned((len(frames), LANES))
+    _project(directions, frames, largest)
+    return largest
+
+
+@kernel
+def _project(directions: np.ndarray, frames: np.ndarray, largest: np.ndarray) -> None:
     for group in range(len(frames)):
         for series in range(len(directions)):
             squares = splat(0)
@@ -22,4 +27,3 @@ def largest_projections(directions: np.ndarray, frames: np.ndarray) -> np.ndarra
                     total += directions[series, coordinate] * load(frame, coordinate)
                 squares += total * total
             store(largest, group, maximum(squares, load(largest, group)))
-    return largest

@@ -258,8 +258,9 @@ def new_tile(rows: int, zeroed: bool = True) -> np.ndarray:
     return tile
 
 
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Zeros in single precision that start on a cache line. For Python: kernels call `new_tile`."""
-    memory = np.zeros(math.prod(shape) + 16, np.float32)
+def aligned(shape: tuple[int, ...], zeroed: bool = True) -> np.ndarray:
+    """An array in single precision that starts on a cache line. For Python: kernels call `new_tile`."""
+    size = math.prod(shape)
+    memory = (np.zeros if zeroed else np.empty)(size + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4
-    return memory[skip : skip + math.prod(shape)].reshape(shape)
+    return memory[skip : skip + size].reshape(shape)

@@ -1,12 +1,12 @@
-"""The innovations of a binned series around a fitted change. As in `evidence.py`, the lanes run over one series."""
+"""The innovations of a binned series around a fitted change. As in `binned.py`, the lanes run over one series."""
 
 import math
 
 import numpy as np
 
 from hdcp.kernels.compiler import kernel, subroutine
-from hdcp.kernels.simd.lanes import LANES, load, new_tile, splat, store, sum_of_lanes
-from hdcp.kernels.weighing.evidence import MOST_SHAPES, Binned, list_nuisance
+from hdcp.kernels.simd.lanes import LANES, aligned, load, splat, store, sum_of_lanes
+from hdcp.kernels.weighing.binned import Binned, given_shapes, rows_of
 
 _NEIGHBOURS = 2  # A fit uses up the innovations that it rests on, so the local variance needs those beside them.
 
@@ -19,74 +19,104 @@ def _inner(first: np.ndarray, start: int, second: np.ndarray, other: int, rows: 
     return sum_of_lanes(total)
 
 
-@subroutine
-def _split(table: np.ndarray, fitted: np.ndarray, given: int, basis: np.ndarray, parts: np.ndarray) -> None:
-    """Take the `fitted` shapes out of the first half of `parts`, by Gram and Schmidt.
-
-    What those after the first `given` explain goes to the second half.
-    """
-    rows = len(parts) // 2
-    for rank in range(len(fitted)):
-        new = rank * rows
-        for row in range(rows):
-            store(basis, new + row, load(table, fitted[rank] * rows + row))
-        whole = _inner(basis, new, basis, new, rows)
-        for earlier in range(0, new, rows):
-            overlap = _inner(basis, new, basis, earlier, rows)
-            for row in range(rows):
-                store(basis, new + row, load(basis, new + row) - overlap * load(basis, earlier + row))
-        scale = 1 / math.sqrt(_inner(basis, new, basis, new, rows) + 1e-8 * whole + 1e-30)
-        size = _inner(basis, new, parts, 0, rows) * scale
-        for row in range(rows):
-            direction = load(basis, new + row) * scale
-            store(basis, new + row, direction)
-            store(parts, row, load(parts, row) - size * direction)
-            if rank >= given:
-                store(parts, rows + row, load(parts, rows + row) + size * direction)
-
-
-@subroutine
-def _moments(rest: np.ndarray, explained: np.ndarray, roughness: np.ndarray, count: int, out: np.ndarray) -> None:
-    second = third = fourth = norm = cubes = fourths = local = near_total = near_squares = rough = dof = 0.0
-    for place in range(len(rest)):
-        error, weight, near = float(rest[place]), float(explained[place]), 0.0
-        for other in range(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, len(rest))):
-            near += explained[other] ** 2
-        second, third, fourth = second + error**2, third + error**3, fourth + error**4
-        norm, cubes, fourths = norm + weight**2, cubes + weight**3, fourths + weight**4
-        local, near_total, near_squares = local + near * error**2, near_total + near, near_squares + near**2
-        if len(roughness):
-            rough, dof = rough + near * roughness[place], dof + roughness[place] / len(rest)
-    variance, norm, near_total = second / count + 1e-60, norm + 1e-60, near_total + 1e-60
-    out[0], out[1], out[2] = count, third / count / variance**1.5, fourth / count / variance**2 - 3
-    out[3] = (local / (second / len(rest) + 1e-60) + rough) / near_total / (1 + dof)
-    out[4] = near_squares / near_total**2 / (1 + dof)
-    out[5], out[6] = cubes / norm**1.5, fourths / norm**2
-
-
-@kernel
 def describe_innovations(series: Binned, whitened: np.ndarray, spectra: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """(figure, series): those of `noise.tails.Innovations`, with each series' own spectrum and shapes.
 
     `whitened` is (spectrum, shape * row, lane): the innovations of each shape.
     """
-    cells, size = series.means.shape
-    rows, most = -(-size // LANES), size + series.known.shape[1] + MOST_SHAPES
-    out, parts, basis = np.empty((7, cells)), new_tile(2 * rows), new_tile(most * rows, False)
-    fitted, excess, flat = np.empty(most, np.int64), np.empty(most), parts.reshape(2, rows * LANES)
-    for cell in range(cells):
-        table = whitened[spectra[cell]]
+    (cells, size), rows, given = series.means.shape, rows_of(series), given_shapes(series)
+    parts, basis = (
+        aligned((cells, 2 * rows, LANES)),
+        aligned(((size + series.known.shape[1] + shapes.shape[1]) * rows, LANES), zeroed=False),
+    )
+    _split(
+        series.means,
+        whitened,
+        spectra.astype(np.int64),
+        given.starts,
+        given.shapes,
+        shapes.astype(np.int64),
+        basis,
+        parts,
+    )
+    sums, roughness = np.empty((cells, 10)), series.roughness if len(series.roughness) else np.zeros_like(series.means)
+    _add_up(parts.reshape(cells, 2, rows * LANES), roughness, sums)
+    second, third, fourth, norm, cubes, fourths, local, near, near_squares, rough = sums.T
+    count, dof = np.maximum(size - np.diff(given.starts), 1), 1 + roughness.mean(axis=1, dtype=float)
+    variance, norm, near = second / count + 1e-60, norm + 1e-60, near + 1e-60
+    return np.array(
+        [
+            count,
+            third / count / variance**1.5,
+            fourth / count / variance**2 - 3,
+            (local / (second / size + 1e-60) + rough) / near / dof,
+            near_squares / near**2 / dof,
+            cubes / norm**1.5,
+            fourths / norm**2,
+        ]
+    )
+
+
+@kernel
+def _split(
+    means: np.ndarray,
+    whitened: np.ndarray,
+    spectra: np.ndarray,
+    starts: np.ndarray,
+    given: np.ndarray,
+    changes: np.ndarray,
+    basis: np.ndarray,
+    all_parts: np.ndarray,
+) -> None:
+    """Take the `given` shapes and then the `changes` out of each series' innovations, by Gram and Schmidt.
+
+    The first half of a series' parts gets the rest, and the second what the changes explain.
+    """
+    rows = all_parts.shape[1] // 2
+    for cell in range(len(means)):
+        table, parts, new, count = whitened[spectra[cell]], all_parts[cell], 0, starts[cell + 1] - starts[cell]
         for row in range(rows):
             total = splat(0)
-            for place in range(size):
-                total += series.means[cell, place] * load(table, place * rows + row)
+            for place in range(means.shape[1]):
+                total += means[cell, place] * load(table, place * rows + row)
             store(parts, row, total)
-            store(parts, rows + row, 0)
-        given = count = list_nuisance(series, cell, rows, fitted, excess)
-        for shape in shapes[cell]:
-            fitted[count] = shape
-            count += shape > 0
-        _split(table, fitted[:count], given, basis, parts)
-        roughness = series.roughness[cell] if len(series.roughness) else flat[0, :0]
-        _moments(flat[0, :size], flat[1, :size], roughness, max(size - given, 1), out[:, cell])
-    return out
+        for number in range(count + changes.shape[1]):
+            is_change = number >= count
+            shape = changes[cell, number - count] if is_change else given[starts[cell] + number]
+            if is_change and shape <= 0:
+                continue
+            for row in range(rows):
+                store(basis, new + row, load(table, shape * rows + row))
+            whole = _inner(basis, new, basis, new, rows)
+            for earlier in range(0, new, rows):
+                overlap = _inner(basis, new, basis, earlier, rows)
+                for row in range(rows):
+                    store(basis, new + row, load(basis, new + row) - overlap * load(basis, earlier + row))
+            scale = 1 / math.sqrt(_inner(basis, new, basis, new, rows) + 1e-8 * whole + 1e-30)
+            size = _inner(basis, new, parts, 0, rows) * scale
+            for row in range(rows):
+                direction = load(basis, new + row) * scale
+                store(basis, new + row, direction)
+                store(parts, row, load(parts, row) - size * direction)
+                store(parts, rows + row, load(parts, rows + row) + is_change * size * direction)
+            new += rows
+
+
+@kernel
+def _add_up(parts: np.ndarray, roughness: np.ndarray, sums: np.ndarray) -> None:
+    """The powers of the rest and of what is explained, and the local variance where much is explained."""
+    cells, size = roughness.shape
+    for cell in range(cells):
+        second = third = fourth = norm = cubes = fourths = local = near_total = near_squares = rough = 0.0
+        for place in range(size):
+            error, weight, near = np.float64(parts[cell, 0, place]), np.float64(parts[cell, 1, place]), 0.0
+            for other in range(max(place - _NEIGHBOURS, 0), min(place + _NEIGHBOURS + 1, size)):
+                near += parts[cell, 1, other] * parts[cell, 1, other]
+            square, power = error * error, weight * weight
+            second, third, fourth = second + square, third + square * error, fourth + square * square
+            norm, cubes, fourths = norm + power, cubes + power * weight, fourths + power * power
+            local, near_total, near_squares = local + near * square, near_total + near, near_squares + near * near
+            rough += near * roughness[cell, place]
+        figures = second, third, fourth, norm, cubes, fourths, local, near_total, near_squares, rough
+        for number in range(len(figures)):
+            sums[cell, number] = figures[number]

@@ -7,7 +7,7 @@ against each other, given what the whole panel tells about the noise.
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ONE_STEP

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.weighing.evidence import Binned
+from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import Evidence, weigh_evidence
