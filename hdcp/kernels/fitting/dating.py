@@ -5,7 +5,9 @@ import numpy as np
 from hdcp.kernels.compiler import kernel
 from hdcp.kernels.fitting.cusum import step_norm
 from hdcp.kernels.fitting.steps import fit_steps
-from hdcp.kernels.simd.lanes import LANES, aligned, load, maximum, minimum, splat, store, where
+from hdcp.kernels.simd.lanes import LANES, aligned, load, maximum, minimum, splat, sqrt, store, where
+
+_START = np.zeros((1, LANES), np.float32)
 
 
 def _without_step(
@@ -13,7 +15,7 @@ def _without_step(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`fit_steps` for all but the step in `row`; then a tile with that step's break and the two that enclose it."""
     if len(breaks) == 1 and len(trend) == 0:
-        return values, trend, np.concatenate([breaks, np.zeros_like(lengths), lengths])
+        return values, trend, np.concatenate([breaks, _START, lengths])
     others, split = breaks.copy(), breaks[row]
     others[row] = 0
     start, end = np.where(others <= split, others, 0).max(axis=0), np.where(others > split, others, lengths).min(axis=0)
@@ -98,30 +100,43 @@ def measure(
     is the long-run one, or the plain one if it is larger. The size is that in `measured`, unless this
     is empty. All is NaN where there is no break.
     """
-    out, gains = np.empty((5, len(breaks), LANES), np.float32), aligned(tested.shape, zeroed=False)
-    size, norm, squares = fit = np.empty((3, LANES), np.float32)
+    out, gains = np.empty((len(breaks), 5, LANES), np.float32), aligned(tested.shape, zeroed=False)
+    fits = np.empty((2, 3, LANES), np.float32)
     for row in range(len(breaks)):
         residuals, direction, places = _without_step(tested, lengths, trend, breaks, row)
-        _scan(residuals, direction, places, gains, fit)
-        interval = places[[0, 0, 0]]
-        _widen(gains, float(tolerance) * np.maximum(long_runs, squares / lengths), interval)
-        out[:3, row] = steps[interval.astype(np.intp), np.arange(LANES)]
-        tested_squares = squares.copy()
         if len(measured):
-            _scan(_without_step(measured, lengths, trend, breaks, row)[0], direction, places, gains, fit)
-        out[3, row], out[4, row] = size, np.sqrt(long_runs * squares / tested_squares / norm)
-    return np.where(breaks > 0, out, np.nan)
+            _scan(_without_step(measured, lengths, trend, breaks, row)[0], direction, places, gains, fits[-1])
+        _scan(residuals, direction, places, gains, fits[0])
+        own_fit = fits[-1 if len(measured) else 0]
+        _describe(gains, places, fits[0], own_fit, lengths, steps, long_runs, float(tolerance), out[row])
+    return out.swapaxes(0, 1)
 
 
 @kernel
-def _widen(gains: np.ndarray, slack: np.ndarray, interval: np.ndarray) -> None:
-    """Move rows 1 and 2 of `interval` out to the first and last place whose gain is within `slack` of the best."""
-    best = splat(0)
+def _describe(
+    gains: np.ndarray,
+    places: np.ndarray,
+    fit: np.ndarray,
+    measured_fit: np.ndarray,
+    lengths: np.ndarray,
+    steps: np.ndarray,
+    long_runs: np.ndarray,
+    tolerance: float,
+    out: np.ndarray,
+) -> None:
+    """The figures of `measure` for one step."""
+    split, norm, squares, long_run, best = load(places, 0), load(fit, 1), load(fit, 2), load(long_runs, 0), splat(0)
     for t in range(len(gains)):
         best = maximum(load(gains, t), best)
-    enough, low, high = maximum(best - load(slack, 0), 0), load(interval, 1), load(interval, 2)
+    enough, low, high = maximum(best - tolerance * maximum(long_run, squares / load(lengths, 0)), 0), split, split
     for t in range(len(gains)):
         plausible = load(gains, t) >= enough
         low, high = where(plausible, minimum(low, t), low), where(plausible, maximum(high, t), high)
-    store(interval, 1, low)
-    store(interval, 2, high)
+    error = sqrt(long_run * load(measured_fit, 2) / squares / norm)
+    figures = split, low, high, load(measured_fit, 0), error
+    for number in range(len(figures)):
+        store(out, number, where(split > 0, figures[number], np.nan))
+    for number in range(3):
+        for lane in range(LANES):
+            if places[0, lane] > 0:
+                out[number, lane] = steps[np.uint32(out[number, lane]), lane]

@@ -48,11 +48,13 @@ def rows_of(series: Binned) -> int:
 
 
 def given_shapes(series: Binned) -> Given:
-    spikes = np.broadcast_to(np.arange(series.means.shape[1]), series.means.shape)
-    shapes = np.hstack([spikes, rows_of(series) * LANES + series.known], dtype=np.int64)
-    excess = np.hstack([series.excess, np.where(series.known > 0, np.inf, 0)], dtype=np.float64)
-    is_given = excess > 0
-    return Given(np.append(0, np.cumsum(np.count_nonzero(is_given, axis=1))), shapes[is_given], excess[is_given])
+    (cells, size), known = series.means.shape, series.known
+    is_given = np.hstack([series.excess > 0, known > 0])
+    cell, shapes = np.divmod(np.flatnonzero(is_given), is_given.shape[1])
+    is_spike, excess = shapes < size, np.full(len(shapes), np.inf)
+    excess[is_spike] = series.excess[cell[is_spike], shapes[is_spike]]
+    shapes[~is_spike] = rows_of(series) * LANES + known[known > 0]
+    return Given(np.searchsorted(cell, np.arange(cells + 1)), shapes, excess)
 
 
 def step_places(series: Binned) -> tuple[np.ndarray, np.ndarray]:

@@ -36,7 +36,7 @@ from hdcp.kernels.weighing.fits import (
     log_factor,
     sweep,
 )
-from hdcp.kernels.weighing.search import search
+from hdcp.kernels.weighing.search import Work, search
 
 _UNLIKELY = 5.0  # A spectrum this far below another is searched only if one shape already shows something.
 _SLIGHT = 0.1  # Of the noise's variance. A quarter of the steps explain less than this in Gaussian noise.
@@ -73,37 +73,11 @@ class _Series(NamedTuple):
     is_between: np.ndarray
 
 
-class _Room(NamedTuple):
-    """Python allocates, since each kind of array that a kernel makes adds to its compiling time."""
-
-    base: Fit
-    """One series under one spectrum, before any change."""
-    fit: Fit
-    factor: np.ndarray
-    """The rows of the Cholesky factor."""
-    falls: np.ndarray
-    sums: np.ndarray
-    spikes: np.ndarray
-    """The products of a group of series with the spikes."""
-    likeliest: np.ndarray
-    """For each series, the highest log likelihood without a change so far."""
-    path: np.ndarray
-
-
-def _room_for(series: Binned) -> _Room:
-    (cells, size), rows = series.means.shape, 2 * rows_of(series) + 1
-    fits, falls = aligned((6, rows, LANES)), aligned((rows + 1, LANES))
+def _room_for(series: Binned) -> Work:
+    rows, most = 2 * rows_of(series) + 1, series.means.shape[1] + series.known.shape[1] + MOST_SHAPES
+    fits, factor, falls = aligned((6, rows, LANES)), aligned((most * rows, LANES)), aligned((rows + 1, LANES))
     fits[2, -1], falls[rows] = 1, np.arange(LANES)  # The ramps are always open.
-    return _Room(
-        Fit(*fits[:3]),
-        Fit(*fits[3:]),
-        aligned(((size + series.known.shape[1] + MOST_SHAPES) * rows, LANES)),
-        falls,
-        np.empty(size),
-        aligned((_GROUP * rows_of(series), LANES)),
-        np.full(cells, -np.inf),
-        np.zeros(MOST_SHAPES, np.int16),
-    )
+    return Work(Fit(*fits[:3]), Fit(*fits[3:]), factor, falls, np.zeros(MOST_SHAPES, np.int16))
 
 
 @subroutine
@@ -174,7 +148,8 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
         np.zeros(each, np.float32),
     )
     described = _Series(series.means, series.margins, *step_places(series), lies_between(series))
-    _weigh(described, given_shapes(series), table, constants, searches, _room_for(series), found)
+    spare = aligned((_GROUP * rows_of(series), LANES)), np.empty(series.means.shape[1]), np.full(each[0], -np.inf)
+    _weigh(described, given_shapes(series), table, constants, searches, _room_for(series), *spare, found)
     return found
 
 
@@ -185,11 +160,15 @@ def _weigh(
     table: Products,
     constants: np.ndarray,
     searches: bool,
-    room: _Room,
+    work: Work,
+    spikes: np.ndarray,
+    sums: np.ndarray,
+    likeliest: np.ndarray,
     found: tuple[np.ndarray, ...],
 ) -> None:
+    """`spikes` is room for a group's products with the spikes. `likeliest` keeps each series' highest `steady`."""
     (cells, size), spectra, rows = series.means.shape, len(table.norms), len(table.log_priors)
-    first, line, base, falls = rows // 2, (rows - 1) * LANES, room.base, room.falls
+    first, line, base, falls = rows // 2, (rows - 1) * LANES, work.base, work.falls
     steady, factors, variances, chosen, steady_variances = found
 
     for start in range(0, cells, _GROUP):
@@ -201,28 +180,28 @@ def _weigh(
                     total = splat(0)
                     for place in range(size):
                         total += series.means[start + member, place] * load(precision, row * size + place)
-                    store(room.spikes, member * first + row, total)
+                    store(spikes, member * first + row, total)
 
             for member in range(members):
                 cell, is_open = start + member, series.is_open[start + member]
                 for row in range(first):
-                    store(base.products, row, load(room.spikes, member * first + row))
+                    store(base.products, row, load(spikes, member * first + row))
                     store(base.is_open, first + row, load(is_open, row))
                 for row in range(rows):
                     store(base.norms, row, load(full_norms, row))
-                squares = _all_products(series.means, cell, table.ramps, room.sums, base.products)
+                squares = _all_products(series.means, cell, table.ramps, sums, base.products)
                 dof, rank, volume, least = size - table.terms, 0, table.log_determinants[spectrum], 1e-6 * squares
                 for number in range(given.starts[cell], given.starts[cell + 1]):
                     shape, extra = given.shapes[number], given.excess[number]
                     whole, norm = full_norms[shape // LANES, shape % LANES], base.norms[shape // LANES, shape % LANES]
                     pivot = max(norm + whole / extra, 0.01 * LEAST_LEFT * whole)
                     volume += math.log(pivot if extra == np.inf else pivot * extra / whole)
-                    squares -= sweep(base, gram, room.factor, rank, shape, pivot, 0)
+                    squares -= sweep(base, gram, work.factor, rank, shape, pivot, 0)
                     dof, rank = dof - (extra == np.inf), rank + 1
                 squares = max(squares, least, 1e-30)
                 steady[cell, spectrum] = -(volume + dof * math.log(squares)) / 2
                 steady_variances[cell, spectrum] = squares / max(dof, 1)
-                room.likeliest[cell] = max(room.likeliest[cell], steady[cell, spectrum])
+                likeliest[cell] = max(likeliest[cell], steady[cell, spectrum])
                 if dof < 4:
                     continue
 
@@ -233,26 +212,22 @@ def _weigh(
                         left = max(1 - fall / squares, LEAST_LEFT)
                         spread = _one_shape(falls, table.log_priors, low, high, squares, dof, fall)
                         factors[cell, spectrum, kind] = log_factor(constants, dof, 1, left) + spread
-                        variances[cell, spectrum, kind], chosen[cell, spectrum, kind, 0] = (
-                            left * squares / (dof - 1),
-                            shape,
-                        )
+                        variances[cell, spectrum, kind] = left * squares / (dof - 1)
+                        chosen[cell, spectrum, kind, 0] = shape
                 jumps = spectrum == table.slowest and _moves_in_jumps(falls, first, rows - 1, squares / dof)
                 shows = jumps or max(factors[cell, spectrum, STEP], factors[cell, spectrum, RAMP]) > 0
-                if not (searches and (shows or steady[cell, spectrum] > room.likeliest[cell] - _UNLIKELY)):
+                if not (searches and (shows or steady[cell, spectrum] > likeliest[cell] - _UNLIKELY)):
                     continue
 
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
                     shape = line if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
                     if shape > 0:
                         state, persists = (dof, rank, squares, series.margins[cell]), jumps and kind != RAMPS
+                        before, between = series.before[cell], series.is_between[cell]
                         best, count, left = search(
-                            base,
-                            room.fit,
-                            room.factor,
-                            falls,
-                            series.before[cell],
-                            series.is_between[cell],
+                            work,
+                            before,
+                            between,
                             gram,
                             full_norms,
                             table.log_priors,
@@ -261,8 +236,7 @@ def _weigh(
                             shape,
                             state,
                             persists,
-                            room.path,
                         )
                         factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
                         for number in range(count):
-                            chosen[cell, spectrum, kind, number] = room.path[number]
+                            chosen[cell, spectrum, kind, number] = work.path[number]

@@ -1,6 +1,7 @@
 """A greedy search for several shapes that explain a binned series together."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,20 @@ _NEAR_MISSES = np.log(2.0)  # The dates beside a further shape fit nearly as wel
 _HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones cost.
 
 
+class Work(NamedTuple):
+    """Room for the fits of one series under one spectrum."""
+
+    base: Fit
+    """Before any change."""
+    fit: Fit
+    factor: np.ndarray
+    """The rows of the Cholesky factor."""
+    falls: np.ndarray
+    """See `best_shape`."""
+    path: np.ndarray
+    """The shapes in the order of their fitting."""
+
+
 @subroutine
 def _keep_clear(is_open: np.ndarray, before: np.ndarray, is_between: np.ndarray, step: int, margin: int) -> None:
     """Bar the steps within `margin` of one, so that no outlier becomes a level.
@@ -40,10 +55,7 @@ def _keep_clear(is_open: np.ndarray, before: np.ndarray, is_between: np.ndarray,
 
 @subroutine
 def search(
-    base: Fit,
-    fit: Fit,
-    factor: np.ndarray,
-    falls: np.ndarray,
+    work: Work,
     before: np.ndarray,
     is_between: np.ndarray,
     gram: np.ndarray,
@@ -54,15 +66,14 @@ def search(
     shape: int,
     given: tuple[int, int, float, int],
     persists: bool,
-    path: np.ndarray,
 ) -> tuple[float, int, float]:
-    """Add shapes to the first `shape`, one by one, and note them in `path`. `fit` is room for a copy of `base`.
+    """Add shapes to the first `shape`, one by one, and note them in `work.path`.
 
     Among many equal jumps the first few explain little. So a search that `persists` never gives up.
 
     Returns, for the best fit of two or more: its log Bayes factor, its number of shapes and the squares that it leaves.
     """
-    (dof, rank, squares, margin), first = given, len(before)
+    (base, fit, factor, falls, path), (dof, rank, squares, margin), first = work, given, len(before)
     low, high = (2 * first, 2 * first + 1) if kind == RAMPS else (first, 2 * first)
     for row in range(low, len(norms)):
         store(fit.products, row, load(base.products, row))
