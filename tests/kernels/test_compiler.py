@@ -19,10 +19,10 @@ def test_a_kernel_runs_where_no_folder_is_writable(monkeypatch):
 
 
 def test_kernels_release_the_gil_and_are_cached():
-    from hdcp.kernels.weighing.innovations import describe_innovations
+    from hdcp.kernels.preparing.binning import add_to_bins
 
-    assert describe_innovations.targetoptions["nogil"]
-    assert isinstance(describe_innovations._cache, caching.FunctionCache)
+    assert add_to_bins.targetoptions["nogil"]
+    assert isinstance(add_to_bins._cache, caching.FunctionCache)
 
 
 def as_our_own(function):

@@ -55,7 +55,8 @@ def remove_cycle(
         means[:] = np.nan
         _fit_cycle(values, phases, offsets, times, with_trend, rises, counts, means, slopes, rest)
         plain[:, own], spent[own] = rest[:, :width], np.count_nonzero(counts[:, :width], axis=0)
-        _scale(rest, season_of_step, times, with_trend, *np.zeros((2, seasons[-1] + 1, LANES), np.float32), peak)
+        squares, season_counts = np.zeros((2, seasons[-1] + 1, LANES), np.float32)
+        _scale(rest, season_of_step, times, with_trend, squares, season_counts, peak)
         scaled[:, own], largest[own] = rest[:, :width], peak[0, :width]
     return plain, scaled, spent, largest
 
