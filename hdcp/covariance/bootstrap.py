@@ -16,7 +16,7 @@ from hdcp.engine.merging import Arrays
 from hdcp.methods.covariance import CovarianceBootstrap
 from hdcp.noise import dependence
 from hdcp.noise.bins import MOST_BINS, Binning, Bins, join, size_within
-from hdcp.noise.evidence import weigh_evidence
+from hdcp.noise.evidence import SECOND_TEST, weigh_evidence
 from hdcp.noise.likelihoods import MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.spectra import Spectra
@@ -31,7 +31,6 @@ _BURST_MEMORIES = (1 / 20,)
 ONE_CHANGE = MOSTLY_ONE_STEP * [1, 1, 0, 0, 0] / MOSTLY_ONE_STEP[:2].sum()
 """A step or a ramp. Several of them would fit the rise and fall of bursts, which products have without any change."""
 
-_PRICE_OF_LOGS = 2 * np.log(20)  # The logarithms are a second test, at a twentieth of the level.
 _SHORTEST_RUN = 3  # The logarithm of one or two squares has a long tail towards zero.
 
 
@@ -59,7 +58,7 @@ class Bootstrap(Procedure):
         # The noise of squares grows with their mean, so their evidence has a ceiling. Their logarithms have none.
         if squares := [place for place, products in enumerate(parts) if _has_logs(products)]:
             of_logs = self._scores([self._logs(parts[place]) for place in squares], self.noise_of_logs, MOSTLY_ONE_STEP)
-            scores[squares] = np.maximum(scores[squares], of_logs - _PRICE_OF_LOGS)
+            scores[squares] = np.maximum(scores[squares], of_logs - SECOND_TEST)
         for stretch, products, score in zip(stretches, parts, scores, strict=True):
             score = min(score, highest_scores(products[:, None], np.zeros(1, np.int64))[0])
             if self.settings.crises and len(products) < len(pair.products):

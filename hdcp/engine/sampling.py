@@ -9,6 +9,11 @@ from hdcp.engine.flattening import as_block
 from hdcp.engine.graph import Window
 
 
+def sample_size(length: int) -> int:
+    """How many series of `length` steps to learn from: 512, or fewer if they would hold over 4 million values."""
+    return int(np.clip(4_000_000 // length, 16, 512))
+
+
 def sample_block(
     values: np.ndarray, window: Window, shape: tuple[int, ...], size: int, usable: Callable[[np.ndarray], np.ndarray]
 ) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import xarray as xr
 from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import warn_from_task
+from hdcp.engine.sampling import sample_size
 from hdcp.gradual.description import describe, tabulate
 from hdcp.gradual.labels import point_variables, variable, verdict_variables
 from hdcp.gradual.procedure import Procedure, Settings
@@ -22,7 +23,6 @@ from hdcp.panel.decision import NOTHING_TESTED, Rule, decide
 from hdcp.panel.inputs import Panel
 from hdcp.panel.time_axis import labels_at
 from hdcp.stats.laws import NullLaw
-from hdcp.stats.tuning import sample_size
 from hdcp.status import Status
 
 

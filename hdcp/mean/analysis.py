@@ -8,6 +8,7 @@ import xarray as xr
 
 from hdcp.engine.blocks import Call
 from hdcp.engine.graph import lazy
+from hdcp.engine.sampling import sample_size
 from hdcp.mean.cycle import CycleChange, describe_cycle
 from hdcp.mean.description import describe
 from hdcp.mean.labels import component_variables
@@ -31,7 +32,6 @@ from hdcp.panel.rates import Rate
 from hdcp.panel.screening import is_testable, screen
 from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
 from hdcp.stats.laws import NullLaw
-from hdcp.stats.tuning import sample_size
 
 _WORRYING_MISFIT = 0.05  # Five times the share of components that noise alone marks.
 

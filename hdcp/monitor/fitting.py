@@ -15,8 +15,9 @@ from hdcp.errors import HdcpWarning
 from hdcp.methods._base import settings_of
 from hdcp.monitor.cusum.published import Published, with_bandwidth
 from hdcp.monitor.cusum.sieve import SieveCalibration
+from hdcp.monitor.cusum.tuning import Tuning
 from hdcp.monitor.cusum.watch import CusumWatch
-from hdcp.monitor.detection.calibration import Calibration, MonitorTuning, count_tested, learn
+from hdcp.monitor.detection.calibration import Calibration, count_tested, learn
 from hdcp.monitor.detection.constant_cells import Constants
 from hdcp.monitor.detection.reference import Reference
 from hdcp.monitor.detection.watch import Watch
@@ -86,7 +87,7 @@ def fit_state(
     settings |= {"season": season, "trend": design.trend}
     settings |= {"history_length": clock.history, **about_level, "infinite_values": 0, **own_settings}
     settings |= {"regressors": ", ".join(about.names)} if about.names else {}
-    if isinstance(tuning, MonitorTuning):
+    if isinstance(tuning, Tuning):
         weights, settings["ar_order"] = tuning.weights, tuning.order
     recent, constants = cells.pop("recent"), Constants.of(cells.pop("constant"))
     reference = Reference(design, cells, law, weights, options.rule)

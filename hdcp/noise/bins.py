@@ -117,13 +117,16 @@ class Bins(NamedTuple):
         return aligned._replace(roughness=self.roughness), places
 
 
+def centred_ranks(values: np.ndarray, is_present: np.ndarray, axis: int) -> np.ndarray:
+    """Ranks among the values that are present, scaled to lie between -1/2 and 1/2. The others get 0."""
+    ranks, count = stats.rankdata(np.where(is_present, values, np.inf), axis=axis), is_present.sum(axis, keepdims=True)
+    return is_present * (ranks - (count + 1) / 2) / count
+
+
 def as_ranks(series: Binned, members: np.ndarray) -> Binned:
     """These series, with each bin's rank among those that hold values, scaled to about unit variance."""
     excess = series.excess[members]
-    is_filled = np.isfinite(excess)
-    ranks = stats.rankdata(np.where(is_filled, series.means[members], np.inf), axis=1)
-    filled = is_filled.sum(axis=1, keepdims=True)
-    means = (is_filled * (ranks - (filled + 1) / 2) * np.sqrt(12) / filled).astype(np.float32)
+    means = (centred_ranks(series.means[members], np.isfinite(excess), axis=1) * np.sqrt(12)).astype(np.float32)
     return Binned(means, excess, series.known[members], series.windows[members], series.margins[members])
 
 

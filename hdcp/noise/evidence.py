@@ -16,7 +16,9 @@ from hdcp.noise.tails import Innovations, discount, discount_at_any_date
 from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
-_SECOND_TEST = 2 * np.log(20)  # What a score pays for a second test, at a twentieth of the level.
+
+SECOND_TEST = 2 * np.log(20)
+"""What a score pays for a second test, at a twentieth of the level."""
 
 DECISIVE = -2 * np.log(1e-6)
 """A score that leaves no doubt, even among thousands of series."""
@@ -70,17 +72,17 @@ def weigh_evidence(
     evidence, innovations = _weigh(series, model, kinds, kurtosis, weights)
 
     # A few extreme values can hide a change. They may be outliers, or the steepest part of the change itself.
-    is_odd = innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > _SECOND_TEST)
+    is_odd = innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > SECOND_TEST)
     if len(odd := np.flatnonzero(is_odd | ranks_first)):
         own_weights = weights[odd] if weights.ndim == 2 else weights
         ranked = _weigh(as_ranks(series, odd), model.for_ranks, for_ranks(kinds), kurtosis[odd], own_weights)[0]
-        scores = ranked.scores - _SECOND_TEST * (not ranks_first)
+        scores = ranked.scores - SECOND_TEST * (not ranks_first)
         # Ranks bend a shape, so they describe a change only where the values do not show it.
         tells_more = (scores > evidence.scores[odd]) & (evidence.scores[odd] < DECISIVE)
         evidence.by_ranks[odd] = tells_more
         evidence.chances[odd[tells_more]] = ranked.chances[tells_more]
         evidence.step[odd[tells_more]] = ranked.step[tells_more]
-        evidence.scores[odd] = np.maximum(evidence.scores[odd] - _SECOND_TEST * ranks_first, scores)
+        evidence.scores[odd] = np.maximum(evidence.scores[odd] - SECOND_TEST * ranks_first, scores)
     return evidence
 
 

@@ -10,7 +10,8 @@ from hdcp.kernels.weighing.fits import STEPS_AND_LINE
 from hdcp.noise.shapes import occam_factors, table_for
 from hdcp.noise.spectra import Spectra
 
-# Prior weights of a step, a ramp, several steps, several ramps, and steps beside a line.
+# Prior weights of a step, a ramp, several steps, several ramps, and steps beside a line. They are choices,
+# one for each kind of question. They share out the power; the level is calibrated for each (`law.py`).
 ANY_CHANGE = np.array([0.45, 0.35, 0.1, 0.04, 0.06])
 MOSTLY_ONE_STEP = np.array([0.85, 0.1, 0.03, 0.01, 0.01])
 MOSTLY_STEPS = np.array([0.4, 0.2, 0.32, 0.03, 0.05])

@@ -19,6 +19,7 @@ from scipy import fft
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.merging import Arrays
+from hdcp.engine.sampling import sample_size
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, Bins
 from hdcp.noise.cycle import Season
@@ -26,7 +27,6 @@ from hdcp.noise.model import SAMPLE, fit_weights
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.unforced import Unforced
 from hdcp.panel.screening import is_testable, screen
-from hdcp.stats.tuning import sample_size
 
 # The fine family: a fast autoregression, alone or under a slow one with this share of the variance and this memory.
 # It spans the range of the candidates in `spectra`, in steps that a run of some centuries can just tell apart.

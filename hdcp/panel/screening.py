@@ -9,6 +9,7 @@ from hdcp.kernels.preparing.packing import summarise
 from hdcp.status import Status
 
 FEWEST_VALUES = 12
+"""A choice: with fewer, a step leaves under 10 degrees of freedom for the size and the memory of the noise."""
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from hdcp.kernels.resampling.tally import tally
 from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
 
-GROUPS = 8
+GROUPS = 8  # See `group_of`. Beyond 2**7 degrees of freedom, the laws are alike.
 CHI_SQUARED_SLOPE = 0.5  # Far out, the log tail of a chi-squared law falls by this much for each unit.
 SMALLEST_LOG = -700.0
 
-_BINS_PER_UNIT, _BINS = 8, 800
+_BINS_PER_UNIT, _BINS = 8, 800  # Scores up to 100, in steps of 6% of their chance.
 _RELIABLE_COUNT = 30  # A count that is good to a fifth of itself.
 
 Tally = dict[str, np.ndarray]

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from hdcp.engine.graph import lazy
+from hdcp.engine.sampling import sample_size
 from hdcp.noise import dependence
 from hdcp.noise.own_spectra import learn_own_spectra
 from hdcp.noise.unforced import Unforced
@@ -21,7 +22,6 @@ from hdcp.panel.decision import (
 )
 from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import is_testable
-from hdcp.stats.tuning import sample_size
 from hdcp.trend.labels import component_variables
 from hdcp.trend.procedure import Procedure, describe, resample
 

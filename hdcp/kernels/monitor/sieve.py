@@ -90,7 +90,7 @@ def observe(
     """The rows `FIGURES` of a history."""
     length, figures = load(lengths, 0), new_tile(GAIN + 1)
     long_run, inflation = _variances(residuals, length, new_tile(order + 1), new_tile(order + 1))
-    _, dof, gain = common_score(splat(0), inflation, length, order, False, pooling)
+    _, dof, gain = common_score(splat(0), inflation, length, order, pooling)
     for row, figure in enumerate((long_run, dof, gain * load(unit, 0) * load(unit, 0))):
         store(figures, row, figure)
     return figures
@@ -161,6 +161,6 @@ def replicate_scores(plan: Plan, basis: Basis, draws: np.ndarray, pooling: tuple
                 level = total * load(plan.inverse_boundary, t)
                 low, high = minimum(level, low), maximum(level, high)
             statistic = extent(low, high, plan.weights) * load(plan.unit, 0) / sqrt(long_run)
-            score = common_score(statistic, inflation, length, order, False, pooling)[0]
+            score = common_score(statistic, inflation, length, order, pooling)[0]
             store(scores, replicate, maximum(score, load(scores, replicate)))
     return scores

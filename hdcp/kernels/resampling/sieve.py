@@ -11,9 +11,10 @@ from hdcp.kernels.simd.lanes import (
 )
 
 SIGNS_PER_WORD = 32
+"""The replicates whose random signs share one uint32."""
 
-# The squared statistic times these is about chi-squared in its tail. Removing a trend shrinks the CUSUM.
-GAIN, _GAIN_WITH_TREND = 4.0, 10.0
+GAIN = 4.0
+"""A squared CUSUM times this has about a chi-squared tail: the variance of a Brownian bridge is at most 1 / 4."""
 
 _LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
 # The share of that pull which also moves the variance. It is empirical, and the tests of the sieve's level check it.
@@ -28,7 +29,7 @@ def pull_to_panel(inflation: Lanes, pooling: tuple[float, float]) -> Lanes:
 
 @subroutine
 def common_score(
-    statistic: Lanes, inflation: Lanes, length: Lanes, order: int, with_trend: bool, pooling: tuple[float, float]
+    statistic: Lanes, inflation: Lanes, length: Lanes, order: int, pooling: tuple[float, float]
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Put statistics on one scale, as one turns Student's t into a chi-squared. Returns the score, dof and gain.
 
@@ -37,5 +38,5 @@ def common_score(
     """
     move = pull_to_panel(inflation, pooling)
     dof = degrees_of_freedom(length, order, inflation * small_exp(move))
-    gain = (_GAIN_WITH_TREND if with_trend else GAIN) * small_exp(-_PULL_ON_VARIANCE * move)
+    gain = GAIN * small_exp(-_PULL_ON_VARIANCE * move)
     return dof * log(1 + gain * statistic * statistic / dof), dof, gain

@@ -18,7 +18,7 @@ from hdcp.methods.monitor import (
     RegressionAsymptotic,
 )
 from hdcp.monitor.cusum.boundary import limit_tail
-from hdcp.monitor.detection.calibration import Calibration, MonitorTuning, Scaling, count_tested
+from hdcp.monitor.detection.calibration import Calibration, Scaling, count_tested
 from hdcp.monitor.model.least_squares import Fit
 from hdcp.stats import monitor_limits as limits
 from hdcp.stats.draws import normals
@@ -45,7 +45,7 @@ def with_bandwidth(method: Method, history: int) -> Method:
 class Published(Calibration):
     method: Method
 
-    def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:
+    def scaling(self, fit: Fit, tuning: None) -> Scaling:
         (transform, window), count = self._spectrum(fit), np.maximum(fit.lengths, 1)
         spent = np.count_nonzero(np.diagonal(fit.whitening, axis1=1, axis2=2)[:, self._harmonics], axis=1)
         variance = np.maximum(window @ (transform.real**2 + transform.imag**2), 1e-24) / np.maximum(count - spent, 1)

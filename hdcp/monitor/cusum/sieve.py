@@ -10,18 +10,19 @@ from hdcp.checks import MOST_RESAMPLES
 from hdcp.engine.blocks import Blocks, Call
 from hdcp.engine.graph import Lazy, lazy
 from hdcp.engine.merging import Arrays
+from hdcp.engine.sampling import sample_size
 from hdcp.kernels.monitor import sieve as kernels
 from hdcp.kernels.monitor.detector import inverse_boundaries
 from hdcp.kernels.monitor.sieve import Basis, Plan
 from hdcp.kernels.resampling.autoregression import fit_filter
 from hdcp.kernels.simd.lanes import LANES
 from hdcp.monitor.cusum.innovations import draw_rows, innovation_pool, seasonal_spread
-from hdcp.monitor.detection.calibration import Calibration, MonitorTuning, Scaling
+from hdcp.monitor.cusum.tuning import Pilot, Tuning, choose_order, tune
+from hdcp.monitor.detection.calibration import Calibration, Scaling
 from hdcp.monitor.model.design import Terms
 from hdcp.monitor.model.least_squares import Fit
 from hdcp.panel.tiles import Tile, by_column, for_lanes
 from hdcp.stats.resampled import add_scores, group_of, new_tally
-from hdcp.stats.tuning import Pilot, choose_order, sample_size, tune
 from hdcp.status import Status
 
 _BURN_IN = 16  # A choice: an autoregression of 0.8 has then forgotten all but 3% of its start.
@@ -40,7 +41,7 @@ class SieveCalibration(Calibration):
         size = sample_size(blocks.length)
         return lazy(self._tune, blocks.sample(size, self.is_usable))
 
-    def scaling(self, fit: Fit, tuning: MonitorTuning | None) -> Scaling:
+    def scaling(self, fit: Fit, tuning: Tuning | None) -> Scaling:
         assert tuning is not None
         figures = []
         for tile in fit.tiles():
@@ -49,10 +50,14 @@ class SieveCalibration(Calibration):
         long_run, dof, gain = by_column(figures, fit.status == Status.TESTED, len(kernels.FIGURES))
         return Scaling(np.sqrt(long_run), dof, gain, group_of(np.nan_to_num(dof, nan=1)))
 
+    def stability_order(self, tuning: Tuning) -> int:
+        # A trend in the history drives the sieve's order up, and a long autoregression would then explain it away.
+        return min(tuning.order, 2 * super().stability_order(tuning))
+
     def resampling(self, tuning: Lazy | None) -> Call:
         return resample, self, tuning
 
-    def tally(self, block: np.ndarray, replicates: range, tuning: MonitorTuning) -> Arrays:
+    def tally(self, block: np.ndarray, replicates: range, tuning: Tuning) -> Arrays:
         record = new_tally(replicates)
         for batch, draws in self._draws(replicates, tuning):
             for _, tile, plan, basis in self._plans(block, tuning):
@@ -60,16 +65,16 @@ class SieveCalibration(Calibration):
                 add_scores(record, batch, kernels.replicate_scores(plan, basis, draws, tuning.pooling), groups)
         return record
 
-    def _tune(self, sample: np.ndarray) -> MonitorTuning:
+    def _tune(self, sample: np.ndarray) -> Tuning:
         pilots = [self._pilot(fit, tile) for fit in self.regression.fits(sample) for tile in fit.tiles()]
         length = self.regression.length
-        found = tune(pilots, length, self.seed, int(self.order or choose_order(pilots, length, self.seed)))
-        tuning = MonitorTuning(found.order, found.pooling, found.is_skewed, self.weights)
+        order = int(self.order or choose_order(pilots, length, self.seed))
+        tuning = tune(pilots, length, self.seed, order, self.weights)
         if len(self.weights) < 2 or not pilots:
             return tuning
         return dataclasses.replace(tuning, weights=self._balanced(sample, tuning, _BALANCING // len(pilots)))
 
-    def _balanced(self, sample: np.ndarray, tuning: MonitorTuning, count: int) -> np.ndarray:
+    def _balanced(self, sample: np.ndarray, tuning: Tuning, count: int) -> np.ndarray:
         """The veto rule with each weight's critical value taken from replicates of the sample, not from its limit.
 
         Else, on heavy-tailed noise, the first few steps would set the bar for the whole horizon.
@@ -89,17 +94,17 @@ class SieveCalibration(Calibration):
             weights[row, 0] = (ratio + np.log(-np.expm1(-ratio) * dof / gain)) / 2
         return weights
 
-    def _draws(self, replicates: range, tuning: MonitorTuning) -> Iterator[tuple[range, np.ndarray]]:
+    def _draws(self, replicates: range, tuning: Tuning) -> Iterator[tuple[range, np.ndarray]]:
         length = self.regression.length
         size, past = max(_LARGEST_DRAW // (length + self.horizon), 1), self._burn_in(tuning) + length
         for start in range(0, len(replicates), size):
             batch = replicates[start : start + size]
             yield batch, draw_rows(self.seed, batch, length, past, self.horizon, tuning.is_skewed)
 
-    def _burn_in(self, tuning: MonitorTuning) -> int:
+    def _burn_in(self, tuning: Tuning) -> int:
         return _BURN_IN + self.regression.design.memory + tuning.order
 
-    def _plans(self, block: np.ndarray, tuning: MonitorTuning) -> Iterator[tuple[Fit, Tile, Plan, Basis]]:
+    def _plans(self, block: np.ndarray, tuning: Tuning) -> Iterator[tuple[Fit, Tile, Plan, Basis]]:
         for fit in self.regression.fits(block):
             statics = fit.tiles(static=True) if self.regression.design.lags else None
             for tile in fit.tiles():
@@ -108,11 +113,7 @@ class SieveCalibration(Calibration):
     def _pilot(self, fit: Fit, tile: Tile) -> Pilot:
         present = np.arange(len(tile.values))[:, None] < tile.lengths
         basis = _as_basis(self._orthonormal(fit, tile, tile.steps, fit.whitening.shape[1]), present, len(present))
-
-        def residuals(values: np.ndarray, order: int) -> list[np.ndarray]:
-            return [kernels.residuals_of(values, basis)] * 2
-
-        return Pilot(tile.values, tile.lengths, tile.steps, tile.width, residuals, self.regression.design.slow_terms)
+        return Pilot(tile.values, tile.lengths, tile.steps, tile.width, basis, self.regression.design.slow_terms)
 
     def _orthonormal(self, fit: Fit, tile: Tile, steps: np.ndarray, count: int) -> np.ndarray:
         """(lane, row, term): the first `count` orthonormal terms at `steps`. One lane stands for all if they agree."""
@@ -142,7 +143,7 @@ class SieveCalibration(Calibration):
         widest = np.max(inverse * np.sqrt(counts * (1 + counts / tile.lengths) + drifts), axis=0, keepdims=True)
         return present, inverse, 0.5 / np.where(widest > 0, widest, np.float32(1))
 
-    def _plan(self, fit: Fit, tile: Tile, static: Tile, tuning: MonitorTuning) -> tuple[Plan, Basis]:
+    def _plan(self, fit: Fit, tile: Tile, static: Tile, tuning: Tuning) -> tuple[Plan, Basis]:
         design, length = self.regression.design, self.regression.length
         # Gaps are closed up towards the end of the history, so that every lane's horizon starts in the same row.
         rows = np.arange(length)[:, None] - (length - tile.lengths.astype(np.int64))
@@ -168,11 +169,11 @@ class SieveCalibration(Calibration):
         return Plan(pool, spread, coefficients, dynamics, lags, tile.lengths, inverse, tuning.weights, unit), basis
 
 
-def resample(block: np.ndarray, replicates: range, calibration: SieveCalibration, tuning: MonitorTuning) -> Arrays:
+def resample(block: np.ndarray, replicates: range, calibration: SieveCalibration, tuning: Tuning) -> Arrays:
     return calibration.tally(block, replicates, tuning)
 
 
-def _observe(tile: Tile, unit: np.ndarray, tuning: MonitorTuning) -> np.ndarray:
+def _observe(tile: Tile, unit: np.ndarray, tuning: Tuning) -> np.ndarray:
     return kernels.observe(tile.values, tile.lengths, tuning.order, unit, tuning.pooling).astype(np.float64)
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,20 +17,10 @@ from hdcp.panel.screening import is_testable, screen
 from hdcp.panel.tiles import Tile, by_column
 from hdcp.stats.resampled import ResampledLaw
 from hdcp.stats.tabulated import TabulatedLaw
-from hdcp.stats.tuning import Tuning
 from hdcp.status import Status
 
 RUNNING_MEAN = np.empty((0, 3))
 """The weights that stand for the mean monitor's detector."""
-
-_STABILITY_ORDER = 2  # The lowest order of an autoregression that can swing. It describes the history's noise.
-_LONGEST_STABILITY_ORDER = 4  # A choice: twice that. See `_learn`.
-
-
-@dataclass(frozen=True)
-class MonitorTuning(Tuning):
-    weights: np.ndarray = field(default_factory=lambda: RUNNING_MEAN)
-    """Those of the boundary, balanced for this panel."""
 
 
 class Scaling(NamedTuple):
@@ -57,6 +47,10 @@ class Calibration(ABC):
     def further_rows(self) -> dict[str, int]:
         """The number of rows of each of `Scaling.further` that the monitor keeps."""
         return {}
+
+    def stability_order(self, tuning: Any) -> int:
+        """That of the autoregression beside which the history is checked for a change: the lowest that can swing."""
+        return 2
 
     def pilot(self, blocks: Blocks) -> Lazy | None:
         """The tuning that a sample of the components gives."""
@@ -102,8 +96,7 @@ def learn(block: np.ndarray, calibration: Calibration, tuning: Any) -> Arrays:
 def _learn(fit: Fit, calibration: Calibration, tuning: Any) -> Arrays:
     design, tested = calibration.regression.design, fit.status == Status.TESTED
     scaling = calibration.scaling(fit, tuning)
-    # A trend in the history drives the sieve's order up, and a long autoregression would then explain it away.
-    order = min(tuning.order, _LONGEST_STABILITY_ORDER) if isinstance(tuning, MonitorTuning) else _STABILITY_ORDER
+    order = calibration.stability_order(tuning)
     evidence, persistence = by_column([_stability(tile, order) for tile in fit.tiles()], tested, 2)
     whitening = [fit.whitening[:, term, : term + 1].T for term in design.drifting]
     return {

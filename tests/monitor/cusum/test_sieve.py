@@ -8,7 +8,8 @@ from scipy import linalg, signal
 from hdcp.kernels.monitor import sieve as kernels
 from hdcp.kernels.simd.lanes import LANES
 from hdcp.monitor.cusum.sieve import SieveCalibration
-from hdcp.monitor.detection.calibration import RUNNING_MEAN, MonitorTuning
+from hdcp.monitor.cusum.tuning import Tuning
+from hdcp.monitor.detection.calibration import RUNNING_MEAN
 from hdcp.monitor.inputs.clock import Clock, Moments
 from hdcp.monitor.model.design import Cycle, Design
 from hdcp.monitor.model.least_squares import Regression
@@ -37,7 +38,7 @@ def test_replicates_are_fitted_and_monitored_in_full(gaps, lags, weights):
     regression, future = Regression(design, design.terms(history), time.positions), design.future_terms(history, clock)
     sieve, tuning = (
         SieveCalibration(regression, weights, H, 4, 0, future, ORDER),
-        MonitorTuning(ORDER, (0.0, 0.0), True, weights),
+        Tuning(ORDER, weights, is_skewed=True),
     )
     ((_, draws),), ((fit, tile, plan, basis),) = sieve._draws(range(4), tuning), sieve._plans(block, tuning)
     scores = kernels.replicate_scores(plan, basis, draws, tuning.pooling)

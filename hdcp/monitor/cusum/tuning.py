@@ -5,12 +5,13 @@ of that order. The replicates supply the small-sample bias and the standard erro
 dependence, gaps and fitted terms.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from hdcp.kernels.monitor.sieve import Basis, residuals_of
 from hdcp.kernels.resampling.autoregression import fit_filter, inflation_by_order, wild_replicate
 from hdcp.kernels.resampling.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words
@@ -29,6 +30,8 @@ _LOPSIDED = 0.06  # The mean sign of centred values with a skewness of about 0.4
 @dataclass(frozen=True)
 class Tuning:
     order: int
+    weights: np.ndarray
+    """Those of the boundary, balanced for this panel."""
     pooling: tuple[float, float] = (0.0, 0.0)
     """The median log of long-run variance over variance, and the share of its spread that is sampling error."""
     is_skewed: bool = False
@@ -48,15 +51,10 @@ class Pilot(NamedTuple):
     steps: np.ndarray
     width: int
     """The number of lanes in use."""
-    fit: Callable[[np.ndarray, int], Sequence[np.ndarray]]
-    """From a tile of values and an order, the residuals from the analysis's model, and the noise to imitate."""
+    basis: Basis
+    """The terms of the monitor's regression."""
     terms: float
     """The number of slowly varying regressors that were removed: 1 for a mean, 2 for a line."""
-
-
-def sample_size(length: int) -> int:
-    """How many series of `length` steps to learn from: 512, or fewer if they would hold over 4 million values."""
-    return int(np.clip(4_000_000 // length, 16, 512))
 
 
 def choose_order(pilots: Sequence[Pilot], length: int, seed: int) -> int:
@@ -75,12 +73,12 @@ def choose_order(pilots: Sequence[Pilot], length: int, seed: int) -> int:
     return int(orders[0])
 
 
-def tune(pilots: Sequence[Pilot], length: int, seed: int, order: int) -> Tuning:
+def tune(pilots: Sequence[Pilot], length: int, seed: int, order: int, weights: np.ndarray) -> Tuning:
     """The other settings, for a given order."""
     if not pilots:
-        return Tuning(order)
+        return Tuning(order, weights)
     observed, simulated = _profiles(pilots, np.array([order]), length, seed)
-    return Tuning(order, _pooling(observed[0], simulated[:, 0]), _is_skewed(pilots, order))
+    return Tuning(order, weights, _pooling(observed[0], simulated[:, 0]), _is_skewed(pilots, order))
 
 
 def _profiles(pilots: Sequence[Pilot], orders: np.ndarray, length: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -92,11 +90,11 @@ def _profiles(pilots: Sequence[Pilot], orders: np.ndarray, length: int, seed: in
 
 def _profile(pilot: Pilot, values: np.ndarray, orders: np.ndarray) -> np.ndarray:
     """(order, component): the log of long-run variance over variance."""
-    return inflation_by_order(pilot.fit(values, orders[0])[0], pilot.lengths, orders)[:, : pilot.width].astype(float)
+    return inflation_by_order(residuals_of(values, pilot.basis), pilot.lengths, orders)[:, : pilot.width].astype(float)
 
 
 def _simulated_profiles(pilot: Pilot, orders: np.ndarray, words: np.ndarray) -> np.ndarray:
-    noise = pilot.fit(pilot.values, orders[0])[1]
+    noise = residuals_of(pilot.values, pilot.basis)
     coefficients, innovations = fit_filter(noise, pilot.lengths, orders[0], pilot.terms)
     signal, signs, profiles = pilot.values - noise, words[pilot.steps], []
     for bit in range(SIGNS_PER_WORD):
@@ -137,7 +135,7 @@ def _is_skewed(pilots: Sequence[Pilot], order: int) -> bool:
     """Judge by the signs of the innovations, which heavy tails do not disturb."""
     excess = []
     for pilot in pilots:
-        innovations = fit_filter(pilot.fit(pilot.values, order)[0], pilot.lengths, order, pilot.terms)[1]
+        innovations = fit_filter(residuals_of(pilot.values, pilot.basis), pilot.lengths, order, pilot.terms)[1]
         balance = np.sign(innovations).sum(axis=0) / pilot.lengths[0]
         excess.append((balance**2 - 0.6 / pilot.lengths[0])[: pilot.width])  # Less what symmetric noise gives.
     return bool(np.concatenate(excess).mean() > _LOPSIDED**2)
