@@ -46,7 +46,9 @@ class Bootstrap(Procedure):
         chosen = np.linspace(0, len(pairs) - 1, min(len(pairs), SAMPLE)).round().astype(int)
         products = self._products(series, pairs[chosen])
         noise, noise_of_logs = (
-            learn(join(list(map(self._bins, each))), spectra, False) if each else NoiseModel.unlearnt(spectra, False)
+            learn(join(list(map(self._bins, each))), spectra, False, dated=False)
+            if each
+            else NoiseModel.unlearnt(spectra, False)
             for each in (products, [self._logs(part) for part in products if _has_logs(part)])
         )
         return replace(self, noise=noise, noise_of_logs=noise_of_logs)

@@ -95,7 +95,7 @@ def _weigh(
     gaussian = scores_of(
         log_factors, series, lambda size: tail_of(model.spectra, size, model.trend, model.weights, step_share)
     )
-    innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances))
+    innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances), model.profile)
     scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
     scores = np.minimum(scores, discount_at_any_date(gaussian, innovations, model.skewness, model.kurtosis))
 

@@ -10,8 +10,9 @@ from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, as_ranks
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, for_ranks, log_total
+from hdcp.noise.noisy_periods import running_variances, variance_profile
 from hdcp.noise.spectra import PRIOR_SERIES, Spectra
-from hdcp.noise.tails import Innovations, beyond, burstiness_of, discount_at_any_date
+from hdcp.noise.tails import Innovations, beyond, burstiness_of, discount_at_any_date, innovation_parts
 
 SAMPLE = 512
 """The most series to learn from."""
@@ -35,8 +36,10 @@ class NoiseModel:
     """Of a usual series' binned innovations. Both are 0 for Gaussian ones."""
     burstiness: float = 0.0
     """The variance of a usual series' local variance, relative to its mean."""
-    rank_moments: tuple[float, float] | None = None
-    """The skewness and kurtosis of the innovations of its ranks, if they differ."""
+    profile: tuple[float, ...] = ()
+    """For each bin, the variance of a usual series there, relative to its mean. Empty if it is not known."""
+    of_ranks: "NoiseModel | None" = None
+    """The model of the series' ranks, if its tails differ."""
 
     @classmethod
     def unlearnt(cls, spectra: Spectra, trend: bool) -> "NoiseModel":
@@ -45,8 +48,7 @@ class NoiseModel:
     @property
     def for_ranks(self) -> "NoiseModel":
         """Ranks have nearly the spectrum of their values, but other tails."""
-        skewness, kurtosis = self.rank_moments or (self.skewness, self.kurtosis)
-        return replace(self, skewness=skewness, kurtosis=kurtosis)
+        return self.of_ranks or self
 
     @property
     def order(self) -> int:
@@ -54,8 +56,11 @@ class NoiseModel:
         return int(np.quantile(self.spectra.orders, 0.5, weights=self.weights, method="inverted_cdf"))
 
 
-def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
-    """Fit the weights of the spectra by expectation and maximisation, then the tails. The series may hold changes."""
+def learn(sample: Bins, spectra: Spectra, trend: bool, dated: bool = True) -> NoiseModel:
+    """Fit the weights of the spectra by expectation and maximisation, then the tails. The series may hold changes.
+
+    A model that is not `dated` has no `profile`, and so also serves for parts of the record.
+    """
     found = sample.by_size(lambda series, _: Likelihoods.of(series, spectra, trend))
     independent = dependence.independent_series(dependence.directions(sample, sample.sizes.max()))
     either = np.logaddexp(found.steady + np.log(1 - _CHANGED), found.with_change(ANY_CHANGE) + np.log(_CHANGED))
@@ -71,14 +76,16 @@ def learn(sample: Bins, spectra: Spectra, trend: bool) -> NoiseModel:
         return _Readings.of(ranks, Likelihoods.of(ranks, spectra, trend), model, for_ranks(ANY_CHANGE))
 
     length, bursts = float(np.median(sample.filled)), burstiness_of(sample)
-    skewness, kurtosis = sample.by_size(of_values).usual_moments(independent, length)
-    return replace(
-        model,
-        skewness=skewness,
-        kurtosis=kurtosis,
-        burstiness=max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
-        rank_moments=sample.by_size(of_ranks).usual_moments(independent, length) if skewness or kurtosis else None,
-    )
+    model = replace(model, burstiness=max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0))
+
+    def with_tails(readings: _Readings) -> NoiseModel:
+        skewness, kurtosis = readings.usual_moments(independent, length)
+        profile = variance_profile(readings.running, sample.sizes) if dated else ()
+        return replace(model, skewness=skewness, kurtosis=kurtosis, profile=profile)
+
+    learnt = with_tails(sample.by_size(of_values))
+    is_gaussian = not (learnt.skewness or learnt.kurtosis)
+    return learnt if is_gaussian else replace(learnt, of_ranks=with_tails(sample.by_size(of_ranks)))
 
 
 class _Readings(NamedTuple):
@@ -89,14 +96,20 @@ class _Readings(NamedTuple):
     changed: np.ndarray
     steady: np.ndarray
     """(series, figure of `Innovations`), around the likeliest change and without one."""
+    running: np.ndarray
+    """The `running_variances` around that change."""
 
     @classmethod
     def of(cls, series: Binned, found: Likelihoods, model: NoiseModel, kinds: np.ndarray) -> "_Readings":
         log_factors, chances = found.posterior(np.array(model.weights), kinds)
         spectrum, shapes = found.likeliest(chances)
-        changed = Innovations.around(series, model.spectra, model.trend, spectrum, shapes)
+        parts = innovation_parts(series, model.spectra, model.trend, spectrum, shapes)
         steady = Innovations.around(series, model.spectra, model.trend, spectrum, np.zeros_like(shapes))
-        return cls(2 * np.maximum(log_factors, 0), np.column_stack(changed), np.column_stack(steady))
+        changed, running = (
+            Innovations.of(series, parts),
+            running_variances(parts[:, 0, : series.means.shape[1]], series.excess == 0),
+        )
+        return cls(2 * np.maximum(log_factors, 0), np.column_stack(changed), np.column_stack(steady), running)
 
     def usual_moments(self, independent: float, length: float) -> tuple[float, float]:
         """The skewness and kurtosis that so many `independent` series of this `length` show beyond doubt.

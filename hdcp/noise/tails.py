@@ -4,6 +4,7 @@ A fitted change is a weighted sum of innovations. If a few of them carry the wei
 a step near an end, then the sum is far from Gaussian. A change that rests on the whole record loses next to nothing.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy import special
 from hdcp.kernels.preparing.binning import count_untied
 from hdcp.kernels.simd.lanes import LANES
 from hdcp.kernels.weighing.binned import Binned
-from hdcp.kernels.weighing.innovations import describe_innovations
+from hdcp.kernels.weighing.innovations import describe_innovations, split_innovations
 from hdcp.noise.bins import Bins
+from hdcp.noise.noisy_periods import shared_variance
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
 
@@ -32,6 +34,8 @@ class Innovations(NamedTuple):
     cubes: np.ndarray
     fourths: np.ndarray
     """The sums of w³ and w⁴."""
+    shared_variance: np.ndarray = np.ones(1)
+    """As `local_variance`, but of the panel's usual series. See `noisy_periods.py`."""
 
     @property
     def are_heavy(self) -> np.ndarray:
@@ -39,12 +43,30 @@ class Innovations(NamedTuple):
         return self.kurtosis > 3 * np.sqrt(24 / self.size)
 
     @classmethod
+    def of(cls, series: Binned, parts: np.ndarray, profile: Sequence[float] = ()) -> "Innovations":
+        """From `innovation_parts`, and the panel's `variance_profile`."""
+        weights = parts[:, 1, : series.means.shape[1]]
+        return cls._make((*describe_innovations(series, parts), shared_variance(weights, profile)))
+
+    @classmethod
     def around(
-        cls, series: Binned, spectra: Spectra, trend: bool, spectrum: np.ndarray, shapes: np.ndarray
+        cls,
+        series: Binned,
+        spectra: Spectra,
+        trend: bool,
+        spectrum: np.ndarray,
+        shapes: np.ndarray,
+        profile: Sequence[float] = (),
     ) -> "Innovations":
-        """Each series has the number of its `spectrum`, and its `shapes` as `weigh` gives them."""
-        whitened = table_for(spectra, series.means.shape[1], trend).whitened
-        return cls(*describe_innovations(series, whitened.reshape(len(whitened), -1, LANES), spectrum, shapes))
+        return cls.of(series, innovation_parts(series, spectra, trend, spectrum, shapes), profile)
+
+
+def innovation_parts(
+    series: Binned, spectra: Spectra, trend: bool, spectrum: np.ndarray, shapes: np.ndarray
+) -> np.ndarray:
+    """`split_innovations`. Each series has the number of its `spectrum`, and its `shapes` as `weigh` gives them."""
+    whitened = table_for(spectra, series.means.shape[1], trend).whitened
+    return split_innovations(series, whitened.reshape(len(whitened), -1, LANES), spectrum, shapes)
 
 
 def discount(
@@ -60,7 +82,8 @@ def discount(
     # Before the data, the local variance is 1 with 2 / burstiness degrees of freedom.
     trust = burstiness / (burstiness + 2 * own.local_share + 1e-30)
     expected, dof = 1 + trust * (own.local_variance - 1), 1 / np.maximum(trust * own.local_share, 1e-12)
-    squares = scores / np.maximum(np.maximum(own.local_variance - np.sqrt(2 * own.local_share), expected), 1)
+    local = np.maximum(own.local_variance - np.sqrt(2 * own.local_share), expected)
+    squares = scores / np.maximum(np.maximum(local, own.shared_variance), 1)
 
     skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.size))
     heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.size), 0)

@@ -80,7 +80,7 @@ class Bend(Procedure):
         # The tails are those of the residuals, so that a large change cannot pass for a burst.
         duration = slope_of_line(tile, self.model.times)[1] / bins.sizes
         rest = self.model.binning.reduce(tile._replace(values=residuals), False)
-        tails = self._tails(rest, found, (after - before) * duration, step)
+        tails = self._tails(rest, found, (after - before) * duration, step, noise)
         scores = discount(found.scores, tails, noise.skewness, noise.kurtosis, noise.burstiness)
         from_line = sum_of_squares(tile.values - tile.line * for_lanes(along_line(tile.values, tile)))[lanes]
         explained = 1 - sum_of_squares(residuals)[lanes] / (from_line + 1e-30)
@@ -114,7 +114,9 @@ class Bend(Procedure):
         )
         return _Found(scores, chances.argmax(axis=1), dates.argmax(axis=1), first, last)
 
-    def _tails(self, residuals: Bins, found: _Found, bends: np.ndarray, steps: np.ndarray) -> Innovations:
+    def _tails(
+        self, residuals: Bins, found: _Found, bends: np.ndarray, steps: np.ndarray, noise: NoiseModel
+    ) -> Innovations:
         """`Innovations` weighs by the change that it fits. So the nearest that it knows is added, at a modest size."""
 
         def describe(binned: Binned, members: np.ndarray) -> Innovations:
@@ -127,7 +129,8 @@ class Bend(Procedure):
             bent, stepped = bends_and_steps(size)
             change = bent[:, starts[ramps] + 1] * bends[members] + stepped[:, places] * steps[members]
             means = binned.means + (change / (change.std(axis=0) + 1e-300)).T.astype(np.float32)
-            return Innovations.around(binned._replace(means=means), self.spectra, True, found.spectrum[members], shapes)
+            changed, spectrum = binned._replace(means=means), found.spectrum[members]
+            return Innovations.around(changed, self.spectra, True, spectrum, shapes, noise.profile)
 
         return residuals.by_size(describe)
 

@@ -76,10 +76,11 @@ def test_innovations_equal_their_twins(spectrum):
     places = np.arange(SIZE)
     values = np.random.default_rng(2).exponential(size=SIZE) + 2 * (places >= 60)
     shapes = np.array([[table_for(SPECTRA, SIZE, False).first_step + 60, 0]], np.int16)
-    found = Innovations.around(binned(values), SPECTRA, False, np.array([spectrum]), shapes)
+    found = Innovations.around(binned(values), SPECTRA, False, np.array([spectrum]), shapes, places / 50)
     flat, rest = (fit(values, spectrum, 1.0 * (places[:, None] >= edges), places >= 0)[0] for edges in ([0], [0, 60]))
     weights, errors = (flat - rest) / np.linalg.norm(flat - rest), rest / np.sqrt(np.mean(rest**2))
     near = np.convolve(weights**2, np.ones(5), "same")
     moments = [SIZE, np.mean(errors**3), np.mean(errors**4) - 3, np.average(errors**2, weights=near)]
     expected = [*moments, np.sum(near**2) / near.sum() ** 2, np.sum(weights**3), np.sum(weights**4)]
+    expected.append(weights**2 @ places / 50)
     np.testing.assert_allclose(np.ravel(found), expected, rtol=2e-3)

@@ -19,41 +19,36 @@ def _inner(first: np.ndarray, start: int, second: np.ndarray, other: int, rows: 
     return sum_of_lanes(total)
 
 
-def describe_innovations(series: Binned, whitened: np.ndarray, spectra: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-    """(figure, series): those of `noise.tails.Innovations`, with each series' own spectrum and shapes.
+def split_innovations(series: Binned, whitened: np.ndarray, spectra: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """(series, 2, bin): the innovations that each series' `shapes` leave under its spectrum, and those they explain.
 
-    `whitened` is (spectrum, shape * row, lane): the innovations of each shape.
+    `whitened` is (spectrum, shape * row, lane): the innovations of each shape. The bins are padded to whole rows.
     """
     (cells, size), rows, given = series.means.shape, rows_of(series), given_shapes(series)
-    parts, basis = (
-        aligned((cells, 2 * rows, LANES)),
-        aligned(((size + series.known.shape[1] + shapes.shape[1]) * rows, LANES), zeroed=False),
-    )
-    _split(
-        series.means,
-        whitened,
-        spectra.astype(np.int64),
-        given.starts,
-        given.shapes,
-        shapes.astype(np.int64),
-        basis,
-        parts,
-    )
-    sums, roughness = np.empty((cells, 10)), series.roughness if len(series.roughness) else np.zeros_like(series.means)
-    _add_up(parts.reshape(cells, 2, rows * LANES), roughness, sums)
+    parts = aligned((cells, 2 * rows, LANES))
+    basis = aligned(((size + series.known.shape[1] + shapes.shape[1]) * rows, LANES), zeroed=False)
+    spectra, shapes = spectra.astype(np.int64), shapes.astype(np.int64)
+    _split(series.means, whitened, spectra, given.starts, given.shapes, shapes, basis, parts)
+    return parts.reshape(cells, 2, rows * LANES)
+
+
+def describe_innovations(series: Binned, parts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The first figures of `noise.tails.Innovations`, from the result of `split_innovations`."""
+    size, sums = series.means.shape[1], np.empty((len(parts), 10))
+    roughness = series.roughness if len(series.roughness) else np.zeros_like(series.means)
+    _add_up(parts, roughness, sums)
     second, third, fourth, norm, cubes, fourths, local, near, near_squares, rough = sums.T
-    count, dof = np.maximum(size - np.diff(given.starts), 1), 1 + roughness.mean(axis=1, dtype=float)
+    given = np.count_nonzero(series.excess, axis=1) + np.count_nonzero(series.known, axis=1)
+    count, dof = np.maximum(size - given, 1), 1 + roughness.mean(axis=1, dtype=float)
     variance, norm, near = second / count + 1e-60, norm + 1e-60, near + 1e-60
-    return np.array(
-        [
-            count,
-            third / count / variance**1.5,
-            fourth / count / variance**2 - 3,
-            (local / (second / size + 1e-60) + rough) / near / dof,
-            near_squares / near**2 / dof,
-            cubes / norm**1.5,
-            fourths / norm**2,
-        ]
+    return (
+        count.astype(float),
+        third / count / variance**1.5,
+        fourth / count / variance**2 - 3,
+        (local / (second / size + 1e-60) + rough) / near / dof,
+        near_squares / near**2 / dof,
+        cubes / norm**1.5,
+        fourths / norm**2,
     )
 
 
