@@ -78,6 +78,7 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
+            extensions: [docs/site/parameters.py]
             filters: ["!^_"]
             inherited_members: true
             separate_signature: true

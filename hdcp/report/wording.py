@@ -38,6 +38,11 @@ def level_in_words(result: xr.Dataset) -> str:
     return level if result.status.size == 1 else f"{level} ({_CONTROLS[result.attrs['control']]})"
 
 
+def in_how_many(count: int, tested: int) -> str:
+    """The start of a clause, which is empty if there is only one series."""
+    return f"in {count:,} of the {tested:,} " * (tested > 1)
+
+
 def verdict_in_words(
     result: xr.Dataset,
     figures: Mapping[str, Any],

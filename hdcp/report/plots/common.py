@@ -21,7 +21,7 @@ def plot(result: xr.Dataset, ax: Any) -> Plot:
     result = squeezed(result)
     dates, axis = each_date(result), result[result.attrs["dim"]]
     shown = dates[:_MOST_MAPS] if result.status.ndim else []
-    drawn = make_plot(ax, 1 + len(shown), field_size(result), 2)
+    drawn = make_plot(ax, 1 + len(shown), field_size(result), 3 if len(shown) == 2 else 2)
     _draw_evidence(drawn.axes[0], result, dates)
     for axes, date in zip(drawn.axes[1:], shown, strict=False):
         title = f"Shift from {time_in_words(date.change_time.values[()], axis)}"

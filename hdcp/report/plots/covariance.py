@@ -43,7 +43,7 @@ def plot(result: xr.Dataset, ax: Any, kind: str | None = None, pair: Any = None)
         "projections": [lambda axes, name=name: _weights(axes, weights.sel(projection=name)) for name in members],
     }
     drawings = [draw for name, each in parts.items() if kind in (name, "overview") for draw in each]
-    drawn = make_plot(ax, len(drawings), (6.4, 4.4), _MAPS_IN_A_ROW)
+    drawn = make_plot(ax, len(drawings), (6.4, 4.4), 3 if len(drawings) == 3 else _MAPS_IN_A_ROW)
     for draw, axes in zip(drawings, drawn.axes, strict=False):
         draw(axes)
     return drawn
@@ -76,15 +76,17 @@ def _matrix(axes: Axes, result: xr.Dataset) -> None:
     with np.errstate(all="ignore"):
         shifts = square(result["shift"].where(result.changed).values / (spreads[first] * spreads[second]))
     axes.imshow(square(result.status != 0), cmap=ListedColormap([UNCHANGED, UNTESTED]), vmin=0, vmax=1)
+    limit = np.abs(np.nan_to_num(shifts)).max()
     if np.isfinite(shifts).any():
-        limit = np.nanmax(np.abs(shifts))
         cells = axes.imshow(shifts, cmap="coolwarm", vmin=-limit, vmax=limit)
         axes.figure.colorbar(cells, ax=axes, label="shift, over the two standard deviations", shrink=0.85)
     if len(labels) <= _MOST_DATED:
         for place in np.flatnonzero(result.change_time.notnull()):
             date = time_in_words(result.change_time.values[place], axis)
+            is_dark = abs(shifts[first[place], second[place]]) > 0.75 * limit
+            size, colour = min(9, 320 / len(labels) / len(date)), "white" if is_dark else "black"
             for row, column in {(first[place], second[place]), (second[place], first[place])}:
-                axes.text(column, row, date, ha="center", va="center", fontsize=min(9, 320 / len(labels) / len(date)))
+                axes.text(column, row, date, ha="center", va="center", fontsize=size, color=colour)
     if len(labels) <= _MOST_LABELS:
         names = [str(label) for label in labels]
         axes.set_xticks(range(len(labels)), names, rotation=90 * (len(labels) > 4), parse_math=False)

@@ -42,7 +42,10 @@ def summarise(result: xr.Dataset) -> Summary:
 
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
     verdict = words.verdict_in_words(result, figures, "pairs")
-    return verdict + f" But the model fits poorly in {figures['misfit']:,}: see the notes." * bool(figures["misfit"])
+    if misfit := figures["misfit"]:
+        where = words.in_how_many(misfit, figures["tested"])
+        verdict += f" But {where}there are further changes, or a doubt about the cause: see the notes."
+    return verdict
 
 
 def _changes(result: xr.Dataset) -> list[dict[str, Any]]:

@@ -64,7 +64,8 @@ def _hypothesis(result: xr.Dataset) -> str:
 def _verdict(result: xr.Dataset, figures: dict[str, Any]) -> str:
     verdict = words.verdict_in_words(result, figures)
     if doubtful := _doubtful(result, figures):
-        verdict += f" But the model fits poorly in {doubtful:,}: see the note."
+        doubt = "a few odd values may be a change" if _seeks_any_change(result) else "one step is a poor description"
+        verdict += f" But {words.in_how_many(doubtful, figures['tested'])}{doubt}: see the note."
     return verdict
 
 
