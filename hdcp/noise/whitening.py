@@ -20,6 +20,7 @@ _SURE = 2.0  # A series follows its panel as far as this many of its own standar
 _LEAST_SPREAD = 0.25  # Of the whole year's. It is a choice: a season that was dry a few times may yet bring rain.
 _NEIGHBOUR = 0.25  # The weight of the seasons on either side. It is a choice that gives a season 2 / 3 of its own say.
 _MEMORIES = 1e-3, 0.98  # Kernels take the logarithm, and divide by 1 - memory².
+_CHANCE_EXCESS = 0.25  # Of `REMEMBERED`: a value of 4.4 standard deviations, as one Gaussian value in 80,000 is.
 _NEXT = 1.5  # Values count as neighbours if the time between them rounds to one step.
 
 
@@ -129,6 +130,15 @@ class Past:
         errors, ignored = self._values - reach * self._previous, np.where(np.isnan(self._values), 0, reach * excess)
         gain = np.nansum(np.abs(errors - ignored) - np.abs(errors), axis=0)
         return gain / self._bound, np.abs(ignored).sum(axis=0) / self._bound
+
+    def usual_isolation(self, memory: np.ndarray, independent: float) -> float:
+        """The share of the possible gain that series worth so many `independent` ones show. See `isolation`.
+
+        Values that barely pass the bound are the top of a swing, and no outliers. So they count for little.
+        """
+        gains, most = self.isolation(memory)
+        excess = independent * np.mean(np.nansum(np.abs(self._values - self._tamed), axis=0) / self._bound)
+        return float(gains.sum() / most.sum() * excess / (excess + _CHANCE_EXCESS)) if most.any() else 0.0
 
     def errors(self, memory: np.ndarray) -> np.ndarray:
         """The forecast errors, each scaled to the size of one that follows its neighbour by one step."""

@@ -71,8 +71,7 @@ class Forecaster:
         past = Past(residuals / seasons.spreads(contrast)[1], self.times)
         memory = past.usual_memory(independent)
         own_memory = past.memory(memory)[0]
-        errors, (gains, most) = past.errors(own_memory), past.isolation(own_memory)
-        isolation = float(gains.sum() / most.sum()) if most.any() else 0.0
+        errors, isolation = past.errors(own_memory), past.usual_isolation(own_memory, independent)
         errors /= size_of(errors)
         continuation = Streaks.of(errors).usual_continuation(independent)
         return Habits(contrast, memory, usual_levels(errors, independent), continuation, isolation), independent

@@ -173,3 +173,12 @@ def test_eta_asks_for_the_papers_detector():
     fit = hdcp.RegressionMonitor.fit
     methods = [fit(red((40,)), horizon=9, n_resamples=19, **own).result.method for own in ({}, {"eta": 0.3})]
     assert methods == ["scan", "sieve"]
+
+
+@pytest.mark.parametrize(("height", "is_cloud"), [(3.7, False), (12, True)])
+def test_only_a_clear_outlier_shows_that_outliers_are_isolated(height, is_cloud):
+    """Else a river's highest day would pass for a cloud, and its next flood would count in full."""
+    x = np.clip(red((400,), 0.9, seed=5), -2.5, 2.5)
+    x[np.abs(x).argmin()] = height * np.sqrt(np.pi / 2) * np.abs(x - x.mean()).mean() + x.mean()
+    cells = hdcp.MeanMonitor.fit(x, horizon=50)._state.watch.reference.cells
+    assert np.isfinite(cells["outliers"]).all() == is_cloud
