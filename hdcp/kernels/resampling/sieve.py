@@ -17,7 +17,8 @@ GAIN = 4.0
 """A squared CUSUM times this has about a chi-squared tail: the variance of a Brownian bridge is at most 1 / 4."""
 
 _LONGEST_PULL = 0.7  # A component unlike the rest keeps its own long-run variance, to a factor of 2.
-# The share of that pull which also moves the variance. It is empirical, and the tests of the sieve's level check it.
+# The share of that pull which also moves the variance. It was chosen by simulation and matters little: in
+# `benchmarks/sieve_settings.py`, 0 and 1 keep the level about as well, and 0 has slightly less power.
 _PULL_ON_VARIANCE = 0.4
 
 

@@ -16,15 +16,19 @@ from hdcp.kernels.resampling.autoregression import fit_filter, inflation_by_orde
 from hdcp.kernels.resampling.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words
 
-_LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])
-_VALUES_PER_LAG = 12
-_SLOW_AFTER = 3  # Orders in a row that fall short.
-# Empirical, like the other settings here: the tests of the monitors' sieve check the level that they give.
-_STANDARD_ERRORS, _TAIL_ERRORS = 2.5, 3.5
+_LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])  # Each is up to half again as long as the one before.
+_VALUES_PER_LAG = 12  # A choice: an order is tried only if the history has so many values for each coefficient.
+
+# The settings below were chosen by simulation. `benchmarks/sieve_settings.py` shows what each is worth.
+# A shortfall counts beyond so many standard errors. Half and twice as many give nearly the same level.
+_STANDARD_ERRORS = 2.5
 # In the logarithm of the long-run variance. Too little costs false alarms, too much only power.
 _SHORTFALL, _EXCESS = 0.03, 0.2
+# These two keep the level where only a region is slow. The second counts the orders in a row that fall short.
+_TAIL_ERRORS, _SLOW_AFTER = 3.5, 3
+# See `Tuning.allowance`. It halves the false alarms on faint slow noise, for a third of the power there.
 _SLOW_ORDER, _SLOW_ALLOWANCE = 8, 1.5
-_LOPSIDED = 0.06  # The mean sign of centred values with a skewness of about 0.45.
+_LOPSIDED = 0.06  # The mean sign of centred values with a skewness of about 0.45. It keeps the level on rain.
 
 
 @dataclass(frozen=True)
