@@ -1,5 +1,6 @@
 """The default test: the evidence for any change of the mean, averaged over the spectra that the noise may have."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -31,23 +32,28 @@ class OneChange(Procedure):
 
     has_one_critical_value: ClassVar[bool] = False
     sample_size: ClassVar[int] = SAMPLE
+    tiles_at_once: ClassVar[int] = 4  # They share the many small NumPy calls of the evidence, which hold the GIL.
     further_figures: ClassVar[tuple[str, ...]] = ("gaussian_score",)
     merge_tallies = staticmethod(dependence.merge_replicates)
 
     def pilot(self, sample: Lazy) -> Lazy:
         return lazy(learn_noise, sample, self.model, self.spectra)
 
-    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
+    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
         assert noise is not None
-        tile, bins = series.tested, self.model.bins(series)
-        weights = self._weights(series, bins, noise)
+        all_bins = [self.model.bins(series) for series in group]
+        weights = np.concatenate([self._weights(*each, noise) for each in zip(group, all_bins, strict=True)])
         # Without slow noise to compete, a step sees a drift nearly as well as a ramp does.
         kinds = ANY_CHANGE if self.spectra.allows_slow else MOSTLY_ONE_STEP
-        evidence = bins.by_size(
+        of_all = join(all_bins).by_size(
             lambda binned, members: weigh_evidence(binned, noise, kinds, 0.0, weights[members], self._ranks_first)
         )
-        breaks = self._date(tile, bins, evidence)
-        return self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
+        found, start = [], 0
+        for series, bins in zip(group, all_bins, strict=True):
+            evidence = Evidence._make(values[start : start + series.tested.width] for values in of_all)
+            breaks, start = self._date(series.tested, bins, evidence), start + series.tested.width
+            found.append(self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP)))
+        return found
 
     def resampling(self) -> Call:
         return resample, self.model, self.seed

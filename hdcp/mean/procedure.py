@@ -36,6 +36,8 @@ class Procedure(ABC):
 
     has_one_critical_value: ClassVar[bool] = True
     sample_size: ClassVar[int] = FACTOR_SAMPLE
+    tiles_at_once: ClassVar[int] = 1
+    """The most tiles in a group for `examine`."""
     further_figures: ClassVar[tuple[str, ...]] = ()
     further_figures_by_change: ClassVar[tuple[str, ...]] = ()
 
@@ -44,8 +46,8 @@ class Procedure(ABC):
         return None
 
     @abstractmethod
-    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
-        """Test one tile."""
+    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
+        """Test each of some tiles."""
 
     def resampling(self) -> Call | None:
         """What tallies a batch of replicates of a block, if there are any."""

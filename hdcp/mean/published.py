@@ -1,6 +1,7 @@
 """Jirak's test: the CUSUM over a split long-run variance, against a limit law or a block bootstrap."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,10 +57,13 @@ class _SplitCusum(Procedure):
     method: Published
     weights: np.ndarray
 
-    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
+    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
+        return [self._examine_tile(series) for series in group]
+
+    def _examine_tile(self, series: Series) -> Findings:
         tile, (figures, breaks) = series.tested, self._observe(series)
         persistence, misfit = diagnose(tile.values, tile.lengths, tile.line, False, breaks)
-        pattern = np.where(misfit == 1, Pattern.UNCLEAR, Pattern.STEP)
+        pattern = np.where(misfit == 1, Pattern.UNCLEAR.value, Pattern.STEP.value)  # NumPy is slow to read an enum.
         found = {"score": GAIN * figures[0] ** 2, "persistence": persistence, "pattern": pattern, "misfit": misfit}
         return Findings(breaks, figures[1:], found)
 

@@ -1,5 +1,6 @@
 """Several steps: seeded binary segmentation proposes them, and the noise model gives each its p-value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -37,8 +38,11 @@ class SeveralChanges(OneChange):
     def pilot(self, sample: Lazy) -> Lazy:
         return lazy(learn_noise, sample, self.model, self.spectra, self.min_length)
 
-    def examine(self, series: Series, noise: NoiseModel | None) -> Findings:
+    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
         assert noise is not None
+        return [self._examine_tile(series, noise) for series in group]
+
+    def _examine_tile(self, series: Series, noise: NoiseModel) -> Findings:
         tile, bins, trend = series.tested, self.model.bins(series), self.model.tests_against_trend
         margins = self._margins(tile)
         # With room for an edge of the bins at each step.
