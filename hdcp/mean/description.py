@@ -1,8 +1,6 @@
 """Test a block, and describe each candidate change: its date, interval and size."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,8 +21,6 @@ _SLOPES = ("slope_alone", "slope")
 _INDICES = ("change_index", "low_index", "high_index")
 _PER_CHANGE = (*_INDICES, "shift", "shift_error")
 
-_GROUP_ROWS = 4096  # Of the tiles that are examined together, which so take a few MB.
-
 
 def describe(
     block: np.ndarray,
@@ -41,7 +37,7 @@ def describe(
     status, all_series = prepare(block, procedure.model)
     with_trend, tolerance = procedure.model.tests_against_trend, dating_tolerance(alpha)
     parts: dict[str, list[np.ndarray]] = defaultdict(list)
-    for series, found in _examined((each._replace(learnt=learnt) for each in all_series), procedure, noise, len(block)):
+    for series, found in procedure.examine((each._replace(learnt=learnt) for each in all_series), noise):
         measures = dict(zip(_PER_CHANGE, _measure_changes(series, found, with_trend, tolerance), strict=True))
         if with_trend:
             measures |= _slopes(series.measured, found.breaks, measures["shift"], procedure.model.times)
@@ -60,13 +56,6 @@ def describe(
     cells |= {name: np.nan_to_num(cells[name], nan=-1).astype(np.int32) for name in _INDICES}
     flags = {"pattern": np.nan_to_num(cells["pattern"]).astype(np.int8), "misfit": cells["misfit"] == 1}
     return cells | flags | {"status": status, "group": np.full(len(status), GROUPS - 1, np.int8)}
-
-
-def _examined(
-    all_series: Iterator[Series], procedure: Procedure, noise: NoiseModel | None, length: int
-) -> Iterator[tuple[Series, Findings]]:
-    while group := list(itertools.islice(all_series, min(max(_GROUP_ROWS // length, 1), procedure.tiles_at_once))):
-        yield from zip(group, procedure.examine(group, noise), strict=True)
 
 
 def _measure_changes(series: Series, found: Findings, with_trend: bool, tolerance: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The default test: the evidence for any change of the mean, averaged over the spectra that the noise may have."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -23,6 +24,9 @@ from hdcp.noise.spectra import Spectra
 from hdcp.panel.tiles import Tile, as_row
 from hdcp.patterns import Pattern
 
+# Tiles in a group share the evidence's many small NumPy calls, which hold the GIL. The rows keep it within a few MB.
+_GROUP_TILES, _GROUP_ROWS = 4, 4096
+
 
 @dataclass(frozen=True)
 class OneChange(Procedure):
@@ -32,15 +36,19 @@ class OneChange(Procedure):
 
     has_one_critical_value: ClassVar[bool] = False
     sample_size: ClassVar[int] = SAMPLE
-    tiles_at_once: ClassVar[int] = 4  # They share the many small NumPy calls of the evidence, which hold the GIL.
     further_figures: ClassVar[tuple[str, ...]] = ("gaussian_score",)
     merge_tallies = staticmethod(dependence.merge_replicates)
 
     def pilot(self, sample: Lazy) -> Lazy:
         return lazy(learn_noise, sample, self.model, self.spectra)
 
-    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
         assert noise is not None
+        count = min(max(_GROUP_ROWS // len(self.model.times), 1), _GROUP_TILES)
+        while group := list(itertools.islice(all_series, count)):
+            yield from self._examine_group(group, noise)
+
+    def _examine_group(self, group: list[Series], noise: NoiseModel) -> Iterator[tuple[Series, Findings]]:
         all_bins = [self.model.bins(series) for series in group]
         weights = np.concatenate([self._weights(*each, noise) for each in zip(group, all_bins, strict=True)])
         # Without slow noise to compete, a step sees a drift nearly as well as a ramp does.
@@ -48,12 +56,11 @@ class OneChange(Procedure):
         of_all = join(all_bins).by_size(
             lambda binned, members: weigh_evidence(binned, noise, kinds, 0.0, weights[members], self._ranks_first)
         )
-        found, start = [], 0
+        start = 0
         for series, bins in zip(group, all_bins, strict=True):
             evidence = Evidence._make(values[start : start + series.tested.width] for values in of_all)
             breaks, start = self._date(series.tested, bins, evidence), start + series.tested.width
-            found.append(self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP)))
-        return found
+            yield series, self._findings(series, bins, evidence, breaks, misfit=evidence.speaks_against(Pattern.STEP))
 
     def resampling(self) -> Call:
         return resample, self.model, self.seed

@@ -1,7 +1,7 @@
 """What each way of testing supplies to the analysis."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -36,8 +36,6 @@ class Procedure(ABC):
 
     has_one_critical_value: ClassVar[bool] = True
     sample_size: ClassVar[int] = FACTOR_SAMPLE
-    tiles_at_once: ClassVar[int] = 1
-    """The most tiles in a group for `examine`."""
     further_figures: ClassVar[tuple[str, ...]] = ()
     further_figures_by_change: ClassVar[tuple[str, ...]] = ()
 
@@ -46,8 +44,8 @@ class Procedure(ABC):
         return None
 
     @abstractmethod
-    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
-        """Test each of some tiles."""
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
+        """Test each tile of a block."""
 
     def resampling(self) -> Call | None:
         """What tallies a batch of replicates of a block, if there are any."""

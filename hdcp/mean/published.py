@@ -1,7 +1,7 @@
 """Jirak's test: the CUSUM over a split long-run variance, against a limit law or a block bootstrap."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,8 +57,8 @@ class _SplitCusum(Procedure):
     method: Published
     weights: np.ndarray
 
-    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
-        return [self._examine_tile(series) for series in group]
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
+        return ((series, self._examine_tile(series)) for series in all_series)
 
     def _examine_tile(self, series: Series) -> Findings:
         tile, (figures, breaks) = series.tested, self._observe(series)

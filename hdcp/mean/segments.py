@@ -1,6 +1,6 @@
 """Several steps: seeded binary segmentation proposes them, and the noise model gives each its p-value."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -38,9 +38,9 @@ class SeveralChanges(OneChange):
     def pilot(self, sample: Lazy) -> Lazy:
         return lazy(learn_noise, sample, self.model, self.spectra, self.min_length)
 
-    def examine(self, group: Sequence[Series], noise: NoiseModel | None) -> list[Findings]:
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
         assert noise is not None
-        return [self._examine_tile(series, noise) for series in group]
+        return ((series, self._examine_tile(series, noise)) for series in all_series)
 
     def _examine_tile(self, series: Series, noise: NoiseModel) -> Findings:
         tile, bins, trend = series.tested, self.model.bins(series), self.model.tests_against_trend

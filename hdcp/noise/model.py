@@ -38,8 +38,8 @@ class NoiseModel:
     """The variance of a usual series' local variance, relative to its mean."""
     profile: tuple[float, ...] = ()
     """For each bin, the variance of a usual series there, relative to its mean. Empty if it is not known."""
-    of_ranks: "NoiseModel | None" = None
-    """The model of the series' ranks, if its tails differ."""
+    rank_tails: tuple[float, float, tuple[float, ...]] | None = None
+    """The skewness, kurtosis and profile of its ranks, if they differ."""
 
     @classmethod
     def unlearnt(cls, spectra: Spectra, trend: bool) -> "NoiseModel":
@@ -48,7 +48,8 @@ class NoiseModel:
     @property
     def for_ranks(self) -> "NoiseModel":
         """Ranks have nearly the spectrum of their values, but other tails."""
-        return self.of_ranks or self
+        skewness, kurtosis, profile = self.rank_tails or (self.skewness, self.kurtosis, self.profile)
+        return replace(self, skewness=skewness, kurtosis=kurtosis, profile=profile)
 
     @property
     def order(self) -> int:
@@ -76,16 +77,20 @@ def learn(sample: Bins, spectra: Spectra, trend: bool, dated: bool = True) -> No
         return _Readings.of(ranks, Likelihoods.of(ranks, spectra, trend), model, for_ranks(ANY_CHANGE))
 
     length, bursts = float(np.median(sample.filled)), burstiness_of(sample)
-    model = replace(model, burstiness=max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0))
 
-    def with_tails(readings: _Readings) -> NoiseModel:
-        skewness, kurtosis = readings.usual_moments(independent, length)
+    def tails(readings: _Readings) -> tuple[float, float, tuple[float, ...]]:
         profile = variance_profile(readings.running, sample.sizes) if dated else ()
-        return replace(model, skewness=skewness, kurtosis=kurtosis, profile=profile)
+        return *readings.usual_moments(independent, length), profile
 
-    learnt = with_tails(sample.by_size(of_values))
-    is_gaussian = not (learnt.skewness or learnt.kurtosis)
-    return learnt if is_gaussian else replace(learnt, of_ranks=with_tails(sample.by_size(of_ranks)))
+    skewness, kurtosis, profile = tails(sample.by_size(of_values))
+    return replace(
+        model,
+        skewness=skewness,
+        kurtosis=kurtosis,
+        burstiness=max(float(beyond(usual(bursts), bursts.std() / np.sqrt(independent))), 0),
+        profile=profile,
+        rank_tails=tails(sample.by_size(of_ranks)) if skewness or kurtosis else None,
+    )
 
 
 class _Readings(NamedTuple):
@@ -105,10 +110,8 @@ class _Readings(NamedTuple):
         spectrum, shapes = found.likeliest(chances)
         parts = innovation_parts(series, model.spectra, model.trend, spectrum, shapes)
         steady = Innovations.around(series, model.spectra, model.trend, spectrum, np.zeros_like(shapes))
-        changed, running = (
-            Innovations.of(series, parts),
-            running_variances(parts[:, 0, : series.means.shape[1]], series.excess == 0),
-        )
+        changed = Innovations.of(series, parts)
+        running = running_variances(parts[:, 0, : series.means.shape[1]], series.excess == 0)
         return cls(2 * np.maximum(log_factors, 0), np.column_stack(changed), np.column_stack(steady), running)
 
     def usual_moments(self, independent: float, length: float) -> tuple[float, float]:

@@ -34,9 +34,9 @@ def variance_profile(running: np.ndarray, sizes: np.ndarray) -> tuple[float, ...
     ordered = np.sort(running[sizes == sizes.max(), : sizes.max()], axis=0)
     known = np.count_nonzero(~np.isnan(ordered), axis=0)
     medians = ordered[np.maximum(known - 1, 0) // 2, np.arange(len(known))]
-    return (
-        tuple(np.nan_to_num(medians / np.nanmean(medians), nan=1)) if len(ordered) > 1 and np.any(medians > 0) else ()
-    )
+    if len(ordered) == 1 or not np.any(medians > 0):
+        return ()
+    return tuple(np.nan_to_num(medians / np.nanmean(medians), nan=1))
 
 
 def shared_variance(weights: np.ndarray, profile: Sequence[float]) -> np.ndarray:

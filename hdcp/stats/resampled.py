@@ -7,7 +7,7 @@ import numpy as np
 from hdcp.kernels.resampling.tally import tally
 from hdcp.stats.multiplicity import critical_maximum, share_of_maxima
 
-GROUPS = 8  # See `group_of`. Beyond 2**7 degrees of freedom, the laws are alike.
+GROUPS = 8  # See `group_of`. The last holds all from 2**7 degrees of freedom on.
 CHI_SQUARED_SLOPE = 0.5  # Far out, the log tail of a chi-squared law falls by this much for each unit.
 SMALLEST_LOG = -700.0
 

@@ -147,7 +147,8 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool
         np.zeros((*by_kind, MOST_SHAPES), np.int16),
         np.zeros(each, np.float32),
     )
-    described = _Series(series.means, series.margins, *step_places(series), lies_between(series))
+    is_between = lies_between(series) if searches else np.empty((0, 0), np.float32)
+    described = _Series(series.means, series.margins, *step_places(series), is_between)
     spare = aligned((_GROUP * rows_of(series), LANES)), np.empty(series.means.shape[1]), np.full(each[0], -np.inf)
     _weigh(described, given_shapes(series), table, constants, searches, _room_for(series), *spare, found)
     return found

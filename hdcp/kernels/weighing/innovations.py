@@ -38,7 +38,7 @@ def describe_innovations(series: Binned, parts: np.ndarray) -> tuple[np.ndarray,
     roughness = series.roughness if len(series.roughness) else np.zeros_like(series.means)
     _add_up(parts, roughness, sums)
     second, third, fourth, norm, cubes, fourths, local, near, near_squares, rough = sums.T
-    given = np.count_nonzero(series.excess, axis=1) + np.count_nonzero(series.known, axis=1)
+    given = np.count_nonzero(series.excess, axis=1) + np.count_nonzero(series.known > 0, axis=1)
     count, dof = np.maximum(size - given, 1), 1 + roughness.mean(axis=1, dtype=float)
     variance, norm, near = second / count + 1e-60, norm + 1e-60, near + 1e-60
     return (

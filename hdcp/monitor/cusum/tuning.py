@@ -16,7 +16,7 @@ from hdcp.kernels.resampling.autoregression import fit_filter, inflation_by_orde
 from hdcp.kernels.resampling.sieve import SIGNS_PER_WORD
 from hdcp.stats.draws import sign_words
 
-_LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])  # Each is up to half again as long as the one before.
+_LADDER = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48])  # Two orders for each doubling, to keep it short.
 _VALUES_PER_LAG = 12  # A choice: an order is tried only if the history has so many values for each coefficient.
 
 # The settings below were chosen by simulation. `benchmarks/sieve_settings.py` shows what each is worth.
