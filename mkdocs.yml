@@ -19,6 +19,7 @@ nav:
       - monitoring.md
   - Data in and out:
       - input-files.md
+      - tables.md
       - results.md
       - plots-and-tables.md
       - command-line.md
