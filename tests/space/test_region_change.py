@@ -32,6 +32,14 @@ def test_one_strong_cell_neither_marks_nor_hides_its_surroundings(field):
     assert result.changed.mean() > 0.6 and result.region_cells[5, 5] == 1 and result.change_time[5, 5] == 10
 
 
+def test_a_cell_keeps_its_own_figures_with_latitudes_from_north_to_south(field):
+    data = field(6, 4, lat=np.linspace(60, -60, 6), lon=np.arange(4.0))
+    data[20:, 0, 3] += 8
+    result = hdcp.region_change(data, **FEW)
+    assert result.changed.sum() == (result.pvalue_adjusted <= 0.05).sum() == result.change_time.count() == 1
+    xr.testing.assert_allclose(result.sortby("lat"), hdcp.region_change(data.sortby("lat"), **FEW), rtol=1e-4)
+
+
 def test_the_level_holds_with_a_faint_swing_that_all_cells_share(field):
     swings = red(np.random.default_rng(1), (40, 20), 0.9)
     data = (field(6, 6, seed=seed) + 0.2 * swings[:, seed, None, None] for seed in range(20))

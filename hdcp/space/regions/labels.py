@@ -127,9 +127,10 @@ def _shifts(
 
 
 def _of_each_cell(cells: Arrays, places: Arrays, family: Family, *findings: Any) -> Arrays:
-    """A cell in no reported region has its own p-values, as the smallest region. Its key is its number."""
+    """A cell in no reported region has its own p-values, as the smallest region."""
     owners, is_changed = cells["region_id"], cells["changed"]
-    regions = _describe(np.where(is_changed, owners, places["number"]), *findings)
+    alone = family.members(0, places["number"])[0]
+    regions = _describe(np.where(is_changed, owners, alone), *findings)
     return regions | family.extents(owners) | dict(cells) | {"region_cells": regions["region_cells"] * is_changed}
 
 
