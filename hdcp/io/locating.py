@@ -1,9 +1,14 @@
 """From a path, pattern or URL to the files that it names."""
 
+import contextlib
 import glob
+import lzma
 import os
 import re
-from collections.abc import Callable, Mapping
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -63,6 +68,18 @@ class Place:
         file = self.system.open(self.path, "rb", **options)
         unpack: Callable[..., IO[bytes]] = fsspec.compression.compr[self.compression]
         return unpack(file, mode="rb") if self.compression else file
+
+
+@contextlib.contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Name the file in whatever goes wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"Cannot read {place}: {error}") from None
+    except (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError) as error:
+        advice = "Check its permissions" if isinstance(error, PermissionError) else "It may be damaged or cut short"
+        raise InputError(f"Cannot read {place}: {error}. {advice}.") from None
 
 
 def locate(path: Any, storage_options: Mapping[str, Any] | None) -> list[Place]:

@@ -1,27 +1,19 @@
 """`open_panel`: from a path to a panel."""
 
-import contextlib
-import lzma
 import os
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.io.file_stack import open_stack
-from hdcp.io.geotiffs import open_geotiffs
-from hdcp.io.grids import open_grid
-from hdcp.io.joining import join_grids, join_tables
-from hdcp.io.locating import Place, locate
+from hdcp.io.grid_files import open_grids
+from hdcp.io.joining import join_tables
+from hdcp.io.locating import Place, blaming, locate
 from hdcp.io.reading import Reading, as_texts, option
 from hdcp.io.recognising import GRID_KINDS, recognise
 from hdcp.io.tables.panels import read_table
 from hdcp.io.tables.parquet import read_parquet
-from hdcp.io.variables import AbsentVariable
 
 _TABLE_OPTIONS = ("decimal", "encoding", "sheet")
 
@@ -94,7 +86,7 @@ def open_panel(
     reading = Reading(variables, dim, date_order, century, decimal, marks, encoding, sheet, "none" not in given)
     found = []
     for place in locate(path, storage_options):
-        with _blaming(place):
+        with blaming(place):
             found += recognise(place)
     places, kinds = [place for place, _ in found], [kind for _, kind in found]
     if not set(kinds) & set(GRID_KINDS):
@@ -105,7 +97,7 @@ def open_panel(
     for name in _TABLE_OPTIONS:
         if getattr(reading, name) is not None:
             raise InputError(f"{option(name)} is for tables, but {places[0]} is not one. Leave it out.")
-    return _described(_open_grids(places, kinds[0], reading), reading)
+    return _described(open_grids(places, kinds[0], reading), reading)
 
 
 def _described(panel: xr.DataArray, reading: Reading) -> xr.DataArray:
@@ -121,37 +113,6 @@ def _described(panel: xr.DataArray, reading: Reading) -> xr.DataArray:
 def _open_tables(places: list[Place], kinds: list[str], reading: Reading) -> xr.DataArray:
     panels = []
     for place, kind in zip(places, kinds, strict=True):
-        with _blaming(place):
+        with blaming(place):
             panels.append(read_parquet(place, reading) if kind == "parquet" else read_table(place, kind, reading))
     return panels[0] if len(panels) == 1 else join_tables(panels, places, reading)
-
-
-def _open_grids(places: list[Place], kind: str, reading: Reading) -> xr.DataArray:
-    with _blaming(places[0] if len(places) == 1 else f"{places[0]} and {len(places) - 1:,} more"):
-        if kind == "geotiff":
-            return open_geotiffs(places, reading)
-        if kind == "netcdf" and len(places) > 1 and (stack := open_stack(places, reading)) is not None:
-            return stack
-    panels, holders, absent = [], [], []
-    for place in places:
-        try:
-            with _blaming(place):
-                panels.append(open_grid(place, kind, reading))
-            holders.append(place)
-        except AbsentVariable as error:
-            absent.append(str(error))
-    if not panels:
-        raise InputError(absent[0])
-    return panels[0] if len(panels) == 1 else join_grids(panels, holders, reading)
-
-
-@contextlib.contextmanager
-def _blaming(place: object) -> Iterator[None]:
-    """Name the file in whatever goes wrong with it."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"Cannot read {place}: {error}") from None
-    except (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError) as error:
-        advice = "Check its permissions" if isinstance(error, PermissionError) else "It may be damaged or cut short"
-        raise InputError(f"Cannot read {place}: {error}. {advice}.") from None
