@@ -10,7 +10,8 @@ import xarray as xr
 
 from hdcp.covariance.vectors import DIM, as_vectors
 from hdcp.engine.blocks import Array
-from hdcp.engine.graph import Lazy
+from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.sampling import numbers_in
 from hdcp.errors import InputError
 from hdcp.noise.cycle import Season
 from hdcp.panel.inputs import Panel
@@ -125,7 +126,9 @@ class Random(Projection):
         else:
             weights = normals(*draws, panel.components)
             weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-        return Directions(np.arange(self.count), weights.reshape(-1, *panel.data.shape[1:]), is_dirichlet)
+        shape = self.count, *panel.grid.shape
+        placed = lazy(np.reshape, lazy(np.take, weights, lazy(numbers_in, panel.grid.numbering()), 1), shape)
+        return Directions(np.arange(self.count), placed.array(np.float64, shape), is_dirichlet)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ from hdcp.engine.merging import Arrays, as_one_block
 from hdcp.engine.rechunking import Staging, cut_into_blocks, shuffled
 from hdcp.engine.rereading import is_cheap_to_keep, read_again
 from hdcp.engine.running import active_client, workers
-from hdcp.engine.sampling import merge_samples, sample_block
+from hdcp.engine.sampling import by_position, merge_samples, numbers_in, sample_block
 from hdcp.engine.scratch import Scratch, StoredArrays, shared_folder
 from hdcp.engine.sources import watched
 
@@ -56,10 +56,14 @@ Merge = Callable[[list[Arrays]], Arrays]
 
 
 class Blocks:
-    """The blocks of an array with time first. Functions see each as a C-ordered float array (time, component)."""
+    """The blocks of an array with time first. Functions see each as a C-ordered float array (time, component).
 
-    def __init__(self, array: Array) -> None:
+    `numbering` is `Grid.numbering`, which keeps the sample the same on any order of the labels.
+    """
+
+    def __init__(self, array: Array, numbering: Lazy | None = None) -> None:
         self.array = watched(array)
+        self.numbering = numbering or lazy(by_position, array.shape[1:])
         self.length, self.components = array.shape[0], math.prod(array.shape[1:])
         self.layout = layout.plan(
             array.shape, array.dtype.itemsize, array.chunks if isinstance(array, da.Array) else None
@@ -81,6 +85,17 @@ class Blocks:
     def alongside(self, array: Array) -> Parts:
         """Cut another array, shaped (anything, *components), into the same blocks, to pass to `map`."""
         return cut_into_blocks(watched(array), self.chunks).map(as_block)
+
+    def numbers(self) -> Parts:
+        """The numbers of each block's components, to pass to `map`."""
+        name = new_name("numbers")
+        keys = [(name, i) for i in range(self.layout.blocks)]
+
+        def tasks() -> Iterator[Task]:
+            for key, window in zip(keys, windows(self.chunks), strict=True):
+                yield Task(key, numbers_in, TaskRef(self.numbering.key), window)
+
+        return Parts(extend(name, Deferred(tasks), [self.numbering]), keys, self.chunks)
 
     def map(self, function: Callable[..., Arrays], *arguments: Any) -> Parts:
         """`function(block, *arguments)` for each block. Arguments may be `Lazy` or `Parts`."""
@@ -107,17 +122,10 @@ class Blocks:
 
     def sample(self, size: int, usable: Callable[[np.ndarray], np.ndarray]) -> Lazy:
         """Up to `size` series, (time, component), spread over those that `usable(series)` accepts."""
-        name, shape = new_name("sample"), self.array.shape[1:]
         if isinstance(self.array, np.ndarray) and active_client() is None:
-            whole = tuple(slice(0, extent) for extent in shape)
-            return lazy(functools.partial(sample_block, self.array), whole, shape, size, usable).get("series")
-        keys = [(name, i) for i in range(self.layout.blocks)]
-
-        def tasks() -> Iterator[Task]:
-            for key, block, window in zip(keys, self.parts.keys, windows(self.chunks), strict=True):
-                yield Task(key, sample_block, TaskRef(block), window, shape, size, usable)
-
-        candidates = Parts(extend(name, Deferred(tasks), [self.parts]), keys, self.chunks)
+            numbers = lazy(numbers_in, self.numbering)
+            return lazy(functools.partial(sample_block, self.array), numbers, size, usable).get("series")
+        candidates = self.parts.map(sample_block, self.numbers(), size, usable)
         sample_bytes = size * self.length * np.dtype(precision_of(self.array.dtype)).itemsize
         fan_in = min(max(layout.LARGEST_BLOCK // sample_bytes, 2), FAN_IN)
         return candidates.reduce(merge_samples, fan_in).get("series")

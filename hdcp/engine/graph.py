@@ -114,6 +114,14 @@ def lazy(function: Callable[..., Any], *arguments: Any) -> Lazy:
     return Lazy(extend(name, [Task(name, function, *refer(arguments, 0))], arguments), name)
 
 
+def as_lazy(array: np.ndarray | da.Array) -> Lazy:
+    """A small array as one value. A lazy one is joined in one task."""
+    if not isinstance(array, da.Array):
+        return lazy(np.asarray, array)
+    whole, name = array.rechunk(-1), new_name("whole")
+    return Lazy(extend(name, [Task(name, np.asarray, TaskRef((whole.name, *(0,) * array.ndim)))], [whole]), name)
+
+
 def windows(chunks: Chunks) -> list[Window]:
     """The slices of each chunk, in C order."""
     edges = [[0, *itertools.accumulate(sizes)] for sizes in chunks]

@@ -1,5 +1,6 @@
-"""A bounded sample of a panel's series, chosen by their place in it, so that it is the same under any chunking."""
+"""A bounded sample of a panel's series, chosen by their numbers, so that it is the same under any chunking."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,24 +9,40 @@ import numpy as np
 from hdcp.engine.flattening import as_block
 from hdcp.engine.graph import Window
 
+Numbering = list[np.ndarray]
+"""An array for each component dimension. A component's number is the sum of its entries in them."""
+
 
 def sample_size(length: int) -> int:
     """How many series of `length` steps to learn from: 512, or fewer if they would hold over 4 million values."""
     return int(np.clip(4_000_000 // length, 16, 512))
 
 
+def by_position(shape: tuple[int, ...]) -> Numbering:
+    return [np.arange(length) * math.prod(shape[axis + 1 :]) for axis, length in enumerate(shape)]
+
+
+def numbers_in(numbering: Numbering, window: Window = ()) -> np.ndarray:
+    """Those of the components in a `window` of the panel, or of all, flat."""
+    parts = [each[part] for each, part in zip(numbering, window, strict=True)] if window else numbering
+    return np.ravel(sum(np.ix_(*parts)))
+
+
+def sample_ranks(numbers: np.ndarray) -> np.ndarray:
+    """A sample takes the lowest. Multiples of the golden ratio spread evenly, in any first few."""
+    return numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+
 def sample_block(
-    values: np.ndarray, window: Window, shape: tuple[int, ...], size: int, usable: Callable[[np.ndarray], np.ndarray]
+    values: np.ndarray, numbers: np.ndarray, size: int, usable: Callable[[np.ndarray], np.ndarray]
 ) -> dict[str, Any]:
-    """The first `size` usable series of one block, by a rank that depends only on their place in the panel."""
-    grid = np.ix_(*(np.arange(part.start, part.stop) for part in window))
-    places = np.ravel(np.ravel_multi_index(grid, shape) if shape else 0).astype(np.uint64)
-    ranks = places * np.uint64(0x9E3779B97F4A7C15)  # Multiples of the golden ratio spread evenly, in any first few.
+    """The first `size` usable series of one block, by a rank that depends only on their `numbers`."""
+    ranks, shape = sample_ranks(numbers), values.shape[1:]
     queue = np.argsort(ranks)
     parts, found = [], 0
     for start in range(0, len(queue), size):
         columns = queue[start : start + size]
-        index: Any = (slice(None), *np.unravel_index(columns, values.shape[1:])) if shape else ()
+        index: Any = (slice(None), *np.unravel_index(columns, shape)) if shape else ()
         candidates = as_block(values[index])
         accepted = usable(candidates)
         parts.append({"ranks": ranks[columns[accepted]], "series": candidates[:, accepted], "size": size})

@@ -79,7 +79,7 @@ def fit_state(
     elif isinstance(method, methods.Sieve):
         future = design.future_terms(history, clock)
         calibration = SieveCalibration(regression, weights, steps, *resampling, future, method.order)
-    cells, law, tuning = calibrate(Blocks(values), calibration)
+    cells, law, tuning = calibrate(Blocks(values, grid.numbering()), calibration)
     for message in _concerns(cells, cells.pop("stability"), design):
         warnings.warn(message, HdcpWarning, stacklevel=3)
 

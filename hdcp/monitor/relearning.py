@@ -52,7 +52,7 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
     calibration = ScanCalibration(
         *common, reference.rule, int(learning.sum()), int(np.sum(reference.tested & ~learning))
     )
-    cells = calibrate(Blocks(values), calibration)[0]
+    cells = calibrate(Blocks(values, state.grid.numbering()), calibration)[0]
     cells["last"][1] += clock.times(clock.recall(clock.labels[-1:]))[0] - clock.times(moments)[-1]
     chosen = cells["status"] == Status.TESTED
     renewals = state.renewals if state.renewals.size else np.zeros((2, size), np.int32)

@@ -82,7 +82,7 @@ def learn_own_spectra(
     `binning` is the panel's, and `scales_seasons` whether its anomalies are divided by their season's spread.
     With `derived` series, the arrays of their parts lie one below the other.
     """
-    positions, runs = (derived or unforced.time).positions, Blocks(unforced.values)
+    positions, runs = (derived or unforced.time).positions, Blocks(unforced.values, blocks.numbering)
     bins = max(positions[-1] // binning.width + 1, binning.size)
     edges = np.searchsorted(positions, binning.width * np.arange(bins + 1))
     season = None if derived else unforced.season

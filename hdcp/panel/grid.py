@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hdcp.engine.graph import Lazy
 from hdcp.errors import InputError
+from hdcp.panel import order as ordering
+from hdcp.panel.places import find_place
 
 _ROUNDING = 2e-7  # The same grid, stored once as float32 and once as float64, differs by less.
 _NEAR_ZERO = 1e-10  # Of the largest label.
 _LOOSE_ROUNDING = 1e-5  # Weights and masks often come from another program.
 _LABEL_ROUNDING, _SHARE_OF_A_CELL = 1e-6, 0.25
+_PLACES = ("latitude", "longitude")
 _OF_THE_FILE = ("bounds", "climatology", "actual_range")  # They name variables, or a range, that a result lacks.
 
 
@@ -41,6 +45,10 @@ class Grid:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def numbering(self) -> Lazy:
+        """For `Blocks`: numbers for the components that follow their labels, not their positions."""
+        return ordering.numbering(self.coords, self.sizes)
 
     def computed(self) -> "Grid":
         variables = {name: values.compute() for name, values in self.coords.variables.items()}
@@ -75,8 +83,10 @@ class Grid:
         """`data` in the grid's order, after the `leading` dimensions. It may lack some of the grid's dimensions.
 
         If `strict`, all coordinates must agree as float32 and float64 do. Else labels may differ a little more, and of
-        those without an index only the positions of a curvilinear grid count, if they are in memory.
+        those without an index only the positions of a curvilinear grid count, if they are in memory. Longitudes may
+        differ by whole turns.
         """
+        north, east = (getattr(find_place(self.coords.to_dataset(), kind), "name", None) for kind in _PLACES)
         own = [dim for dim in data.dims if dim not in leading]
         for dim in own:
             if dim not in self.sizes:
@@ -87,10 +97,13 @@ class Grid:
             if dim in data.xindexes and dim in self.coords.xindexes:
                 known, given = (coords.xindexes[dim].to_pandas_index() for coords in (self.coords, data))
                 if not known.equals(given):
+                    given = _on_convention_of(known, given) if dim == east else given
                     data = data.isel({dim: self._order(known, given, dim, what, strict)})
+            elif (moved := self._order_by_places(data, dim, north, east)) is not None:
+                data = data.isel({dim: moved})
         for name, known_values in self.coords.variables.items():
             is_shared = name in data.coords and name not in self.coords.xindexes
-            if is_shared and _differ(known_values, data.coords.variables[name], strict):
+            if is_shared and _differ(known_values, data.coords.variables[name], strict, name == east):
                 raise self.mismatch(what, f"their coordinate {name!r} differs")
         order = (*leading, *(dim for dim in self.dims if dim in own))
         return data if data.dims == order else data.transpose(*order)
@@ -100,6 +113,20 @@ class Grid:
             f"The {what} are on another grid: {fault}. Rename, select or regrid them to the analysed cells, "
             "with NaN for those that are missing."
         )
+
+    def _order_by_places(self, data: xr.DataArray, dim: Hashable, north: Hashable, east: Hashable) -> np.ndarray | None:
+        """For stations without labels: where each is in `data`, if that has the same places in another order."""
+        names = [name for name in (north, east) if name in self.coords and self.coords[name].dims == (dim,)]
+        pairs = [(self.coords[name], data[name]) for name in names if name in data.coords and data[name].dims == (dim,)]
+        if not pairs or any(each.chunks for pair in pairs for each in pair):
+            return None
+        known, given = (
+            ordering.ranks_by(self.sizes[dim], *(ordering.sort_keys(each.values, each.name == east) for each in side))
+            for side in zip(*pairs, strict=True)
+        )
+        order = given.argsort()[known]
+        differs = any(_differ(own.variable, other.variable[order], True, own.name == east) for own, other in pairs)
+        return None if differs or np.array_equal(known, given) else order
 
     def _order(self, known: pd.Index, given: pd.Index, dim: Hashable, what: str, strict: bool) -> np.ndarray | slice:
         kinds = {known.dtype.kind, given.dtype.kind}
@@ -144,13 +171,30 @@ def _nearest(known: np.ndarray, given: np.ndarray, strict: bool) -> np.ndarray:
     return by_rank if is_near.all() else np.where(np.isin(known, given) | is_near, by_rank, -1)
 
 
-def _differ(known: xr.Variable, given: xr.Variable, strict: bool) -> bool:
+def _on_convention_of(known: pd.Index, given: pd.Index) -> pd.Index:
+    """The `given` longitudes, of which those that are whole turns from a `known` one are replaced by it."""
+    if given.dtype.kind not in "iuf":
+        return given
+    labels, others = np.sort(known.to_numpy(float)), given.to_numpy(float)
+    rounding = min(360 * _ROUNDING, _SHARE_OF_A_CELL * np.diff(labels).min(initial=np.inf))
+    turned = others - 360 * np.floor((others - labels[0] + rounding) / 360)
+    nearest = labels[np.searchsorted(labels, turned - rounding).clip(max=len(labels) - 1)]
+    found = np.where(np.abs(nearest - turned) <= rounding, nearest, others)
+    is_other_convention = np.any(np.abs(found - others) > 180) and len(np.unique(found)) == len(found)
+    return pd.Index(found) if is_other_convention else given
+
+
+def _differ(known: xr.Variable, given: xr.Variable, strict: bool, is_longitude: bool) -> bool:
     if not known.ndim or set(known.dims) != set(given.dims):
         return False
     are_positions = known.ndim > 1 and known.dtype.kind == given.dtype.kind == "f"
     if not strict and not (are_positions and known.chunks is None and given.chunks is None):
         return False
-    return not _agree(known.values, given.transpose(*known.dims).values, _ROUNDING if strict else _LOOSE_ROUNDING)
+    own, other, rounding = known.values, given.transpose(*known.dims).values, _ROUNDING if strict else _LOOSE_ROUNDING
+    if is_longitude and other.dtype.kind in "iuf":
+        apart = other.astype(float) - own
+        other = np.where((np.abs(apart) > 180) & (np.abs((apart + 180) % 360 - 180) <= 360 * rounding), own, other)
+    return not _agree(own, other, rounding)
 
 
 def _agree(known: np.ndarray, given: np.ndarray, rounding: float) -> bool:

@@ -60,7 +60,7 @@ class Panel:
         return Grid.of(self.data)
 
     def blocks(self) -> Blocks:
-        return Blocks(self.values)
+        return Blocks(self.values, self.grid.numbering())
 
     def on_grid(self, given: Any, what: str) -> xr.Variable:
         """Values over some or all of the component dimensions, in the data's order. A name means that coordinate."""

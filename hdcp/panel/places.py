@@ -8,6 +8,8 @@ import xarray as xr
 EARTH_RADIUS = 6371.0
 """The mean radius, in km."""
 
+_AT_GREENWICH = 1e-4  # Degrees: above the rounding of 360 in float32.
+
 _SIGNS = {
     "longitude": (r"degrees?_?e(ast)?", r"(nav_|[xtuvg]|grid_|cell_)?(lons?|long|longitudes?|lng)(_\w+)?"),
     "latitude": (r"degrees?_?n(orth)?", r"(nav_|[xtuvg]|grid_|cell_)?(lats?|latitudes?)(_\w+)?"),
@@ -27,6 +29,16 @@ def find_place(data: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray | Non
     named.sort(key=lambda label: str(label.name).lower() not in (kind, kind[:3]))
     found = [label for label in declared + named if not str(label.name).endswith(("_bnds", "_bounds"))]
     return min(found, key=lambda label: label.ndim == 0, default=None)
+
+
+def eastwards(lon: np.ndarray) -> np.ndarray:
+    """Longitudes that rise in the same order on any convention: from the widest gap, or else from Greenwich."""
+    lon, known = lon.astype(float), lon[np.isfinite(lon)]
+    if not known.size or float(known.max()) - float(known.min()) > 360:  # No degrees, or more than one turn.
+        return lon
+    lon -= 360 * np.floor((lon + _AT_GREENWICH) / 360)
+    lon[np.isfinite(lon)] = from_widest_gap(lon[np.isfinite(lon)])
+    return lon
 
 
 def from_widest_gap(lon: np.ndarray) -> np.ndarray:

@@ -116,7 +116,11 @@ def cells_of(result: xr.Dataset, region: xr.Dataset) -> xr.DataArray:
     for dim in map(str, tested.dims):
         if f"region_{dim}_from" in result:
             start, stop = (float(first[f"region_{dim}_{end}"]) for end in ("from", "to"))
-            labels = result[dim].values if result[dim].dtype.kind in "iuf" else np.arange(result.sizes[dim])
+            labels = result[dim].values
+            if labels.dtype.kind not in "iuf":
+                labels = np.arange(len(labels))
+                if start == stop:  # Text labels are counted in their own order, not in the data's.
+                    start = stop = int(np.argmax(result[dim].values == first[dim].values))
             after, before = xr.Variable(dim, labels >= start), xr.Variable(dim, labels <= stop)
             mask = mask & (after & before if start <= stop else after | before)
     if "region_radius" in result:

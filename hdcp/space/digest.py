@@ -4,14 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Parts
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.preparing.binning import add_to_bins
 from hdcp.noise.bins import SIZES, USUAL_SPAN, Binning, Bins, relative_roughness, standardised, without_line
 from hdcp.noise.preparation import Model, prepare
 from hdcp.noise.tails import highest_scores
-from hdcp.panel.inputs import Panel
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.status import Status
 
@@ -29,11 +26,6 @@ def first_steps(binning: Binning) -> np.ndarray:
     return np.searchsorted(binning.positions, np.arange(binning.size + 1) * binning.width)
 
 
-def cell_numbers(panel: Panel, blocks: Blocks) -> Parts:
-    """For `digest`: the place of each component in the whole panel."""
-    return blocks.alongside(np.arange(panel.components).reshape(1, *panel.grid.shape))
-
-
 def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
     """Figures with the component first. For one that is not tested, all but `status` and `number` are 0.
 
@@ -44,7 +36,7 @@ def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
     sums = np.zeros((columns, binning.size), np.float32)
     counts = np.zeros(sums.shape, np.min_scalar_type(binning.width))
     figures = {name: np.zeros(columns) for name in ("scale", "retained", "highest")}
-    figures |= {"roughness": np.zeros(sums.shape, np.float16), "number": numbers[0].astype(np.int64)}
+    figures |= {"roughness": np.zeros(sums.shape, np.float16), "number": numbers.astype(np.int64)}
     for series in all_series:
         tile, width = series.tested, series.tested.width
         own = np.zeros((3, width, binning.size), np.float32)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import hdcp
 from benchmarks.scenarios import red
+from hdcp.panel.places import eastwards
 from hdcp.space.regions.axes import Neighbourhoods, Runs
 
 FEW = {"n_resamples": 99}
@@ -99,11 +100,12 @@ def test_boxes_wrap_in_longitude_and_ignore_the_order_of_the_labels(field):
 
 @pytest.mark.parametrize(("labels", "wraps"), [(np.arange(0, 360, 10), True), (np.r_[-180:-140:10, 150:180:10], False)])
 def test_the_extent_of_a_run_names_its_cells(labels, wraps):
-    covers = Runs("lon", labels.astype(float), is_longitude=True).covers()
+    ranks = eastwards(labels).argsort().argsort()
+    covers = Runs("lon", len(labels), labels.astype(float)).covers(ranks, labels)
     for cover in covers:
         first, last = cover.extents.values()
         is_inside = (labels[:, None] - first) % 360 <= (last - first) % 360
-        np.testing.assert_array_equal(cover.shares.toarray(), is_inside)
+        np.testing.assert_array_equal(cover.shares.toarray()[ranks], is_inside)
         assert is_inside.any(axis=1).all()
     assert (covers[0].count, covers[-1].count) == (len(labels), 1)
     assert (covers[2].shares.sum(axis=1) == 2).all() == wraps
@@ -112,7 +114,7 @@ def test_the_extent_of_a_run_names_its_cells(labels, wraps):
 def test_a_neighbourhood_holds_the_stations_within_its_radius():
     rng = np.random.default_rng(0)
     north, east = rng.uniform(40, 89, 200), rng.uniform(-180, 180, 200)
-    for cover in Neighbourhoods(("lat", "lon"), True, 200).covers(north, east)[1:-1]:
+    for cover in Neighbourhoods(("lat", "lon"), True, 200).covers(np.arange(200), north, east)[1:-1]:
         a, b, turn = (np.radians(each) for each in (north[:, None], cover.extents["region_lat"], east[:, None]))
         cosines = np.sin(a) * np.sin(b) + np.cos(a) * np.cos(b) * np.cos(turn - np.radians(cover.extents["region_lon"]))
         np.testing.assert_array_equal(

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hdcp.engine.graph import lazy
 from hdcp.engine.merging import Arrays, added, stacked
+from hdcp.engine.sampling import sample_ranks
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.preparation import Model
 from hdcp.noise.spectra import Spectra
@@ -21,17 +22,16 @@ from hdcp.space.common.contrasts import Frame
 from hdcp.space.common.dating import Change, Dating, refine, step_gains
 from hdcp.space.common.labels import variables_of
 from hdcp.space.common.search import Candidate, Search, Survey
-from hdcp.space.digest import bins_of, cell_numbers, count_tested, digest
+from hdcp.space.digest import bins_of, count_tested, digest
 from hdcp.status import Status
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, whose multiples spread evenly.
 _LEVEL = 3  # The values that make a level, and at least two bins, as for a single series.
 
 
 def analyse(panel: Panel, model: Model, spectra: Spectra, attrs: Mapping[str, Any]) -> xr.Dataset:
     """Bin the components, search for one date after another, describe those, and go back to the data for the shifts."""
     blocks, most = panel.blocks(), attrs["max_changes"]
-    cells = blocks.map(digest, model, cell_numbers(panel, blocks))
+    cells = blocks.map(digest, model, blocks.numbers())
     sample, tested = cells.map(_sample).reduce(_merge_samples), cells.map(count_tested).reduce(sum)
     noise = lazy(_learn, sample, spectra, model.trend)
     field = lazy(Field, model, noise, tested, attrs["n_resamples"], attrs["seed"], attrs["alpha"])
@@ -96,9 +96,9 @@ class Field:
 
 
 def _sample(cells: Arrays) -> Arrays:
-    """Tested components, chosen by their place in the panel, so that chunks do not matter."""
+    """Tested components, chosen by their numbers, so that chunks do not matter."""
     tested = np.flatnonzero(cells["status"] == Status.TESTED)
-    chosen = tested[np.argsort(cells["number"][tested].astype(np.uint64) * _GOLDEN)[:SAMPLE]]
+    chosen = tested[np.argsort(sample_ranks(cells["number"][tested]))[:SAMPLE]]
     return {name: cells[name][chosen] for name in ("status", "number", "sums", "counts", "roughness")}
 
 

@@ -15,7 +15,7 @@ from hdcp.noise.spectra import Spectra
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED
 from hdcp.panel.inputs import Panel
-from hdcp.space.digest import cell_numbers, digest, leave_out
+from hdcp.space.digest import digest, leave_out
 from hdcp.space.regions.dating import Dater, pool_series
 from hdcp.space.regions.family import Family
 from hdcp.space.regions.labels import Findings, keeps_means, variables_of
@@ -33,7 +33,7 @@ def analyse(
 ) -> xr.Dataset:
     """Bin the cells, test every region, choose those to report, and go back to the data for their dates."""
     blocks, family, alpha = panel.blocks(), plan.family, attrs["alpha"]
-    cells = blocks.map(_digest, model, cell_numbers(panel, blocks), _weights(panel, blocks, plan, weights))
+    cells = blocks.map(_digest, model, blocks.numbers(), _weights(panel, blocks, plan, weights))
     tester = learn_tester(cells, family, panel.components, spectra, model)
 
     pooled = cells.map(_test, family, tester)

@@ -25,6 +25,10 @@ class Cover:
         pairs = places.astype(np.int32), groups.astype(np.int32)
         return cls(sparse.csr_array((np.ones(len(places), np.int8), pairs), shape), extents)
 
+    def renumbered(self, numbers: np.ndarray) -> "Cover":
+        """The same groups, for places that have these `numbers` instead of their positions."""
+        return Cover(self.shares[numbers.argsort()], self.extents)
+
     @property
     def count(self) -> int:
         return self.shares.shape[1]
@@ -36,7 +40,10 @@ class Cover:
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """On each scale, a region is one group from each axis's cover. Cells are numbered in C order over the axes."""
+    """On each scale, a region is one group from each axis's cover.
+
+    Cells have the numbers of `Grid.numbering`: in C order over the axes, and by their ranks along each.
+    """
 
     scales: Sequence[Sequence[Cover]]
 

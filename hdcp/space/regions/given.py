@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from hdcp.engine.graph import lazy
+from hdcp.engine.sampling import Numbering, numbers_in
 from hdcp.errors import InputError
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
@@ -42,9 +43,13 @@ def plan_given(panel: Panel, regions: Any) -> Plan:
     if not shares.nnz:
         raise InputError("No cell lies in any of the regions. Check that they cover the data's coordinates.")
     panel.reserve(labels)
-    family = lazy(Family, [[Cover(shares)]])
+    family = lazy(_family, Cover(shares), panel.grid.numbering())
     is_inside = (np.diff(shares.indptr) > 0).reshape(panel.grid.shape)
     return Plan(family, 1, "given", {}, xr.Coordinates(labels), is_inside)
+
+
+def _family(cover: Cover, numbering: Numbering) -> Family:
+    return Family([[cover.renumbered(numbers_in(numbering))]])
 
 
 def _flat(panel: Panel, values: xr.Variable) -> np.ndarray:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hdcp.engine.blocks import Blocks
-from hdcp.engine.graph import Lazy, lazy
-from hdcp.engine.merging import Arrays, side_by_side
+from hdcp.engine.graph import Lazy, as_lazy, lazy
 from hdcp.panel.inputs import Panel
+from hdcp.panel.order import ordered_dims, ranks_along
 from hdcp.panel.places import find_place
 from hdcp.space.regions.axes import Neighbourhoods, Runs
 from hdcp.space.regions.family import Cover, Family
@@ -54,27 +53,36 @@ def plan_scan(panel: Panel) -> Plan:
     pair = places or next(filter(are_scattered, planar), None)
     spatial = {*pair[0].dims, *pair[1].dims} if pair else {dim for dim in panel.grid.dims if _is_ordered(panel, dim)}
     axes, covers, extents = list[Runs | Neighbourhoods](), [], dict[str, tuple[str, str]]()
-    for dim, length in panel.grid.sizes.items():
+    for dim in (dims := ordered_dims(panel.grid.dims)):
+        ranks = ranks_along(coords, dim, length := panel.grid.sizes[dim])
         if pair and are_scattered(pair) and dim in spatial:
             axes.append(balls := Neighbourhoods((str(pair[0].name), str(pair[1].name)), bool(places), length))
-            covers.append(lazy(balls.covers, *map(_values, pair)))
+            covers.append(lazy(balls.covers, ranks, *(as_lazy(each.data) for each in pair)))
             about = [(_units(each), f"{each.name} of the region's centre") for each in pair]
             about.append(("km" if places else _units(pair[0]), "radius of the region"))
         else:
             east = places[1] if places and dim in places[1].dims else None
-            labels = coords[dim].values if _is_numeric(panel, dim) else np.arange(length)
-            axes.append(runs := Runs(str(dim), labels.astype(float), east is not None and east.name == dim))
-            covers.append(lazy(runs.covers, None if east is None else _values(_middle_line(east, dim))))
+            axes.append(runs := _runs(panel, dim, dim in spatial))
+            covers.append(lazy(runs.covers, ranks, None if east is None else _middle_line(panel, east, dim)))
             units = _units(coords[dim]) if _is_numeric(panel, dim) else "1"
             about = [(units, f"{dim} of the region's {end} cells") for end in ("first", "last")]
         extents |= zip(axes[-1].extent_names, about, strict=True)
 
     tops = [axis.rungs - 1 for axis in axes]
-    limits = [top * (dim in spatial) for top, dim in zip(tops, panel.grid.dims, strict=True)]
+    limits = [top * (dim in spatial) for top, dim in zip(tops, dims, strict=True)]
     ladder = [[min(rung, limit) for limit in limits] for rung in range(max(limits, default=0) + 1)]
     ladder += [tops] * (tops != limits)
     kind = "neighbourhoods" if are_scattered(pair) else "boxes"
     return Plan(lazy(_family, ladder, *covers), len(ladder), kind, extents)
+
+
+def _runs(panel: Panel, dim: Hashable, is_spatial: bool) -> Runs:
+    length = panel.grid.sizes[dim]
+    if _is_numeric(panel, dim):
+        return Runs(str(dim), length, panel.grid.coords[dim].values.astype(float))
+    if is_spatial or dim not in panel.grid.coords:
+        return Runs(str(dim), length, np.arange(length), is_stored_in_order=True)
+    return Runs(str(dim), length)
 
 
 def _family(ladder: list[list[int]], *covers: list[Cover]) -> Family:
@@ -97,14 +105,11 @@ def _units(labels: xr.DataArray) -> str:
     return "degree" if units.startswith("degree") else units
 
 
-def _middle_line(labels: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    return labels.isel({other: size // 2 for other, size in labels.sizes.items() if other != dim})
-
-
-def _values(labels: xr.DataArray) -> Lazy:
-    """Those of a coordinate of one dimension, which may be lazy itself."""
-    return Blocks(labels.data[None]).map(_row).reduce(side_by_side).get("values")
-
-
-def _row(block: np.ndarray) -> Arrays:
-    return {"values": block[0].astype(float)}
+def _middle_line(panel: Panel, labels: xr.DataArray, dim: Hashable) -> Lazy:
+    """Along `dim`, half way through the other dimensions."""
+    others = {other: size for other, size in labels.sizes.items() if other != dim}
+    middles = {
+        other: np.argsort(labels[other].values)[size // 2] if _is_numeric(panel, other) else size // 2
+        for other, size in others.items()
+    }
+    return as_lazy(labels.isel(middles).data)
