@@ -52,7 +52,7 @@ class Harmonics:
     @classmethod
     def of(cls, time: TimeAxis, year: float | None, season: Season | None) -> "Harmonics":
         """`year` is the axis's `length_of_year`."""
-        if season is None or season.length < 2.5:
+        if season is None or season.length < 2.5 or season.description.startswith("daily"):
             raise InputError(
                 "quantity='cycle' needs a seasonal cycle of at least 3 time steps, and these data have none. "
                 "Give sub-yearly dates, or the period in time steps as season=."

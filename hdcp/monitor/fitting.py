@@ -11,7 +11,7 @@ from hdcp import methods
 from hdcp.engine.blocks import Array, Blocks
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
-from hdcp.errors import HdcpWarning
+from hdcp.errors import HdcpWarning, InputError
 from hdcp.methods._base import settings_of
 from hdcp.monitor.cusum.published import Published, with_bandwidth
 from hdcp.monitor.cusum.sieve import SieveCalibration
@@ -57,6 +57,11 @@ def fit_state(
     lags: tuple[int, ...] = (),
 ) -> State:
     """Fit each component on the history, and find the critical values for all of them over the horizon."""
+    if panel.time.has_ages:
+        raise InputError(
+            f"The times along {panel.dim!r} are ages, from {panel.time.labels[0]} to {panel.time.labels[-1]}, and a "
+            "monitor needs times that rise. Give it years or dates, under a name such as 'time'."
+        )
     grid, clock = panel.grid.computed(), Clock.start(panel.time, options.horizon and int(options.horizon))
     panel.reserve(VARIABLES)
     given, about = read_regressors(regressors, panel, grid)

@@ -13,6 +13,7 @@ import xarray as xr
 
 from hdcp.engine.blocks import Array, Blocks
 from hdcp.errors import InputError
+from hdcp.panel.ages import are_ages
 from hdcp.panel.grid import Grid
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.time_axis import TimeAxis, read_time
@@ -86,7 +87,7 @@ class Panel:
                 )
 
 
-def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:
+def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES, reads_ages: bool = True) -> Panel:
     """Check `data`, which needs `fewest` steps along `dim`. Lazy data are not computed."""
     array = _without_quantity(_as_data_array(data, dim))
     if dim not in array.dims:
@@ -102,7 +103,7 @@ def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES) -> Panel:
             f"The data are empty: the dimension {empty!r} has length 0. Check the selection that made them."
         )
     index = array.get_index(dim)
-    time, order = read_time(index, dim)
+    time, order = read_time(index, dim, reads_ages and are_ages(array[dim]))
     array = _as_numbers(array if array.dims[0] == dim else array.transpose(dim, ...))
     if order is not None:
         is_reversed = np.all(np.diff(order) == -1)
@@ -177,11 +178,13 @@ def _from_pandas(data: pd.Series | pd.DataFrame, dim: str) -> xr.DataArray:
                 "Convert it to numbers, drop it, or make it the index."
             )
     values = table.to_numpy(np.float64, na_value=np.nan)
+    is_named_ages = are_ages(xr.DataArray(data.index.to_numpy(), name=data.index.name))
+    time = (dim, data.index, {"long_name": str(data.index.name)}) if is_named_ages else data.index.rename(dim)
     if isinstance(data, pd.Series):
-        return xr.DataArray(values[:, 0], {dim: data.index.rename(dim)}, dim, data.name, data.attrs)
+        return xr.DataArray(values[:, 0], {dim: time}, dim, data.name, data.attrs)
     across = str(table.columns.name or "series")
     columns = table.columns.map(str) if isinstance(table.columns, pd.MultiIndex) else table.columns
-    coords = {dim: data.index.rename(dim), across: np.asarray(columns)}
+    coords = {dim: time, across: np.asarray(columns)}
     return xr.DataArray(values, coords, (dim, across), attrs=data.attrs)
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hdcp.checks import check_choice
+from hdcp.panel.ages import years_per_unit
 from hdcp.panel.inputs import Panel
 
 PERIODS = ("century", "decade", "year", "day", "step")
@@ -44,9 +45,11 @@ def length_of_year(panel: Panel) -> float | None:
     labels, unit = panel.time.labels, panel.time_units.lower().partition(" ")[0].removesuffix("s")
     if panel.time.has_dates or labels.dtype.kind == "m":
         return _days_in_year(panel)
+    if (years := years_per_unit(panel.data[panel.dim])) is not None:
+        return 1 / years
     if unit in (known := {"year": 1, "yr": 1, "month": 12, "day": _GREGORIAN_YEAR, "hour": 24 * _GREGORIAN_YEAR}):
         return float(known[unit])
-    looks_like_years = labels[0] >= _FIRST_YEAR and labels[-1] <= _LAST_YEAR
+    looks_like_years = labels.min() >= _FIRST_YEAR and labels.max() <= _LAST_YEAR
     return 1.0 if panel.dim.lower() in ("year", "years", "yr") or (looks_like_years and unit == "1") else None
 
 

@@ -135,6 +135,8 @@ def finish(panel: Panel, result: xr.Dataset, global_pvalue: Lazy, concerns: Lazy
             values.data = array
     if panel.time.has_dates:
         result = result.assign(_years(result, panel.time.labels))
+    if panel.time.has_ages and "change_time_low" in result:
+        result = result.assign(_interval_of_ages(result))
     mapping = find_grid_mapping(result.coords.variables, panel.data)
     point_to_mapping(result.data_vars.variables, mapping, panel.component_dims)
     describe_coordinates(result.coords.variables, panel.dim if panel.time.has_dates else None, mapping)
@@ -143,6 +145,11 @@ def finish(panel: Panel, result: xr.Dataset, global_pvalue: Lazy, concerns: Lazy
     for message in messages:
         warnings.warn(message, HdcpWarning, stacklevel=4)
     return result
+
+
+def _interval_of_ages(result: xr.Dataset) -> dict[str, xr.Variable]:
+    """The latest time is the lowest age. As for any estimate, `_low` holds the lower number."""
+    return {"change_time_low": result.change_time_high.variable, "change_time_high": result.change_time_low.variable}
 
 
 def _years(result: xr.Dataset, labels: pd.Index) -> dict[str, xr.Variable]:

@@ -20,12 +20,13 @@ _TEXT = np.dtypes.StringDType(na_object=MISSING_TEXT)
 _SPACING_TOLERANCE = 0.2  # In steps. Months differ by up to 0.1.
 _MOST_LONG_JUMPS = 0.2  # A share of all. One week of days in each year has 0.14.
 _LONGEST_SUB_YEARLY_STEP = 250  # Days.
+_FEWEST_SUB_DAILY = 0.1  # A share of the days.
 _DAY = datetime.timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Rising, distinct labels: datetimes, cftime dates, time spans or plain numbers."""
+    """Distinct labels in order of time: datetimes, cftime dates, time spans or numbers. Only ages fall."""
 
     labels: pd.Index
 
@@ -36,6 +37,10 @@ class TimeAxis:
     def has_dates(self) -> bool:
         return isinstance(self.labels, pd.DatetimeIndex | xr.CFTimeIndex)
 
+    @property
+    def has_ages(self) -> bool:
+        return self.labels.dtype.kind in "iuf" and bool(self.labels[0] > self.labels[-1])
+
     @cached_property
     def elapsed(self) -> np.ndarray:
         """The time since the first label: in days, or in the labels' own unit if they are numbers."""
@@ -45,7 +50,7 @@ class TimeAxis:
         if values.dtype.kind in "mM":
             ticks_per_day = np.timedelta64(1, "D") / np.ones((), values.dtype.str.replace("M", "m"))
             return (values.view(np.int64) / ticks_per_day) - values.view(np.int64)[0] / ticks_per_day
-        return (values - values[0]).astype(np.float64)
+        return (values[0] - values if self.has_ages else values - values[0]).astype(np.float64)
 
     @property
     def usual_step(self) -> float:
@@ -54,6 +59,22 @@ class TimeAxis:
     @property
     def is_sub_yearly(self) -> bool:
         return self.has_dates and len(self) > 1 and self.usual_step <= _LONGEST_SUB_YEARLY_STEP
+
+    @cached_property
+    def time_of_day(self) -> np.ndarray:
+        """The share of its day that has passed at each date."""
+        hour, minute, second = (np.asarray(getattr(self.labels, name)) for name in ("hour", "minute", "second"))
+        return (hour * 3600 + minute * 60 + second) / 86400
+
+    @property
+    def is_sub_daily(self) -> bool:
+        """Whether a good share of the days have values at different hours. Scenes a minute apart do not count."""
+        if not self.has_dates or len(self) < 2 or np.diff(self.elapsed).min() >= 1:
+            return False
+        days = np.round(self.elapsed + self.time_of_day[0] - self.time_of_day)
+        starts = np.flatnonzero(np.diff(days, prepend=-1))
+        spans = self.elapsed[np.append(starts[1:], len(self)) - 1] - self.elapsed[starts]
+        return bool(np.mean(24 * spans > 0.99) >= _FEWEST_SUB_DAILY)
 
     @cached_property
     def _jumps(self) -> np.ndarray | None:
@@ -91,13 +112,18 @@ class TimeAxis:
         }
 
     def select(self, period: slice, option: str) -> slice:
-        """The places of a slice of labels, both ends included as in `xarray`. It may be empty."""
+        """The places of a slice of labels, both ends included as in `xarray`. It may be empty.
+
+        Two ages may come in either order. With one, the slice starts or stops there in order of time.
+        """
         if not isinstance(period, slice) or period.step is not None:
             raise InputError(
                 f"{option} must be a slice of time labels, such as slice('1961', '1990'), but is {period!r}."
             )
         try:
             ends = [self._as_label(end) for end in (period.start, period.stop)]
+            if self.has_ages and None not in ends:
+                ends.sort(reverse=True)
             start, stop, _ = self.labels.slice_indexer(*ends).indices(len(self))
         except (TypeError, ValueError, KeyError):
             raise InputError(
@@ -145,7 +171,7 @@ def labels_at(labels: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return labels[np.asarray(indices, np.intp)]
 
 
-def read_time(index: pd.Index, dim: str) -> tuple[TimeAxis, np.ndarray | None]:
+def read_time(index: pd.Index, dim: str, are_ages: bool = False) -> tuple[TimeAxis, np.ndarray | None]:
     """Check time labels. Returns the axis, and the order that sorts the data if they are not sorted."""
     labels = _as_times(index, dim)
     missing = labels.isna() if labels.dtype.kind != "f" else ~np.isfinite(labels)
@@ -156,9 +182,9 @@ def read_time(index: pd.Index, dim: str) -> tuple[TimeAxis, np.ndarray | None]:
             f"The time {labels[labels.duplicated()][0]} is a duplicate: it occurs more than once along {dim!r}. "
             f"Average the repeats, or keep one with data.drop_duplicates({dim!r})."
         )
-    if labels.is_monotonic_increasing:
+    if labels.is_monotonic_decreasing if are_ages else labels.is_monotonic_increasing:
         return TimeAxis(labels), None
-    order = labels.argsort()
+    order = labels.argsort()[:: -1 if are_ages else 1]
     return TimeAxis(labels[order]), order
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hdcp.panel.ages import are_ages, years_per_unit
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
 from hdcp.status import Status
 
@@ -112,12 +113,25 @@ def noise_in_words(result: xr.Dataset) -> dict[str, str]:
 def time_in_words(label: Any, axis: xr.DataArray) -> str:
     """A time label, as finely as the time `axis` needs: 1899, 1972-10, 2001-03-05 or 2001-03-05 06:00."""
     if axis.dtype.kind in "iuf":
-        return f"{float(label):.10g}"
+        return f"{float(label):.10g}" + f" {age_units(axis)}" * has_ages(axis)
     if axis.dtype.kind == "m":
         return str(pd.Timedelta(label))
     texts = [str(each).replace("T", " ") for each in axis.values]
     width = next((width for width in (4, 7, 10, 16) if len({text[:width] for text in texts}) == len(texts)), None)
     return str(label).replace("T", " ")[:width]
+
+
+def has_ages(axis: xr.DataArray) -> bool:
+    """Whether the labels of a result's time axis fall as time goes on."""
+    return axis.dtype.kind in "iuf" and axis.size > 1 and bool(axis.values[0] > axis.values[-1])
+
+
+def age_units(axis: xr.DataArray) -> str:
+    """Such as "years BP", or "ka" if only the axis's name tells."""
+    years, units = years_per_unit(axis) or 1, str(axis.attrs.get("units", ""))
+    if are_ages(xr.DataArray(axis.values, attrs={"units": units}, name="time")):
+        return units
+    return {1e3: "ka", 1e6: "Ma", 1e9: "Ga"}.get(years, "years ago")
 
 
 def date_in_words(result: xr.Dataset) -> str:

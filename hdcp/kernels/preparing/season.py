@@ -1,4 +1,4 @@
-"""The annual cycle of each series: a mean and a spread for each phase.
+"""The cycle of each series: a mean and a spread for each phase.
 
 Each value is first measured from the earliest one of its phase, its *anchor*, in float64. That tells a pure cycle from
 one with faint noise, so the rest can be done in float32. Gaps stay in their place in these tiles, as NaN.
@@ -10,6 +10,8 @@ from hdcp.kernels.compiler import kernel, subroutine
 from hdcp.kernels.simd.lanes import LANES, Lanes, aligned, load, maximum, splat, sqrt, store, where
 
 _ROUNDS = 4  # Of fitting the cycle and the change in turn. The two are nearly orthogonal, so few are enough.
+_MOST_ROUNDS, _LEFT_OVER = 16, 0.002  # If they are not: enough to leave this share of a trend in the cycle.
+_HOURS = 24
 _PRIOR_COUNT = 6.0  # A season's variance is pulled to the overall one with the weight of this many values.
 
 
@@ -21,6 +23,8 @@ def remove_cycle(
     seasons: np.ndarray,
     times: np.ndarray,
     with_trend: bool,
+    hour_offsets: np.ndarray | None = None,
+    confounding: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The anomalies of each column of a block, in its `unit`. A column whose unit is NaN is skipped.
 
@@ -32,6 +36,11 @@ def remove_cycle(
         Each time step's phase, and its distance from the middle of that phase, in phases.
     seasons
         For each phase, the rising number of the group of phases that shares a variance.
+    hour_offsets
+        If given, the phases are the 24 hours of each part of the cycle, and `offsets` is in such parts. This is each
+        step's distance from its full hour.
+    confounding
+        The share of a trend that the phases alone would fit. Each round of the fit multiplies what is left by it.
 
     Returns
     -------
@@ -44,21 +53,32 @@ def remove_cycle(
     plain, scaled = (np.empty(block.shape, np.float32) for _ in range(2))
     spent, largest = np.empty((2, columns))
     times, season_of_step = (times - times[0]) / (times[-1] - times[0]), seasons[phases]
-    preceding, following = np.arange(-1, period - 1), np.arange(1 - period, 1)
-    (values, rest), (rises, counts, means, slopes) = aligned((2, length, LANES)), aligned((4, period, LANES))
+    neighbours = _neighbours(period, hour_offsets is not None)
+    distances = np.array([offsets] if hour_offsets is None else [offsets, hour_offsets])
+    rounds = int(np.clip(1 + np.log(_LEFT_OVER) / np.log(np.clip(confounding, 0.01, 0.99)), _ROUNDS, _MOST_ROUNDS))
+    (values, rest), (counts, means) = aligned((2, length, LANES)), aligned((2, period, LANES))
+    rises, slopes = aligned((2, len(neighbours), LANES))
     for first in range(0, columns, LANES):
         own, width = slice(first, first + LANES), min(LANES, columns - first)
         anchors, peak = np.full((period, width), np.nan), np.zeros((1, LANES), np.float32)
         _from_anchors(block, first, 1 / unit[own], phases, anchors, values)
         with np.errstate(invalid="ignore", over="ignore"):  # In skipped columns.
-            rises[:, :width] = (anchors[following] - anchors[preceding]) / unit[own]
+            rises[:, :width] = (anchors[neighbours[:, 1]] - anchors[neighbours[:, 0]]) / unit[own]
         means[:] = np.nan
-        _fit_cycle(values, phases, offsets, times, with_trend, rises, counts, means, slopes, rest)
+        _fit_cycle(values, phases, distances, neighbours, rounds, times, with_trend, rises, counts, means, slopes, rest)
         plain[:, own], spent[own] = rest[:, :width], np.count_nonzero(counts[:, :width], axis=0)
         squares, season_counts = np.zeros((2, seasons[-1] + 1, LANES), np.float32)
         _scale(rest, season_of_step, times, with_trend, squares, season_counts, peak)
         scaled[:, own], largest[own] = rest[:, :width], peak[0, :width]
     return plain, scaled, spent, largest
+
+
+def _neighbours(period: int, has_hours: bool) -> np.ndarray:
+    """(phase, side): the phases before and after each. With hours, further rows have the hours before and after."""
+    phases, sides = np.arange(period)[:, None], np.array([-1, 1])
+    if not has_hours:
+        return (phases + sides) % period
+    return np.vstack([(phases + _HOURS * sides) % period, phases - phases % _HOURS + (phases + sides) % _HOURS])
 
 
 @kernel
@@ -125,6 +145,8 @@ def _fit_cycle(
     values: np.ndarray,
     phases: np.ndarray,
     offsets: np.ndarray,
+    neighbours: np.ndarray,
+    rounds: int,
     times: np.ndarray,
     with_trend: bool,
     rises: np.ndarray,
@@ -135,22 +157,25 @@ def _fit_cycle(
 ) -> None:
     """Fill `rest` with the anomalies, and for each phase its `counts`, its `means` and the `slopes` within it.
 
-    `rises` is the anchor of the next phase less that of the one before. `means` starts as NaN.
+    `rises` and `slopes` have the rows of `neighbours`: the first is the anchor of the one after less that of the one
+    before. `offsets` has a row for the year, and perhaps one for the day. `means` starts as NaN.
     """
     period = len(means)
     slope = last = early = late = splat(0)
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         if turn:
             slope, last, early, late = _fit_background(rest, times, with_trend)
-        for phase in range(period):
-            rise = load(rises, phase) + load(means, (phase + 1) % period) - load(means, (phase - 1) % period)
-            store(slopes, phase, _or_zero(rise / 2))
+        for row in range(len(neighbours)):
+            rise = load(rises, row) + load(means, neighbours[row, 1]) - load(means, neighbours[row, 0])
+            store(slopes, row, _or_zero(rise / 2))
         for phase in range(period):
             store(means, phase, 0)
             store(counts, phase, 0)
         for t in range(len(values)):
             phase = phases[t]
-            value = load(values, t) - offsets[t] * load(slopes, phase)
+            value = load(values, t) - offsets[0, t] * load(slopes, phase)
+            if len(offsets) > 1:
+                value -= offsets[1, t] * load(slopes, period + phase)
             store(rest, t, value)
             store(means, phase, load(means, phase) + _or_zero(value - slope * times[t] - where(last >= t, early, late)))
             store(counts, phase, load(counts, phase) + where(value == value, 1, 0))

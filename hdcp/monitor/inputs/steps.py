@@ -30,7 +30,7 @@ def read_steps(new: Any, dim: str, grid: Grid, clock: Clock, units: str) -> Pane
         return None
     if isinstance(new, xr.DataArray) and dim not in new.coords:
         new = new.assign_coords({dim: clock.next_numbers(new.sizes[dim])})
-    panel = as_panel(new, dim, 1)
+    panel = as_panel(new, dim, 1, reads_ages=False)
     _check_dims(panel.component_dims, grid)
     check_units(panel.data, units, "new data")
     return Panel(grid.align(panel.data, "new data", (dim,), strict=True), panel.time)

@@ -39,7 +39,7 @@ class Design:
     @property
     def deterministic(self) -> int:
         """The number of terms that time alone sets."""
-        return 1 + self.trend + 2 * self.cycle.harmonics
+        return 1 + self.trend + self.cycle.terms
 
     @property
     def exogenous(self) -> int:
@@ -60,7 +60,7 @@ class Design:
 
     def terms(self, moments: Moments, regressors: np.ndarray | None = None) -> Terms:
         """With `regressors`, shaped (step, regressor), if all components share them."""
-        shared, seasons = self._terms(moments.elapsed, self.cycle.phases(moments))
+        shared, seasons = self._terms(moments.elapsed, self.cycle.phases(moments), moments.elapsed)
         return Terms(shared if regressors is None else np.hstack([shared, regressors]), seasons)
 
     def future_terms(self, history: Moments, clock: Clock) -> Terms:
@@ -92,10 +92,8 @@ class Design:
     def _seasons(self, phases: np.ndarray) -> np.ndarray:
         return np.floor(phases * self.cycle.seasons + 1e-6).astype(np.int64) % self.cycle.seasons
 
-    def _terms(self, elapsed: np.ndarray, phases: np.ndarray) -> Terms:
-        columns = [np.ones(len(elapsed)), *[elapsed / self.span - 0.5] * self.trend]
-        for harmonic in range(1, self.cycle.harmonics + 1):
-            columns += [wave(2 * np.pi * harmonic * (phases % 1)) for wave in (np.cos, np.sin)]
+    def _terms(self, elapsed: np.ndarray, phases: np.ndarray, days: np.ndarray | None = None) -> Terms:
+        columns = [np.ones(len(elapsed)), *[elapsed / self.span - 0.5] * self.trend, *self.cycle.columns(phases, days)]
         return Terms(np.column_stack(columns), self._seasons(phases))
 
 

@@ -91,7 +91,7 @@ def _series(result: xr.Dataset, ax: Any, level: float) -> Plot:
     sign = leaning if leaning in signs else signs[0]
     axes.axhline(sign * level, color="C3", linestyle="--", label=f"threshold {_amount(level, result)}")
     if np.isfinite(first := float(_first(result, level, True))):
-        since = time_in_words(axis.values[np.searchsorted(times, first)], axis)
+        since = time_in_words(axis.values[np.argmax(times == first)], axis)
         axes.axvline(first, color="k", linewidth=1, label=f"significant from {since}")
     axes.set_ylabel(axis_label("deviation", result.deviation))
     label_times(axes.xaxis, axis)

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdcp.errors import InputError
-from hdcp.noise.cycle import Season, find_season
+from hdcp.noise.cycle import DAILY_ONLY, Season, daily_cycle, find_season
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.patterns import Pattern
@@ -53,7 +53,7 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
     values[np.isinf(values)] = np.nan
     pattern = Pattern(int(patterns_of(result)))
     found = np.isfinite(changes[:, 0]) & (pattern != Pattern.DRIFT)
-    segments, quantity = np.searchsorted(changes[found, 0], times, side="right"), result.attrs["quantity"]
+    segments, quantity = np.isin(times, changes[found, 0]).cumsum(), result.attrs["quantity"]
     if status != Status.TESTED:
         draw_values(ax, times, values, False)
     else:
@@ -102,6 +102,8 @@ def _has_lone_values(values: np.ndarray) -> bool:
 def season_of(result: xr.Dataset) -> Season | None:
     """The cycle that the analysis removed."""
     time, words = TimeAxis(result.get_index(result.attrs["dim"])), result.attrs["season"]
+    if words.endswith(DAILY_ONLY):
+        return daily_cycle(time)
     period = re.match(r"period of (\S+) steps", words)
     return find_season(time, float(period[1]) if period else "auto" if words.startswith("annual") else None)[0]
 

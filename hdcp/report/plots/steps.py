@@ -45,6 +45,6 @@ def draw_time_map(ax: Axes, times: xr.DataArray, result: xr.Dataset, title: str,
     """`times` are in `time_numbers`."""
     axis = result[result.attrs["dim"]]
     if times.min() == times.max():  # A colour bar needs a range.
-        style["vmin"], style["vmax"] = time_numbers(axis)[0][[0, -1]]
+        style["vmin"], style["vmax"] = np.sort(time_numbers(axis)[0][[0, -1]])
     if (bar := draw_map(ax, times, result, title, "", cmap="viridis", **style)) is not None:
         label_times(bar.long_axis, axis)

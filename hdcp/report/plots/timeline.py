@@ -12,7 +12,7 @@ from hdcp.report.plots.maps import UNTESTED
 from hdcp.report.plots.steps import shift_label, shift_style
 from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
 from hdcp.report.selections import patterns_of, unexplained_misfit
-from hdcp.report.wording import count_components, subject
+from hdcp.report.wording import count_components, has_ages, subject
 
 MOST_LABELS, _LONGEST_LABEL = 40, 32
 
@@ -22,8 +22,9 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
     axis, dates = result[result.attrs["dim"]], dates_of_changes(result)
     is_crowded, shown = result.status.size > MOST_LABELS, np.arange(result.status.size)
     if is_crowded:
-        first = np.fmin.reduce(dates[0], axis=0)
-        first[patterns_of(result).values.ravel() == Pattern.DRIFT] = time_numbers(axis)[0][-1] + 1
+        forwards = -1 if has_ages(axis) else 1
+        first = np.fmin.reduce(forwards * dates[0], axis=0)
+        first[patterns_of(result).values.ravel() == Pattern.DRIFT] = forwards * time_numbers(axis)[0][-1] + 1
         shown = np.argsort(first, kind="stable")[: np.isfinite(first).sum()]
     time, low, high, shifts = (each[:, shown] for each in (*dates, by_component(result["shift"], result)))
     plot = make_plot(ax, 1, rows_size(len(shown)))

@@ -6,6 +6,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, ScalarFormatter
 
 from hdcp.report.plots.figures import by_component, literal
+from hdcp.report.wording import age_units, has_ages
 
 _MOST_TICKS = 6
 _FEWEST_YEARS = 3  # Over less, ticks show months or days.
@@ -15,6 +16,8 @@ def label_times(ticks: Axis, axis: xr.DataArray) -> None:
     """Label a Matplotlib axis that is in the `time_numbers` of `axis`, within its present limits."""
     numbers, name = time_numbers(axis)
     low, high = sorted(ticks.get_view_interval())
+    if has_ages(axis):  # Time runs to the right, or upwards, as for dates.
+        ticks.set_view_interval(high, low, ignore=True)
     is_whole, inside = bool(np.all(numbers % 1 == 0)), np.flatnonzero((numbers >= low) & (numbers <= high))
     if axis.dtype.kind in "iufm" or is_whole or high - low >= _FEWEST_YEARS or not inside.size:
         ticks.set_major_locator(
@@ -39,7 +42,7 @@ def label_times(ticks: Axis, axis: xr.DataArray) -> None:
 def time_numbers(axis: xr.DataArray) -> tuple[np.ndarray, str]:
     """The labels of a time axis as numbers that every calendar can be plotted in, and their name."""
     if axis.dtype.kind in "iuf":
-        return axis.values.astype(float), str(axis.name)
+        return axis.values.astype(float), f"age ({age_units(axis)})" if has_ages(axis) else str(axis.name)
     if axis.dtype.kind == "m":
         return axis.values / np.timedelta64(1, "D"), "days"
     years = axis.dt.year.values
@@ -50,9 +53,11 @@ def numbers_of(labels: xr.DataArray, axis: xr.DataArray) -> xr.DataArray:
     """A variable of time labels, such as `change_time`, in the `time_numbers` of its axis. Missing ones are NaN."""
     known, numbers = labels.notnull().values, np.full(labels.shape, np.nan)
     if labels.dtype.kind in "iufmM":
-        ticks = axis.values.astype(labels.dtype)
+        ticks, wanted = axis.values.astype(labels.dtype), labels.values[known]
+        if has_ages(axis):
+            ticks, wanted = -ticks, -wanted
         middles = ticks[:-1] + (ticks[1:] - ticks[:-1]) / 2
-        places = np.searchsorted(middles, labels.values[known], side="right" if ticks.dtype.kind == "M" else "left")
+        places = np.searchsorted(middles, wanted, side="right" if ticks.dtype.kind == "M" else "left")
     else:
         known = np.reshape([isinstance(text, str) and text != "NaT" for text in labels.values.flat], labels.shape)
         texts = {str(label).replace("T", " ")[:19]: place for place, label in enumerate(axis.values)}

@@ -58,6 +58,7 @@ def _times(result: xr.Dataset, name: str) -> list[str]:
     """The earliest, the median and the latest of the times in a variable, or nothing."""
     known = np.sort(result[name].values[result[name].notnull().values])
     axis = result[result.attrs["dim"]]
+    known = known[::-1] if words.has_ages(axis) else known
     return [words.time_in_words(label, axis) for label in known[[0, len(known) // 2, -1]]] if len(known) else []
 
 
