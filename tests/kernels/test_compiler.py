@@ -1,4 +1,7 @@
 import gc
+import os
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -44,3 +47,9 @@ def test_garbage_is_collected_again_after_a_failed_compilation():
     with pytest.raises(numba.TypingError):
         as_our_own(lambda: 1 + "one")()
     assert gc.isenabled()
+
+
+def test_switching_the_compiler_off_is_refused_in_words():
+    code = "import hdcp\ntry: hdcp.mean_change\nexcept hdcp.HdcpError as error: print(error)"
+    run = subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True)
+    assert b"NUMBA_DISABLE_JIT is set" in run.stdout
