@@ -1,6 +1,7 @@
 """Where something is to be stored: a local path, or a URL."""
 
 import contextlib
+import glob
 import os
 import re
 from collections.abc import Iterator
@@ -85,9 +86,16 @@ class Location:
         return True
 
     def remove(self) -> None:
-        """With all that is in it."""
+        """With all that is in it, and nothing else: fsspec's `rm` would take run[1] for a pattern that matches run1."""
+        system = self.system
         with contextlib.suppress(FileNotFoundError):
-            self.system.rm(self.path, recursive=True)
+            if not glob.has_magic(self.path):
+                system.rm(self.path, recursive=True)
+                return
+            for path in system.find(self.path):
+                system.rm_file(path)
+            for folder in sorted(system.find(self.path, withdirs=True), reverse=True):  # Where folders exist.
+                system.rmdir(folder)
 
     def holds(self, other: "Location") -> bool:
         """Whether `other` is this, or lies within it, however the two are spelled."""
@@ -126,10 +134,13 @@ def writable(path: Any) -> Location:
         )
     with reaching(location):
         bucket = inside.partition("/")[0]
-        if protocol != "memory" and not location.system.exists(f"{protocol}://{bucket}"):
-            raise InputError(
-                f"Cannot write {location}: the bucket {bucket!r} is not found. Check name and credentials."
-            )
+        try:
+            if protocol != "memory":
+                location.system.info(f"{protocol}://{bucket}")
+        except FileNotFoundError:
+            raise InputError(f"Cannot write {location}: the bucket {bucket!r} is not found. Check its name.") from None
+        except OSError:  # Credentials for a prefix may not look at the bucket. Wrong ones cannot list the place either.
+            location.children()
     return location
 
 

@@ -1,6 +1,8 @@
 """Results, checkpoints and monitor states on a mock of S3, on loopback."""
 
 import os
+import threading
+import urllib.parse
 import uuid
 
 import fsspec
@@ -11,9 +13,25 @@ import hdcp
 from hdcp.cli.main import main
 from hdcp.monitor.saving import store
 from hdcp.storage import drafts
-from hdcp.storage.locations import Location
+from hdcp.storage.locations import Location, as_location
 
 DATA = hdcp.simulate.panel(60, 6, changes=[hdcp.simulate.Step(at=45, size=20, share=0.5)]).compute().rename("tas")
+
+
+def with_limited_key(service):
+    """The key "team" may use and list what lies below team/, as under AWS's usual policy for a shared bucket."""
+
+    def guarded(request, respond):
+        query = urllib.parse.parse_qs(request["QUERY_STRING"], keep_blank_values=True)
+        key = request["PATH_INFO"].lstrip("/").partition("/")[2] or query.get("prefix", [""])[0]
+        if "Credential=team/" in request.get("HTTP_AUTHORIZATION", "") and not (
+            key.startswith("team/") or "delete" in query
+        ):
+            respond("403 Forbidden", [("Content-Type", "application/xml")])
+            return [b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>"]
+        return service(request, respond)
+
+    return guarded
 
 
 @pytest.fixture(scope="module")
@@ -29,14 +47,17 @@ def s3():
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
         s3fs, moto = pytest.importorskip("s3fs"), pytest.importorskip("moto.server")
-        server = moto.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-        server.start()
-        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        from werkzeug.serving import make_server
+
+        service = with_limited_key(moto.DomainDispatcherApplication(moto.create_backend_app))
+        server = make_server("127.0.0.1", 0, service, threaded=True)
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        endpoint = f"http://127.0.0.1:{server.server_port}"
         patch.setenv("AWS_ENDPOINT_URL", endpoint)
         patch.setitem(fsspec.config.conf, "s3", {"endpoint_url": endpoint})
         yield fsspec.filesystem("s3")
         s3fs.S3FileSystem.clear_instance_cache()
-        server.stop()
+        server.shutdown()
 
 
 @pytest.fixture
@@ -133,3 +154,31 @@ def test_other_urls_are_refused(bucket, result, tmp_path, place, message):
         with pytest.raises(hdcp.InputError, match=message):
             save(f"{place}/x.zarr")
     assert not list(tmp_path.iterdir())
+
+
+def test_credentials_for_a_prefix_are_enough(bucket, result, monkeypatch):
+    monkeypatch.setitem(fsspec.config.conf["s3"], "key", "team")
+    monkeypatch.setitem(fsspec.config.conf["s3"], "secret", "testing")
+    with pytest.raises(hdcp.InputError, match=r"Access Denied.*credentials"):
+        result.hdcp.save(f"{bucket}/others/result.nc")
+    for overwrite in (False, True):
+        result.hdcp.save(f"{bucket}/team/result.nc", overwrite=overwrite)
+    result[["changed", "status"]].hdcp.save(f"{bucket}/team/result.zarr")
+    monitor = hdcp.MeanMonitor.fit(DATA[:40], horizon=20, method="gumbel")
+    for _ in range(2):
+        monitor.save(f"{bucket}/team/state.zarr")
+    xr.testing.assert_identical(hdcp.load_monitor(f"{bucket}/team/state.zarr").result, monitor.result)
+    DATA.to_netcdf("in.nc")
+    fsspec.filesystem("s3").put_file("in.nc", f"{bucket}/team/in.nc")
+    assert main(f"mean {bucket}/team/i*.nc --method gumbel --checkpoint {bucket}/team/kept".split()) == 0
+
+
+@pytest.mark.parametrize("store", ["s3", "memory"])
+def test_brackets_in_a_name_are_no_pattern(bucket, result, store):
+    root = bucket.replace("s3", store, 1)
+    system = fsspec.filesystem(store)
+    system.pipe_file(other := f"{root}/run1.zarr/hdcp-upload-unfinished", b"another writer")
+    result[["changed", "status"]].hdcp.save(f"{root}/run[1].zarr")
+    assert len([name for name in listing(system, root) if name.endswith("unfinished")]) == 1
+    as_location(f"{root}/run[1].zarr").remove()
+    assert (as_location(root).children(), system.cat_file(other)) == (["run1.zarr"], b"another writer")
