@@ -36,7 +36,7 @@ class Source:
 
 def labelled_as_fitted(panel: xr.DataArray, time_attrs: Mapping[str, Any] | None) -> xr.DataArray:
     """A monitor that was fitted on a file's own labels goes on with those, and not with the starts of their bounds."""
-    from hdcp.io.periods import MOVED, STAMP  # Slow to import.
+    from hdcp.panel.periods import MOVED, STAMP  # Slow to import.
 
     if time_attrs is None or STAMP not in panel.coords or MOVED.items() <= time_attrs.items():
         return panel

@@ -3,8 +3,9 @@
 import errno
 import functools
 import hashlib
+import shutil
 import uuid
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import IO
 
@@ -15,32 +16,37 @@ _BLOCK = 8 * 2**20  # In bytes.
 _known: dict[Hashable, Path] = {}
 
 
-def local_copy(open_file: Callable[[], IO[bytes]], name: str, version: Hashable | None) -> Path:
-    """A copy that lasts as long as this process. It is fetched again unless `version` vouches for the content.
+def local_copy(files: Mapping[str, Callable[[], IO[bytes]]], version: Hashable | None) -> Path:
+    """A copy of the first of the named `files`, with the others beside it, that lasts as long as this process.
 
-    Each content has its own path, so a panel that was opened earlier keeps reading what it was opened on.
+    They are fetched again unless `version` vouches for the content. Each content has its own path, so a panel that was
+    opened earlier keeps reading what it was opened on.
     """
     if version in _known and _known[version].exists():
         return _known[version]
-    folder, digest = _scratch().path, hashlib.sha256()
+    folder, digest, first = _scratch().path, hashlib.sha256(), next(iter(files))
     draft = folder / uuid.uuid4().hex
     try:
-        with open_file() as source, draft.open("wb") as target:
-            while block := source.read(_BLOCK):
-                digest.update(block)
-                target.write(block)
-        copy = folder / digest.hexdigest()[:32] / name
+        draft.mkdir()
+        for name, open_file in files.items():
+            digest.update(name.encode())
+            with open_file() as source, (draft / name).open("wb") as target:
+                while block := source.read(_BLOCK):
+                    digest.update(block)
+                    target.write(block)
+        copy = folder / digest.hexdigest()[:32] / first
         copy.parent.mkdir(exist_ok=True)
-        if not copy.exists():
-            draft.replace(copy)
+        for name in files:
+            if not copy.with_name(name).exists():
+                (draft / name).replace(copy.with_name(name))
     except OSError as error:
         if error.errno != errno.ENOSPC:
             raise
         raise HdcpError(
-            f"The disk of {folder} has no room for a copy of {name}. Set DASK_TEMPORARY_DIRECTORY to a larger one."
+            f"The disk of {folder} has no room for a copy of {first}. Set DASK_TEMPORARY_DIRECTORY to a larger one."
         ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(draft, ignore_errors=True)
     if version is not None:
         _known[version] = copy
     return copy

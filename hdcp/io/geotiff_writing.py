@@ -12,13 +12,14 @@ import numpy as np
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.panel.places import find_place
+from hdcp.panel.decoding import in_degrees, is_in_radians, metres_in
+from hdcp.panel.places import eastwards, find_place
 from hdcp.panel.projection import find_grid_mapping, map_dims
 from hdcp.status import Status
 
 _MOST_BANDS = 65_535  # TIFF's own limit.
 _UNEVENNESS = 0.05  # Of a cell. The latitudes of a Gaussian grid stay within a fifth of this.
-_METRES = dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0)
+_FARTHEST_ORIGIN = 1e8  # In metres. Zones that lead the easting with their number reach 6e7.
 _LAYOUT = {"tiled": True, "interleave": "band", "compress": "deflate", "predictor": 3, "bigtiff": "if_safer"}
 _WAY_OUT = "Save the result as .nc or .zarr."
 
@@ -28,8 +29,8 @@ class Raster(NamedTuple):
 
     y: Hashable
     x: Hashable
-    order: dict[Hashable, slice]
-    """Puts north up, and east to the right."""
+    order: tuple[np.ndarray, np.ndarray]
+    """Of the rows and the columns. It puts north up, and east to the right."""
     transform: Any
     crs: Any
 
@@ -43,11 +44,14 @@ def place_raster(result: xr.Dataset) -> Raster:
             f"A GeoTIFF needs maps over an x and a y, or a longitude and a latitude, that each have labels along one "
             f"dimension. This result has the dimensions {tuple(result.dims)}. {_WAY_OUT}"
         )
-    crs, mapping = _crs(result, dims), find_grid_mapping(result.coords.variables)
-    (top, height), (left, width) = (_edge_and_step(result[dim], mapping and result[mapping].attrs) for dim in dims)
-    order = {dims[0]: slice(None, None, -1 if height > 0 else 1), dims[1]: slice(None, None, -1 if width < 0 else 1)}
-    top, left = top + max(height, 0) * result.sizes[dims[0]], left + min(width, 0) * result.sizes[dims[1]]
-    return Raster(*dims, order, rasterio.Affine(abs(width), 0, left, 0, -abs(height), top), crs)
+    name = find_grid_mapping(result.coords.variables)
+    mapping = None if name is None else _in_metres(result[name].attrs, result[dims[1]])
+    crs = _crs(result, dims, mapping)
+    (rows, bottom, height), (columns, left, width) = (
+        _lay_out(result[dim], dim == dims[1], mapping or {}, crs) for dim in dims
+    )
+    transform = rasterio.Affine(width, 0, left, 0, -height, bottom + height * len(rows))
+    return Raster(*dims, (rows[::-1], columns), transform, crs)
 
 
 def raster_part(result: xr.Dataset) -> xr.Dataset:
@@ -60,7 +64,7 @@ def raster_part(result: xr.Dataset) -> xr.Dataset:
 def write_geotiff(result: xr.Dataset, path: Path) -> None:
     """For a computed result. One band at a time is in memory."""
     rasterio, raster = _rasterio(), place_raster(result)
-    bands = list(_bands(result.isel(raster.order), raster))
+    bands = list(_bands(result, raster))
     if len(bands) > _MOST_BANDS:
         raise InputError(f"This result has {len(bands):,} maps, and a GeoTIFF holds {_MOST_BANDS:,}. {_WAY_OUT}")
     size = {"height": result.sizes[raster.y], "width": result.sizes[raster.x], "count": len(bands)}
@@ -68,9 +72,10 @@ def write_geotiff(result: xr.Dataset, path: Path) -> None:
     with rasterio.open(path, "w", "GTiff", dtype="float64", nodata=np.nan, **size, **place, **_LAYOUT) as file:
         file.update_tags(**_as_tags(result.attrs))
         for number, (name, band, status) in enumerate(bands, 1):
-            values = band.values.astype(np.float64, order="C")
+            values = band.values.astype(np.float64)
             if status is not None:  # Else an untested cell would look unchanged.
                 values[status.values != Status.TESTED] = np.nan
+            values = np.ascontiguousarray(values[np.ix_(*raster.order)])
             file.write(values, number)
             file.set_band_description(number, name)
             file.set_band_unit(number, str(band.attrs.get("units", "")))
@@ -117,17 +122,32 @@ def _bands(result: xr.Dataset, raster: Raster) -> Iterator[tuple[str, xr.Variabl
             yield "_".join(map(str, (name, *labels))), values.isel(at).transpose(*plane), own
 
 
-def _crs(result: xr.Dataset, dims: tuple[Hashable, Hashable]) -> Any:
+def _metres(axis: xr.DataArray, mapping: dict[Any, Any]) -> float | None:
+    """The length of the axis' unit. A geostationary satellite's are its scanning angles."""
+    if is_in_radians(axis) and "perspective_point_height" in mapping:
+        return float(mapping["perspective_point_height"])
+    return metres_in(str(axis.attrs.get("units", "")))
+
+
+def _in_metres(mapping: dict[Any, Any], x: xr.DataArray) -> dict[Any, Any]:
+    """CF gives the false origin in the unit of the axes, and pyproj takes metres. Some files use metres anyway."""
+    unit = _metres(x, mapping) or 1
+    origin = {
+        key: unit * float(np.ravel(mapping[key])[0]) for key in ("false_easting", "false_northing") if key in mapping
+    }
+    return mapping | origin if all(abs(each) < _FARTHEST_ORIGIN for each in origin.values()) else mapping
+
+
+def _crs(result: xr.Dataset, dims: tuple[Hashable, Hashable], mapping: dict[Any, Any] | None) -> Any:
     """That of the grid mapping. Without one, degrees are taken as WGS 84, and other axes have none."""
-    rasterio = _rasterio()
-    if (mapping := find_grid_mapping(result.coords.variables)) is None:
-        places = [find_place(result, kind) for kind in ("latitude", "longitude")]
-        is_geographic = [None if place is None else place.name for place in places] == list(dims)
-        return rasterio.CRS.from_epsg(4326) if is_geographic else None
-    described = xr.DataArray(0, {mapping: result.variables[mapping]}, attrs={"grid_mapping": mapping})
-    crs = described.rio.crs
+    if mapping is None:
+        is_geographic = (
+            tuple(getattr(find_place(result, kind), "name", None) for kind in ("latitude", "longitude")) == dims
+        )
+        return _rasterio().CRS.from_epsg(4326) if is_geographic else None
+    crs = xr.DataArray(0, {"crs": ((), 0, mapping)}, attrs={"grid_mapping": "crs"}).rio.crs
     if crs is None or not _fits_in_a_geotiff(crs):
-        kind = result[mapping].attrs.get("grid_mapping_name", mapping)
+        kind = mapping.get("grid_mapping_name", find_grid_mapping(result.coords.variables))
         raise InputError(f"A GeoTIFF cannot hold this result's projection, {kind!r}. {_WAY_OUT}")
     return crs
 
@@ -142,23 +162,29 @@ def _fits_in_a_geotiff(crs: Any) -> bool:
             return bool(file.crs)
 
 
-def _edge_and_step(axis: xr.DataArray, mapping: Any) -> tuple[float, float]:
-    """The outer edge of the first cell, and the signed size of a cell, in the projection's units."""
-    units = str(axis.attrs.get("units", "")).lower()
-    scale = _METRES.get(units, 1.0)
-    if units.startswith("rad") and mapping:  # A geostationary satellite's scanning angles.
-        scale = float(mapping.get("perspective_point_height", 1))
-    centres = axis.values.astype(np.float64) * scale
-    if len(centres) < 2:
-        raise InputError(f"A GeoTIFF needs the size of a cell, but {axis.name!r} has only one label. {_WAY_OUT}")
-    even, step = np.linspace(centres[0], centres[-1], len(centres), retstep=True)
-    if not np.abs(centres - even).max() < _UNEVENNESS * abs(step):
-        steps = np.diff(axis.values)
-        raise InputError(
-            f"A GeoTIFF needs evenly spaced cells, but the steps of {axis.name!r} run from {steps.min():g} to "
-            f"{steps.max():g}. {_WAY_OUT}"
-        )
-    return float(centres[0] - step / 2), float(step)
+def _lay_out(axis: xr.DataArray, runs_east: bool, mapping: dict[Any, Any], crs: Any) -> tuple[np.ndarray, float, float]:
+    """The order in which the cells rise, the outer edge of the first, and their size, in the projection's units."""
+    dim = axis.name
+    if axis.size < 2:
+        raise InputError(f"A GeoTIFF needs the size of a cell, but {dim!r} has only one label. {_WAY_OUT}")
+    is_geographic = crs is not None and crs.is_geographic
+    centres = (in_degrees(axis) if is_geographic else axis).values.astype(np.float64)
+    if not is_geographic and (unit := _metres(axis, mapping)):
+        centres *= unit / (crs.linear_units_factor[1] if crs is not None and crs.is_projected else 1)
+    choices = [centres]
+    if is_geographic and runs_east:
+        turned = eastwards(centres)  # A region may lie across the seam of its convention.
+        choices.append(turned - 360 * (turned.min() >= 180))
+    for labels in sorted(choices, key=lambda each: round(np.ptp(each), 3)):
+        order = np.argsort(labels)
+        even, step = np.linspace(labels.min(), labels.max(), len(labels), retstep=True)
+        if np.abs(labels[order] - even).max() < _UNEVENNESS * step:
+            return order, float(even[0] - step / 2), float(step)
+    steps = np.diff(np.sort(axis.values))
+    raise InputError(
+        f"A GeoTIFF needs evenly spaced cells, but the steps of {dim!r} run from {steps.min():g} to {steps.max():g}. "
+        f"{_WAY_OUT}"
+    )
 
 
 def _as_tags(attrs: dict[Any, Any]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import contextlib
 import re
 import warnings
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,19 @@ from hdcp.errors import InputError
 from hdcp.io.chunking import choose_chunks
 from hdcp.io.companions import are_whole
 from hdcp.io.extras import need
+from hdcp.io.grid_joining import join_grids
 from hdcp.io.grid_times import decode_times
 from hdcp.io.grids import numeric_marks
-from hdcp.io.joining import join_grids
 from hdcp.io.locating import Place
 from hdcp.io.named_dates import choose_layers, dates_in_names
 from hdcp.io.reading import Reading, listed, option
 from hdcp.io.stacking import stacked
 from hdcp.io.variables import wanted_variable
+from hdcp.panel.decoding import decoded
 
 _UNDECLARED_MARK = -9999  # CHIRPS and others use it without saying so.
 _SAME_PLACE = 1e-3  # In cells.
+_DIMENSION = "NETCDF_DIM_"
 _SAMPLE = 256  # The side of the window that shows whether a band holds whole numbers.
 
 
@@ -41,8 +43,11 @@ class _Image:
     dtype: np.dtype
     bands: tuple[str, ...]
     units: tuple[str, ...]
+    packing: tuple[tuple[float, float], ...]
+    """The scale and the offset of each band."""
+    nodata: float | None
     times: np.ndarray | None
-    """Those that GDAL keeps when it converts NetCDF."""
+    """Those that GDAL keeps when it converts NetCDF. `bands` then has the labels of any further dimensions."""
 
 
 @dataclass(frozen=True)
@@ -53,30 +58,32 @@ class _Bands:
     modified: int
     """Lets Dask tell a rewritten file from the old one."""
     numbers: tuple[int, ...]
-    marks: tuple[float, ...]
-    guesses_missing: bool
+    packing: tuple[tuple[float, float], ...]
+    nodata: float | None
+    missing: tuple[float, ...]
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
-        numbers = self.numbers[window[0]]
         with _opened(self.path) as file:
             spans = [part.indices(size) for part, size in zip(window[1:], file.shape, strict=True)]
-            packed = file.read(numbers, window=tuple(span[:2] for span in spans), masked=True)
-            scales, offsets = (np.take(each, np.subtract(numbers, 1)) for each in (file.scales, file.offsets))
-            marks = [*self.marks, *[_UNDECLARED_MARK] * (self.guesses_missing and file.nodata is None)]
-        packed = packed[:, :: spans[0][2], :: spans[1][2]]
-        is_mark = np.isin(packed.data, np.array(marks, packed.dtype if packed.dtype.kind == "f" else float))
-        values = packed.data * scales[:, None, None] + offsets[:, None, None]
-        return np.where(np.ma.getmaskarray(packed) | is_mark, np.nan, values)
+            packed = file.read(self.numbers[window[0]], window=tuple(span[:2] for span in spans), masked=True)
+        packed, packing = packed[:, :: spans[0][2], :: spans[1][2]], self.packing[window[0]]
+        values = np.empty(packed.shape)
+        for scale, offset in set(packing):
+            bands = np.array([each == (scale, offset) for each in packing])
+            coding = {"scale_factor": scale, "add_offset": offset, "nodata": self.nodata}
+            values[bands] = decoded(xr.Variable(("band", "y", "x"), packed.data[bands], coding), self.missing).values
+        values[np.ma.getmaskarray(packed)] = np.nan
+        return values
 
 
 def open_geotiffs(places: list[Place], reading: Reading) -> xr.DataArray:
     """Files on different grids are tiles of a mosaic, and must have the same dates."""
     need("rioxarray")
     tiles: list[list[_Image]] = []
-    for image in (_describe(place, reading) for place in places):
+    for image in (_describe(replace(place, has_sidecars=True), reading) for place in places):
         if (tile := next((each for each in tiles if _share_a_grid(each[0], image)), None)) is None:
             tiles.append(tile := [])
         tile.append(image)
@@ -114,14 +121,29 @@ def _describe(place: Place, reading: Reading) -> _Image:
         if file.dtypes[0].startswith("complex"):
             raise InputError(f"{place} holds complex numbers. Convert them to real ones, such as their amplitude.")
         _check_complete(file, place)
-        tags, times = file.tags(), None
-        steps = [file.tags(band).get("NETCDF_DIM_time") for band in file.indexes]
-        if all(steps) and "time#units" in tags:
-            coding = {key: tags[f"time#{key}"] for key in ("units", "calendar") if f"time#{key}" in tags}
-            times = decode_times(np.array(steps, float), coding, "time", reading)
-        bands, units = (tuple(text or "" for text in texts) for texts in (file.descriptions, file.units))
-        dtype = np.result_type(file.dtypes[0], np.float32)
-        return _Image(place, file.crs, file.transform, file.shape, file.block_shapes[0], dtype, bands, units, times)
+        numbers = [band for band, role in zip(file.indexes, file.colorinterp, strict=True) if role.name != "alpha"]
+        count = len(numbers) if numbers == list(file.indexes[:-1]) else file.count  # GDAL masks by a last, alpha band.
+        bands, units = (tuple(text or "" for text in texts[:count]) for texts in (file.descriptions, file.units))
+        times, bands = _from_netcdf(file, reading) or (None, bands)
+        grid = file.crs, file.transform, file.shape, file.block_shapes[0], np.result_type(file.dtypes[0], np.float32)
+        nodata = _UNDECLARED_MARK if file.nodata is None and reading.guesses_missing else file.nodata
+        return _Image(place, *grid, bands, units, tuple(zip(file.scales, file.offsets, strict=True)), nodata, times)
+
+
+def _from_netcdf(file: Any, reading: Reading) -> tuple[np.ndarray, tuple[str, ...]] | None:
+    """The time of each band and its other labels, such as "level 850", from the tags that GDAL gave it."""
+    tags = file.tags()
+    bands = [
+        {key.removeprefix(_DIMENSION): text for key, text in file.tags(band).items() if key.startswith(_DIMENSION)}
+        for band in file.indexes
+    ]
+    dims = [dim for dim in bands[0] if all(dim in band for band in bands) and f"{dim}#units" in tags]
+    time = next((dim for dim in dims if dim == "time" or " since " in tags[f"{dim}#units"]), None)
+    if time is None:
+        return None
+    coding = {key: tags[f"{time}#{key}"] for key in ("units", "calendar") if f"{time}#{key}" in tags}
+    times = decode_times(np.array([band.pop(time) for band in bands], float), coding, time, reading)
+    return times, tuple(" ".join(f"{dim} {label}" for dim, label in band.items()) for band in bands)
 
 
 def _check_complete(file: Any, place: Place) -> None:
@@ -183,9 +205,8 @@ def _open_tile(images: list[_Image], reading: Reading) -> xr.DataArray:
 
 def _bands(image: _Image, bands: list[int], reading: Reading) -> _Bands:
     path, numbers = image.place.local, tuple(band + 1 for band in bands)
-    return _Bands(
-        path, Path(path).stat().st_mtime_ns, numbers, tuple(numeric_marks(reading.missing)), reading.guesses_missing
-    )
+    packing, missing = tuple(image.packing[band] for band in bands), tuple(numeric_marks(reading.missing))
+    return _Bands(path, Path(path).stat().st_mtime_ns, numbers, packing, image.nodata, missing)
 
 
 def _times_and_labels(layers: list[tuple[_Image, int]], reading: Reading) -> tuple[np.ndarray, list[str]]:
@@ -196,7 +217,12 @@ def _times_and_labels(layers: list[tuple[_Image, int]], reading: Reading) -> tup
         raise InputError(f"A GeoTIFF has no dimension {reading.dim!r}. Leave out {option('dim')}, or give it 'band'.")
     coded = [image.times[band] for image, band in layers if image.times is not None]
     if len(coded) == len(layers):
-        return np.array(coded), [""] * len(layers)
+        levels = [image.bands[band] for image, band in layers]
+        if len(set(levels)) > 1 and not reading.variables:
+            raise InputError(
+                f"It has several layers. Choose one of {listed(dict.fromkeys(levels))} with {option('variable')}."
+            )
+        return np.array(coded), levels if len(set(levels)) > 1 else [""] * len(layers)
     bands = [image.bands[band] or f"band {band + 1}" * (len(image.bands) > 1) for image, band in layers]
     files = [re.sub(r"\.\w*tiff?$", "", image.place.name, flags=re.IGNORECASE) for image, _ in layers]
     folders = [Path(image.place.path).parent.as_posix() for image, _ in layers]
@@ -237,7 +263,15 @@ def _check_layers(layers: list[tuple[_Image, int]], times: np.ndarray) -> None:
 
 def _georeference(image: _Image) -> tuple[dict[Hashable, xr.Variable], dict[str, Any]]:
     """The coordinates and the projection as rioxarray gives them, and the attribute that names the projection."""
-    with warnings.catch_warnings(action="ignore"), need("rioxarray").open_rasterio(image.place.local) as raster:
+    import rasterio
+
+    with warnings.catch_warnings(action="ignore"), contextlib.ExitStack() as stack:
+        path = image.place.local
+        if image.times is not None and any(image.bands):  # rioxarray fails on the tags of several dimensions.
+            path = stack.enter_context(rasterio.MemoryFile()).name
+            blank = image.shape[1], image.shape[0], 1, image.crs, image.transform, "uint8"
+            rasterio.open(path, "w", "GTiff", *blank, sparse_ok=True).close()
+        raster = stack.enter_context(need("rioxarray").open_rasterio(path))
         raster = raster.rio.write_coordinate_system() if image.crs and "x" in raster.coords else raster
         coords = {
             name: label.variable.compute()

@@ -5,8 +5,9 @@ import xarray as xr
 from hdcp.errors import InputError
 from hdcp.io.file_stack import open_stack
 from hdcp.io.geotiffs import open_geotiffs
+from hdcp.io.grib_periods import by_period
+from hdcp.io.grid_joining import join_grids
 from hdcp.io.grids import open_grid
-from hdcp.io.joining import join_grids
 from hdcp.io.locating import Place, blaming
 from hdcp.io.reading import Reading
 from hdcp.io.variables import AbsentVariable
@@ -28,4 +29,5 @@ def open_grids(places: list[Place], kind: str, reading: Reading) -> xr.DataArray
             absent.append(str(error))
     if not panels:
         raise InputError(absent[0])
-    return panels[0] if len(panels) == 1 else join_grids(panels, holders, reading)
+    panel = panels[0] if len(panels) == 1 else join_grids(panels, holders, reading)
+    return by_period(panel, reading) if kind == "grib" else panel

@@ -2,10 +2,11 @@
 
 import contextlib
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 import zarr
@@ -15,14 +16,14 @@ from hdcp.io.chunking import choose_chunks
 from hdcp.io.gribs import open_grib
 from hdcp.io.grid_times import decode_times
 from hdcp.io.locating import Place
-from hdcp.io.periods import MOVED, STAMP, period_starts
 from hdcp.io.reading import Reading, listed
 from hdcp.io.recognising import zipped_stores
 from hdcp.io.stations import by_station, is_ragged
 from hdcp.io.variables import Choice, choose_variable, is_place
+from hdcp.panel.decoding import decoded
+from hdcp.panel.periods import STAMP, bounds_name, period_starts, time_coordinates
 
-_UNWRITTEN = 9.969209968386869e36  # What NetCDF leaves in floats that were never written.
-_PROJECTION_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+PROJECTION_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref"}
 _AS_STORED: dict[str, Any] = dict.fromkeys(  # `open_groups` ignores decode_cf=False.
     ("mask_and_scale", "decode_times", "decode_timedelta", "concat_characters", "decode_coords", "cache"), False
 )
@@ -30,14 +31,15 @@ _AS_STORED: dict[str, Any] = dict.fromkeys(  # `open_groups` ignores decode_cf=F
 
 def open_grid(place: Place, kind: str, reading: Reading) -> xr.DataArray:
     if kind == "grib":
-        panel = decoded_panel(Choice(*open_grib(place, reading)), reading)
+        choice, periods = open_grib(place, reading)
+        panel = decoded_panel(choice, kind, reading)
         fields = {dim: 1 for dim in panel.dims if dim not in ("latitude", "longitude", "y", "x", "values")}
-        return _chunked(panel, fields | {"time": 1})  # A message is decoded whole.
+        return _chunked(panel, fields | {"time": 1}).assign_coords(periods)  # A message is decoded whole.
     with open_groups(place, kind) as groups:
         raw, name, time, _ = choice = choose_variable(groups, reading)
         stored = {} if is_ragged(raw, time) else raw[name].encoding.get("preferred_chunks") or {}
         stored = {"time" if dim in raw[time].dims else dim: size for dim, size in stored.items()}
-        return _chunked(decoded_panel(choice, reading), stored)
+        return _chunked(decoded_panel(choice, kind, reading), stored)
 
 
 def _chunked(panel: xr.DataArray, stored: Mapping[Hashable, int]) -> xr.DataArray:
@@ -107,21 +109,22 @@ def check_complete(path: str, data_bytes: int) -> None:
             )
 
 
-def decoded_panel(choice: Choice, reading: Reading) -> xr.DataArray:
+def decoded_panel(choice: Choice, kind: str, reading: Reading) -> xr.DataArray:
     """The variable unpacked and masked, over a dimension `time` with decoded labels. A grid's data are not read."""
-    raw, name, time = choice.raw.copy(), choice.name, choice.time
-    for key in (name, *[time] * is_ragged(raw, time)):
-        raw[key].attrs = with_missing_marks(raw[key].attrs, raw[key].dtype, reading if key == name else Reading())
-    dataset = decode_values(raw)
-    dataset = dataset.set_coords([key for key in dataset.data_vars if is_place(key) and key != name])
+    raw, name, time = choice.raw, choice.name, choice.time
+    bounds = bounds_name(raw, name, time)
+    dataset = raw.assign({name: decoded_values(raw.variables[name], kind, numeric_marks(reading.missing))})
+    clocks = [key for key in (time, bounds) if key in raw.variables]
+    dataset = dataset.assign({key: decoded_clock(raw.variables[key], kind) for key in clocks})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*multiple fill values")
+        dataset = xr.decode_cf(dataset, decode_times=False, decode_timedelta=False)
+    labels = [key for key, values in dataset.data_vars.items() if is_place(key) or "cf_role" in values.attrs]
+    dataset = dataset.set_coords([key for key in labels if key != name])
     if is_ragged(raw, time):
-        dataset = by_station(dataset, name, time, reading)
+        dataset = by_station(dataset, name, time, bounds, reading)
     panel, axis = _with_projection(dataset[name], raw), dataset[time].variable
-    stamps = np.atleast_1d(axis.values)
-    times = decode_times(stamps, axis.attrs, str(time), reading)
-    bounds = bounds_name(dataset, name, time)
-    ends = None if bounds is None else np.atleast_2d(dataset[bounds].values)
-    starts = period_starts(stamps, ends, axis.attrs, str(time), reading)
+    times, starts = read_clock(axis, dataset.variables.get(bounds), str(time), reading)
     panel = panel.drop_vars([time, *axis.dims], errors="ignore")
     if "time" in panel.dims and axis.dims != ("time",):
         panel = panel.rename(time="other_time")
@@ -144,20 +147,26 @@ def _without_encoding(panel: xr.DataArray) -> xr.DataArray:
     return panel
 
 
-def bounds_name(dataset: xr.Dataset, name: Hashable, time: Hashable) -> str | None:
-    """That of the bounds of `time`, if they say which period the values of `name` belong to."""
-    attrs = dataset[time].attrs
-    bounds = str(attrs.get("bounds"))
-    if bounds not in dataset.variables or "time: point" in str(dataset[name].attrs.get("cell_methods")):
-        return None
-    return bounds if dataset[bounds].attrs.get("units") in (None, attrs.get("units")) else None
-
-
-def time_coordinates(times: np.ndarray, starts: np.ndarray | None, attrs: Mapping[Any, Any]) -> dict[Any, xr.Variable]:
-    """From the file's own labels, and the starts of their periods if those are to replace them."""
-    if starts is None:
-        return {"time": xr.Variable("time", times, attrs)}
-    return {"time": xr.Variable("time", starts, {**attrs, **MOVED}), STAMP: xr.Variable("time", times)}
+def read_clock(
+    axis: xr.Variable, bounds: xr.Variable | None, name: str, reading: Reading
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The decoded labels of a time, and the starts of their periods if those are to replace them."""
+    stamps = np.atleast_1d(axis.values)
+    times = decode_times(stamps, axis.attrs, name, reading)
+    if bounds is None or not {axis.dtype.kind, bounds.dtype.kind} <= set("iuf") or bounds.shape != (*axis.shape, 2):
+        return times, None
+    ends = np.atleast_2d(bounds.values)
+    coding = axis.attrs | {key: bounds.attrs[key] for key in ("units",) if key in bounds.attrs}
+    if coding.get("units") == axis.attrs.get("units") and np.allclose(ends.mean(axis=-1), stamps, rtol=0):
+        return times, None  # The usual case, in which a model's calendar need not be decoded three times.
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            ends = np.stack([decode_times(each, coding, name, Reading()) for each in ends.T], axis=1)
+    except (InputError, TypeError):
+        return times, None
+    if (starts := period_starts(times, ends, name)) is not None:
+        reading.note("each time as the start of its bounds")
+    return times, starts
 
 
 def _with_projection(panel: xr.DataArray, raw: xr.Dataset) -> xr.DataArray:
@@ -165,7 +174,7 @@ def _with_projection(panel: xr.DataArray, raw: xr.Dataset) -> xr.DataArray:
     words = str(panel.attrs.get("grid_mapping", "")).split()  # One name, or "crs: x y" for each of several.
     names: list[Any] = [word.rstrip(":") for word in words if word.endswith(":") or len(words) == 1]
     if not words:
-        names = [key for key, values in raw.variables.items() if _PROJECTION_ATTRIBUTES & values.attrs.keys()]
+        names = [key for key, values in raw.variables.items() if PROJECTION_ATTRIBUTES & values.attrs.keys()]
         names = [key for key in names if len(names) == 1 and raw[key].size == 1]
     names = [key for key in names if key in raw.variables and key not in (*panel.dims, panel.name)]
     attrs = {key: value for key, value in panel.attrs.items() if key != "grid_mapping"}
@@ -175,19 +184,20 @@ def _with_projection(panel: xr.DataArray, raw: xr.Dataset) -> xr.DataArray:
     return panel.drop_attrs(deep=False).assign_attrs(attrs)
 
 
-def decode_values(raw: xr.Dataset) -> xr.Dataset:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*multiple fill values")
-        return xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+def decoded_values(values: xr.Variable, kind: str, missing: Collection[float] = ()) -> xr.Variable:
+    """NetCDF fills what was never written, and floats keep that mark when they are converted to Zarr.
+
+    Bytes have no value to spare, and NaN would cost long integers their precision.
+    """
+    code = values.dtype.str[1:]
+    has_mark = code in ("f4", "f8") or (kind == "netcdf" and code in ("i2", "u2", "i4", "u4"))
+    return decoded(values, missing, float(netCDF4.default_fillvals[code]) if has_mark else None)
 
 
-def with_missing_marks(attrs: Mapping[Any, Any], dtype: np.dtype, reading: Reading) -> dict[Any, Any]:
-    """A variable's attributes, with all marks of missing values in the one that xarray masks by."""
-    marks = numeric_marks([*np.atleast_1d(attrs.get("missing_value", [])).tolist(), *reading.missing])
-    if dtype.kind == "f" and dtype.itemsize >= 4:
-        marks += [] if "_FillValue" in attrs else [_UNWRITTEN]
-        marks = np.array(marks).astype(dtype).tolist()  # A mark in double precision would match no single value.
-    return {**attrs, "missing_value": np.array(marks)} if marks else dict(attrs)
+def decoded_clock(times: xr.Variable, kind: str) -> xr.Variable:
+    """Times or their bounds as numbers in memory. Integers stay integers unless some are missing."""
+    values = decoded_values(times, kind).compute()
+    return values.copy(data=times.values) if np.array_equal(values, times) else values
 
 
 def numeric_marks(marks: Iterable[Any]) -> list[float]:

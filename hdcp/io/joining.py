@@ -1,6 +1,5 @@
-"""One panel from those of several files."""
+"""One panel from several tables, and one record from files that may share some times."""
 
-from collections.abc import Hashable
 from pathlib import PurePath
 from typing import Any
 
@@ -11,67 +10,12 @@ import xarray as xr
 from hdcp.engine.running import locally
 from hdcp.errors import InputError
 from hdcp.io.locating import Place
-from hdcp.io.periods import STAMP
-from hdcp.io.reading import Reading, listed, option
+from hdcp.io.reading import Reading, listed
 
 _ROUNDING = 2e-7
 
 
-def join_grids(panels: list[xr.DataArray], places: list[Place], reading: Reading) -> xr.DataArray:
-    """Grids that follow one another in time, or are tiles of a larger grid."""
-    first = panels[0]
-    for panel, place in zip(panels, places, strict=True):
-        if (panel.name, panel.attrs.get("units")) != (first.name, first.attrs.get("units")):
-            raise InputError(
-                f"{places[0]} and {place} differ in their variable or its units. "
-                f"Choose one with {option('variable')}, or open them apart."
-            )
-        if _calendar(panel) != _calendar(first):
-            raise InputError(f"{places[0]} and {place} differ in their calendar or kind of times. Open them apart.")
-    options: dict[str, Any] = {"coords": "minimal", "compat": "override", "combine_attrs": "drop_conflicts"}
-    if not all(STAMP in panel.coords for panel in panels):
-        panels = [panel.drop_vars(STAMP, errors="ignore") for panel in panels]
-    try:
-        if all(_share_cells(first, panel) for panel in panels):
-            joined = xr.concat(_without_repeats(panels, places, reading), "time", join="exact", **options)
-            return joined if joined.indexes["time"].is_monotonic_increasing else joined.sortby("time")
-        if stations := [dim for dim in first.dims if dim != "time" and _lists_stations(first, dim)]:
-            return _join_stations(panels, stations[0], places, reading)
-        tiles = [panel.to_dataset(name="values") for panel in panels]
-        mosaic = xr.combine_by_coords(tiles, join="exact", **options)["values"].rename(first.name)
-        if any(index.has_duplicates for index in mosaic.indexes.values()):
-            raise ValueError("they overlap")
-    except InputError:
-        raise
-    except (ValueError, TypeError) as error:
-        raise InputError(f"The grids of {listed(places)} do not fit together ({error}). Open them apart.") from None
-    return mosaic
-
-
-def _calendar(panel: xr.DataArray) -> str:
-    return getattr(panel.indexes["time"], "calendar", panel.time.dtype.kind.replace("i", "f"))
-
-
-def _share_cells(first: xr.DataArray, other: xr.DataArray) -> bool:
-    return all(index.equals(other.indexes.get(dim)) for dim, index in first.indexes.items() if dim != "time")
-
-
-def _lists_stations(panel: xr.DataArray, dim: Hashable) -> bool:
-    return dim in panel.indexes and any(
-        each.dims == (dim,) and "cf_role" in each.attrs for each in panel.coords.values()
-    )
-
-
-def _join_stations(panels: list[xr.DataArray], dim: Hashable, places: list[Place], reading: Reading) -> xr.DataArray:
-    """Stations come and go, so each file may have other ones, at other times."""
-    if not pd.Index(np.concatenate([panel[dim].values for panel in panels])).has_duplicates:
-        return xr.concat(panels, dim, coords="minimal", compat="override", join="outer")
-    labels = xr.concat([panel.isel(time=0, drop=True) for panel in panels], dim).drop_duplicates(dim).coords
-    panels = [panel.reset_coords(drop=True).reindex({dim: labels[dim]}) for panel in panels]
-    return xr.concat(_without_repeats(panels, places, reading), "time").sortby("time").assign_coords(labels)
-
-
-def _without_repeats(panels: list[xr.DataArray], places: list[Place], reading: Reading) -> list[xr.DataArray]:
+def without_repeats(panels: list[xr.DataArray], places: list[Place], reading: Reading) -> list[xr.DataArray]:
     """In the order of their times. A time that two files share is kept once if they agree on it."""
     order = sorted((n for n, panel in enumerate(panels) if panel.sizes["time"]), key=lambda n: panels[n].time.values[0])
     owners: dict[Any, int] = {}
@@ -125,7 +69,7 @@ def join_tables(panels: list[xr.DataArray], places: list[Place], reading: Readin
         if not is_one_record:
             panels = [panel.assign_coords(series=[stem]) for panel, stem in zip(panels, stems, strict=True)]
     if is_one_record:
-        panels = _without_repeats(panels, places, reading)
+        panels = without_repeats(panels, places, reading)
     reading.note(f"{len(places):,} files joined {'in time' if is_one_record else 'as series'}")
     joined = xr.concat(panels, "time" if is_one_record else "series", join="outer")
     return joined.sortby("time")
@@ -140,7 +84,7 @@ def _continue_one_another(panels: list[xr.DataArray], places: list[Place]) -> bo
     if not np.nan_to_num(shared).any() or len(times.unique()) == max(panel.sizes["time"] for panel in panels):
         return False
     try:
-        _without_repeats(panels, places, Reading())
+        without_repeats(panels, places, Reading())
     except InputError:
         return False
     return True

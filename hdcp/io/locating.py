@@ -4,12 +4,13 @@ import contextlib
 import glob
 import lzma
 import os
+import posixpath
 import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -18,6 +19,7 @@ import fsspec
 
 from hdcp.errors import InputError
 from hdcp.io.copies import local_copy
+from hdcp.io.sidecars import needed_for, without_sidecars
 
 STORE_MARKS = ("zarr.json", ".zgroup")
 
@@ -32,6 +34,10 @@ class Place:
     storage_options: Mapping[str, Any] | None = None
     compression: str | None = None
     """As fsspec names it. `open` and `local` undo it."""
+    below: str = ""
+    """Its path from the folder that it shares with the files that it was found with."""
+    has_sidecars: bool = False
+    """Whether `local` must bring along what GDAL keeps beside an image."""
 
     def __str__(self) -> str:
         return self.url or self.path
@@ -51,14 +57,42 @@ class Place:
         if self.url is None and self.compression is None:
             return str(Path(self.path).absolute())
         # Sizes and times of change can stay the same when a file is rewritten. An ETag cannot.
-        about = self.system.info(self.path)
-        tag = about.get("ETag") or about.get("etag")
-        version = (self.url, self.compression, tag, about.get("size")) if tag else None
-        return str(local_copy(self._open_stream, re.sub(r"[^\w.+-]", "_", self.name)[-100:] or "file", version))
+        name = re.sub(r"[^\w.+-]", "_", self.name)[-100:] or "file"
+        files = {name: self}
+        if self.has_sidecars and "?" not in self.path:
+            image = self.path[: self.path.rindex(self.name)] + self.name
+            beside = zip(needed_for(name), needed_for(image), strict=True)
+            files |= {own: Place(self.system, path) for own, path in beside if self._holds(path)}
+        about = [self.system.info(file.path) for file in files.values()]
+        tags = [(each.get("ETag") or each.get("etag"), each.get("size")) for each in about]
+        version = (self.url, self.compression, *files, *tags) if all(tag for tag, _ in tags) else None
+        return str(local_copy({own: file._open_stream for own, file in files.items()}, version))
 
     def is_store(self) -> bool:
         marks = (*STORE_MARKS, ".zarray")
-        return "?" not in self.path and any(self.system.exists(f"{self.path.rstrip('/')}/{mark}") for mark in marks)
+        return "?" not in self.path and any(self._holds(posixpath.join(self.path, mark)) for mark in marks)
+
+    def is_folder(self) -> bool:
+        """A web server has none: fsspec would take any page for one."""
+        return "http" not in self.system.protocol and bool(self.system.isdir(self.path))
+
+    def members(self) -> list["Place"]:
+        """All files within a folder, at any depth. A file has none."""
+        if not self.is_folder():
+            return []
+        top = self.system.info(self.path)["name"].rstrip("/")
+        names = [path[len(top) + 1 :] for path in sorted(self.system.find(self.path)) if not path.endswith("/")]
+        return [
+            replace(self, path=f"{top}/{name}", url=self.url and f"{self.url.rstrip('/')}/{name}", below=name)
+            for name in names
+        ]
+
+    def _holds(self, path: str) -> bool:
+        """An object store answers "forbidden" for what is absent, unless one may list it."""
+        try:
+            return bool(self.system.exists(path))
+        except PermissionError:
+            return False
 
     def _open_stream(self) -> IO[bytes]:
         """Many web servers cannot send parts of a file, which fsspec asks for unless it is told to stream."""
@@ -95,13 +129,25 @@ def locate(path: Any, storage_options: Mapping[str, Any] | None) -> list[Place]:
             cause = f"No file matches {text}" if "*" in text else f"There is no file {text}"
             raise InputError(f"{cause}. Check the path.")
         places += found
-    return places
+    images = set(without_sidecars([place.path for place in places])) or {places[0].path}
+    return with_shared_folder([place for place in places if place.path in images])
+
+
+def with_shared_folder(places: list[Place]) -> list[Place]:
+    """Of files that were found together, the folders that tell them apart may hold labels, as site=12 does."""
+    paths = [
+        PurePosixPath(Path(place.path).absolute().as_posix() if place.url is None else place.path) for place in places
+    ]
+    shared = len(posixpath.commonprefix([path.parent.parts for path in paths]))
+    return [replace(place, below="/".join(path.parts[shared:])) for place, path in zip(places, paths, strict=True)]
 
 
 def _local(text: str) -> list[Place]:
     path, system = Path(text).expanduser(), fsspec.filesystem("file")
-    matches = [str(path)] if text and path.exists() else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-    return [Place(system, each) for each in matches]
+    if text and path.exists():
+        return [Place(system, str(path))]
+    matches = glob.glob(_escaped(path.as_posix(), system), recursive=True)  # noqa: PTH207
+    return [Place(system, each) for each in sorted(matches)]
 
 
 def _remote(url: str, storage_options: Mapping[str, Any] | None) -> list[Place]:
@@ -109,8 +155,16 @@ def _remote(url: str, storage_options: Mapping[str, Any] | None) -> list[Place]:
         system, path = fsspec.core.url_to_fs(url, **(storage_options or {}))
         system.invalidate_cache()  # fsspec remembers listings, with the sizes that the files had then.
         if "*" in path:
-            return [Place(system, each, system.unstrip_protocol(each), storage_options) for each in system.glob(path)]
+            matches = system.glob(_escaped(path, system))
+            return [Place(system, each, system.unstrip_protocol(each), storage_options) for each in matches]
         place = Place(system, path, url, storage_options)
         return [place] if system.exists(path) or place.is_store() else []
     except (ImportError, ValueError, OSError) as error:
         raise InputError(f"Cannot reach {url}: {error}") from None
+
+
+def _escaped(pattern: str, system: Any) -> str:
+    """A folder that exists is meant as it is written, even if it is called run[1]."""
+    folder = pattern.partition("*")[0].rpartition("/")[0]
+    is_literal = "[" in folder and system.isdir(folder)
+    return glob.escape(folder) + pattern[len(folder) :] if is_literal else pattern

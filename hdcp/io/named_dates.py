@@ -24,6 +24,7 @@ _SPELLINGS = [  # The more exact first.
         rf"{_YEAR}(?P<gap>{_GAP}?){_MONTH}(?P=gap){_DAY}(?:T|-S|){_CLOCK}",
         rf"{_YEAR}(?P<gap>{_GAP}?){_MONTH}(?P=gap){_DAY}{_GAP}(?=\d\d:?\d\d){_CLOCK}",
         rf"{_YEAR}(?P<gap>{_GAP}?){_MONTH}(?P=gap){_DAY}",
+        rf"{_YEAR}{_GAP}{_MONTH}{_GAP}(?P<kind>dk?|pt?)?(?P<part>[1-6])",
         rf"{_YEAR}(?P<gap>[-_/])(?P<month>\d\d?)(?P=gap)(?P<day>\d\d?)",
         rf"(?P<either>\d\d(?P<gap>{_GAP})\d\d(?P=gap){_YEAR})",
         rf"(?P<day>\d\d?){_GAP}?{_WORD}{_GAP}?{_YEAR}",
@@ -91,9 +92,22 @@ def _as_times(matches: Sequence[re.Match[str]], reading: Reading) -> np.ndarray 
         month = 3 * part("quarter", 1) - 2
     elif "short" in parts:  # 2001_1 to 2001_4 may be quarters, tiles or bands.
         month = part("short", 1) * (part("short", 1).max() == 12)
+    elif "part" in parts:
+        return _parts_of_months(year, month, part("part", 1), matches[0])
     seconds = 3600 * part("hour", 0) + 60 * part("minute", 0) + part("second", 0)
     times = day_of_year(year, part("yday", 1)) if "yday" in parts else as_dates(year, month, part("day", 1), seconds)
     return None if np.isnat(times).any() else times
+
+
+def _parts_of_months(
+    year: np.ndarray, month: np.ndarray, part: np.ndarray, example: re.Match[str]
+) -> np.ndarray | None:
+    """Dekads or pentads, as in CHIRPS's 1981.01.3. None if the numbers may as well be days or versions."""
+    months = 12 * year + month
+    kind, are_several = (example["kind"] or "").lower(), len(set(zip(months, part, strict=True))) > len(set(months))
+    if not (kind or (are_several and (np.ptp(months) or "." in example[0]) and part.max() in (3, 6))):
+        return None
+    return as_dates(year, month, 1 + (part - 1) * (5 if part.max() > 3 or kind.startswith("p") else 10))
 
 
 def choose_layers(

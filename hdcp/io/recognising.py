@@ -4,14 +4,15 @@ import dataclasses
 import re
 import zipfile
 from collections import Counter
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 
 import fsspec
 
 from hdcp.errors import InputError
-from hdcp.io.locating import STORE_MARKS, Place
+from hdcp.io.locating import STORE_MARKS, Place, with_shared_folder
 from hdcp.io.reading import listed
+from hdcp.io.sidecars import without_sidecars
 
 GRID_KINDS = ("netcdf", "zarr", "zipped zarr", "grib", "geotiff")
 
@@ -27,6 +28,8 @@ _MARKS = {
     "grib": rb".{0,200}GRIB...[\x01\x02]",  # A bulletin's heading may come first.
 }
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+_PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_HIDDEN = r"(^|/)(__MACOSX|\.[^/]|_(common_)?metadata$)"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel file. Save it as .xlsx or CSV",
     b"\x0e\x03\x13\x01": "HDF4. Convert it to NetCDF or GeoTIFF, as gdal_translate does",
@@ -42,10 +45,10 @@ Found = list[tuple[Place, str]]
 
 def recognise(place: Place, depth: int = 0) -> Found:
     """The data in `place`, each with its kind: one of `GRID_KINDS`, "parquet", "workbook" or "text"."""
-    if place.url is None and Path(place.path).is_dir():
-        return [(place, _kind_of_folder(place))]
-    if place.url is not None and depth == 0 and place.is_store():
+    if depth == 0 and place.is_store():
         return [(place, "zarr")]
+    if depth == 0 and place.is_folder():
+        return [(place, _kind_of_folder(place))]
     if depth > _DEEPEST:
         raise InputError(f"It is packed more than {_DEEPEST} times over. Unpack it.")
     with place.open() as file:
@@ -75,14 +78,13 @@ def _first_match(marks: dict[str, bytes], head: bytes) -> str | None:
 
 
 def _kind_of_folder(place: Place) -> str:
-    if place.is_store():
-        return "zarr"
-    folder = Path(place.path)
-    inside = [each for each in folder.iterdir() if each.name[0] not in "._"]
-    if inside and all("=" in each.name or each.suffix == ".parquet" for each in inside):  # As Spark and Dask write it.
-        return "parquet"
+    entries = (PurePosixPath(each) for each in place.system.ls(place.path, detail=False))
+    inside = [each for each in entries if each.name[0] not in "._" and not place.path.endswith(f"{each}")]
+    if inside and all("=" in each.name or each.suffix in _PARQUET_SUFFIXES for each in inside):
+        return "parquet"  # As Spark and Dask write it.
     endings = Counter(each.suffix for each in inside if each.suffix).most_common(1) or [(".nc", 0)]
-    raise InputError(f"It is a folder, but no Zarr store. Name its files, as in '{folder}/*{endings[0][0]}'.")
+    pattern = f"{str(place).rstrip('/')}/*{endings[0][0]}"
+    raise InputError(f"It is a folder, but no Zarr store. Name its files, as in '{pattern}'.")
 
 
 def _in_archive(place: Place, kind: str, depth: int) -> Found:
@@ -92,20 +94,18 @@ def _in_archive(place: Place, kind: str, depth: int) -> Found:
             raise InputError(f"It is an archive of the Zarr stores {listed(stores)}. Unpack the one that you need.")
         return [(place, "zipped zarr")]
     archive: Any = fsspec.filesystem(kind, fo=place.local)
-    names = [name for name in archive.find("") if not re.search(r"(^|/)(__MACOSX|\.[^/])", name)]
+    names = without_sidecars([name for name in archive.find("") if not re.search(_HIDDEN, name)])
     if "xl/workbook.xml" in names:
         return [(place, "workbook")]
     if any(PurePosixPath(name).name in (*STORE_MARKS, ".zarray") for name in archive.find("")):
         raise InputError("It is a Zarr store in a tar file, which cannot be read in parts. Unpack it.")
     found: Found = []
-    for name in names:
+    for member in with_shared_folder([Place(archive, name, f"{place}/{name}") for name in names]):
         try:
-            found += recognise(Place(archive, name, f"{place}/{name}"), depth + 1)
+            found += recognise(member, depth + 1)
         except InputError:
-            if len(names) == 1 or name.lower().endswith(_NETCDF_SUFFIXES):
+            if len(names) == 1 or member.path.lower().endswith(_NETCDF_SUFFIXES):
                 raise
-    # GDAL keeps overviews and masks in TIFFs beside the image.
-    found = [(member, each) for member, each in found if not member.name.endswith((".ovr", ".msk"))]
     data = [(member, each) for member, each in found if each not in ("text", "workbook")]
     if data or len(found) == 1:
         return data or found

@@ -1,6 +1,7 @@
 """Save a result, its table or its plot: whole or not at all, and over nothing but hdcp's own outputs."""
 
 import contextlib
+import warnings
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from hdcp.errors import HdcpWarning
 from hdcp.io.csv_text import as_csv
-from hdcp.io.targets import PICTURE_MARK, check_output
+from hdcp.io.sidecars import derived_from
+from hdcp.io.targets import PICTURE_MARK, check_output, signed
 from hdcp.storage.drafts import whole
-from hdcp.storage.locations import PathLike
+from hdcp.storage.locations import Location, PathLike, as_location, reaching
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 RESULT_SUFFIXES = (".nc", ".nc4", ".zarr", *GEOTIFF_SUFFIXES)
@@ -50,7 +53,7 @@ def save_result(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 
 def save_table(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
     with _output(path, (TABLE_SUFFIX,), overwrite) as draft:
-        draft.write_bytes(as_csv(table))
+        draft.write_bytes(as_csv(signed(table)))
 
 
 def save_plot(plot: Any, path: PathLike, overwrite: bool) -> None:
@@ -65,6 +68,23 @@ def save_plot(plot: Any, path: PathLike, overwrite: bool) -> None:
 def _output(
     path: PathLike, suffixes: Collection[str], overwrite: bool, inputs: Iterable[PathLike] = ()
 ) -> Iterator[Path]:
-    with whole(check_output(path, suffixes, overwrite, inputs)) as draft:
+    target = check_output(path, suffixes, overwrite, inputs)
+    with whole(target) as draft:
         yield draft
         check_output(path, suffixes, overwrite)  # Computing may have taken hours, and the name been used since.
+        if target.suffix in (*GEOTIFF_SUFFIXES, ".nc", ".nc4"):
+            _clear_sidecars(target, overwrite)
+
+
+def _clear_sidecars(target: Location, overwrite: bool) -> None:
+    """GDAL would show the overviews, mask and statistics of an earlier map for the new one."""
+    with reaching(target):
+        for sidecar in filter(Location.is_file, map(as_location, derived_from(target.path))):
+            if overwrite:
+                sidecar.remove()
+            else:
+                warnings.warn(
+                    f"{sidecar} is left from an earlier file, and GDAL will take it for part of {target}. Remove it.",
+                    HdcpWarning,
+                    stacklevel=2,
+                )

@@ -17,8 +17,8 @@ def is_ragged(raw: xr.Dataset, time: Hashable) -> bool:
     return raw[time].ndim == 2 or (raw[time].ndim == 1 and _layout(raw, raw[time].dims[0]) is not None)
 
 
-def by_station(dataset: xr.Dataset, name: Hashable, time: Hashable, reading: Reading) -> xr.Dataset:
-    """`dataset` has its values unpacked, and its times still as numbers. So has the result."""
+def by_station(dataset: xr.Dataset, name: Hashable, time: Hashable, bounds: str | None, reading: Reading) -> xr.Dataset:
+    """`dataset` has its values unpacked, and its times and their `bounds` still as numbers. So has the result."""
     axis = dataset[time].variable
     values = dataset[name].variable.transpose(*axis.dims, ...)
     if axis.ndim == 2:
@@ -48,7 +48,18 @@ def by_station(dataset: xr.Dataset, name: Hashable, time: Hashable, reading: Rea
     coords = {key: label.variable for key, label in dataset.coords.items() if set(label.dims) <= set(others)}
     attrs = {key: value for key, value in axis.attrs.items() if key != "bounds"}
     coords |= {**labels.variables, time: xr.Variable(time, times, attrs)}
-    return xr.Dataset({name: ((time, station, *others), wide, values.attrs)}, coords)
+    panel = xr.Dataset({name: ((time, station, *others), wide, values.attrs)}, coords)
+    if bounds is None or dataset[bounds].shape != (*axis.shape, 2):
+        return panel
+    own = dataset[bounds].values.reshape(-1, 2)[rows]
+    shared = own[np.unique(steps, return_index=True)[1]]
+    if np.array_equal(shared[steps], own, equal_nan=True):
+        return panel.assign({bounds: ((time, "ends"), shared, dataset[bounds].attrs)})
+    reading.doubt(
+        f"The stations give one time different periods in {bounds!r}, so their labels were left as they are. "
+        "Label all stations alike, such as by the start of each period."
+    )
+    return panel
 
 
 def _layout(raw: xr.Dataset, sample: Hashable) -> Hashable | None:

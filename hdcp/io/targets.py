@@ -6,13 +6,25 @@ import json
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hdcp.errors import InputError
 from hdcp.storage.locations import Location, PathLike, as_location, reaching, writable
+from hdcp.versions import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PICTURE_MARK = "Drawn by hdcp"
 """Goes into the metadata of a plot."""
+
+# CSV has no metadata, but only hdcp names its columns so.
+_SIGNATURES = (
+    {"status", "status_meaning"},
+    {"changed", "global_pvalue"},
+    {"pattern", "pattern_meaning", "pvalue_adjusted"},
+    {"hdcp_version"},
+)
 
 
 def check_target(path: PathLike, suffixes: Collection[str], overwrite: bool) -> Location:
@@ -51,6 +63,15 @@ def check_apart(target: Location, inputs: Iterable[PathLike]) -> None:
         raise InputError(
             f"{target} {relation} this job's input {source}. An input is never written to. Choose another name."
         )
+
+
+def signed(table: "pd.DataFrame") -> "pd.DataFrame":
+    """So that every table is known again, one whose columns do not show that it is hdcp's gets one that does."""
+    return table if _is_signed(table.columns) else table.assign(hdcp_version=VERSION)
+
+
+def _is_signed(columns: Iterable[Any]) -> bool:
+    return any(map(set(columns).issuperset, _SIGNATURES))
 
 
 def _named(path: PathLike, suffixes: Collection[str]) -> Location:
@@ -119,10 +140,8 @@ def _is_geotiff_result(file: Path) -> bool:
 
 
 def _is_table(file: Path) -> bool:
-    """CSV has no metadata, but only hdcp names its columns so."""
     with file.open(encoding="utf-8-sig", newline="") as text:
-        columns = set(next(csv.reader(text), []))
-    return {"status", "status_meaning"} <= columns or {"changed", "global_pvalue"} <= columns
+        return _is_signed(next(csv.reader(text), []))
 
 
 def _is_picture(file: Path) -> bool:

@@ -14,7 +14,9 @@ import xarray as xr
 from hdcp.engine.blocks import Array, Blocks
 from hdcp.errors import InputError
 from hdcp.panel.ages import are_ages
+from hdcp.panel.decoding import decoded_array
 from hdcp.panel.grid import Grid
+from hdcp.panel.periods import bounds_name, period_starts, time_coordinates
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.time_axis import TimeAxis, read_time
 
@@ -70,7 +72,7 @@ class Panel:
                 known = ", ".join(map(repr, self.grid.coords)) or "none"
                 raise InputError(f"The {what} name a coordinate {given!r} that the data lack. They have: {known}.")
             given = self.data[given]
-        return self.grid.align(self.grid.labelled(given, what), what).variable.to_base_variable()
+        return self.grid.align(decoded_array(self.grid.labelled(given, what)), what).variable.to_base_variable()
 
     def numbers_on_grid(self, given: Any, what: str) -> xr.Variable:
         values = self.on_grid(given, what)
@@ -89,7 +91,7 @@ class Panel:
 
 def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES, reads_ages: bool = True) -> Panel:
     """Check `data`, which needs `fewest` steps along `dim`. Lazy data are not computed."""
-    array = _without_quantity(_as_data_array(data, dim))
+    array = decoded_array(_without_quantity(_as_data_array(data, dim)))
     if dim not in array.dims:
         found = ", ".join(map(repr, array.dims)) or "none"
         raise InputError(f"The data have no time dimension {dim!r}; their dimensions are: {found}. Name it with dim=.")
@@ -116,14 +118,28 @@ def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES, reads_ages: bool 
     return Panel(array, time)
 
 
+def _only_variable(data: xr.Dataset, dim: str) -> xr.DataArray:
+    """The one that runs along `dim`, beside the bounds of its times. These label it as they would in a file."""
+    axes = [axis.attrs for axis in data.coords.values()]
+    names = [name for name in data.data_vars if not any(attrs.get("bounds") == name for attrs in axes)]
+    names = [name for name in names if dim in data[name].dims] or names
+    if len(names) != 1:
+        raise InputError(f"The data are a Dataset with the variables {names}. Pass one of them, as data[name].")
+    array = data[names[0]]
+    if dim not in array.coords or (bounds := bounds_name(data, names[0], dim)) not in data.data_vars:
+        return array
+    stamps = np.atleast_1d(array[dim].values)
+    if (starts := period_starts(stamps, np.atleast_2d(data[bounds].values), dim)) is None:
+        return array
+    axis = time_coordinates(stamps, starts, array[dim].attrs)["time"]
+    return (array if dim in array.dims else array.expand_dims(dim)).assign_coords({dim: (dim, starts, axis.attrs)})
+
+
 def _as_data_array(data: Any, dim: str) -> xr.DataArray:
     if isinstance(data, xr.DataArray):
         return data
     if isinstance(data, xr.Dataset):
-        names = [name for name, variable in data.data_vars.items() if dim in variable.dims] or list(data.data_vars)
-        if len(names) == 1:
-            return data[names[0]]
-        raise InputError(f"The data are a Dataset with the variables {names}. Pass one of them, as data[name].")
+        return _only_variable(data, dim)
     if isinstance(data, pd.Series | pd.DataFrame):
         return _from_pandas(data, dim)
     if isinstance(data, list | tuple):

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import xarray as xr
 
+from hdcp.panel.decoding import in_degrees
+
 EARTH_RADIUS = 6371.0
 """The mean radius, in km."""
 
@@ -17,7 +19,7 @@ _SIGNS = {
 
 
 def find_place(data: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray | None:
-    """The "latitude" or the "longitude": by CF metadata, and else by name."""
+    """The "latitude" or the "longitude", in degrees: by CF metadata, and else by name."""
     units, names = _SIGNS[kind]
     numeric = [label for label in data.coords.values() if label.dtype.kind in "iuf"]
     declared = [
@@ -28,7 +30,7 @@ def find_place(data: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray | Non
     named = [label for label in numeric if re.fullmatch(names, str(label.name).lower())]
     named.sort(key=lambda label: str(label.name).lower() not in (kind, kind[:3]))
     found = [label for label in declared + named if not str(label.name).endswith(("_bnds", "_bounds"))]
-    return min(found, key=lambda label: label.ndim == 0, default=None)
+    return in_degrees(min(found, key=lambda label: label.ndim == 0)) if found else None
 
 
 def eastwards(lon: np.ndarray) -> np.ndarray:

@@ -17,8 +17,7 @@ def cosine_of_latitude(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
             f"Area weights need a latitude, and none of the coordinates {list(data.coords)} is one. "
             "Name it 'lat', or pass the cells' areas as weights."
         )
-    angle, in_radians = latitude.astype(np.float64), str(latitude.attrs.get("units")).lower().startswith("rad")
-    cosine: Any = np.cos(angle if in_radians else np.deg2rad(angle))
+    cosine: Any = np.cos(np.deg2rad(latitude.astype(np.float64)))
     return cosine.clip(min=0).rename("area_weight").drop_attrs(deep=False)
 
 

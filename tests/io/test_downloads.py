@@ -16,6 +16,7 @@ from click.testing import CliRunner
 import hdcp
 from hdcp.cli.monitor import monitor
 from hdcp.cli.source import labelled_as_fitted
+from hdcp.panel.inputs import as_panel
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 
@@ -51,7 +52,32 @@ def read(tmp_path):
 def test_bounds_move_a_label_only_if_it_lies_outside_its_period(read):
     assert_holds(read(with_bounds(EDGES[1:])))
     assert_holds(read(with_bounds(EDGES[:-1] + 14)), MONTHS + pd.Timedelta(days=14))
-    assert_holds(read(with_bounds(EDGES[1:], starts=np.zeros(24))), MONTHS.shift(1))  # Sums since the start.
+    with pytest.warns(hdcp.HdcpWarning, match="running totals"):
+        assert_holds(read(with_bounds(EDGES[1:], starts=np.zeros(24))), MONTHS.shift(1))
+
+
+def test_bounds_count_in_units_of_their_own_and_in_memory(read):
+    data = with_bounds(EDGES[1:], 24 * EDGES[:-1], 24 * EDGES[1:])
+    data.ends.attrs["units"] = "hours since 2001-01-01"
+    assert_holds(read(data))
+    for calendar in ("standard", "noleap"):
+        data.time.attrs["calendar"] = calendar
+        panel = as_panel(xr.decode_cf(data.copy(deep=True)), "time").data
+        assert panel.time.dt.month.values.tolist() == MONTHS.month.tolist()
+
+
+@pytest.mark.parametrize("dims", [("obs",), ("station", "obs")])
+def test_bounds_of_stations_with_their_own_times(read, dims):
+    shape = (2, 12) if "station" in dims else (24,)
+    data = {
+        "tas": (dims, VALUES[:, 0, 0].reshape(shape)),
+        "time": (dims, EDGES[1:].reshape(shape), DAYS | {"bounds": "ends"}),
+        "ends": ((*dims, "two"), np.transpose([EDGES[:-1], EDGES[1:]]).reshape(*shape, 2)),
+        "name": ("station", ["Kiel", "Ulm"], {"cf_role": "timeseries_id"}),
+    }
+    if "station" not in dims:
+        data["row_size"] = ("station", [12, 12], {"sample_dimension": "obs"})
+    np.testing.assert_array_equal(read(xr.Dataset(data, attrs={"featureType": "timeSeries"})).time, MONTHS)
 
 
 def test_a_monitor_goes_on_with_the_labels_that_it_was_fitted_on(read):

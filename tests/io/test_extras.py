@@ -1,12 +1,16 @@
 """GeoTIFF, GRIB and Parquet."""
 
+import gzip
+import itertools
 import pickle
 import shutil
 import sys
 
+import fsspec
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import hdcp
 from hdcp.io.tables import parquet
@@ -99,6 +103,66 @@ def test_geotiffs_that_could_be_misread_are_refused(tmp_path, tiff):
         hdcp.open_panel(path)
 
 
+@pytest.mark.parametrize("packing", ["loose", "zip", "tar", "url", "gzip"])
+def test_sidecars_count_wherever_the_image_is(tmp_path, packing):
+    rasterio = pytest.importorskip("rasterio")
+    (folder := tmp_path / "run[1]").mkdir()
+    place = {"crs": "EPSG:4326", "transform": rasterio.Affine(1, 0, 10, 0, -1, 50), "PROFILE": "BASELINE", "TFW": "YES"}
+    for number, (month, values) in enumerate(zip(MONTHS, VALUES, strict=True), 1):
+        path = folder / f"ndvi {month:%Y-%m}.tif"
+        with (
+            rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False),
+            rasterio.open(path, "w", "GTiff", 3, 2, 1, dtype="int16", **place) as file,
+        ):
+            file.write(values.astype("int16"), 1)
+            file.scales = [number]
+            file.write_mask(values > 120)
+    source = folder / "ndvi*"
+    if packing in ("zip", "tar"):
+        source = shutil.make_archive(str(tmp_path / "a"), packing, folder)
+    for file in list(folder.iterdir()):
+        if packing == "url":
+            fsspec.filesystem("memory").pipe_file(f"{file}", file.read_bytes())
+            source = f"memory:/{folder}/ndvi*"
+        elif packing == "gzip" and file.suffix == ".tif":
+            file.with_suffix(".tif.gz").write_bytes(gzip.compress(file.read_bytes()))
+            source = folder / "*.gz"
+    panel = hdcp.open_panel(source)
+    assert_holds(panel, values=np.where(VALUES > 120, VALUES * np.arange(1, 5)[:, None, None], np.nan))
+    assert panel.x[0] == 10.5
+
+
+@pytest.mark.parametrize(
+    ("form", "parts", "days"),
+    [
+        ("chirps-v2.0.1981.{:02}.{}.tif", 3, [1, 11, 21]),
+        ("chirps-v2.0.1981.{:02}.{}.tif", 6, [1, 6, 11, 16, 21, 26]),
+        ("rfe1981_{:02}-dk{}.v3.tif", 3, [1, 11, 21]),
+        ("rain_1981-{:02}-{}.tif", 8, list(range(1, 9))),
+        ("rain_1981-{:02}-{:02}.tif", 3, [1, 2, 3]),
+    ],
+)
+def test_dekads_and_pentads_are_told_from_days(tiff, form, parts, days):
+    paths = [tiff(form.format(month, part + 1), VALUES[:1]) for month in (1, 2) for part in range(parts)]
+    assert hdcp.open_panel(paths).time.dt.day.values.tolist() == 2 * days
+
+
+def test_times_and_levels_that_gdal_kept_from_netcdf(tmp_path):
+    copy = pytest.importorskip("rasterio.shutil").copy
+    places = {
+        "lat": ("lat", [2.0, 1], {"units": "degrees_north"}),
+        "lon": ("lon", [1.0, 2, 3], {"units": "degrees_east"}),
+    }
+    data = xr.DataArray(
+        np.stack([VALUES, VALUES + 1], 1), {"valid_time": MONTHS, "level": [850, 500], **places}, name="t"
+    )
+    data.to_netcdf(tmp_path / "a.nc")
+    copy(tmp_path / "a.nc", tmp_path / "a.tif", driver="GTiff")
+    with pytest.raises(hdcp.InputError, match="'level 850', 'level 500' with --variable"):
+        hdcp.open_panel(tmp_path / "a.tif")
+    assert_holds(hdcp.open_panel(tmp_path / "a.tif", "level 500"), values=VALUES + 1)
+
+
 @pytest.fixture
 def grib(tmp_path):
     pytest.importorskip("cfgrib")
@@ -146,6 +210,110 @@ def test_a_sum_over_a_day_belongs_to_that_day(grib):
     assert_holds(hdcp.open_panel(grib("a.grib", shortName="tp", stepType="accum", stepRange="0-24")))
 
 
+SEASONAL = {"centre": 98, "setLocalDefinition": 1, "localDefinitionNumber": 16, "timeRangeIndicator": 10}
+IN_MONTHS = {"productDefinitionTemplateNumber": 8, "typeOfStatisticalProcessing": 0, "indicatorOfUnitOfTimeRange": 3}
+MONTHLY_MEANS = {
+    "seasonal": lambda month: (
+        1,
+        month,
+        SEASONAL | {"step": 24 * month.days_in_month, "verifyingMonth": 200100 + month.month},
+    ),
+    "edition 1": lambda month: (1, month, {"unitOfTimeRange": 3, "timeRangeIndicator": 3, "P1": 0, "P2": 1}),
+    "edition 1, one run": lambda month: (
+        1,
+        MONTHS[0],
+        {"unitOfTimeRange": 3, "timeRangeIndicator": 3, "P1": month.month - 1, "P2": month.month},
+    ),
+    "edition 2": lambda month: (
+        2,
+        month,
+        IN_MONTHS | {"forecastTime": 0, "indicatorOfUnitForTimeRange": 3, "lengthOfTimeRange": 1} | end_of(month),
+    ),
+    "edition 2, one run": lambda month: (
+        2,
+        MONTHS[0],
+        IN_MONTHS
+        | {"forecastTime": month.month - 1, "indicatorOfUnitForTimeRange": 3, "lengthOfTimeRange": 1}
+        | end_of(month),
+    ),
+    "in hours": lambda month: (2, month, {"stepType": "avg", "stepRange": f"0-{24 * month.days_in_month}"}),
+}
+
+
+def end_of(month):
+    parts = {"year": month.year, "month": month.month + 1, "day": 1, "hour": 0}
+    return {f"{part}OfEndOfOverallTimeInterval": value for part, value in parts.items()}
+
+
+@pytest.mark.parametrize(("coding", "name"), [*((each, "a") for each in MONTHLY_MEANS), ("seasonal", "{}")])
+def test_a_monthly_mean_lies_in_its_month(tmp_path, grib, coding, name):
+    for month, values in zip(MONTHS, VALUES, strict=True):
+        edition, issued, keys = MONTHLY_MEANS[coding](month)
+        grib(name.format(month.month), edition, [issued], [values], **keys)
+    assert_holds(hdcp.open_panel(tmp_path / "*"))
+
+
+def test_seasonal_forecasts_that_overlap_have_one_series_for_each_lead(grib):
+    for month, lead in itertools.product(MONTHS[:3], (1, 2)):
+        hours = (month + pd.DateOffset(months=lead) - month) // pd.Timedelta(hours=1)
+        keys = SEASONAL | {"step": hours, "verifyingMonth": 200099 + month.month + lead, "forecastMonth": lead}
+        path = grib("a", 1, [month], VALUES[:1], **keys)
+    panel = hdcp.open_panel(path)
+    assert (panel.shape, panel.forecastMonth.values.tolist()) == ((3, 2, 2, 3), [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("edition", "kind", "hours", "name"), [(1, "accum", 24, "a"), (2, "accum", 6, "{}"), (2, "avg", 24, "{}")]
+)
+def test_running_totals_become_the_amount_of_each_step(tmp_path, grib, no_compute, edition, kind, hours, name):
+    for run, step in itertools.product((0, 1), (1, 2)):
+        total = VALUES[2 * run : 2 * run + step].sum(axis=0) / (step if kind == "avg" else 1)
+        keys = {"shortName": "tp" if kind == "accum" else "2t", "stepType": kind, "stepRange": f"0-{hours * step}"}
+        grib(name.format(f"{run}{step}"), edition, [MONTHS[0] + pd.Timedelta(hours=2 * run * hours)], [total], **keys)
+    with no_compute():
+        panel = hdcp.open_panel(tmp_path / "*")
+    assert_holds(panel, pd.date_range("2001", periods=5, freq=f"{hours}h")[hours < 24 :][:4])
+    assert "of each step" in panel.read_as
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        ([{"stepType": "accum", "stepRange": f"0-{end}"} for end in (0, 3, 6, 12)], "sums over 3 to 6 hours"),
+        ([{"step": end} for end in (6, 12)], "running totals"),
+    ],
+)
+def test_totals_that_stay_in_doubt(grib, steps, message):
+    for keys in steps:
+        path = grib("a", 1, MONTHS[:1], VALUES[:1], shortName="tp", **keys)
+    with pytest.warns(hdcp.HdcpWarning, match=message):
+        hdcp.open_panel(path)
+
+
+def test_a_record_runs_from_one_edition_into_the_next(grib):
+    grib("a", 1, MONTHS[:2], VALUES[:2], typeOfLevel="isobaricInhPa", level=500, shortName="t")
+    keys = {"typeOfLevel": "isobaricInhPa", "level": 500, "shortName": "t"}
+    assert_holds(hdcp.open_panel(grib("a", 2, MONTHS[2:], VALUES[2:], **keys)))
+    east = {"longitudeOfFirstGridPointInDegrees": 8, "longitudeOfLastGridPointInDegrees": 10}
+    with pytest.raises(hdcp.InputError, match="several grids"):
+        hdcp.open_panel(grib("a", 2, MONTHS.shift(4), **keys, **east))
+
+
+def test_grib_files_of_other_levels(grib):
+    def level(name, hpa, dates):
+        return grib(name, 2, dates, VALUES + hpa, typeOfLevel="isobaricInhPa", level=hpa, shortName="t")
+
+    low, high, later = level("a", 850, MONTHS), level("b", 500, MONTHS), level("c", 500, MONTHS.shift(4))
+    assert_holds(hdcp.open_panel([low, high]).sel(isobaricInhPa=500), values=VALUES + 500)
+    with pytest.raises(hdcp.InputError, match=r"'isobaricInhPa' \(850 and 500\)"):
+        hdcp.open_panel([low, later])
+
+
+def test_a_climatology_is_no_record(grib):
+    with pytest.raises(hdcp.InputError, match="no year"):
+        hdcp.open_panel(grib("a", 1, yearOfCentury=255))
+
+
 @pytest.fixture
 def wide():
     pytest.importorskip("pyarrow")
@@ -177,3 +345,53 @@ def test_large_wide_parquet_is_lazy(tmp_path, wide, monkeypatch, no_compute):
     assert panel.chunks == ((4,), (2, 1))
     assert_holds(panel, values=wide.mask(wide < 0))
     assert_holds(hdcp.open_panel(tmp_path / "a", "Ulm"), values=wide[["Ulm"]])
+
+
+@pytest.fixture(params=[10**6, 1], ids=["small", "large"])
+def either_size(request, monkeypatch):
+    monkeypatch.setattr(parquet, "LARGEST_IN_MEMORY", request.param)
+
+
+@pytest.mark.parametrize(("mark", "missing"), [(-999.9, None), (-9999.99, None), (1e20, None), (-1.1, -1.1)])
+def test_marks_in_single_precision(tmp_path, wide, either_size, mark, missing):
+    wide.mask(wide > 20, np.float32(mark)).to_parquet(tmp_path / "a")
+    assert_holds(hdcp.open_panel(tmp_path / "a", missing=missing), values=wide.mask(wide > 20))
+
+
+@pytest.mark.parametrize("where", ["{}", "memory:/{}"])
+def test_each_file_of_a_folder_has_its_own_columns(tmp_path, wide, either_size, where):
+    (tmp_path / "run=3").mkdir()
+    folder, wide = where.format(tmp_path / "run=3"), wide.round()
+    wide[:2].drop(columns="Zug").astype(int).to_parquet(f"{folder}/0.parquet")
+    wide[2:].to_period("M").to_parquet(f"{folder}/1.parquet")
+    assert_holds(hdcp.open_panel(f"{folder}/1.parquet"), MONTHS[2:], wide[2:])
+    wide.iloc[:2, 2] = np.nan
+    assert_holds(hdcp.open_panel(folder), values=wide)
+
+
+@pytest.mark.parametrize("name", ["__null_dask_index__", None])
+def test_an_index_that_counts_rows_is_no_series(tmp_path, wide, either_size, name):
+    wide.reset_index(names="date").set_axis(pd.Index([7, 3, 4, 9], name=name)).to_parquet(tmp_path / "a")
+    assert_holds(hdcp.open_panel(tmp_path / "a"), values=wide)
+
+
+@pytest.mark.parametrize("name", ["year", None])
+def test_years_that_pandas_keeps_in_its_metadata(tmp_path, wide, name):
+    for start in (0, 2):
+        years = pd.RangeIndex(2001 + start, 2003 + start, name=name)
+        wide[start : start + 2].set_axis(years).to_parquet(tmp_path / f"{start}.parquet")
+    assert_holds(hdcp.open_panel(tmp_path), range(2001, 2005), wide)
+
+
+def test_labels_of_partitions_stay_text(tmp_path, wide):
+    names = ["00120", "00340", "a/b c"]
+    long = wide.set_axis(names, axis=1).reset_index(names="date").melt("date", var_name="site_no")
+    long.to_parquet(tmp_path / "flow", partition_cols=["site_no"])
+    (tmp_path / "flow" / "_SUCCESS").touch()
+    for path in (
+        tmp_path / "flow",
+        tmp_path / "flow/*/*",
+        shutil.make_archive(str(tmp_path / "a"), "zip", tmp_path, "flow"),
+    ):
+        assert_holds(panel := hdcp.open_panel(path), values=wide)
+        assert panel.series.values.tolist() == names

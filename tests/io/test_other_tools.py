@@ -126,3 +126,71 @@ def test_what_is_no_regular_map_is_refused_before_it_is_computed(tmp_path, no_co
         with no_compute(), pytest.raises(hdcp.InputError, match=message):
             hdcp.mean_change(data.chunk(), **FEW).hdcp.save(tmp_path / "result.tif")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture(scope="module")
+def one_change():
+    """A result whose only changed cell is the first."""
+    values = np.random.default_rng(0).normal(size=(40, 3, 4))
+    values[20:, 0, 0] += 30
+    return hdcp.mean_change(xr.DataArray(values, {"time": np.arange(40)}, ("time", "y", "x")), **FEW)
+
+
+def place_of_change(result, path):
+    result.hdcp.save(path)
+    with rasterio.open(path) as file:
+        ((row, column),) = np.argwhere(file.read(file.descriptions.index("changed") + 1))
+        lon, lat = pyproj.Transformer.from_crs(file.crs.to_wkt(), 4326, always_xy=True).transform(*file.xy(row, column))
+        return lon % 360, lat
+
+
+@pytest.mark.parametrize(
+    ("lon", "units"),
+    [
+        ([175, -175, -165, 165], "degrees_east"),
+        ([5, 15, 345, 355], "degrees_east"),
+        ([180, 270, 0, 90], "degrees_east"),
+        ([20, 40, 10, 30], "degrees_east"),
+        ([20, 30, 40, 50], "radian"),
+    ],
+)
+def test_longitudes_may_have_any_convention_and_order(one_change, tmp_path, lon, units):
+    convert = np.radians if units == "radian" else np.array
+    axes = {
+        "lat": ("lat", convert([10, 0, 20]), {"units": units.replace("east", "north")}),
+        "lon": ("lon", convert(lon), {"units": units}),
+    }
+    result = one_change.rename(y="lat", x="lon").assign_coords(axes)
+    np.testing.assert_allclose(place_of_change(result, tmp_path / "a.tif"), (lon[0] % 360, 10))
+
+
+LAMBERT = {"grid_mapping_name": "lambert_conformal_conic", "standard_parallel": 50.0}
+LAMBERT |= {"longitude_of_central_meridian": 10.0, "latitude_of_projection_origin": 50.0}
+IN_KM = pyproj.CRS("+proj=laea +lat_0=50 +lon_0=10 +x_0=2000000 +y_0=2000000 +units=km")
+
+
+@pytest.mark.parametrize(
+    ("units", "origin", "mapping"),
+    [
+        ("km", 2000, LAMBERT | {"false_easting": 2000.0, "false_northing": 2000.0}),
+        ("km", 2000, LAMBERT | {"false_easting": 2e6, "false_northing": 2e6}),
+        ("US_survey_foot", 2e6, LAMBERT | {"false_easting": 2e6, "false_northing": 2e6}),
+        ("km", 2000, {"crs_wkt": IN_KM.to_wkt()}),
+        ("100 m", 20_000, {"crs_wkt": IN_KM.to_wkt()}),
+    ],
+)
+def test_axes_may_have_any_unit_of_length(one_change, tmp_path, units, origin, mapping):
+    axes = {dim: (dim, origin + 10.0 * np.arange(one_change.sizes[dim]), {"units": units}) for dim in "yx"}
+    result = one_change.assign_coords(axes | {"crs": ((), 0, mapping)})
+    np.testing.assert_allclose(place_of_change(result, tmp_path / "a.tif"), (10, 50), atol=1e-5)
+
+
+def test_the_sidecars_of_a_replaced_map_go_with_it(one_change, tmp_path):
+    result, path = one_change.assign_coords(y=[0, 1, 2], x=[0, 1, 2, 3]), tmp_path / "a.tif"
+    for name in ("a.tif.ovr", "a.tif.aux.xml", "a.tif.notes"):
+        (tmp_path / name).touch()
+    with pytest.warns(hdcp.HdcpWarning, match="left from an earlier file"):
+        result.hdcp.save(path)
+    assert len(list(tmp_path.iterdir())) == 4
+    result.hdcp.save(path, overwrite=True)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a.tif", "a.tif.notes"]

@@ -1,7 +1,6 @@
 """Parquet files and folders. They have the layouts of any table; a large wide one is read lazily."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.errors import InputError
+from hdcp.io.arrow_files import UNNAMED, ArrowFile, column_types, files_of, is_time, read_columns
 from hdcp.io.chunking import CHUNK_BYTES
 from hdcp.io.extras import need
 from hdcp.io.locating import Place
@@ -23,104 +23,107 @@ from hdcp.io.tables.vocabulary import role_of
 from hdcp.panel.time_axis import read_time
 
 LARGEST_IN_MEMORY = 1_000_000  # In cells.
+_SINGLE_DIGITS = 7
 
 
 @dataclass(frozen=True)
 class _Columns:
     """Some series of a wide table."""
 
-    path: str
-    modified: int
-    """Lets Dask tell a rewritten file from the old one."""
+    files: tuple[ArrowFile, ...]
     names: tuple[str, ...]
-    missing: tuple[str, ...]
-    guesses_missing: bool
+    reading: Reading
 
     def __len__(self) -> int:
         return len(self.names)
 
     def read(self, window: tuple[slice, ...]) -> np.ndarray:
-        table = _dataset(self.path).to_table(columns=list(self.names))
-        values = np.stack([column.to_numpy() for column in table.columns], axis=1).astype(np.float64)
-        return mask_marks(values, Reading(missing=self.missing, guesses_missing=self.guesses_missing))[window]
+        blocks = []
+        for file in self.files:
+            columns, absent = read_columns(file, self.names), np.full(file.rows, np.nan)
+            blocks.append([columns[name].to_numpy() if name in columns else absent for name in self.names])
+        values = np.concatenate([np.stack(block, axis=1) for block in blocks], dtype=np.float64)
+        written = np.concatenate([np.stack([*map(_as_written, block)], axis=1) for block in blocks])
+        meant = mask_marks(written, replace(self.reading, notes=[]))
+        return np.where(meant == written, values, meant)[window]
+
+
+def _as_written(values: np.ndarray) -> np.ndarray:
+    """The decimals that single precision stands for, since a mark such as -999.9 is known by those."""
+    exact = values.astype(np.float64)
+    if values.dtype != np.float32:
+        return exact
+    with np.errstate(all="ignore"):
+        places = _SINGLE_DIGITS - 1 - np.floor(np.log10(np.abs(exact)))
+        up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+        rounded = np.round(exact * up / down) * down / up
+        return np.where(rounded.astype(np.float32) == values, rounded, exact)
 
 
 def read_parquet(place: Place, reading: Reading) -> xr.DataArray:
     arrow = need("pyarrow")
     try:
-        dataset = _dataset(place.local)
-        names = [field.name for field in dataset.schema if not _is_compound(field.type)]
-        size = dataset.count_rows() * len(names)
-        if size > LARGEST_IN_MEMORY and (panel := _lazy_panel(dataset, names, place.local, reading)) is not None:
-            return panel
-        if size > LARGEST_IN_MEMORY and set(reading.variables) & set(names):  # The other variables need no room.
-            names = [
-                name for name in names if name in (*reading.variables, reading.dim) or not _is_series(dataset, name)
-            ]
-        check_cells(dataset.count_rows() * len(names))
-        table = dataset.to_table(columns=names)
+        files, kinds = tuple(files_of(place)), dict[str, list[Any]]()
+        for file in files:
+            for name, kind in column_types(file).items():
+                kinds.setdefault(name, []).extend([] if arrow.types.is_null(kind) else [kind])
+        floats = [name for name, own in kinds.items() if _are_floats(own) and not UNNAMED.fullmatch(name)]
+        names, rows = list(kinds), sum(file.rows for file in files)
+        if rows * len(names) > LARGEST_IN_MEMORY:
+            others = [name for name in names if name not in floats]
+            is_dated = len(others) == 1 and all(map(is_time, kinds[others[0]]))
+            if is_dated and (panel := _lazy_panel(files, others[0], floats, reading)) is not None:
+                return panel
+            if set(reading.variables) & set(names):  # The other variables need no room.
+                spare = {name for name in floats if role_of(name) is None} - {*reading.variables, reading.dim, "x", "y"}
+                names = [name for name in names if name not in spare]
+        check_cells(rows * len(names))
+        cells = _as_cells(files, names)
     except arrow.ArrowException as error:
         raise InputError(f"pyarrow cannot read it ({error}). It may be damaged or cut short.") from None
     reading.note("Parquet")
-    return panel_from_cells(_as_cells(table), reading)
+    return panel_from_cells(cells, reading)
 
 
-def _dataset(path: str) -> Any:
-    return need("pyarrow.dataset").dataset(path, format="parquet", partitioning="hive")
-
-
-def _is_compound(kind: Any) -> bool:
-    """Such as a geometry."""
+def _are_floats(kinds: list[Any]) -> bool:
+    """A column's type in each file. One in which it happens to hold whole numbers may store those."""
     types = need("pyarrow").types
-    return types.is_nested(kind) or types.is_binary(kind) or types.is_large_binary(kind)
+    return any(map(types.is_floating, kinds)) and all(
+        types.is_floating(each) or types.is_integer(each) for each in kinds
+    )
 
 
-def _is_series(dataset: Any, name: str) -> bool:
-    is_float = need("pyarrow").types.is_floating(dataset.schema.field(name).type)
-    return is_float and role_of(name) is None and name not in _index_of(dataset.schema) and name not in ("x", "y")
-
-
-def _index_of(schema: Any) -> list[str]:
-    """The columns that were the index in pandas. They are stored last."""
-    return [name for name in (schema.pandas_metadata or {}).get("index_columns", []) if name in schema.names]
-
-
-def _lazy_panel(dataset: Any, names: list[str], path: str, reading: Reading) -> xr.DataArray | None:
-    """None unless the table has one column of distinct dates, and floats in all others."""
-    types, kinds = need("pyarrow").types, {field.name: field.type for field in dataset.schema}
-    series = [name for name in names if types.is_floating(kinds[name])]
-    others = [name for name in names if not types.is_floating(kinds[name])]
-    if len(others) != 1 or reading.dim not in (None, *others) or not {*reading.variables} <= {*series}:
+def _lazy_panel(files: tuple[ArrowFile, ...], dated: str, series: list[str], reading: Reading) -> xr.DataArray | None:
+    """None unless the column `dated` holds distinct dates, and the others are series."""
+    if len(series) < 2 or reading.dim not in (None, dated) or not {*reading.variables} <= {*series}:
         return None
-    if len(series) < 2 or not (types.is_timestamp(kinds[others[0]]) or types.is_date(kinds[others[0]])):
+    columns = [read_columns(file, [dated]).get(dated) for file in files if file.rows]
+    if any(column is None for column in columns):
         return None
-    dates = pd.DatetimeIndex(dataset.to_table(columns=others).column(0).to_pandas())
+    first, *others = (pd.DatetimeIndex(column.to_pandas()) for column in columns if column is not None)
+    dates = first.append(others)
     if dates.has_duplicates or {"lat", "lon"} <= set(map(role_of, series)):
         return None
-    time, order = read_time(dates, others[0])
+    time, order = read_time(dates, dated)
     series, width = list(reading.variables or series), max(CHUNK_BYTES // (8 * len(dates)), 1)
-    modified = max(Path(file).stat().st_mtime_ns for file in dataset.files)
-    pieces = [
-        _Columns(path, modified, tuple(series[start : start + width]), reading.missing, reading.guesses_missing)
-        for start in range(0, len(series), width)
-    ]
+    pieces = [_Columns(files, tuple(series[start : start + width]), reading) for start in range(0, len(series), width)]
     values = stacked(pieces, {"time": len(dates), "series": len(series)}, "series", np.dtype(np.float64))
     values = values.chunk({"time": -1, "series": width})
-    reading.note(f"Parquet; time from {others[0]!r}")
+    reading.note(f"Parquet; time from {dated!r}")
     coords = {"time": time.labels.to_numpy(), "series": series}
     return xr.DataArray(
         values if order is None else values[order], coords, name=series[0] if len(series) == 1 else None
     )
 
 
-def _as_cells(table: Any) -> Cells:
+def _as_cells(files: tuple[ArrowFile, ...], names: list[str]) -> Cells:
     """As text, like the cells of a workbook, so that one set of rules finds the times and the series."""
-    index = _index_of(table.schema)
-    names = [*index, *(name for name in table.column_names if name not in index)]
-    grid = np.empty((table.num_rows + 1, len(names)), object)
-    for number, name in enumerate(names):
-        grid[0, number] = "" if name.startswith("__index_level_") else name
-        grid[1:, number] = _as_texts(table.column(name))
+    starts = np.cumsum([1, *(file.rows for file in files)])
+    grid, numbers = np.full((starts[-1], len(names)), "", object), {name: number for number, name in enumerate(names)}
+    grid[0] = ["" if UNNAMED.fullmatch(name) else name for name in names]
+    for file, start in zip(files, starts, strict=False):
+        for name, column in read_columns(file, names).items():
+            grid[start : start + file.rows, numbers[name]] = _as_texts(column)
     return Cells(grid, np.arange(len(grid)), np.full(len(grid), len(names)), SHEET)
 
 
@@ -132,4 +135,4 @@ def _as_texts(column: Any) -> np.ndarray:
         return np.array([*texts, ""], object)[codes]
     if arrow.types.is_boolean(column.type):
         column = column.cast(arrow.int8())
-    return column.cast(arrow.string()).fill_null("").to_numpy()
+    return column.cast(arrow.string()).fill_null("").to_numpy(zero_copy_only=False)
