@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 
 import hdcp
+from hdcp.io import grid_files
 
-pytestmark = pytest.mark.filterwarnings("error::hdcp.HdcpWarning", "ignore:Consolidated metadata")
+pytestmark = pytest.mark.filterwarnings("error::hdcp.HdcpWarning")
 
 MONTHS = pd.date_range("2001", periods=4, freq="MS")
 VALUES = np.random.default_rng(0).normal(280, 5, (4, 2, 3))
@@ -18,14 +19,16 @@ LAT = 50 + np.arange(6).reshape(2, 3) / 7
 ID = {"cf_role": "timeseries_id"}
 
 
-@pytest.fixture(params=["nc", "zarr"])
-def join(request, tmp_path_factory):
-    """NetCDF files that merely follow one another take a faster way than other formats."""
+@pytest.fixture(params=["stacked", "one by one"])
+def join(request, tmp_path_factory, monkeypatch):
+    """NetCDF files that merely follow one another take a faster way than others."""
+    if request.param != "stacked":
+        monkeypatch.setattr(grid_files, "open_stack", lambda *arguments: None)
 
     def join(*parts):
         folder = tmp_path_factory.mktemp("parts")
         for number, part in enumerate(parts):
-            (part.to_netcdf if request.param == "nc" else part.to_zarr)(folder / f"{number}.{request.param}")
+            part.to_netcdf(folder / f"{number}.nc")
         return hdcp.open_panel(folder / "*")
 
     return join

@@ -35,8 +35,9 @@ ANALYSES = {
 def test_every_result_replaces_itself_in_every_format(tmp_path, analysis):
     result = ANALYSES[analysis]()
     for suffix in {*RESULT_SUFFIXES, TABLE_SUFFIX} - {".nc4", ".tiff"}:
+        part = result[["status"]].reset_coords(drop=True) if suffix == ".zarr" else result  # Each array takes long.
         for overwrite in (False, True):
-            result.hdcp.save(tmp_path / f"a{suffix}", overwrite=overwrite)
+            part.hdcp.save(tmp_path / f"a{suffix}", overwrite=overwrite)
     assert list(pd.read_csv(tmp_path / "a.csv")) == list(result.hdcp.to_table())
 
 

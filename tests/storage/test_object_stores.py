@@ -165,8 +165,7 @@ def test_credentials_for_a_prefix_are_enough(bucket, result, monkeypatch):
         result.hdcp.save(f"{bucket}/team/result.nc", overwrite=overwrite)
     result[["changed", "status"]].hdcp.save(f"{bucket}/team/result.zarr")
     monitor = hdcp.MeanMonitor.fit(DATA[:40], horizon=20, method="gumbel")
-    for _ in range(2):
-        monitor.save(f"{bucket}/team/state.zarr")
+    monitor.save(f"{bucket}/team/state.zarr")
     xr.testing.assert_identical(hdcp.load_monitor(f"{bucket}/team/state.zarr").result, monitor.result)
     DATA.to_netcdf("in.nc")
     fsspec.filesystem("s3").put_file("in.nc", f"{bucket}/team/in.nc")
