@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcp.errors import InputError
 from hdcp.io.extras import need
 from hdcp.io.locating import Place
 
@@ -34,7 +35,7 @@ class ArrowFile:
 
 def files_of(place: Place) -> list[ArrowFile]:
     """The file, or those in the folder. Spark and Dask begin the names of their own notes with _ or a point."""
-    members, files = place.members() or [place], []
+    members, files = place.members() if place.is_folder() else [place], []
     for member in members:
         *folders, _ = names = PurePosixPath(member.below).parts or [""]
         if member is place or not any(name[0] in "._" and "=" not in name for name in names):
@@ -42,6 +43,8 @@ def files_of(place: Place) -> list[ArrowFile]:
             partitions = {key: None if label == _NO_LABEL else label for key, label in pairs}
             rows = need("pyarrow.parquet").read_metadata(member.local).num_rows
             files.append(ArrowFile(member.local, Path(member.local).stat().st_mtime_ns, rows, partitions))
+    if not files:
+        raise InputError("It is a folder without files of data. Check the path.")
     return files
 
 

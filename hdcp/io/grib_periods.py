@@ -1,6 +1,5 @@
 """The period that each GRIB field covers, and what follows from it: its label, and the end of running totals."""
 
-import functools
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
@@ -20,6 +19,9 @@ _ENDS = ("period_start", "period_end")
 # By GRIB's code of a unit of time.
 _SECONDS = {0: 60, 1: 3600, 2: 86400, 3: 30 * 86400, 4: 365 * 86400, 10: 10800, 11: 21600, 12: 43200, 13: 1}
 _MONTHS = {3: 1, 4: 12}
+# ECMWF's parameters that are sums since the start of a forecast, but which its edition 1 marks as instants.
+_SUMS = {8, 9, 20, 44, 45, 47, 48, 50, 57, 58, *range(142, 148), 149, 150, 169, *range(175, 183), 189, 195, 196, 197}
+_SUMS |= {205, *range(208, 214), 228, 239, 240}
 _HOUR = np.timedelta64(1, "h")
 _UNEVEN = 31 / 28  # The lengths of months differ by nature.
 
@@ -80,7 +82,7 @@ def _period(message: Mapping[Any, Any]) -> tuple[datetime, datetime]:
         return start, start + pd.DateOffset(months=1)
     issued, valid = (_date(message[f"{key}Date"], message[f"{key}Time"]) for key in ("data", "validity"))
     if message["startStep:int"] == message["endStep:int"] or message["stepUnits:int"] not in _SECONDS:
-        return (issued if message["edition"] == 1 and _is_a_sum(message["paramId"]) else valid), valid
+        return (issued if message["stepType"] == "instant" and message["paramId"] in _SUMS else valid), valid
     unit = message["indicatorOfUnitOfTimeRange:int"]
     start, end = (_after(issued, message[key] * _SECONDS[message["stepUnits:int"]], unit) for key in PERIOD_KEYS[:2])
     length, length_unit = (
@@ -92,9 +94,7 @@ def _period(message: Mapping[Any, Any]) -> tuple[datetime, datetime]:
 
 
 def _date(day: int, clock: int) -> datetime:
-    return datetime(day // 10_000, day // 100 % 100, 1) + timedelta(
-        day % 100 - 1, hours=clock // 100, minutes=clock % 100
-    )
+    return datetime(day // 10_000, day // 100 % 100, day % 100) + timedelta(hours=clock // 100, minutes=clock % 100)
 
 
 def _after(time: datetime, seconds: int, unit: int) -> datetime:
@@ -102,18 +102,3 @@ def _after(time: datetime, seconds: int, unit: int) -> datetime:
     if unit in _MONTHS:
         return time + pd.DateOffset(months=_MONTHS[unit] * round(seconds / _SECONDS[unit]))
     return time + timedelta(seconds=int(seconds))
-
-
-@functools.cache
-def _is_a_sum(parameter: int) -> bool:
-    """ECMWF's edition 1 marks its totals as instants. ecCodes knows better when it writes edition 2."""
-    import eccodes
-
-    message = eccodes.codes_grib_new_from_samples("GRIB2")
-    try:
-        eccodes.codes_set(message, "paramId", parameter)
-        return bool(eccodes.codes_get(message, "stepType") == "accum")
-    except eccodes.CodesInternalError:
-        return False
-    finally:
-        eccodes.codes_release(message)

@@ -75,11 +75,8 @@ def _first_to_differ(parts: list[_Part], name: Hashable) -> tuple[_Part, _Part] 
     for other in others:
         label = other.panel[name].variable.isel(time=slice(1), missing_dims="ignore")
         epochs = {str(each.attrs.get("units")).partition(" since ")[2] for each in (known, label)}
-        if (
-            len(epochs) > 1
-            or set(label.dims) != set(known.dims)
-            or not agree(known.values, label.transpose(*known.dims).values)
-        ):
+        is_comparable = len(epochs) == 1 and set(label.dims) == set(known.dims)
+        if not (is_comparable and agree(known.values, label.transpose(*known.dims).values)):
             return first, other
     return None
 
@@ -97,13 +94,21 @@ def _without_clocks(parts: list[_Part]) -> list[_Part]:
     return [_Part(panel.drop_vars(dropped, errors="ignore"), place) for panel, place in parts]
 
 
-def _grouped(parts: list[_Part], are_alike: Callable[[xr.DataArray, xr.DataArray], bool]) -> list[list[_Part]]:
-    groups: list[list[_Part]] = []
+def _by_cells(parts: list[_Part]) -> list[list[_Part]]:
+    """Those with the same labels together. The first label narrows the search, since there may be thousands."""
+    found: dict[tuple[str, ...], list[list[_Part]]] = {}
+    dims = [dim for dim in parts[0].panel.dims if dim != "time"]
     for part in parts:
-        if (group := next((each for each in groups if are_alike(each[0].panel, part.panel)), None)) is None:
-            groups.append(group := [])
-        group.append(part)
-    return groups
+        labels = [part.panel.get_index(dim).to_numpy() for dim in dims]
+        corner = (each[:1].astype("f4").round(2) + 0 if each.dtype.kind in "iuf" else each[:1] for each in labels)
+        near = found.setdefault(tuple(map(str, corner)), [])
+        for group in near:
+            if all(map(agree, (group[0].panel.get_index(dim).to_numpy() for dim in dims), labels)):
+                group.append(part)
+                break
+        else:
+            near.append([part])
+    return [group for near in found.values() for group in near]
 
 
 def _join_series(parts: list[_Part], reading: Reading) -> xr.DataArray:
@@ -150,12 +155,11 @@ def _spliced(parts: list[_Part], names: list[Hashable], reading: Reading) -> xr.
             f"{first.place} and {other.place} differ in their {values}, and were joined in time. "
             "A change where they meet may be no more than that. If they are not one record, narrow the pattern."
         )
-    along = [
-        {name: panel[name].variable.set_dims({"time": panel.sizes["time"]}) for name in names} for panel, _ in parts
-    ]
-    return _join_cells(
-        [_Part(panel.assign_coords(own), place) for (panel, place), own in zip(parts, along, strict=True)], reading
-    )
+    spliced = []
+    for panel, place in parts:
+        along = {name: panel[name].variable.set_dims({"time": panel.sizes["time"]}) for name in names}
+        spliced.append(_Part(panel.assign_coords(along), place))
+    return _join_cells(spliced, reading)
 
 
 def _doubt_moves(names: list[Hashable], parts: list[_Part], reading: Reading) -> None:
@@ -169,20 +173,13 @@ def _doubt_moves(names: list[Hashable], parts: list[_Part], reading: Reading) ->
 def _side_by_side(panels: list[xr.DataArray], dim: Hashable, along: list[Hashable]) -> xr.DataArray:
     """Over the times of all. Coordinates along time alone are taken from whichever panel has that time."""
     clocks = [name for name, label in panels[0].coords.items() if label.dims == ("time",) and name != "time"]
-    labels = xr.concat(
-        [
-            xr.Dataset({name: panel[name].reset_coords(drop=True) for name in clocks}, {"time": panel.time.variable})
-            for panel in panels
-        ],
-        "time",
-    )
+    axes = [xr.Dataset({name: panel[name].variable for name in ("time", *clocks)}) for panel in panels]
+    axis = xr.concat(axes, "time").drop_duplicates("time").sortby("time")
     cells = {name: panels[0][name].variable for name in panels[0].xindexes if name not in ("time", dim)}
     panels = [panel.drop_vars(clocks).assign_coords(cells) for panel in panels]
     options: dict[str, Any] = _AS_CHECKED | {"coords": along or "minimal"}
     joined = xr.concat(panels, dim, join="outer", **options).sortby("time")
-    return joined.assign_coords(labels.drop_duplicates("time").sortby("time").data_vars.variables).transpose(
-        "time", ...
-    )
+    return joined.assign_coords(axis.data_vars.variables).transpose("time", ...)
 
 
 def _join_cells(parts: list[_Part], reading: Reading) -> xr.DataArray:
@@ -195,7 +192,7 @@ def _join_cells(parts: list[_Part], reading: Reading) -> xr.DataArray:
         own = [name for name, label in first.coords.items() if label.dims == lists[0].dims]
         if any(_first_to_differ(parts, name) for name in own):
             return _join_stations(parts, lists[0].name, lists[0].dims[0], reading)
-    tiles = [_Part(_in_time(group, reading), group[0].place) for group in _grouped(parts, _share_labels)]
+    tiles = [_Part(_in_time(group, reading), group[0].place) for group in _by_cells(parts)]
     for tile in tiles[1:]:
         if not tile.panel.indexes["time"].equals(tiles[0].panel.indexes["time"]):
             raise _refusal(tiles[0], tile, "grid, and are no tiles of a larger one, which would have the same times")
@@ -205,11 +202,6 @@ def _join_cells(parts: list[_Part], reading: Reading) -> xr.DataArray:
     if any(index.has_duplicates for index in mosaic.indexes.values()):
         raise ValueError("they overlap")
     return mosaic["values"].rename(first.name)
-
-
-def _share_labels(first: xr.DataArray, other: xr.DataArray) -> bool:
-    dims = [dim for dim in first.dims if dim != "time"]
-    return all(agree(first.get_index(dim).to_numpy(), other.get_index(dim).to_numpy()) for dim in dims)
 
 
 def _check_same_cells(parts: list[_Part], but: Iterable[Hashable] = ()) -> None:
@@ -241,7 +233,7 @@ def _join_stations(parts: list[_Part], identifier: Hashable, dim: Hashable, read
     names = [place.name for place in positions(every)]
     _doubt_moves([name for name in names if not agree(every[name].values, kept[name].values)], parts, reading)
     parts = [_Part(panel.drop_vars(set(own) - {dim}, errors="ignore"), place) for panel, place in parts]
-    networks = _grouped(parts, _share_labels)
+    networks = _by_cells(parts)
     if sum(network[0].panel.sizes[dim] for network in networks) == labels.sizes[dim]:
         joined = _side_by_side([_in_time(network, reading) for network in networks], dim, [])
     else:

@@ -77,9 +77,7 @@ class Place:
         return "http" not in self.system.protocol and bool(self.system.isdir(self.path))
 
     def members(self) -> list["Place"]:
-        """All files within a folder, at any depth. A file has none."""
-        if not self.is_folder():
-            return []
+        """All files within a folder, at any depth."""
         top = self.system.info(self.path)["name"].rstrip("/")
         names = [path[len(top) + 1 :] for path in sorted(self.system.find(self.path)) if not path.endswith("/")]
         return [
@@ -158,7 +156,7 @@ def _remote(url: str, storage_options: Mapping[str, Any] | None) -> list[Place]:
             matches = system.glob(_escaped(path, system))
             return [Place(system, each, system.unstrip_protocol(each), storage_options) for each in matches]
         place = Place(system, path, url, storage_options)
-        return [place] if system.exists(path) or place.is_store() else []
+        return [place] if place.is_store() or system.exists(path) else []
     except (ImportError, ValueError, OSError) as error:
         raise InputError(f"Cannot reach {url}: {error}") from None
 

@@ -73,7 +73,15 @@ class Location:
         return any((self / mark).is_file() for mark in ZARR_MARKS)
 
     def read(self) -> bytes:
-        return self.local.read_bytes() if self.is_local else bytes(self.system.cat_file(self.path))
+        if self.is_local:
+            return self.local.read_bytes()
+        try:
+            return bytes(self.system.cat_file(self.path))
+        except PermissionError:  # To credentials for a prefix, an object that is absent is forbidden.
+            folder, _, name = self.path.rpartition("/")
+            if name in as_location(folder).children():
+                raise
+            raise FileNotFoundError(self.path) from None
 
     def create(self, content: bytes) -> bool:
         """Write a new object, unless there is one. Of several writers with distinct `content`, one gets True."""

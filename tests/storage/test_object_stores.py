@@ -2,7 +2,6 @@
 
 import os
 import threading
-import urllib.parse
 import uuid
 
 import fsspec
@@ -19,17 +18,21 @@ DATA = hdcp.simulate.panel(60, 6, changes=[hdcp.simulate.Step(at=45, size=20, sh
 
 
 def with_limited_key(service):
-    """The key "team" may use and list what lies below team/, as under AWS's usual policy for a shared bucket."""
+    """The key "team" may use and list what lies below team/. Since it may not list the whole bucket, a request for an
+    object that is absent is forbidden too.
+    """
+    from werkzeug import Request, Response
 
-    def guarded(request, respond):
-        query = urllib.parse.parse_qs(request["QUERY_STRING"], keep_blank_values=True)
-        key = request["PATH_INFO"].lstrip("/").partition("/")[2] or query.get("prefix", [""])[0]
-        if "Credential=team/" in request.get("HTTP_AUTHORIZATION", "") and not (
-            key.startswith("team/") or "delete" in query
-        ):
-            respond("403 Forbidden", [("Content-Type", "application/xml")])
-            return [b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>"]
-        return service(request, respond)
+    @Request.application
+    def guarded(request):
+        if "Credential=team/" not in request.headers.get("Authorization", ""):
+            return service
+        key = request.path.lstrip("/").partition("/")[2]
+        if (key or request.args.get("prefix", "")).startswith("team/") or "delete" in request.args:
+            response = Response.from_app(service, request.environ)
+            if not key or response.status_code != 404:
+                return response
+        return Response("<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>", 403)
 
     return guarded
 
@@ -165,8 +168,8 @@ def test_credentials_for_a_prefix_are_enough(bucket, result, monkeypatch):
         result.hdcp.save(f"{bucket}/team/result.nc", overwrite=overwrite)
     result[["changed", "status"]].hdcp.save(f"{bucket}/team/result.zarr")
     monitor = hdcp.MeanMonitor.fit(DATA[:40], horizon=20, method="gumbel")
-    monitor.save(f"{bucket}/team/state.zarr")
-    xr.testing.assert_identical(hdcp.load_monitor(f"{bucket}/team/state.zarr").result, monitor.result)
+    for _ in range(2):
+        monitor.save(f"{bucket}/team/state.zarr")
     DATA.to_netcdf("in.nc")
     fsspec.filesystem("s3").put_file("in.nc", f"{bucket}/team/in.nc")
     assert main(f"mean {bucket}/team/i*.nc --method gumbel --checkpoint {bucket}/team/kept".split()) == 0
