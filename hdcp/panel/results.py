@@ -17,6 +17,7 @@ from hdcp.panel.conventions import describe_coordinates, global_attributes, poin
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
 from hdcp.panel.projection import find_grid_mapping
+from hdcp.panel.seasons import split_attributes
 from hdcp.panel.time_axis import MISSING_TEXT, labels_at
 from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.patterns import FLAGS
@@ -110,6 +111,7 @@ def attributes(panel: Panel, analysis: str, settings: Mapping[str, Any]) -> dict
         "dim": panel.dim,
         **panel.time.describe(),
         **settings,
+        **split_attributes(panel),
     }
     plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in about.items()}
     return {key: int(value) if isinstance(value, bool) else value for key, value in plain.items()}
