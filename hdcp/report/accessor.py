@@ -1,5 +1,6 @@
 """`result.hdcp`."""
 
+import dataclasses
 import inspect
 import os
 from importlib import import_module
@@ -11,7 +12,7 @@ import xarray as xr
 from hdcp.errors import InputError
 from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, inputs_of, save_result, save_table
 from hdcp.io.targets import check_output
-from hdcp.report.selections import unmasked
+from hdcp.report.selections import as_one_analysis, check_not_joined_in_time, unmasked
 from hdcp.report.summary import Summary
 from hdcp.report.tables import common_table, component_table, point_table, region_table
 from hdcp.status import ABSENT
@@ -52,7 +53,10 @@ class ResultAccessor:
         >>> result.hdcp.summary().to_dict()["unchanged"]
         30
         """
-        return import_module(f"hdcp.report.summaries.{self._family()}").summarise(self._computed())
+        summarise = import_module(f"hdcp.report.summaries.{self._family()}").summarise
+        result, notes = as_one_analysis(self._computed())
+        summary = summarise(result)
+        return Summary(summary.heading, summary.rows, notes + summary.notes, summary.figures)
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw the result: maps for a grid, a timeline for other panels, the series itself if there is one.
@@ -62,9 +66,11 @@ class ResultAccessor:
         ax
             Matplotlib axes to draw on, one for each part of the plot. By default a new figure is made.
         **options
-            Those of the analysis. `mean_change` and `mean_segments` take `kind`, which is "map", "timeline" or
-            "series", and `data`: the analysed DataArray, to draw one component of a larger result with its values.
-            `trend_change` takes the same, and `mean_trend` too, with "intervals" in place of "timeline".
+            Maps take `col`, `row`, `col_wrap`, `cmap`, `vmin` and `vmax`, as xarray's plots do. Further dimensions,
+            such as seasons, get a panel for each label even without `col`.
+            `mean_change`, `mean_segments` and `trend_change` take `kind`, which is "map", "dates", "timeline",
+            "intervals" or "series", and `data`: the analysed DataArray, to draw one component of a larger result with
+            its values. `mean_trend` takes the same, without "dates" and "timeline".
             `covariance_change` takes `kind` ("overview", "matrix", "cusum" or "projections") and `pair`, and
             `gradual_change` takes `thresholds`.
 
@@ -79,11 +85,19 @@ class ResultAccessor:
         >>> len(hdcp.mean_change(hdcp.datasets.pacific_sst()).hdcp.plot().axes)
         2
         """
-        draw = import_module(f"hdcp.report.plots.{self._family()}").plot  # Matplotlib is slow to import.
-        known = list(inspect.signature(draw).parameters)[1:]
+        from hdcp.report.plots.options import MapOptions  # Matplotlib is slow to import.
+
+        draw = import_module(f"hdcp.report.plots.{self._family()}").plot
+        own = list(inspect.signature(draw).parameters)[1:]
+        of_maps = [field.name for field in dataclasses.fields(MapOptions)] * ("maps" in own)
+        known = [name for name in own if name != "maps"] + of_maps
         if unknown := [name for name in options if name not in known]:
             raise InputError(f"This result's plot has no option {unknown[0]!r}. It takes: {', '.join(known)}.")
-        return draw(self._computed(), ax, **options)
+        result = self._computed()
+        if of_maps:
+            options["maps"] = MapOptions(**{name: options.pop(name) for name in of_maps if name in options})
+            options["maps"].check_dims(result.status)
+        return draw(result, ax, **options)
 
     def plot_series(self, data: Any, where: Any = None, *, ax: Any = None, **labels: Any) -> Any:
         """Draw the series behind one cell of the result, or the mean series of a region, with its fit.
@@ -176,6 +190,7 @@ class ResultAccessor:
         is_lazy = any(values.chunks is not None for values in self._result.variables.values())
         result = self._result.compute() if is_lazy else self._result
         self._check_whole(result.get("status"))
+        check_not_joined_in_time(result)
         return unmasked(result)
 
     @staticmethod

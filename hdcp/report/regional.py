@@ -11,15 +11,23 @@ from hdcp.gradual.curves import to_curves
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.places import find_place
 from hdcp.panel.rates import PERIODS, Rate
+from hdcp.panel.seasons import part_named, yearly_means
 from hdcp.panel.weights import cosine_of_latitude
 
 _WAY_OUT = "Pass the data that were analysed."
 
 
+def as_analysed(result: xr.Dataset, data: Any) -> xr.DataArray:
+    """The data with time first, and split into seasons or months if the analysis did that."""
+    dim = result.attrs["dim"]
+    panel, part = as_panel(data, dim, fewest=2), part_named(result.attrs.get("by"), dim)
+    return yearly_means(panel.data, dim, part) if part and panel.time.has_dates else panel.data
+
+
 def data_behind(result: xr.Dataset, data: Any, places: dict[Hashable, np.ndarray]) -> xr.DataArray:
     """The data of `result.isel(places)`, on its time axis. Lazy data stay lazy."""
     dim = result.attrs["dim"]
-    values = as_panel(data, dim, fewest=2).data
+    values = as_analysed(result, data)
     for name in values.dims[1:]:
         if name in places:
             values = values.isel({name: _positions(values, result, name)[places[name]]})
@@ -54,11 +62,18 @@ def _positions(values: xr.DataArray, result: xr.Dataset, dim: Hashable) -> np.nd
 
 def region_weights(result: xr.Dataset, mask: xr.DataArray) -> xr.DataArray:
     """They sum to 1 over the tested components in `mask`. The cells of a grid count by area, and stations alike."""
-    weights = (mask & (result.status == 0)).astype(float)
-    lat, lon = (find_place(result.status, kind) for kind in ("latitude", "longitude"))
-    if lat is not None and not (lon is not None and lat.ndim == 1 and lat.dims == lon.dims):
-        weights = weights * cosine_of_latitude(result.status).fillna(0)
+    weights, areas = (mask & (result.status == 0)).astype(float), area_weights(result.status)
+    weights = weights if areas is None else weights * areas
     return weights / (weights.sum() or 1)
+
+
+def area_weights(status: xr.DataArray) -> xr.DataArray | None:
+    """For the cells of a grid with latitudes. None for stations, and for series without a place."""
+    lat, lon = (find_place(status, kind) for kind in ("latitude", "longitude"))
+    if lat is None or not lat.ndim:
+        return None
+    are_stations = lat.ndim == 1 and (lat.name not in status.dims if lon is None else lat.dims == lon.dims)
+    return None if are_stations else cosine_of_latitude(status).fillna(0)
 
 
 def mean_series(values: xr.DataArray, weights: xr.DataArray) -> np.ndarray:

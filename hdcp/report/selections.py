@@ -8,6 +8,9 @@ from hdcp.patterns import Pattern
 from hdcp.status import Status
 
 _OF_THE_WHOLE = ("global_pvalue", "ar_order", "factor_share", "steps_seen", "regions_tested")
+_NOT_JOINED = ("region_id", "took_part", "deviation", "alarm_index", "pair")
+"""Of the analyses whose summary tells of one field as a whole."""
+
 _BLANKS = {
     "status": Status.EMPTY,
     "pattern": 0,
@@ -36,9 +39,50 @@ def unmasked(result: xr.Dataset) -> xr.Dataset:
     return result.assign(restored)
 
 
+def check_not_joined_in_time(result: xr.Dataset) -> None:
+    """`groupby("time.season").map` repeats each group's result at every one of its time steps."""
+    if "status" in result and (dim := result.attrs.get("dim")) in result.status.dims:
+        raise InputError(
+            f"This Dataset holds results that were joined along {dim!r}, as groupby(...).map or resample(...).map do. "
+            "For a result for each season or month, pass by='time.season' or by='time.month' to the analysis. For "
+            "other groups, analyse each by itself."
+        )
+
+
+def as_one_analysis(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """For a summary of results that `concat` or `groupby.map` has joined: one global p-value, and a note."""
+    if "global_pvalue" not in result or not (dims := result.global_pvalue.dims):
+        return result, []
+    along = ", ".join(map(repr, dims))
+    if "pvalue_adjusted" not in result or any(name in result for name in _NOT_JOINED):
+        raise InputError(
+            f"This Dataset holds several results that were joined along {along}. Summarise one at a time, as in "
+            f"result.isel({dims[0]}=0), or analyse all the data in one call."
+        )
+    note = (
+        f"These are separate analyses, joined along {along}. The level holds for each of them, and not for all "
+        "together. To control it over all, analyse the data in one call."
+    )
+    whole = {name: result[name].max() for name in _OF_THE_WHOLE if name in result}
+    return result.assign(whole | {"global_pvalue": np.nan}), [note]
+
+
+def split_dim(result: xr.Dataset) -> str | None:
+    """The name "season" or "month", if the option `by` made that dimension and it is still there."""
+    dim = str(result.attrs.get("by", "")).rpartition(".")[2]
+    return dim if dim in result.status.dims else None
+
+
 def has_several_changes(result: xr.Dataset) -> bool:
     """Whether "change" numbers each component's changes. It may also be a dimension of the input."""
     return "change" in result.dims and "change" not in result.status.dims
+
+
+def largest_change(result: xr.Dataset) -> xr.Dataset:
+    """Of several changes in each component, the one with the largest shift."""
+    return (
+        result.isel(change=abs(result["shift"]).fillna(-1).argmax("change")) if has_several_changes(result) else result
+    )
 
 
 def each_date(result: xr.Dataset) -> list[xr.Dataset]:

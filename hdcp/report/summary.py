@@ -22,6 +22,7 @@ class Summary(str):
     def __new__(
         cls, title: str, rows: Mapping[str, str], notes: Sequence[str], figures: Mapping[str, Any]
     ) -> "Summary":
+        rows = dict(sorted(rows.items(), key=lambda row: row[0] != "Verdict"))
         indent = max(map(len, rows)) + 2
         lines = [title, "=" * min(len(title), _WIDTH)]
         for name, text in rows.items():
@@ -42,9 +43,13 @@ class Summary(str):
         rows = "".join(
             f"<tr><th {cell}>{html.escape(name)}</th><td {cell}>{html.escape(text)}</td></tr>"
             for name, text in self.rows.items()
+            if name != "Verdict"
         )
         notes = "".join(f"<p><b>Note:</b> {html.escape(note)}</p>" for note in self.notes)
-        return f'<div style="max-width: 50em"><h4>{html.escape(self.heading)}</h4><table>{rows}</table>{notes}</div>'
+        verdict = f"<p><b>{html.escape(self.rows['Verdict'])}</b></p>" if "Verdict" in self.rows else ""
+        page = f"<h4>{html.escape(self.heading)}</h4>{verdict}<table>{rows}</table>{notes}"
+        # These classes keep MathJax from reading the text between two dollar signs as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">{page}</div>'
 
     def to_dict(self) -> dict[str, Any]:
         """The figures and the words, ready for `json.dumps`. A missing number is None."""

@@ -32,6 +32,7 @@ def component_table(result: xr.Dataset) -> pd.DataFrame:
     stacked = [dim for dim in sizes if isinstance(result.indexes.get(dim), pd.MultiIndex)]
     result = result.assign_coords({dim: np.arange(sizes[dim]) for dim in sizes if dim not in result.coords})
     labels = [name for name in (*sizes, *result.coords) if name not in stacked and {*result[name].dims} <= {*sizes}]
+    result = _coefficients_apart(result)
     names = [name for name, values in result.data_vars.items() if {*values.dims} <= {*sizes, *numbered}]
     variables = xr.Dataset({name: result.variables[name] for name in names}).compute().variables
 
@@ -57,6 +58,15 @@ def component_table(result: xr.Dataset) -> pd.DataFrame:
         times = [name for name in table if "time" in str(name) and name not in labels and table[name].dtype.kind == "f"]
         table = table.astype({name: "Int64" for name in times if (table[name].dropna() % 1 == 0).all()})
     return table
+
+
+def _coefficients_apart(result: xr.Dataset) -> xr.Dataset:
+    """A variable for each regressor, such as `coefficient_enso` and `coefficient_low_enso`."""
+    if "regressor" not in result.dims or "regressor" in result.changed.dims:
+        return result
+    over = {name: values for name, values in result.data_vars.variables.items() if "regressor" in values.dims}
+    labels = enumerate(result.regressor.values)
+    return result.assign({f"{name}_{label}": over[name][{"regressor": at}] for at, label in labels for name in over})
 
 
 def point_table(result: xr.Dataset) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The words that the summaries and plots of all analyses share."""
 
+import calendar
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.panel.ages import are_ages, years_per_unit
-from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
+from hdcp.report.estimates import found_under_fdr
 from hdcp.status import Status
 
 PERSISTENT = 0.3
@@ -71,10 +72,10 @@ def discovery_notes(result: xr.Dataset, figures: Mapping[str, Any]) -> list[str]
     """If family-wise control finds little, and control of the false discovery rate would find much."""
     if result.attrs["control"] != "fwer" or figures["tested"] <= FEW_ENOUGH:
         return []
-    table = FalseDiscoveryTable(count_pvalues(result.pvalue.values.ravel(), rounded=False))
-    share = float(table.shares[table.adjusted <= result.attrs["alpha"]].max(initial=0))
-    if (count := round(share * table.size)) < max(2 * figures["changed"], _MANY * table.size, 5):
+    count = int(found_under_fdr(result).sum())
+    if count < max(2 * figures["changed"], _MANY * figures["tested"], 5):
         return []
+    share = count / figures["tested"]
     return [
         f"Family-wise control asks that not one flagged component be false, which is strict. With control='fdr', "
         f"{count:,} of these components ({share:.0%}) would be flagged, and at most {result.attrs['alpha']:.0%} of "
@@ -85,6 +86,24 @@ def discovery_notes(result: xr.Dataset, figures: Mapping[str, Any]) -> list[str]
 def subject(result: xr.Dataset, link: str = "of") -> str:
     """For a title: " of <variable>", if the data had a name."""
     return f" {link} {result.attrs['variable']}" if result.attrs.get("variable") else ""
+
+
+def number(value: float, sign: str = "") -> str:
+    """Three digits, but 1234 and not 1.23e+03. With `sign="+"` it always has one."""
+    return f"{value:{sign}.0f}" if 999.5 <= abs(value) < 1e6 else f"{value:{sign}.3g}"
+
+
+def part_of_the_year(label: Any) -> str:
+    """A label of `season` or `month`."""
+    return label if isinstance(label, str) else calendar.month_name[int(label)]
+
+
+def label_in_words(label: Any) -> str:
+    return f"{label:g}" if isinstance(label, np.floating) else str(label)
+
+
+def confidence(result: xr.Dataset) -> str:
+    return f"{100 * (1 - result.attrs['alpha']):g}%"
 
 
 def with_units(text: str, values: xr.DataArray) -> str:
@@ -138,7 +157,13 @@ def date_in_words(result: xr.Dataset) -> str:
     """For a result of one change: its date and interval."""
     axis, names = result[result.attrs["dim"]], ("change_time", "change_time_low", "change_time_high")
     time, low, high = (time_in_words(result[name].values[()], axis) for name in names)
-    return f"from {time} ({100 * (1 - result.attrs['alpha']):g}% interval {low} to {high})"
+    return f"from {time} ({confidence(result)} interval {low} to {high})"
+
+
+def best_date(result: xr.Dataset) -> str:
+    """For one series in which no change was found: where it would fit best."""
+    axis = result[result.attrs["dim"]]
+    return f"from {time_in_words(axis.values[int(result.change_index)], axis)}"
 
 
 def record_in_words(result: xr.Dataset) -> str:

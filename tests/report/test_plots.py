@@ -61,11 +61,13 @@ def test_maps_put_values_in_their_places_across_the_date_line(order):
     result = analysed(grid().transpose(*order))
     sizes, times = drawn(result).axes
     background, cells = of_kind(sizes, QuadMesh)
-    assert filled_cells(cells) == {(180, 5): pytest.approx(20, abs=1)}
+    assert len(filled_cells(cells)) == 11 and filled_cells(cells)[180, 5] == pytest.approx(20, abs=1)
+    assert of_kind(sizes, PathCollection)[0].get_offsets().tolist() == [[180, 5]]
     assert filled_cells(background) == {(170, 10): 1}
     assert filled_cells(of_kind(times, QuadMesh)[1]) == {(180, 5): 1991}
     assert cells.colorbar.long_axis.get_label_text() == "shift (K)"
-    assert legend(sizes)[:2] == ["no change found", "untested"]
+    assert legend(sizes)[:2] == ["untested", "significant (family-wise)"]
+    assert legend(times) == ["no change found", "untested"]
 
 
 def test_curvilinear_grid_and_misfit():
@@ -73,7 +75,7 @@ def test_curvilinear_grid_and_misfit():
     places = {"TLONG": (("j", "i"), (east + north / 5) % 360), "TLAT": (("j", "i"), north)}
     result = analysed(grid().drop_vars(["lat", "lon"]).rename(lat="j", lon="i").assign_coords(places))
     result = result.drop_vars("pattern").assign(misfit=result.changed)
-    axes = drawn(result).axes[0]
+    axes = drawn(result).axes[1]
     assert list(filled_cells(of_kind(axes, QuadMesh)[1])) == [(361, 5)]
     [hatched] = of_kind(axes, PolyCollection)[0].get_paths()
     assert hatched.vertices[:4].mean(axis=0).tolist() == [361, 5]
@@ -95,7 +97,10 @@ def test_dates_on_the_colour_bar_of_a_reopened_result(tmp_path, calendar):
 
 def test_stations():
     result = analysed(grid().stack(station=("lat", "lon")).reset_index("station"))
-    assert of_kind(drawn(result).axes[0], PathCollection)[1].get_offsets().tolist() == [[180, 5]]
+    untested, coloured, significant, *_ = (
+        each.get_offsets() for each in of_kind(drawn(result).axes[0], PathCollection)
+    )
+    assert (untested.tolist(), len(coloured), significant.tolist()) == ([[170, 10]], 11, [[180, 5]])
 
 
 def test_given_axes_are_used():
@@ -110,7 +115,7 @@ def test_given_axes_are_used():
 def test_nothing_found_or_nothing_tested(kind):
     assert "untested" in legend(drawn(analysed(grid() * np.nan), kind=kind).axes[0])
     axes = drawn(analysed(grid()[:40]), kind=kind).axes[0]
-    assert not any(each.colorbar for each in axes.collections)
+    assert any(each.colorbar for each in axes.collections) == (kind == "map")
 
 
 def coast_points(axes):
@@ -156,7 +161,7 @@ def test_stippling_on_a_fine_grid_does_not_spread_lone_cells():
     axes, cells = plt.axes(), xr.Dataset({"status": xr.zeros_like(values, int)})
     draw_map(axes, values, cells, "", "", stippled=significant)
     dots = of_kind(axes, PathCollection)[0].get_offsets()
-    assert len(dots) == 50 * 16 and dots[:, 0].max() < 64
+    assert len(dots) > 500 and 56 < dots[:, 0].max() < 64
 
 
 def test_timeline_names_its_rows():

@@ -7,6 +7,7 @@ import xarray as xr
 
 import hdcp
 from hdcp import simulate
+from hdcp.report.summary import Summary
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,38 @@ def test_the_summary_states_hypothesis_verdict_and_counts(data):
     figures = json.loads(json.dumps(summary.to_dict(), allow_nan=False))
     assert (figures["changed"], figures["untested"], figures["settings"]["method"]) == (5, 2, "mixture")
     assert pickle.loads(pickle.dumps(summary)).to_dict() == summary.to_dict()
+
+
+def test_the_verdict_comes_first_and_dollars_make_no_formula():
+    summary = Summary("US$ and CA$", {"Hypothesis": "none", "Verdict": "<i>yes</i>"}, [], {})
+    page = summary._repr_html_()
+    assert summary.splitlines()[2].startswith("Verdict") and page.index("&lt;i&gt;yes") < page.index("<table>")
+    assert page.startswith('<div class="tex2jax_ignore mathjax_ignore"')
+
+
+def test_stations_are_counted():
+    stations = np.random.default_rng(0).normal(size=(60, 2, 3))
+    stations[:, :, 1] += np.arange(60)[:, None]
+    places = {"lat": ("site", [49.0, 68, 48]), "lon": ("site", [-123.0, -115, -78])}
+    result = hdcp.mean_trend(xr.DataArray(stations, places, ("time", "variable", "site")), n_resamples=99)
+    assert "a rise in 33% of the tested components" in result.hdcp.summary()
+
+
+def test_joined_results_get_a_summary_with_a_warning(data):
+    groups = data.assign_coords(half=("cell", np.arange(20) // 10)).groupby("half")
+    summary = groups.map(hdcp.mean_change, n_resamples=99).hdcp.summary()
+    assert "found in 5 of 18" in summary and "separate analyses, joined along 'cell'" in summary.notes[0]
+    regions = xr.concat([hdcp.region_change(data, n_resamples=99)] * 2, "model")
+    with pytest.raises(hdcp.InputError, match=r"isel\(model=0\)"):
+        regions.hdcp.summary()
+
+
+def test_results_that_were_joined_in_time_point_to_by(data):
+    monthly = data[:, 0].assign_coords(time=xr.date_range("1990", periods=60, freq="MS"))
+    joined = monthly.groupby("time.season").map(hdcp.mean_trend, n_resamples=99)
+    for report in (joined.hdcp.summary, joined.hdcp.plot):
+        with pytest.raises(hdcp.InputError, match=r"by='time\.season'"):
+            report()
 
 
 def test_labels_stay_text_in_html(data):

@@ -44,9 +44,9 @@ def test_the_map_colours_every_cell_and_stipples_the_significant_ones(field):
     result = hdcp.mean_trend(field)
     result.changed[0, 0] = False
     (axes,) = result.hdcp.plot().axes
-    _, cells, dots = axes.collections[:3]
-    assert (cells.get_array().count(), len(dots.get_offsets())) == (5, 4)
-    assert legend_of(axes) == ["untested", "significant"]
+    _, cells, dots, smaller = axes.collections[:4]
+    assert (cells.get_array().count(), len(dots.get_offsets()), len(smaller.get_offsets())) == (5, 4, 1)
+    assert legend_of(axes) == ["untested", "significant (family-wise)", "only under FDR", "only taken alone"]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ from hdcp.patterns import Pattern
 from hdcp.report.plots.fields import draw_field, field_size
 from hdcp.report.plots.figures import Plot, literal, make_plot, squeezed
 from hdcp.report.plots.maps import Outline
+from hdcp.report.plots.options import MapOptions
+from hdcp.report.plots.panels import make_maps
 from hdcp.report.plots.times import label_times, numbers_of, time_numbers
 from hdcp.report.selections import each_date
 from hdcp.report.wording import subject, time_in_words
@@ -17,16 +19,21 @@ from hdcp.report.wording import subject, time_in_words
 _MOST_MAPS = 5  # With the evidence, three rows of two.
 
 
-def plot(result: xr.Dataset, ax: Any) -> Plot:
+def plot(result: xr.Dataset, ax: Any, *, maps: MapOptions) -> Plot:
+    """With `col` or `row`, the panels show the shifts at the first date."""
     result = squeezed(result)
     dates, axis = each_date(result), result[result.attrs["dim"]]
     shown = dates[:_MOST_MAPS] if result.status.ndim else []
-    drawn = make_plot(ax, 1 + len(shown), field_size(result), 3 if len(shown) == 2 else 2)
-    _draw_evidence(drawn.axes[0], result, dates)
-    for axes, date in zip(drawn.axes[1:], shown, strict=False):
+    if shown and maps.asks_for_panels:
+        drawn, canvases = make_maps(ax, result.status, maps)
+    else:
+        drawn = make_plot(ax, 1 + len(shown), field_size(result), 3 if len(shown) == 2 else 2)
+        canvases = list(drawn.axes[1:])
+        _draw_evidence(drawn.axes[0], result, dates)
+    for canvas, date in zip(canvases, shown, strict=False):
         title = f"Shift from {time_in_words(date.change_time.values[()], axis)}"
         title += ", more like a drift" * bool(date.pattern == Pattern.DRIFT)
-        draw_field(axes, date, Outline(date.took_part.astype(int) - 1, "took part"), title)
+        draw_field(canvas, date, Outline(date.took_part.astype(int) - 1, "took part"), title, maps)
     return drawn
 
 

@@ -11,9 +11,10 @@ from matplotlib.patches import Patch
 from hdcp.checks import check_choice
 from hdcp.errors import InputError
 from hdcp.report.pairs import ranked_pairs, with_pair_dimension
-from hdcp.report.plots.figures import Plot, largest_change, literal, make_plot
+from hdcp.report.plots.figures import Plot, literal, make_plot
 from hdcp.report.plots.maps import NO_CHANGE, UNCHANGED, UNTESTED, draw_map
 from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
+from hdcp.report.selections import largest_change
 from hdcp.report.wording import subject, time_in_words
 
 _KINDS = ("overview", "matrix", "cusum", "projections")

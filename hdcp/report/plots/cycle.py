@@ -11,7 +11,7 @@ from hdcp.panel.inputs import as_panel
 from hdcp.panel.rates import length_of_year
 from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import Plot, axis_label, make_plot
-from hdcp.report.plots.maps import draw_map
+from hdcp.report.plots.maps import Panels, draw_map
 from hdcp.report.plots.series import FIT, cycle_and_line, draw_values, finish_series, season_of, title_of
 from hdcp.report.plots.steps import shift_style
 from hdcp.report.plots.times import dates_of_changes, time_numbers
@@ -21,7 +21,7 @@ from hdcp.status import Status
 _AFTER = "#b2182b"
 
 
-def draw_phase_map(ax: Axes, result: xr.Dataset) -> None:
+def draw_phase_map(ax: Axes | Panels, result: xr.Dataset) -> None:
     delays, steps = result.phase_shift.where(result.changed), _unit_of_phase(result) + "s"
     draw_map(ax, delays, result, "Shift of the peak", f"{steps} later", **shift_style(delays.values))
 

@@ -1,14 +1,13 @@
 """The shifts of all components, with some of them marked: as a map if they have places, and else in a row."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from hdcp.report.plots.figures import literal
-from hdcp.report.plots.maps import UNTESTED, Outline, draw_map, map_size, suits_a_map
+from hdcp.report.plots.maps import UNTESTED, Outline, Panels, draw_map, map_size, suits_a_map
+from hdcp.report.plots.options import MapOptions
 from hdcp.report.plots.steps import shift_label
 
 _MOST_LABELS = 40  # As many as fit along the row without touching.
@@ -19,14 +18,17 @@ def field_size(result: xr.Dataset) -> tuple[float, float]:
     return map_size(result.status) if suits_a_map(result.status) else _ROW_SIZE
 
 
-def draw_field(ax: Axes, result: xr.Dataset, outline: Outline, title: str) -> None:
-    shifts = result["shift"]
-    if not suits_a_map(result.status):
+def draw_field(
+    ax: Axes | Panels, result: xr.Dataset, outline: Outline, title: str, maps: MapOptions | None = None
+) -> None:
+    shifts, maps = result["shift"], maps or MapOptions()
+    if isinstance(ax, Axes) and not suits_a_map(result.status):
+        maps.refuse("row")
         _draw_row(ax, result, outline, title)
         return
     sizes = np.abs(shifts.values[np.isfinite(shifts.values)])
     limit = float(np.quantile(sizes, 0.995, method="higher")) if sizes.any() else 1.0
-    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    style = maps.colours({"cmap": "RdBu_r", "vmin": -limit, "vmax": limit})
     draw_map(ax, shifts, result, title, shift_label(result), "no values on one side", outline=outline, **style)
 
 

@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdcp.errors import InputError
-from hdcp.report.selections import has_several_changes
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def make_plot(ax: Any, parts: int, size: tuple[float, float], in_a_row: int = 3)
     """A new figure with `parts` axes of `size` inches each, or the user's axes. Fewer of those get the first parts."""
     if ax is None:
         rows, columns = -(-parts // in_a_row), min(parts, in_a_row)
-        figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="compressed")
         return Plot(figure, [figure.add_subplot(rows, columns, place + 1) for place in range(parts)])
     axes = list(np.ravel(ax))
     if not axes or not all(isinstance(each, Axes) for each in axes):
@@ -61,13 +60,6 @@ def ends_cut(colours: Any, values: np.ndarray) -> str:
 def squeezed(result: xr.Dataset) -> xr.Dataset:
     """Without the component dimensions of length one."""
     return result.squeeze([dim for dim, size in result.status.sizes.items() if size == 1])
-
-
-def largest_change(result: xr.Dataset) -> xr.Dataset:
-    """Of several changes in each component, the one with the largest shift."""
-    return (
-        result.isel(change=abs(result["shift"]).fillna(-1).argmax("change")) if has_several_changes(result) else result
-    )
 
 
 def by_component(values: xr.DataArray, result: xr.Dataset) -> np.ndarray:

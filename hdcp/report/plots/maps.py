@@ -1,15 +1,17 @@
 """One variable of a result on its grid or at its stations, with untested, significant and misfit cells marked."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import textwrap
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
@@ -19,11 +21,15 @@ from hdcp.report.plots.figures import axis_label, ends_cut, literal
 from hdcp.report.plots.geography import cell_edges, in_degrees, lon_lat
 from hdcp.report.plots.marks import Mesh, hatch, station_size, stipple
 from hdcp.report.selections import unexplained_misfit
+from hdcp.report.wording import label_in_words
 
 UNTESTED, UNCHANGED = "#8c8c8c", "#f2f2f2"
 NO_CHANGE = "no change found"
 
-_WIDTH = 4.2  # Inches, without the labels and the colour bar.
+MAP_WIDTH = 4.2
+"""In inches, without the labels and the colour bar."""
+
+_LETTERS_IN_AN_INCH = 11  # Of a title.
 _WIDEST_REGION = 45  # Degrees.
 _MOST_GROUPS = 100  # The borders between more would hide the colours too.
 _MOST_STRETCH = 3.0  # A strip of cells is drawn no thinner than this.
@@ -35,6 +41,16 @@ class Outline(NamedTuple):
     groups: xr.DataArray
     """The number of each one's group, or -1."""
     name: str
+
+
+class Panels(NamedTuple):
+    """Maps of one variable that share a colour bar and a legend."""
+
+    axes: list[Axes]
+    places: list[dict[Hashable, int]]
+    """Where each lies along the further dimensions."""
+    columns: int | None
+    """Of a figure that holds nothing else. None if the axes are the user's."""
 
 
 def grid_of(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
@@ -58,11 +74,11 @@ def map_shape(values: xr.DataArray) -> float:
     return float(np.clip(shape, 1 / _MOST_STRETCH, 1.5))
 
 
-def map_size(values: xr.DataArray) -> tuple[float, float]:
+def map_size(values: xr.DataArray, longest: float = MAP_WIDTH) -> tuple[float, float]:
     """In inches, with the labels and the colour bar."""
     shape = map_shape(values)
-    width = _WIDTH / max(shape, 1)
-    return width + 1.6, width * shape + 1.2
+    width = longest / max(shape, 1)
+    return max(width + 1.6, 5), width * shape + 1.3
 
 
 def is_mappable(values: xr.DataArray) -> bool:
@@ -84,33 +100,121 @@ def check_mappable(values: xr.DataArray, other_way: str = "") -> None:
 
 
 def draw_map(
-    ax: Axes,
+    canvas: Axes | Panels,
     values: xr.DataArray,
     result: xr.Dataset,
     title: str,
     label: str,
     pale: str = NO_CHANGE,
     kinds: Mapping[str, tuple[xr.DataArray, str]] | None = None,
-    stippled: xr.DataArray | None = None,
+    stippled: xr.DataArray | Mapping[str, xr.DataArray] | None = None,
     outline: Outline | None = None,
     **style: Any,
 ) -> Colorbar | None:
     """Draw `values`, with `label` on the colour bar. Tested cells without a value are pale, and mean `pale`.
 
     `kinds` gives other cells without a value a colour: for each name in the legend, their mask and that colour.
-    `stippled` cells are marked as significant.
-    `ax` may have a cartopy projection. There is no colour bar if no cell has a value.
+    `stippled` cells are marked as significant; several named masks are grades of evidence, the strictest first.
+    Axes may have a cartopy projection. There is no colour bar if no cell has a value.
     """
+    if isinstance(stippled, xr.DataArray):
+        stippled = {"significant" if stippled.any() else "significant: none": stippled}
+    kinds = {pale: (result.status == 0, UNCHANGED), **(kinds or {}), "untested": (result.status != 0, UNTESTED)}
+    marks = _Marks(kinds, stippled or {}, result.status == 0, unexplained_misfit(result), outline)
+    norm = Normalize(style.pop("vmin", None), style.pop("vmax", None))
+    norm.autoscale_None(known := values.values[np.isfinite(values.values)].astype(float))
+    style["norm"] = norm
+    if isinstance(canvas, Panels):
+        cells, room = _draw_panels(canvas, values, marks, title, style)
+    else:
+        cells, handles = _draw_one(canvas, values, marks, {}, style)
+        _add_legend(canvas, handles, lon_lat(values) is not None)
+        canvas.set_title(literal(_wrapped(title, _inches(canvas) + 1)))
+        room = {"cax": canvas.inset_axes((1.025, 0, 0.035, 1))} if known.size else {}
+    if not known.size:
+        return None
+    figure = (canvas.axes[0] if isinstance(canvas, Panels) else canvas).figure
+    numbers = ScalarFormatter(useOffset=False)
+    return figure.colorbar(cells, label=literal(label), extend=ends_cut(cells, known), format=numbers, **room)
+
+
+class _Marks(NamedTuple):
+    """All that a map shows beside its values."""
+
+    kinds: Mapping[str, tuple[xr.DataArray, str]]
+    grades: Mapping[str, xr.DataArray]
+    tested: xr.DataArray
+    misfit: xr.DataArray
+    outline: Outline | None
+
+
+def _draw_panels(
+    panels: Panels, values: xr.DataArray, marks: _Marks, title: str, style: dict[str, Any]
+) -> tuple[ScalarMappable, dict[str, Any]]:
+    """Returns cells for the colour bar, and its place."""
+    cells, handles = None, dict[str, Artist]()
+    for number, (ax, place) in enumerate(zip(panels.axes, panels.places, strict=True)):
+        own_cells, own_handles = _draw_one(ax, values.isel(place), marks, place, style)
+        cells = cells if own_cells is None else own_cells
+        handles |= {str(handle.get_label()): handle for handle in own_handles}
+        names = ", ".join(f"{dim} = {label_in_words(values[dim].values[at])}" for dim, at in place.items())
+        ax.set_title(literal(_wrapped(names, 1.2 * _inches(ax))), fontsize="medium")
+        if panels.columns is not None and number % panels.columns:
+            ax.tick_params(labelleft=False)
+            ax.set_ylabel("")
+        if panels.columns is not None and number + panels.columns < len(panels.axes):
+            ax.tick_params(labelbottom=False)
+            ax.set_xlabel("")
+    figure = panels.axes[0].figure
+    if panels.columns is None:
+        _add_legend(panels.axes[-1], list(handles.values()), lon_lat(values.isel(panels.places[0])) is not None)
+    else:
+        width = figure.bbox.width / figure.dpi
+        figure.suptitle(literal(_wrapped(title, width)))
+        if entries := list(handles.values()):
+            figure.legend(handles=entries, loc="outside lower center", **_legend_style(entries, width))
+    return cast(ScalarMappable, cells), {"ax": panels.axes, "fraction": 0.04, "pad": 0.02, "aspect": 30}
+
+
+def _add_legend(ax: Axes, handles: list[Artist], is_geographic: bool) -> None:
+    if handles:
+        pad = 0.5 if hasattr(ax, "projection") else 2.0 if is_geographic else 3.6
+        style = _legend_style(handles, _inches(ax) + 1)
+        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, **style)
+
+
+def _legend_style(handles: list[Artist], inches: float) -> dict[str, Any]:
+    """In as few rows as fit into that width."""
+    widths = np.array([0.4 + 0.06 * len(str(handle.get_label())) for handle in handles])
+    fitting = [n for n in range(1, len(handles) + 1) if sum(map(max, np.array_split(widths, n))) <= inches]
+    columns = max(fitting, default=1)
+    return {"ncols": columns, "frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
+
+
+def _inches(ax: Axes) -> float:
+    """The width of the axes. Before the figure is laid out, it is a guess."""
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+
+
+def _wrapped(title: str, inches: float) -> str:
+    return "\n".join(textwrap.fill(line, max(int(inches * _LETTERS_IN_AN_INCH), 20)) for line in title.splitlines())
+
+
+def _draw_one(
+    ax: Axes, values: xr.DataArray, marks: _Marks, place: dict[Hashable, int], style: dict[str, Any]
+) -> tuple[Any, list[Artist]]:
+    """The map at `place` along the further dimensions. Returns its coloured cells, and the entries of its legend."""
     is_geographic = lon_lat(values) is not None
     x, y = grid_of(values)
     dims = values.dims if x.dims == y.dims or x.ndim != y.ndim else (*y.dims, *x.dims)
     order = {each.dims[0]: np.argsort(each.values) for each in (x, y) if x.ndim == y.ndim == 1 < values.ndim}
 
     def on_grid(variable: xr.DataArray) -> np.ndarray:
-        return variable.variable.to_base_variable().set_dims({dim: values.sizes[dim] for dim in dims})[order].values
+        part = variable.variable.to_base_variable().isel(place, missing_dims="ignore")
+        return part.set_dims({dim: values.sizes[dim] for dim in dims})[order].values
 
     mesh, shown = (on_grid(x), on_grid(y)), on_grid(values).astype(float)
-    kinds = {pale: (result.status == 0, UNCHANGED), **(kinds or {}), "untested": (result.status != 0, UNTESTED)}
+    kinds, tested, outline = marks.kinds, on_grid(marks.tested), marks.outline
     ground, palette = np.zeros(shown.shape, np.int8), [colour for _, colour in kinds.values()]
     for number, (mask, _) in enumerate(kinds.values()):
         ground[on_grid(mask)] = number
@@ -121,32 +225,22 @@ def draw_map(
         cells = _draw_cells(ax, mesh, shown, (ground, palette), placing | {"rasterized": True}, style, bool(order))
     names, used = list(kinds), np.unique(ground[np.isnan(shown)])
     handles: list[Artist] = [Patch(facecolor=palette[each], edgecolor="0.6", label=names[each]) for each in used]
-    if stippled is not None:
-        handles.append(stipple(ax, mesh, on_grid(stippled), on_grid(result.status == 0), placing))
-    if (misfit := unexplained_misfit(result)).any():
-        handles.append(hatch(ax, mesh, on_grid(misfit), placing))
-    if outline is not None and (outline.groups >= 0).any():
-        _outline(ax, mesh, on_grid(outline.groups), placing)
-        inside: Artist = Patch(facecolor="none", edgecolor="k")
+    if not placing:
+        ax.set_box_aspect(map_shape(values))
+        _frame(ax, x, y, is_geographic)
+    inches = _inches(ax) * map_shape(values), _inches(ax)
+    handles += stipple(ax, mesh, {name: on_grid(mask) for name, mask in marks.grades.items()}, tested, inches, placing)
+    if (misfit := on_grid(marks.misfit)).any():
+        handles.append(hatch(ax, mesh, misfit, inches, placing))
+    if outline is not None and (groups := on_grid(outline.groups)).max() >= 0:
+        _outline(ax, mesh, groups, placing)
         if values.ndim > 1:  # On a globe, a line alone does not tell which side is in.
-            inside = stipple(ax, mesh, on_grid(outline.groups >= 0), on_grid(result.status == 0), placing)
-        inside.set_label(outline.name)
-        handles.append(inside)
+            handles += stipple(ax, mesh, {outline.name: groups >= 0}, tested, inches, placing)
+        else:
+            handles.append(Patch(facecolor="none", edgecolor="k", label=outline.name))
     if is_geographic:
         _draw_coastlines(ax, mesh, placing)
-    if not placing:
-        _frame(ax, x, y, is_geographic)
-        ax.set_box_aspect(map_shape(values))
-    if handles:
-        options: dict[str, Any] = {"frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
-        pad = 0.5 if placing else 2.0 if is_geographic else 3.6
-        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, ncols=4, **options)
-    ax.set_title(literal(title))
-    if not np.isfinite(shown).any():
-        return None
-    extend = ends_cut(cells, shown)
-    bar = ax.inset_axes((1.025, 0, 0.035, 1))
-    return ax.figure.colorbar(cells, bar, label=literal(label), extend=extend, format=ScalarFormatter(useOffset=False))
+    return cells, handles
 
 
 def _placing(ax: Axes) -> dict[str, Any]:
@@ -226,6 +320,6 @@ def _frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, is_geographic: bool) -> N
     if not is_geographic:
         ax.set(xlabel=axis_label(str(x.name), x), ylabel=axis_label(str(y.name), y))
         return
-    for axis, sides in ((ax.xaxis, "WE"), (ax.yaxis, "SN")):
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 3, 5, 6, 10]))
+    for axis, sides, most in ((ax.xaxis, "WE", int(np.clip(1.4 * _inches(ax), 3, 6))), (ax.yaxis, "SN", 6)):
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 3, 5, 6, 10]))
         axis.set_major_formatter(FuncFormatter(lambda degrees, _, sides=sides: in_degrees(degrees, sides)))

@@ -1,9 +1,10 @@
-"""What is drawn over the colours of a map: stippling for "significant", and hatching for `misfit`.
+"""What is drawn over the colours of a map: stippling for the evidence, and hatching for `misfit`.
 
 Each function takes the longitudes and latitudes as `mesh` and a mask of their shape, which has one dimension for
-stations. It returns its entry for the legend.
+stations. `inches` are the map's height and width. It returns what the legend shows of it.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,13 @@ from matplotlib.patches import Patch
 from hdcp.report.plots.geography import cell_edges
 
 Mesh = tuple[np.ndarray, np.ndarray]
+Size = tuple[float, float]
 
-_MOST_MARKS = 64  # Along a side of the map. More would hide the colours.
+_MARKS_IN_AN_INCH = 14  # More would hide the colours.
+_FINEST, _COARSEST = 1.8, 3.4  # The width of the heaviest dots, in points, on fine and on coarse grids.
+_GRADES = ((1.0, "k"), (0.58, "k"), (0.48, "0.5"))
+"""The dots from the strictest grade down: their share of that width, and their colour."""
+
 _HATCH: dict[str, Any] = {"hatch": "/////", "facecolor": "none", "edgecolor": "0.1", "linewidth": 0}
 
 
@@ -26,42 +32,55 @@ def station_size(count: int) -> float:
     return float(np.clip(8000 / count, 2, 60))
 
 
-def stipple(ax: Axes, mesh: Mesh, significant: np.ndarray, tested: np.ndarray, placing: dict[str, Any]) -> Artist:
-    """A dot in each significant cell. On a fine grid, one in each small square where half of the tested cells are."""
-    if significant.ndim == 1:
-        x, y, size = mesh[0][significant], mesh[1][significant], station_size(significant.size) / 8
+def stipple(
+    ax: Axes, mesh: Mesh, grades: Mapping[str, np.ndarray], tested: np.ndarray, inches: Size, placing: dict[str, Any]
+) -> list[Artist]:
+    """A dot in each cell that reaches one of the `grades`, the heavier the earlier that is.
+
+    On a fine grid there is one in each small square, for the first grade that half of its tested cells reach.
+    """
+    if tested.ndim == 1:
+        (x, y), reached, width = mesh, list(grades.values()), 0.45 * station_size(tested.size) ** 0.5
     else:
-        found, among = _in_squares(significant), _in_squares(tested)
-        dotted = (found > 0) & (2 * found >= among)
-        x, y = ((_in_squares(each) / _in_squares(np.ones(each.shape)))[dotted] for each in mesh)
-        size = float(np.clip(4000 / max(dotted.shape) ** 2, 1.6, 7))
-    rim: dict[str, Any] = {"edgecolors": "w", "linewidths": 0.12 * size**0.5}  # So that dots show on dark cells.
-    ax.scatter(x, y, size, "k", zorder=2.5, **rim, **placing)
-    name = "significant" if significant.any() else "significant: none"
-    return Line2D([], [], color="k", marker=".", markersize=4, linestyle="", label=name)
+        among, cells = _in_squares(tested, inches), _in_squares(np.ones(tested.shape), inches)
+        x, y = (_in_squares(each, inches) / cells for each in mesh)
+        reached = [2 * _in_squares(mask, inches) >= np.maximum(among, 1) for mask in grades.values()]
+        width = float(np.clip(0.38 * 72 * min(np.divide(inches, among.shape)), _FINEST, _COARSEST))
+    styles = _GRADES[::2] if len(grades) == 2 else _GRADES  # The mildest grade always looks the same.
+    handles, is_dotted = list[Artist](), np.zeros(x.shape, bool)
+    for number, (name, dots, (share, colour)) in enumerate(zip(grades, reached, styles, strict=False)):
+        rim = 0.0 if number else 0.1 * width  # So that the dots that matter most show on dark cells.
+        dots, is_dotted = dots & ~is_dotted, dots | is_dotted
+        style: dict[str, Any] = {"edgecolors": "w", "linewidths": rim, "zorder": 2.5}
+        ax.scatter(x[dots], y[dots], (share * width) ** 2, colour, **style, **placing)
+        mark: dict[str, Any] = {"marker": "o", "markersize": share * max(width, 3), "markeredgewidth": 0}
+        handles.append(Line2D([], [], color=colour, linestyle="", label=name, **mark))
+    return handles
 
 
-def hatch(ax: Axes, mesh: Mesh, misfit: np.ndarray, placing: dict[str, Any]) -> Artist:
+def hatch(ax: Axes, mesh: Mesh, misfit: np.ndarray, inches: Size, placing: dict[str, Any]) -> Artist:
     """Hatch each misfit cell, or on a fine grid each small square that has any. A station is struck through."""
     if misfit.ndim == 1:
         stroke: dict[str, Any] = {"marker": (2, 2, -45), "color": "0.1"}
         ax.scatter(mesh[0][misfit], mesh[1][misfit], 3 * station_size(misfit.size), linewidths=0.8, **stroke, **placing)
         return Line2D([], [], linestyle="", label="misfit", **stroke)
-    rows, columns = (np.append(starts, size) for starts, size in zip(_starts(misfit), misfit.shape, strict=True))
+    rows, columns = (
+        np.append(starts, size) for starts, size in zip(_starts(misfit, inches), misfit.shape, strict=True)
+    )
     corners = np.stack([cell_edges(each)[rows][:, columns] for each in mesh], axis=-1)
-    row, column = np.nonzero(_in_squares(misfit))
+    row, column = np.nonzero(_in_squares(misfit, inches))
     squares = np.stack([corners[row + up, column + right] for up, right in ((0, 0), (0, 1), (1, 1), (1, 0))], axis=1)
     ax.add_collection(PolyCollection(list(squares), **_HATCH, **placing), autolim=False)
     return Patch(label="misfit", **_HATCH)
 
 
-def _starts(cells: np.ndarray) -> list[np.ndarray]:
+def _starts(cells: np.ndarray, inches: Size) -> list[np.ndarray]:
     """The first row and the first column of each square. On a coarse grid a square is one cell."""
-    side = -(-max(cells.shape) // _MOST_MARKS)
-    return [np.arange(0, size, side) for size in cells.shape]
+    steps = np.ceil(np.divide(cells.shape, inches) / _MARKS_IN_AN_INCH).astype(int)
+    return [np.arange(0, size, step) for size, step in zip(cells.shape, steps, strict=True)]
 
 
-def _in_squares(cells: np.ndarray) -> np.ndarray:
+def _in_squares(cells: np.ndarray, inches: Size) -> np.ndarray:
     """The sum over each square."""
-    rows, columns = _starts(cells)
+    rows, columns = _starts(cells, inches)
     return np.add.reduceat(np.add.reduceat(cells, rows, axis=0, dtype=float), columns, axis=1)

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 
 from hdcp.errors import InputError
 from hdcp.noise.cycle import DAILY_ONLY, Season, daily_cycle, find_season
-from hdcp.panel.inputs import as_panel
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import axis_label, literal
 from hdcp.report.plots.times import label_times, time_numbers
+from hdcp.report.regional import as_analysed
 from hdcp.report.selections import patterns_of, unexplained_misfit
 from hdcp.report.wording import subject, time_in_words
 from hdcp.status import Status
@@ -35,7 +35,7 @@ def observed_series(result: xr.Dataset, data: xr.DataArray | None) -> xr.DataArr
     if data is None:
         return result.observed
     dim = result.attrs["dim"]
-    values = as_panel(data, dim).data
+    values = as_analysed(result, data)
     try:
         values = values.sel({name: result[name].values for name in values.dims[1:] if values.sizes[name] > 1})
         return values.squeeze().sel({dim: result[dim].values}).compute()

@@ -10,7 +10,8 @@ from matplotlib.pyplot import get_cmap
 
 from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import axis_label
-from hdcp.report.plots.maps import draw_map
+from hdcp.report.plots.maps import Panels, draw_map
+from hdcp.report.plots.options import MapOptions
 from hdcp.report.plots.times import label_times, time_numbers
 
 UNDATED = {Pattern.DRIFT: ("drift", "#e0a370"), Pattern.UNCLEAR: ("step or drift", "#e8c5dd")}
@@ -41,10 +42,12 @@ def draw_shift_map(ax: Axes, result: xr.Dataset, title: str) -> None:
     draw_map(ax, shift, result, title, shift_label(result), **shift_style(shift.values))
 
 
-def draw_time_map(ax: Axes, times: xr.DataArray, result: xr.Dataset, title: str, **style: Any) -> None:
+def draw_time_map(
+    ax: Axes | Panels, times: xr.DataArray, result: xr.Dataset, title: str, maps: MapOptions | None = None, **style: Any
+) -> None:
     """`times` are in `time_numbers`."""
     axis = result[result.attrs["dim"]]
-    if times.min() == times.max():  # A colour bar needs a range.
-        style["vmin"], style["vmax"] = np.sort(time_numbers(axis)[0][[0, -1]])
-    if (bar := draw_map(ax, times, result, title, "", cmap="viridis", **style)) is not None:
+    ends = (times.min(), times.max()) if times.min() < times.max() else np.sort(time_numbers(axis)[0][[0, -1]])
+    style |= (maps or MapOptions()).colours({"cmap": "viridis", "vmin": float(ends[0]), "vmax": float(ends[1])})
+    if (bar := draw_map(ax, times, result, title, "", **style)) is not None:
         label_times(bar.long_axis, axis)

@@ -9,16 +9,19 @@ from matplotlib.axes import Axes
 from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import Plot, by_component, ends_cut, literal, make_plot
 from hdcp.report.plots.maps import UNTESTED
+from hdcp.report.plots.options import MapOptions
 from hdcp.report.plots.steps import shift_label, shift_style
 from hdcp.report.plots.times import dates_of_changes, label_times, time_numbers
 from hdcp.report.selections import patterns_of, unexplained_misfit
-from hdcp.report.wording import count_components, has_ages, subject
+from hdcp.report.wording import confidence, count_components, has_ages, label_in_words, subject
 
 MOST_LABELS, _LONGEST_LABEL = 40, 32
 
 
-def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
+def plot_timeline(result: xr.Dataset, ax: Any, maps: MapOptions | None = None) -> Plot:
     """A row for each series, or of many series for each that changed, in the order of their first change."""
+    maps = maps or MapOptions()
+    maps.refuse("timeline", but=("cmap", "vmin", "vmax"))
     axis, dates = result[result.attrs["dim"]], dates_of_changes(result)
     is_crowded, shown = result.status.size > MOST_LABELS, np.arange(result.status.size)
     if is_crowded:
@@ -32,7 +35,7 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
     rows, is_dense = np.broadcast_to(np.arange(1, len(shown) + 1), time.shape)[found], len(shown) > 150
     is_drift = np.broadcast_to(patterns_of(result).values.ravel()[shown] == Pattern.DRIFT, time.shape)[found]
     if found.any():
-        label = f"{100 * (1 - result.attrs['alpha']):g}% interval"
+        label = f"{confidence(result)} interval"
         lines: dict[str, Any] = {
             "color": "0.7" if is_dense else "0.35",
             "linewidth": 0.4 if is_dense else 1,
@@ -46,7 +49,7 @@ def plot_timeline(result: xr.Dataset, ax: Any) -> Plot:
             "edgecolors": "0.2",
             "zorder": 3,
         }
-        sizes, style = shifts[found], shift_style(shifts[found])
+        sizes, style = shifts[found], maps.colours(shift_style(shifts[found]))
         marks = axes.scatter(
             time[found][~is_drift], rows[~is_drift], c=sizes[~is_drift], rasterized=is_dense, **dots, **style
         )
@@ -105,5 +108,5 @@ def _name_of(status: xr.DataArray, number: int) -> str:
     places = np.unravel_index(number, status.shape)
     labels = [status[dim].values[place] for dim, place in zip(status.dims, places, strict=True)]
     labels = labels or [label.values[()] for label in status.coords.values()]
-    name = ", ".join(f"{label:g}" if isinstance(label, np.floating) else str(label) for label in labels)
+    name = ", ".join(map(label_in_words, labels))
     return literal(name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…")

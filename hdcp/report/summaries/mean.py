@@ -7,7 +7,9 @@ import xarray as xr
 
 from hdcp.patterns import Pattern
 from hdcp.report import wording as words
-from hdcp.report.selections import is_dated, patterns_of
+from hdcp.report.estimates import Estimate, units_of
+from hdcp.report.selections import has_several_changes, is_dated, largest_change, patterns_of
+from hdcp.report.summaries.estimates import further_rows, interval_in_words, size_rows
 from hdcp.report.summary import Summary
 
 _CHANCE_MISFIT = 0.02
@@ -22,6 +24,19 @@ _PATTERNS = {
 }
 """Words for a count, and for a sentence."""
 
+_MEASURES = {"variance": "standard deviation", "cycle": "amplitude"}
+
+
+def estimate_of(result: xr.Dataset) -> Estimate:
+    """Of several changes, it is the `largest_change` that this describes."""
+    drifts, measure = patterns_of(result) == Pattern.DRIFT, _MEASURES.get(result.attrs["quantity"])
+    which = "drift" if drifts.any() and (drifts == result.changed).all() else "change"
+    which = "largest change" if which == "change" and has_several_changes(result) else which
+    title = f"Size of the {which}{words.subject(result, 'in')}"
+    title = f"Shift of the {measure}{words.subject(result)}" if measure else title
+    step = "A step of {} in the middle of the record"
+    return Estimate("shift", "change", title, units_of(result["shift"]), detectable=step)
+
 
 def summarise(result: xr.Dataset) -> Summary:
     counts, quantity, codes = words.count_components(result), result.attrs["quantity"], patterns_of(result).values
@@ -31,10 +46,12 @@ def summarise(result: xr.Dataset) -> Summary:
         "global_pvalue": float(result.global_pvalue),
     }
     describe = _one_component if result.status.size == 1 else _many_components
+    largest, estimate = largest_change(result), estimate_of(result)
     rows = {
         "Verdict": _verdict(result, figures),
-        **(describe(result) | _cycle(result) if counts["changed"] else {}),
+        **(describe(result) | _cycle(result) if counts["changed"] else _best_fit(largest, estimate)),
         **_slope(result),
+        **further_rows(largest, estimate),
         "Components": words.components_in_words(counts),
         "Hypothesis": _hypothesis(result),
         "Record": words.record_in_words(result),
@@ -76,6 +93,16 @@ def _doubtful(result: xr.Dataset, figures: dict[str, Any]) -> int:
     return figures["misfit"] if figures["misfit"] > _CHANCE_MISFIT * figures["tested"] else 0
 
 
+def _best_fit(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
+    """The size of what the test has not found."""
+    if result.status.size > 1 or result.status != 0 or result["shift"].isnull():
+        return dict(zip(["Best fit"], size_rows(result, estimate).values(), strict=False))
+    one, measure = result.squeeze(result.status.dims), _MEASURES.get(result.attrs["quantity"])
+    move = estimate.directions[int(one["shift"] < 0)] + (f" in the {measure}" if measure else "")
+    size = words.with_units(words.number(abs(one["shift"].item())), one["shift"])
+    return {"Best fit": f"{move} of {size}{interval_in_words(one, 'shift')}, {words.best_date(one)}"}
+
+
 def _slope(result: xr.Dataset) -> dict[str, str]:
     if "slope" not in result or result.slope.isnull().all():
         return {}
@@ -110,7 +137,7 @@ def _many_components(result: xr.Dataset) -> dict[str, str]:
 
 
 def _one_component(result: xr.Dataset) -> dict[str, str]:
-    axis, found = result[result.attrs["dim"]], result.change_index.values >= 0
+    found = result.change_index.values >= 0
     pattern, shifts = Pattern(patterns_of(result).item()), result["shift"].values[found]
     is_one_way = abs(np.sign(shifts).sum()) == len(shifts) and (pattern != Pattern.STEPS or len(shifts) > 1)
     move = ("risen" if shifts[0] > 0 else "fallen") if is_one_way and not result.attrs["trend"] else "changed"
@@ -118,16 +145,17 @@ def _one_component(result: xr.Dataset) -> dict[str, str]:
     rows = {"Pattern": f"The {result.attrs['quantity']} has {move}, {_PATTERNS[pattern][1]}."}
     if pattern == Pattern.DRIFT:
         size = words.with_units(f"{shifts.sum():+.4g}", result["shift"])
+        size += interval_in_words(result, "shift") if result["shift"].size == 1 else ""
         return rows | {"Shift": f"{size}, from the earlier to the later part of the record"}
 
-    confidence = f"{100 * (1 - result.attrs['alpha']):g}%"
-    names = ("change_time", "change_time_low", "change_time_high", "shift", "shift_error")
-    for number, (*times, shift, error) in enumerate(zip(*(result[name].values[found] for name in names), strict=True)):
-        time, low, high = (words.time_in_words(label, axis) for label in times)
-        size = words.with_units(f"{shift:+.4g}", result["shift"])
-        text = f"from {time} ({confidence} interval {low} to {high}), by {size} (standard error {error:.2g})"
+    one = result.squeeze(result.status.dims)
+    changes = [one.isel(change=place) for place in np.flatnonzero(found)] if has_several_changes(one) else [one]
+    for number, change in enumerate(changes):
+        size = words.with_units(f"{float(change['shift']):+.4g}", result["shift"])
+        error = interval_in_words(change, "shift") or f" (standard error {float(change.shift_error):.2g})"
+        text = f"{words.date_in_words(change)}, by {size}{error}"
         if len(shifts) > 1:
-            own = f"; p-value {result.change_pvalue.values[found][number]:.2g}" if "change_pvalue" in result else ""
+            own = f"; p-value {float(change.change_pvalue):.2g}" if "change_pvalue" in result else ""
             rows[f"Change {number + 1}"] = text + own
         else:
             rows[{Pattern.STEPS: "Main step", Pattern.UNCLEAR: "If a step"}.get(pattern, "Change")] = text
