@@ -83,6 +83,11 @@ per = click.option(
     default="decade",
     help="The span of time that slopes are given for.",
 )
+by = click.option(
+    "--by",
+    type=click.Choice(["time.season", "time.month"]),
+    help="One result for each season or month, from its yearly means.",
+)
 noise = click.option(
     "--noise", metavar="FILE", help="Unforced data to learn the noise from, such as a control run. Read like INPUT."
 )

@@ -53,10 +53,16 @@ def split_year(by: str | None, dim: str, data: Any, noise: Any = None) -> tuple[
     return yearly_means(data, dim, part), None if noise is None else yearly_means(noise, dim, part, "noise data")
 
 
+def part_of(panel: Panel) -> str | None:
+    """The dimension that `split_year` has given to a panel, if any."""
+    part = part_named(panel.data[panel.dim].attrs.get("by"), panel.dim)
+    return part if part in panel.data.coords else None
+
+
 def split_attributes(panel: Panel) -> dict[str, str]:
     """For the result of a panel that `split_year` has made."""
-    part = part_named(by := panel.data[panel.dim].attrs.get("by", ""), panel.dim)
-    return {} if part is None else {"by": by, "season": _DESCRIPTIONS[part]}
+    part = part_of(panel)
+    return {} if part is None else {"by": f"{panel.dim}.{part}", "season": _DESCRIPTIONS[part]}
 
 
 def yearly_means(data: Any, dim: str, part: str, what: str = "data") -> xr.DataArray:

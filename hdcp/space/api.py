@@ -14,6 +14,7 @@ from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, Panel, as_panel
 from hdcp.panel.places import find_place
 from hdcp.panel.results import attributes
+from hdcp.panel.seasons import split_year
 from hdcp.panel.weights import read_weights
 from hdcp.space.common import analysis as common
 from hdcp.space.common.search import POOLED_SHARE
@@ -30,6 +31,7 @@ def region_change(
     *,
     regions: Any = None,
     weights: Any = None,
+    by: str | None = None,
     dim: str = "time",
     alpha: float = 0.05,
     method: str | Method = "mixture",
@@ -53,6 +55,8 @@ def region_change(
     weights
         "area" for the cosine of the latitude, "equal", the name of a coordinate, or a value for each cell; 0 leaves
         it out. By default "area" on a grid with a latitude, and "equal" for stations and other panels.
+    by
+        "time.season" or "time.month", as for `mean_change`. Each given region is then one region in each season.
     method
         "mixture" or "sieve", as for `mean_change`.
     data, dim, alpha, season, trend, n_resamples, seed
@@ -79,7 +83,7 @@ def region_change(
     """
     rule, settings = Rule(alpha, "fwer"), resolve(method, METHODS)
     check_resampling(n_resamples, seed, alpha)
-    panel = as_panel(data, dim)
+    panel = as_panel(split_year(by, dim, data)[0], dim)
     model, done = choose_model(panel, settings, season, trend, "mean")
     plan = plan_scan(panel) if regions is None else plan_given(panel, regions)
     weights = _usual_weights(panel) if weights is None else weights

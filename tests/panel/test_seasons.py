@@ -86,3 +86,19 @@ def test_lazy_data_stay_lazy_on_any_chunks(no_compute):
 def test_what_cannot_be_split_is_refused(by, data, words):
     with pytest.raises(hdcp.InputError, match=words):
         split_year(by, "time", data)
+
+
+@pytest.fixture(scope="module")
+def summers():
+    """Under a strong annual cycle, the summers of the first cell step up in 2020."""
+    data = record(years=40, calendar="noleap")
+    step = 6 * ((data.time.dt.season == "JJA") & (data.time.dt.year >= 2020)) * (data.cell == 0)
+    return data.copy(data=data + 10 * np.cos(data.time.dt.month * np.pi / 6) + step)
+
+
+def test_each_given_region_is_tested_in_each_season(summers):
+    regions = {"first": summers.cell == 0, "second": summers.cell == 1}
+    result = hdcp.region_change(summers, regions=regions, by="time.season", n_resamples=99)
+    found = result.hdcp.to_table().query("changed")
+    assert found[["region", "region_season", "change_time"]].values.tolist() == [["first JJA", "JJA", 2020]]
+    assert result.sizes["region"] == 8 and result.attrs["by"] == "time.season"

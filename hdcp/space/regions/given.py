@@ -13,6 +13,7 @@ from hdcp.engine.sampling import Numbering, numbers_in
 from hdcp.errors import InputError
 from hdcp.panel.grid import coordinates
 from hdcp.panel.inputs import Panel
+from hdcp.panel.seasons import part_of
 from hdcp.space.regions.family import Cover, Family
 from hdcp.space.regions.scan import Plan
 
@@ -42,10 +43,26 @@ def plan_given(panel: Panel, regions: Any) -> Plan:
         labels = {dim: xr.Variable(dim, names)}
     if not shares.nnz:
         raise InputError("No cell lies in any of the regions. Check that they cover the data's coordinates.")
+    if (part := part_of(panel)) in panel.grid.dims:
+        shares, labels = _in_each(str(part), panel, shares, labels, dim)
     panel.reserve(labels)
     family = lazy(_family, Cover(shares), panel.grid.numbering())
     is_inside = (np.diff(shares.indptr) > 0).reshape(panel.grid.shape)
     return Plan(family, 1, "given", {}, xr.Coordinates(labels), is_inside)
+
+
+def _in_each(
+    part: str, panel: Panel, shares: sparse.csr_array, labels: dict[Any, xr.Variable], dim: str
+) -> tuple[sparse.csr_array, dict[Any, xr.Variable]]:
+    """Each region once for each season or month, with a name such as "Sahel JJA"."""
+    parts, entries = panel.data[part].values, shares.tocoo()
+    places = _flat(panel, xr.Variable(part, np.arange(len(parts))))[entries.row]
+    shape = shares.shape[0], shares.shape[1] * len(parts)
+    split = sparse.csr_array((entries.data, (entries.row, entries.col * len(parts) + places)), shape)
+    repeated = {name: each[np.arange(shape[1]) // len(parts)] for name, each in labels.items()}
+    for name in {dim, "names"} & {*labels}:  # regionmask numbers its regions, and adds names.
+        repeated[name] = xr.Variable(dim, [f"{label} {each}" for label in labels[name].values for each in parts])
+    return split, repeated | {f"{dim}_{part}": xr.Variable(dim, np.tile(parts, shares.shape[1]))}
 
 
 def _family(cover: Cover, numbering: Numbering) -> Family:
