@@ -11,6 +11,7 @@ import click
 from hdcp.cli.covariance import covariance
 from hdcp.cli.demo import demo
 from hdcp.cli.gradual import gradual
+from hdcp.cli.inspect import inspect
 from hdcp.cli.interrupts import Terminated, ending_cleanly
 from hdcp.cli.mean import mean, segments
 from hdcp.cli.monitor import monitor
@@ -31,7 +32,7 @@ def commands() -> None:
     """
 
 
-for command in (demo, mean, segments, trend, slope, regions, common, covariance, gradual, monitor, series):
+for command in (demo, inspect, mean, segments, trend, slope, regions, common, covariance, gradual, monitor, series):
     commands.add_command(command)
 
 

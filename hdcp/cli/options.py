@@ -32,8 +32,17 @@ reading = together(
     click.option("--century", type=int, metavar="1900", help="For two-digit years: that of the earliest."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, for numbers such as 1,234."),
     click.option("--missing", multiple=True, metavar="MARK", help="A mark of missing values; none keeps -9999."),
+    click.option("--marks", multiple=True, metavar="T=0", help="A mark in a table, and the value that it stands for."),
     click.option("--encoding", help="That of a text table, if the guess is wrong."),
     click.option("--sheet", help="The sheet of a workbook, if several hold a table."),
+    click.option("--separator", help="Table: what parts the cells, such as ';', tab or space."),
+    click.option("--header", metavar="LINES", help="Table: the lines that name the columns, as 1 or 2,3 or none."),
+    click.option("--rows", metavar="LINES", help="Table: the lines of data, as 5: or 5:40."),
+    click.option("--time", metavar="COLUMNS", help="Table: the columns of the time, as year=A,month=B."),
+    click.option("--across", metavar="PART", help="Table: what the columns of values stand for, as month or none."),
+    click.option("--labels", metavar="COLUMNS", help="Table: the columns that tell the series apart, or none."),
+    click.option("--values", metavar="COLUMNS", help="Table: the columns of values, as A,B or Jan:Dec or 3:14."),
+    click.option("--coords", metavar="LAT,LON", help="Table: the columns of latitude and longitude."),
 )
 writing = together(
     click.option("--out", "-o", metavar="RESULT", help="Save the result: .nc, .zarr, .tif, or .csv for a table."),

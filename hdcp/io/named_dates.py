@@ -126,7 +126,7 @@ def choose_layers(
             choices = listed(filter(None, dict.fromkeys(_telling_parts(labels))))
             raise InputError(f"It has no variable {wanted!r}. Choose one of {choices} with {option('variable')}.")
         return chosen, wanted
-    names = _telling_parts(labels)
+    names = _telling_parts(_without_words_of_time(labels, times))
     choices_ = list(dict.fromkeys(names))
     if len(choices_) == 1 or len(np.unique(times)) == len(times):
         return list(range(len(labels))), names[0] or None if len(choices_) == 1 else None
@@ -139,6 +139,20 @@ def choose_layers(
         )
     reading.note(f"the variable {measured[0]!r}, not {listed(aside)}")
     return [number for number, name in enumerate(names) if name == measured[0]], measured[0]
+
+
+def _without_words_of_time(labels: Sequence[str], times: np.ndarray) -> Sequence[str]:
+    """Words that all layers of one time share, such as a running number, name no variable."""
+    words = pd.Series([re.findall(r"[^\W_]+", label) for label in labels])
+    groups = words.groupby(pd.factorize(times)[0])
+    if not 1 < groups.size().max() < len(set(labels)):
+        return labels
+    shared = {time: set.intersection(*map(set, group)) for time, group in groups if len(group) > 1}
+    rests = [
+        "_".join(w for w in own if w not in shared.get(time, ()))
+        for own, time in zip(words, groups.ngroup(), strict=True)
+    ]
+    return rests if all(rests) and len(set(rests)) < len(set(labels)) else labels
 
 
 def _telling_parts(labels: Sequence[str]) -> list[str]:

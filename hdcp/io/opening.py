@@ -10,16 +10,19 @@ from hdcp.errors import InputError
 from hdcp.io.grid_files import open_grids
 from hdcp.io.joining import join_tables
 from hdcp.io.locating import Place, blaming, locate
-from hdcp.io.reading import Reading, as_texts, option
+from hdcp.io.reading import Reading, as_reading, listed, option
 from hdcp.io.recognising import GRID_KINDS, recognise
 from hdcp.io.tables.panels import read_table
 from hdcp.io.tables.parquet import read_parquet
 
-_TABLE_OPTIONS = ("decimal", "encoding", "sheet")
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Columns = str | int | Sequence[str | int]
+
+_TABLE_OPTIONS = ("decimal", "encoding", "sheet", "separator", "marks")
 
 
 def open_panel(
-    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    path: Paths,
     variable: str | Sequence[str] | None = None,
     *,
     dim: str | None = None,
@@ -27,13 +30,24 @@ def open_panel(
     century: int | None = None,
     decimal: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    marks: Mapping[Any, float] | str | Sequence[str] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    separator: str | None = None,
+    header: int | str | Sequence[int] | None = None,
+    rows: int | str | None = None,
+    time: Mapping[str, str | int] | Columns | None = None,
+    across: str | None = None,
+    labels: Columns | None = None,
+    values: Columns | None = None,
+    coords: Mapping[str, str | int] | Columns | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Open NetCDF, Zarr, GeoTIFF, GRIB or a table as a panel, with its time dimension named `time`.
 
     Most files need no option. One that can be read in two ways is refused, naming the option that settles it.
+    The options from `separator` to `coords` describe a table. Give any of them, and the rest is guessed;
+    `hdcp inspect` prints them all for a file. Columns are given by name, or by their number from 1.
 
     Parameters
     ----------
@@ -54,10 +68,30 @@ def open_panel(
     missing
         Further marks of missing values. In a table, NA, *** and the like always are, and so are numbers such as -99.99
         and -9999 where they lie apart from the values. The mark "none" keeps those as numbers.
+    marks
+        Marks in a table that stand for values, such as {"T": 0} or "T=0" for a trace of rain.
     encoding
         That of a text file, such as "cp1250". By default it is detected.
     sheet
         The sheet of a workbook, if several hold a table.
+    separator
+        Between the cells of a text table: one character, "tab", or "space" for aligned text.
+    header
+        The line that names the columns, counted from 1; several lines; or "none".
+    rows
+        The lines of data: "5:40", "5:" to the end, or "5:-2" without the last two.
+    time
+        The column of each part of the time, as {"year": "Vuosi", "month": "Kk"} or "year=Vuosi,month=Kk". The parts
+        are date, year, quarter, month, week, period, day, day_of_year, hour, minute, second, step for plain numbers,
+        and years_BP, ka and Ma for ages. Given just the columns, their parts are guessed. "none" numbers the rows.
+    across
+        The part of the time that the columns of values stand for, such as "month" or "year", or "none".
+    labels
+        The columns that say which series a row belongs to, or "none".
+    values
+        The columns of values. A range is written "Jan:Dec" or "3:14".
+    coords
+        The columns of each series' latitude and longitude.
     storage_options
         Passed to fsspec for a URL, such as {"anon": True}.
 
@@ -80,10 +114,30 @@ def open_panel(
     2001-01-01  61.5   NaN
     2001-02-01  48.0  52.3
     """
-    variables = () if variable is None else as_texts("variable", variable)
-    given = () if missing is None else as_texts("missing", missing)
-    marks = tuple(mark for mark in given if mark != "none")
-    reading = Reading(variables, dim, date_order, century, decimal, marks, encoding, sheet, "none" not in given)
+    reading = as_reading(
+        variable,
+        dim=dim,
+        date_order=date_order,
+        century=century,
+        decimal=decimal,
+        missing=missing,
+        marks=marks,
+        encoding=encoding,
+        sheet=sheet,
+        separator=separator,
+        header=header,
+        rows=rows,
+        time=time,
+        across=across,
+        labels=labels,
+        values=values,
+        coords=coords,
+    )
+    return open_as(path, reading, storage_options)
+
+
+def open_as(path: Paths, reading: Reading, storage_options: Mapping[str, Any] | None = None) -> xr.DataArray:
+    """`open_panel`, which leaves in `reading` what it found."""
     found = []
     for place in locate(path, storage_options):
         with blaming(place):
@@ -94,9 +148,8 @@ def open_panel(
     if len(set(kinds)) > 1:
         other = next(place for place, kind in found if kind != kinds[0])
         raise InputError(f"{places[0]} and {other} differ in format. Use a pattern that matches just the data files.")
-    for name in _TABLE_OPTIONS:
-        if getattr(reading, name) is not None:
-            raise InputError(f"{option(name)} is for tables, but {places[0]} is not one. Leave it out.")
+    if given := [*(name for name in _TABLE_OPTIONS if getattr(reading, name)), *reading.described]:
+        raise InputError(f"{option(given[0])} is for tables, but {places[0]} is not one. Leave it out.")
     return _described(open_grids(places, kinds[0], reading), reading)
 
 
@@ -115,4 +168,16 @@ def _open_tables(places: list[Place], kinds: list[str], reading: Reading) -> xr.
     for place, kind in zip(places, kinds, strict=True):
         with blaming(place):
             panels.append(read_parquet(place, reading) if kind == "parquet" else read_table(place, kind, reading))
-    return panels[0] if len(panels) == 1 else join_tables(panels, places, reading)
+    if len(panels) == 1:
+        return panels[0]
+    if len({panel.time.attrs.get("units") for panel in panels}) > 1:
+        raise InputError(f"The times of {listed(places)} differ in their units. Convert them, or open them apart.")
+    try:
+        return join_tables(panels, places, reading)
+    except InputError as error:
+        names = [name for name in panels[0].series.values if all(name in panel.series for panel in panels)]
+        if len(names) < 2 or "duplicate" not in str(error):
+            raise
+        raise InputError(
+            f"{error} If each file is a station, choose one of {listed(names)} with {option('variable')}."
+        ) from None

@@ -144,6 +144,7 @@ def read_dates(texts: pd.Series, name: str, reading: Reading, place: str = "line
         )
     if reading.date_order or _differ(parts, orders) is not None:
         reading.note(f"dates with the {_ORDER_WORDS[fitting[0]]}")
+        reading.settle("date_order", fitting[0])
     year, month, day = parts[fitting[0]].T
     is_short = year < 0
     if is_short.any():

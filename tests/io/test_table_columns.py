@@ -49,8 +49,8 @@ def test_prices_that_look_like_years(read):
 
 
 def test_a_name_alone_makes_no_time(read):
-    with pytest.raises(hdcp.InputError, match=r"'ROK' is named like a time.*--dim"):
-        read({"ROK": A, "b": B})
+    with pytest.raises(hdcp.InputError, match=r"'year' is named like a time.*--dim"):
+        read({"year": A, "b": B})
 
 
 @pytest.mark.parametrize("date", ["date", ""])

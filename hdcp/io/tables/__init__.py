@@ -1,1 +1,1 @@
-"""Tables as people save them: bytes become cells, cells a table with a header, and that a panel."""
+"""Tables as people save them: bytes become cells, a description of those is guessed or given, and read as a panel."""

@@ -24,7 +24,7 @@ def words_of(line: str) -> list[str]:
 
 def split_aligned(lines: list[str]) -> list[list[str]]:
     """Put words in the columns that they stand in, so that a blank moves no value to its neighbour's place."""
-    lines = [line.expandtabs() for line in lines]
+    lines = _with_comment_marks([line.expandtabs() for line in lines])
     rows = [words_of(line) for line in lines]
     filled = [number for number, row in enumerate(rows) if row]
     sample = [rows[number] for number in filled[:: max(len(filled) // _EDGE_LINES, 1)] if is_data(rows[number])]
@@ -35,7 +35,7 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
     data = [n for n in filled if (len(rows[n]) == usual and n not in edges) or is_data(rows[n])]
     regular = [number for number in data if len(rows[number]) == usual]
     above = max((number for number in filled if number < regular[0] and len(rows[number]) > 1), default=None)
-    if above is not None and rows[above][0][:1] in ("#", "%"):  # The last comment may name the columns.
+    if above is not None and re.match(r"\s*[#%](?!\s*\d)", lines[above]):  # The last comment may name the columns.
         lines[above] = re.sub(r"^\s*[#%]|,(?=\s)", lambda mark: " " * len(mark[0]), lines[above])
         rows[above] = words_of(lines[above])
     telling = [number for number in data if number in edges or len(rows[number]) != usual]
@@ -49,8 +49,20 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
         row, is_heading = rows[number], number < data[0]
         if row[0][:1] in ("#", "%") or not (is_heading or len(row) != (usual if spans is None else len(spans))):
             continue
+        if is_heading and len(row) > 2 * usual and _PHRASE.fullmatch(lines[number].strip()):  # A sentence.
+            continue
         rows[number] = _fitted(lines[number], row, usual, spans, clock if is_heading else None)
     return rows
+
+
+def _with_comment_marks(lines: list[str]) -> list[str]:
+    """Any word that starts all the notes above a table, such as HDR or //, marks comments as # does."""
+    mark = next((line.split()[0] for line in lines if line.strip()), "#")
+    count = next((n for n, line in enumerate(lines) if line.split()[:1] not in ([], [mark])), 0)
+    notes = [line.split() for line in lines[:count] if line.strip()]
+    if len(notes) < 2 or looks_like_value(mark) or 2 * sum(map(is_data, notes)) >= len(notes):
+        return lines
+    return [line.replace(mark, "#".ljust(len(mark)), 1) for line in lines[:count]] + lines[count:]
 
 
 def is_data(words: list[str]) -> bool:

@@ -14,7 +14,7 @@ from hdcp.io.tables.limits import check_cells
 from hdcp.io.tables.numbers import is_missing
 from hdcp.io.tables.records import split_records
 from hdcp.io.tables.separated import split_separated
-from hdcp.io.tables.separator import SEPARATOR_NAMES, SPACES, find_separator
+from hdcp.io.tables.separator import SEPARATOR_NAMES, SEPARATOR_WORDS, SPACES, find_separator
 
 _RULE = re.compile(r"[-=_:+|\s]{3,}|```\w*")
 _WIDTH_AND_TYPE = re.compile(r"\d+[sdn]")  # Of a column, below its name in the files of USGS.
@@ -26,7 +26,7 @@ class Cells:
 
     grid: np.ndarray
     lines: np.ndarray
-    """The number of each row's line in the file."""
+    """The number of each row's line in the file. Line 0 is a header that the format supplies."""
     lengths: np.ndarray
     """The number of cells in each row before padding."""
     separator: str
@@ -47,13 +47,21 @@ def split_text(text: str, reading: Reading) -> Cells:
     declared = re.fullmatch(r'"?sep=([\t !#-~])"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    separator = declared[1] if declared else find_separator(lines)
+    separator = _given_separator(reading) or (declared[1] if declared else find_separator(lines))
+    reading.settle("separator", next((word for word, each in SEPARATOR_WORDS.items() if each == separator), separator))
     reading.note(f"split at {SEPARATOR_NAMES.get(separator, repr(separator))}")
     if separator != SPACES:
         return gather(*split_separated(lines, separator), separator, reading)
     has_year_range = _year_range([row for row in map(words_of, lines[:20]) if row]) is not None
     rows = list(map(words_of, lines)) if has_year_range else split_aligned(lines)
     return gather(rows, list(range(1, len(rows) + 1)), SPACES, reading)
+
+
+def _given_separator(reading: Reading) -> str | None:
+    separator = reading.separator and SEPARATOR_WORDS.get(str(reading.separator), str(reading.separator))
+    if separator is not None and not re.fullmatch(r"[\t !#-~]", separator):
+        raise InputError(f"separator must be tab, space or one ASCII character such as ';', but is {separator!r}.")
+    return separator
 
 
 def gather(rows: list[list[str]], lines: list[int], separator: str, reading: Reading) -> Cells:
@@ -64,7 +72,7 @@ def gather(rows: list[list[str]], lines: list[int], separator: str, reading: Rea
     years = _year_range(rows)
     if years is not None:
         reading.note("NOAA PSL's layout, with a range of years for a header")
-        rows, lines = [["year", *map(str, calendar.month_abbr[1:])], *rows[1 : years + 1]], lines[: years + 1]
+        rows, lines = [["year", *map(str, calendar.month_abbr[1:])], *rows[1 : years + 1]], [0, *lines[1 : years + 1]]
     lengths = np.array([len(row) for row in rows])
     check_cells(len(rows) * int(lengths.max()))
     grid = np.full((len(rows), lengths.max()), "", object)

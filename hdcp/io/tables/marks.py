@@ -38,6 +38,8 @@ def mask_marks(values: np.ndarray, reading: Reading) -> np.ndarray:
         if np.any(holds & is_mark):
             values[holds & is_mark] = np.nan
             count = int(np.sum(holds & is_mark))
+            if not np.any(holds & ~is_mark):
+                reading.findings.options.setdefault("missing", []).append(repr(float(mark)).removesuffix(".0"))
             reading.note(f"{mark:g} as missing ({count:,} cell{'s' * (count > 1)})")
         kept = holds & ~is_mark
         if kept.any() and (mark in _SURE_MARKS or np.any(is_beyond & (kept.sum(axis=0) > 1))):

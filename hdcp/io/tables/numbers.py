@@ -44,15 +44,26 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_given_mark(text: str, reading: Reading) -> bool:
+    return any(text.casefold() == mark.casefold() for mark in (*reading.missing, *reading.marks))
+
+
 def looks_like_number(text: str) -> bool:
-    return any(spelling.fullmatch(_tidy(text)) for spelling in _SPELLINGS.values())
+    text = _tidy(text)
+    return bool(_SPELLINGS["."].fullmatch(text) or _SPELLINGS[","].fullmatch(text))
+
+
+def rough_numbers(texts: np.ndarray) -> np.ndarray:
+    """With either decimal mark, and NaN for other text. Enough to judge a column by, but not to read it."""
+    codes, distinct = pd.factorize(texts)
+    return pd.to_numeric([_tidy(text).replace(",", ".") for text in distinct], errors="coerce").astype(float)[codes]
 
 
 def is_numeric(cells: np.ndarray, reading: Reading) -> bool:
     """Whether a column is meant to hold numbers, though some cells may be spoilt. An empty one is."""
     filled = cells[cells != ""]
     sample = filled[:: max(len(filled) // _SAMPLE, 1)]
-    given = [text for text in set(sample) if not is_missing(text) and text not in reading.missing]
+    given = [text for text in set(sample) if not is_missing(text) and not is_given_mark(text, reading)]
     return 3 * sum(looks_like_number(text) or bool(_DECORATED.fullmatch(text)) for text in given) >= len(given)
 
 
@@ -61,8 +72,8 @@ def read_numbers(cells: pd.DataFrame, separator: str, reading: Reading) -> np.nd
     codes, distinct = pd.factorize(cells.to_numpy(object).ravel())
     numbers, is_plain = np.full(len(distinct), np.nan), _plain_numbers(distinct, reading)
     numbers[is_plain] = distinct[is_plain].astype(float)
-    marks, rest = {mark.casefold() for mark in reading.missing}, np.flatnonzero(~is_plain)
-    is_mark = np.array([is_missing(text) or text.casefold() in marks for text in distinct[rest]], bool)
+    rest = np.flatnonzero(~is_plain)
+    is_mark = np.array([is_missing(text) or is_given_mark(text, reading) for text in distinct[rest]], bool)
     given = rest[~is_mark]
 
     def where(number: int) -> str:
@@ -70,16 +81,37 @@ def read_numbers(cells: pd.DataFrame, separator: str, reading: Reading) -> np.nd
         return f"{distinct[given[number]]!r:.60} on line {cells.index[row]}, in the column {cells.columns[column]!r},"
 
     texts = [_tidy(text) for text in distinct[given]]
+    if (fault := next((n for n, text in enumerate(texts) if not looks_like_number(text)), None)) is not None:
+        text = distinct[given[fault]][:60]
+        raise InputError(
+            f"{where(fault)} is not a number. Correct it, declare it missing with {option('missing', text)}, give it "
+            f"a value as in {option('marks', f'{text}=0')}, or choose other columns with {option('variable')}."
+        )
     mark = _decimal_mark(texts, "." if is_plain.any() else reading.decimal, separator, where, reading)
     numbers[given] = [float(text.translate(_TO_PYTHON[mark])) for text in texts]
-    if mark == "," and any("," in text or "." in text for text in texts):
-        reading.note("decimal commas")
+    if is_plain.any() or any("," in text or "." in text for text in texts):
+        reading.settle("decimal", mark)
+        if mark == ",":
+            reading.note("decimal commas")
     if any(text.endswith(("*", "#")) or _FLAGGED.search(text) for text in distinct[given]):
         reading.note("numbers without their flags and footnote marks")
-    named = [text for text in distinct[rest[is_mark]] if text]
+    numbers = _with_marks(numbers, distinct, reading)
+    named = [text for text in distinct[rest[is_mark & np.isnan(numbers[rest])]] if text]
     if named:
         reading.note(f"{', '.join(named[:5])} as missing")
     return numbers[codes].reshape(cells.shape)
+
+
+def _with_marks(numbers: np.ndarray, texts: np.ndarray, reading: Reading) -> np.ndarray:
+    """Marks get the values that they stand for. One that is a number may be spelled in any way."""
+    marked = numbers.copy()
+    for mark, value in reading.marks.items():
+        holds = numbers == rough_numbers(np.array([mark], object))
+        holds |= np.array([text.casefold() == mark.casefold() for text in texts])
+        marked[holds] = value
+        if holds.any():
+            reading.note(f"{mark!r} as {value:g}")
+    return marked
 
 
 def _plain_numbers(texts: np.ndarray, reading: Reading) -> np.ndarray:
@@ -98,12 +130,7 @@ def _decimal_mark(
     mark = known or ("," if fits[","].sum() > fits["."].sum() else ".")
     if not fits[mark].all():
         fault = int(np.argmin(fits[mark]))
-        if fits["."][fault] or fits[","][fault]:
-            raise InputError(f"{where(fault)} does not have the decimal mark {mark!r}. Use one mark for all numbers.")
-        raise InputError(
-            f"{where(fault)} is not a number. Correct it, declare it missing with {option('missing')}, "
-            f"or choose other columns with {option('variable')}."
-        )
+        raise InputError(f"{where(fault)} does not have the decimal mark {mark!r}. Use one mark for all numbers.")
     is_marked = np.array(["." in text or "," in text for text in texts], bool)
     if known or not (fits["."].all() and fits[","].all() and is_marked.any()):
         return mark

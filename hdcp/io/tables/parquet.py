@@ -69,7 +69,7 @@ def read_parquet(place: Place, reading: Reading) -> xr.DataArray:
                 kinds.setdefault(name, []).extend([] if arrow.types.is_null(kind) else [kind])
         floats = [name for name, own in kinds.items() if _are_floats(own) and not UNNAMED.fullmatch(name)]
         names, rows = list(kinds), sum(file.rows for file in files)
-        if rows * len(names) > LARGEST_IN_MEMORY:
+        if rows * len(names) > LARGEST_IN_MEMORY and not (reading.described or reading.marks):
             others = [name for name in names if name not in floats]
             is_dated = len(others) == 1 and all(map(is_time, kinds[others[0]]))
             if is_dated and (panel := _lazy_panel(files, others[0], floats, reading)) is not None:

@@ -21,7 +21,7 @@ def split_records(lines: list[str], reading: Reading) -> tuple[list[list[str]], 
         return None
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     elements: dict[str, None] = {}
-    numbers, failed = [filled[0][0]], 0
+    numbers, failed = [0], 0
     for number, line in filled:
         if (record := _record(line)) is None:
             raise InputError(f"Line {number} is no whole record like those above it. Fetch the file again.")

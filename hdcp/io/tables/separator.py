@@ -12,6 +12,7 @@ SPACES, SHEET = " ", ""
 """The separators of aligned text and of a workbook."""
 
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
+SEPARATOR_WORDS = {"tab": "\t", "space": SPACES}
 _TWO_NUMBERS = re.compile(r"[-+\d./]+ +[-+]?[\d.]+( .*)?")
 _SAMPLE_LINES = 200
 

@@ -34,6 +34,7 @@ def read_text(place: Place, reading: Reading) -> str:
         raise InputError("It is not NetCDF, Zarr, GeoTIFF, GRIB, Parquet, xlsx or text. Convert it to one of these.")
     if text.lstrip("\ufeff \r\n")[:1] in ("<", "{"):
         raise InputError("It holds HTML, XML or JSON, as a failed download does. Save the table as CSV.")
+    reading.settle("encoding", encoding)
     if encoding.lower().startswith("utf") or reading.encoding:
         reading.note(f"{encoding} text")
     else:

@@ -1,26 +1,28 @@
-"""What the name of a column, or the look of a cell, says about it."""
+"""What the name of a column suggests, and what a cell looks like.
+
+A name only breaks ties between readings that the values allow, so no table depends on its language being here.
+"""
 
 import functools
 import re
 
+import xarray as xr
+
 from hdcp.io.spelled_dates import MONTHS, looks_like_date, plain
 from hdcp.io.tables.numbers import looks_like_number
+from hdcp.panel.ages import are_ages, years_per_unit
 
 _ROLES = {
     "date": r"(\w+ )?(date|dates|datum|fecha|datetime|timestamp|zeitstempel)( \w+)*|(valid )?time( utc| gmt| stamp)?"
-    r"|(system )?time start"
-    r"|zeit|temps|tiempo|time period|yyyy ?mm( ?dd)?|year ?month|dec(imal)? ?(year|yr)|year (decimal|frac)",
-    "year": r"years?|yr|yyyy|yy|jahr|annee|ano|anno|jaar|rok|(water|calendar|hydrological) ?year|год|年",
-    "month": r"month|monat|mois|mes|mese|maand|月",
-    "month?": r"mon|mo|mn|mm|mnth",
-    "day": r"day|tag|jour|dia|giorno|dag|day of month|日",
-    "day?": r"dy|dd|da",
-    "hour": r"hour|stunde|heure|uhrzeit|hh ?mm( ?ss)?",
-    "hour?": r"hr|hh",
+    r"|(system )?time start|zeit|temps|tiempo|time period|yyyy ?mm( ?dd)?",
+    "year": r"years?|yr|yyyy|yy|jahr|annee|ano|anno|jaar|(water|calendar|hydrological) ?year|dec(imal)? ?(year|yr)",
+    "month": r"month|monat|mois|mes|mese|maand|mon|mo|mn|mm|mnth",
+    "day": r"day|tag|jour|dia|giorno|dag|day of month|dy|dd|da",
+    "hour": r"hour|stunde|heure|hora|uhrzeit|hh ?mm( ?ss)?|hr|hh",
     "minute": r"minute",
     "quarter": r"quarter|qtr|quartal|trimestre",
     "week": r"(iso )?week|woche|semaine",
-    "day of year": r"doy|day of year|dayofyear|yday|jday|julian day",
+    "day_of_year": r"doy|day ?of ?year|yday|jday|julian day",
     "period": r"period|periode",
     "step": r"t|step|time ?step|index",
     "lat": r"lat|latitude",
@@ -28,19 +30,32 @@ _ROLES = {
     "place": r"(.* )?(stations?|stn|site|gauge|series|sensor|location|pixel|cell) ?(id|no|nr|number|code|name)"
     r"|staid|station|stn|site|gauge|series|sensor|location|city|country|region|entity|ticker|symbol",
     "label": r"(.* )?(id|code)|souid|system index|name|row|no|nr|unnamed \d+",
-    "remark": r"(.* )?(flags?|qc|notes?|comments?|remarks?)|quality( \w+)?|qn \d+",
-    "height": r"elev|elevation|alt|altitude",
+    "remark": r"(.* )?(notes?|comments?|remarks?)|elev|elevation|alt|altitude",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 
-TIME_ROLES = ("date", "year", "month", "day", "hour", "minute", "quarter", "week", "day of year", "period")
-"""A role with "?" is a short name that may mean something else, as "mm" does."""
+AGES = ("years_BP", "ka", "Ma", "Ga", "ka_BP", "years_b2k", "ka_b2k", "years_BC")
+"""The parts of a time that count backwards, each named as its unit."""
 
 
 @functools.lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=\w)\s*[(\[].*", "", plain(name))))
     return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def age_part(heading: str) -> str | None:
+    """The part of a time that a heading such as "age (yr BP)", "Time (ka)" or "age_calkaBP" names."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=cal)(?=k|y)", " ", heading)
+    words = set(re.findall(r"[a-z0-9]+", re.sub(r"(bp|b2k)", r" \1", spaced.lower().replace(".", ""))))
+    if not (words & {"age", "time", "date", "year", "years"} or ("bp" in words and len(words) > 1) or heading in AGES):
+        return None  # MA and BP alone are a state and a share.
+    axis = xr.DataArray([1], attrs={"units": spaced})
+    if not are_ages(axis):
+        return None
+    unit = {1e3: "ka", 1e6: "Ma", 1e9: "Ga"}.get(years_per_unit(axis) or 1, "years")
+    epoch = "b2k" if "b2k" in words else "BC" if words & {"bc", "bce"} else "BP" if "bp" in words else None
+    return next(part for part in (f"{unit}_{epoch}", unit, "years_BP") if part in AGES)
 
 
 def month_of(text: str) -> int | None:
