@@ -1,4 +1,4 @@
-"""Which coordinates are the latitude and the longitude."""
+"""Which coordinates tell where a component lies, and those places as points."""
 
 import re
 
@@ -11,6 +11,8 @@ EARTH_RADIUS = 6371.0
 """The mean radius, in km."""
 
 _AT_GREENWICH = 1e-4  # Degrees: above the rounding of 360 in float32.
+
+_PLANAR = (("y", "x"), ("northing", "easting"))
 
 _SIGNS = {
     "longitude": (r"degrees?_?e(ast)?", r"(nav_|[xtuvg]|grid_|cell_)?(lons?|long|longitudes?|lng)(_\w+)?"),
@@ -31,6 +33,31 @@ def find_place(data: xr.DataArray | xr.Dataset, kind: str) -> xr.DataArray | Non
     named.sort(key=lambda label: str(label.name).lower() not in (kind, kind[:3]))
     found = [label for label in declared + named if not str(label.name).endswith(("_bnds", "_bounds"))]
     return in_degrees(min(found, key=lambda label: label.ndim == 0)) if found else None
+
+
+def find_places(grid: xr.Dataset) -> tuple[tuple[xr.DataArray, xr.DataArray] | None, bool]:
+    """The latitudes and longitudes if the components differ in both, or else the y and x of scattered ones.
+
+    The second value says whether they lie on a sphere.
+    """
+    north, east = find_place(grid, "latitude"), find_place(grid, "longitude")
+    if north is not None and east is not None and north.ndim and east.ndim:
+        return (north, east), True
+    numeric = {name: labels for name, labels in grid.coords.items() if labels.dtype.kind in "iuf"}
+    planar = [(numeric[y], numeric[x]) for y, x in _PLANAR if y in numeric and x in numeric]
+    return next(filter(are_scattered, planar), None), False
+
+
+def are_scattered(places: tuple[xr.DataArray, xr.DataArray] | None) -> bool:
+    return places is not None and places[0].dims == places[1].dims and places[0].ndim == 1
+
+
+def points_of(first: np.ndarray, second: np.ndarray, is_spherical: bool) -> np.ndarray:
+    """(place, axis), for a k-d tree: straight lines between them rank as true distances do."""
+    if not is_spherical:
+        return np.column_stack([first, second])
+    north, east = np.radians(first, dtype=float), np.radians(second, dtype=float)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
 def eastwards(lon: np.ndarray) -> np.ndarray:

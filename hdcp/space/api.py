@@ -12,7 +12,7 @@ from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.noise.preparation import choose_model, choose_spectra
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, Panel, as_panel
-from hdcp.panel.places import find_place
+from hdcp.panel.places import are_scattered, find_place, find_places
 from hdcp.panel.results import attributes
 from hdcp.panel.seasons import split_year
 from hdcp.panel.weights import read_weights
@@ -21,7 +21,7 @@ from hdcp.space.common.search import POOLED_SHARE
 from hdcp.space.digest import with_shared_bins
 from hdcp.space.regions import analysis as by_region
 from hdcp.space.regions.given import plan_given
-from hdcp.space.regions.scan import are_scattered, places_of, plan_scan
+from hdcp.space.regions.scan import plan_scan
 
 METHODS: tuple[type[Method], ...] = (methods.Mixture, methods.Sieve)
 
@@ -151,8 +151,9 @@ def common_change(
 
 def _usual_weights(panel: Panel) -> str:
     """A station, or a cell of an unstructured grid, does not stand for less area towards the poles."""
-    north = find_place(panel.grid.coords.to_dataset(), "latitude")
-    if north is None or not north.ndim or are_scattered(places_of(panel)):
+    grid = panel.grid.coords.to_dataset()
+    north, (places, is_spherical) = find_place(grid, "latitude"), find_places(grid)
+    if north is None or not north.ndim or (is_spherical and are_scattered(places)):
         return "equal"
     is_numbering = north.name in north.dims and abs(north).max() > 90.5
     return "equal" if is_numbering else "area"

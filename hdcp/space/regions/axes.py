@@ -10,7 +10,7 @@ import numpy as np
 from scipy import spatial
 
 from hdcp.engine.merging import Arrays
-from hdcp.panel.places import EARTH_RADIUS
+from hdcp.panel.places import EARTH_RADIUS, points_of
 from hdcp.space.regions.family import Cover
 
 # Times the usual distance to the nearest place. Between √2 and 2: on a lattice that takes in the diagonal neighbours,
@@ -96,7 +96,8 @@ class Neighbourhoods:
         first, second = (values[ranks.argsort()].astype(float) for values in (first, second))
         each, known = np.arange(self.length), np.flatnonzero(np.isfinite(first + second))
         own = dict(zip(self.extent_names, (first, second, np.zeros(self.length)), strict=True))
-        points = self._points(first[known], second[known]) if len(known) else self._points(*np.zeros((2, 1)))
+        placed = (first[known], second[known]) if len(known) else (np.zeros(1), np.zeros(1))
+        points = points_of(*placed, self.is_spherical)
         middle, tree = self._centres(points, np.zeros(len(points), int)), spatial.KDTree(points)
         reach = float(np.linalg.norm(points - middle, axis=1).max())
         distances = tree.query(points, 2)[0][:, 1]
@@ -119,12 +120,6 @@ class Neighbourhoods:
         pairs = tree.sparse_distance_matrix(spatial.KDTree(centres), radius, output_type="ndarray")
         shape = self.length, len(centres)
         return Cover.of(places[pairs["i"]], pairs["j"], shape, self._extents(centres, radius, is_western))
-
-    def _points(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        if not self.is_spherical:
-            return np.column_stack([first, second])
-        north, east = np.radians(first), np.radians(second)
-        return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
     def _centres(self, points: np.ndarray, groups: np.ndarray) -> np.ndarray:
         totals = np.column_stack([np.bincount(groups, values) for values in points.T])

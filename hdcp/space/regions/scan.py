@@ -1,6 +1,6 @@
 """The regions that are scanned by default, from what the data's coordinates tell about their places."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +9,9 @@ import xarray as xr
 from hdcp.engine.graph import Lazy, as_lazy, lazy
 from hdcp.panel.inputs import Panel
 from hdcp.panel.order import ordered_dims, ranks_along
-from hdcp.panel.places import find_place
+from hdcp.panel.places import are_scattered, find_places
 from hdcp.space.regions.axes import Neighbourhoods, Runs
 from hdcp.space.regions.family import Cover, Family
-
-_PLANAR = (("y", "x"), ("northing", "easting"))
 
 
 @dataclass(frozen=True)
@@ -32,31 +30,20 @@ class Plan:
     """For given regions, the cells that lie in any."""
 
 
-def places_of(panel: Panel) -> tuple[xr.DataArray, xr.DataArray] | None:
-    """The latitudes and longitudes, if the components differ in both."""
-    grid = panel.grid.coords.to_dataset()
-    north, east = find_place(grid, "latitude"), find_place(grid, "longitude")
-    return (north, east) if north is not None and east is not None and north.ndim and east.ndim else None
-
-
-def are_scattered(places: Sequence[xr.DataArray] | None) -> bool:
-    return places is not None and places[0].dims == places[1].dims and places[0].ndim == 1
-
-
 def plan_scan(panel: Panel) -> Plan:
     """Regions grow along the dimensions of latitude and longitude, or else along all that have numbers for labels.
 
     Other dimensions, such as models or depths, are joined only in the last region, which is the whole field.
     """
-    places, coords = places_of(panel), panel.grid.coords
-    planar = [(coords[y], coords[x]) for y, x in _PLANAR if _is_numeric(panel, y) and _is_numeric(panel, x)]
-    pair = places or next(filter(are_scattered, planar), None)
+    coords = panel.grid.coords
+    pair, is_spherical = find_places(coords.to_dataset())
+    places = pair if is_spherical else None
     spatial = {*pair[0].dims, *pair[1].dims} if pair else {dim for dim in panel.grid.dims if _is_ordered(panel, dim)}
     axes, covers, extents = list[Runs | Neighbourhoods](), [], dict[str, tuple[str, str]]()
     for dim in (dims := ordered_dims(panel.grid.dims)):
         ranks = ranks_along(coords, dim, length := panel.grid.sizes[dim])
         if pair and are_scattered(pair) and dim in spatial:
-            axes.append(balls := Neighbourhoods((str(pair[0].name), str(pair[1].name)), bool(places), length))
+            axes.append(balls := Neighbourhoods((str(pair[0].name), str(pair[1].name)), is_spherical, length))
             covers.append(lazy(balls.covers, ranks, *(as_lazy(each.data) for each in pair)))
             about = [(_units(each), f"{each.name} of the region's centre") for each in pair]
             about.append(("km" if places else _units(pair[0]), "radius of the region"))
