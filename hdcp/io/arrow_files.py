@@ -3,7 +3,7 @@
 import re
 import urllib.parse
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -13,11 +13,13 @@ import pandas as pd
 from hdcp.errors import InputError
 from hdcp.io.extras import need
 from hdcp.io.locating import Place
+from hdcp.io.named_dates import has_date
 
 UNNAMED = re.compile(r"__index_level_\d+__|__null_dask_index__")
 """What pandas and Dask call an index that has no name."""
 
 _NO_LABEL = "__HIVE_DEFAULT_PARTITION__"
+_FIRST_YEAR, _LAST_YEAR = 1000, 3000
 _OLD_PERIODS = {"A": "Y", "H": "h", "T": "min", "S": "s"}  # As pandas wrote them before 2.2.
 
 
@@ -31,6 +33,8 @@ class ArrowFile:
     rows: int
     partitions: dict[str, str | None]
     """From the names of its folders, such as site=00120. They stay text."""
+    row_numbers: str | None = None
+    """The column that only counts the rows."""
 
 
 def files_of(place: Place) -> list[ArrowFile]:
@@ -45,7 +49,8 @@ def files_of(place: Place) -> list[ArrowFile]:
             files.append(ArrowFile(member.local, Path(member.local).stat().st_mtime_ns, rows, partitions))
     if not files:
         raise InputError("It is a folder without files of data. Check the path.")
-    return files
+    row_numbers = _row_numbers(files)
+    return [replace(file, row_numbers=row_numbers) for file in files]
 
 
 def column_types(file: ArrowFile) -> dict[str, Any]:
@@ -56,12 +61,8 @@ def column_types(file: ArrowFile) -> dict[str, Any]:
         field.name: arrow.timestamp("us") if field.name in periods else getattr(field.type, "storage_type", field.type)
         for field in schema
     }
-    own = {name: kind for name, kind in own.items() if not _is_compound(kind)}
-    if any(map(is_time, own.values())):  # Then whole numbers without a name only count the rows.
-        own = {
-            name: kind for name, kind in own.items() if not (UNNAMED.fullmatch(name) and arrow.types.is_integer(kind))
-        }
-    elif (counted := _range_index(schema, file)) is not None:
+    own = {name: kind for name, kind in own.items() if not _is_compound(kind) and name != file.row_numbers}
+    if not any(map(is_time, own.values())) and (counted := _range_index(schema, file)) is not None:
         own = {counted.name: arrow.int64()} | own
     first = {name: own[name] for name in index if isinstance(name, str) and name in own}
     return first | own | {key: arrow.string() for key in file.partitions if key not in own}
@@ -100,6 +101,21 @@ def _about(schema: Any) -> dict[str, Any]:
     return schema.pandas_metadata or {}
 
 
+def _row_numbers(files: list[ArrowFile]) -> str | None:
+    """An index of whole numbers without a name, unless it may hold the times, such as years, or label rows of times."""
+    types, kinds = need("pyarrow").types, column_types(files[0])
+    index = _about(need("pyarrow.parquet").read_schema(files[0].path)).get("index_columns", [])
+    name = str(index[0]) if len(index) == 1 else ""
+    if not (UNNAMED.fullmatch(name) and name in kinds and types.is_integer(kinds.pop(name))):
+        return None
+    if any(map(is_time, kinds.values())):
+        return name
+    if all(types.is_floating(kind) or has_date(other) for other, kind in kinds.items()):
+        return None
+    numbers = (column.to_numpy() for file in files for column in read_columns(file, [name]).values())
+    return name if any(np.any(each < _FIRST_YEAR) for each in numbers) else None
+
+
 def _periods(schema: Any) -> dict[str, str]:
     """The frequency of each column of periods, which pandas stores as their numbers since 1970."""
     found = {
@@ -121,7 +137,7 @@ def _range_index(schema: Any, file: ArrowFile) -> pd.RangeIndex | None:
             name = str(index["name"] or "__index_level_0__")
             labels = pd.RangeIndex(index["start"], index["stop"], index["step"], name=name)
             types, is_named = need("pyarrow").types, bool(index["name"])
-            are_years = min(labels.start, labels.stop) > 1000 and max(labels.start, labels.stop) < 3000
+            are_years = min(labels.start, labels.stop) > _FIRST_YEAR and max(labels.start, labels.stop) < _LAST_YEAR
             is_alone = all(types.is_floating(kind) or (is_named and types.is_integer(kind)) for kind in schema.types)
             if len(labels) == file.rows and (are_years or is_alone if is_named else are_years and is_alone):
                 return labels

@@ -369,9 +369,9 @@ def test_each_file_of_a_folder_has_its_own_columns(tmp_path, wide, either_size, 
     assert_holds(hdcp.open_panel(folder), values=wide)
 
 
-@pytest.mark.parametrize("name", ["__null_dask_index__", None])
-def test_an_index_that_counts_rows_is_no_series(tmp_path, wide, either_size, name):
-    wide.reset_index(names="date").set_axis(pd.Index([7, 3, 4, 9], name=name)).to_parquet(tmp_path / "a")
+@pytest.mark.parametrize(("name", "dates"), [("__null_dask_index__", MONTHS.strftime("%Y-%m")), (None, MONTHS)])
+def test_an_index_that_counts_rows_is_no_series(tmp_path, wide, either_size, name, dates):
+    wide.assign(date=dates).set_axis(pd.Index([7, 3, 4, 9], name=name)).to_parquet(tmp_path / "a")
     assert_holds(hdcp.open_panel(tmp_path / "a"), values=wide)
 
 
