@@ -17,6 +17,7 @@ from hdcp.io.agreement import agree, compared, follows_time, names_the_series, p
 from hdcp.io.joining import without_repeats
 from hdcp.io.locating import Place
 from hdcp.io.reading import Reading, listed, option
+from hdcp.panel.places import find_place
 from hdcp.panel.projection import find_grid_mapping
 
 _AS_CHECKED: dict[str, Any] = {"coords": "minimal", "compat": "override", "combine_attrs": "drop_conflicts"}
@@ -35,7 +36,7 @@ def join_grids(panels: list[xr.DataArray], places: list[Place], reading: Reading
         _check_alike(parts[0], part)
     try:
         with locally():
-            return _join_series(_without_clocks(parts), reading)
+            return _join_series(_without_clocks(_on_one_convention(parts)), reading)
     except InputError:
         raise
     except (ValueError, TypeError, KeyError) as error:
@@ -84,6 +85,18 @@ def _first_to_differ(parts: list[_Part], name: Hashable) -> tuple[_Part, _Part] 
 def _differing(parts: list[_Part], names_of: Callable[[xr.DataArray], Iterable[Hashable]]) -> list[Hashable]:
     names = dict.fromkeys(name for part in parts for name in names_of(part.panel))
     return [name for name in names if _first_to_differ(parts, name)]
+
+
+def _on_one_convention(parts: list[_Part]) -> list[_Part]:
+    """Longitudes that are whole turns from the first file's become those: GRIB 1 writes -2 where GRIB 2 writes 358."""
+    name = getattr(find_place(parts[0].panel, "longitude"), "name", None)
+    if not all(name in part.panel.xindexes for part in parts):
+        return parts
+    known, turned = parts[0].panel[name].variable, []
+    for panel, place in parts:
+        is_same = agree(known.values % 360, panel[name].values % 360)
+        turned.append(_Part(panel.assign_coords({name: known}) if is_same else panel, place))
+    return turned
 
 
 def _without_clocks(parts: list[_Part]) -> list[_Part]:

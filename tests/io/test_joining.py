@@ -61,6 +61,11 @@ def test_rounding_and_the_start_of_a_forecast_are_no_difference(join):
     xr.testing.assert_equal(join(first, second), FIELD.assign_coords(lat=first.lat, height=2.0).drop_vars("reftime"))
 
 
+def test_longitudes_may_change_their_convention(join):
+    field = FIELD.rename(x="lon").assign_coords(lon=[-2.0, -1, 0])
+    xr.testing.assert_equal(join(field[:2], field[2:].assign_coords(lon=[358.0, 359, 360])), field)
+
+
 def test_a_coordinate_of_unknown_meaning_runs_along_time_with_a_warning(join):
     with pytest.warns(hdcp.HdcpWarning, match=r"'expver' \(1 and 5\)"):
         panel = join(FIELD[:3].assign_coords(expver=1), FIELD[3].assign_coords(expver=5))
