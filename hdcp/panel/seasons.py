@@ -38,19 +38,30 @@ def part_named(by: Any, dim: str) -> str | None:
     return part if axis in (dim, "time") and part in LABELS else None
 
 
-def split_year(by: str | None, dim: str, data: Any, noise: Any = None) -> tuple[Any, Any]:
-    """The data and the noise with one mean a year, along a new dimension "season" or "month". Lazy ones stay lazy.
-
-    With `by=None` they are returned as they are.
-    """
+def split_year(by: str | None, dim: str, data: Any) -> Any:
+    """One mean a year, along a new dimension "season" or "month". Lazy data stay lazy, and None leaves them alone."""
     if by is None:
-        return data, noise
+        return data
     if (part := part_named(by, dim)) is None:
         raise InputError(
             f"by must be '{dim}.season' or '{dim}.month', but is {by!r}. The labels of other dimensions each get "
             "their own result without it."
         )
-    return yearly_means(data, dim, part), None if noise is None else yearly_means(noise, dim, part, "noise data")
+    return yearly_means(data, dim, part)
+
+
+def split_like(given: Panel, panel: Panel, what: str) -> Panel:
+    """Noise or a regressor, split into the seasons or months that `split_year` has given to the `panel`.
+
+    One with a value a year, such as a forcing, stays as it is.
+    """
+    part = part_of(panel)
+    if part is None or not given.time.is_sub_yearly:
+        return given
+    yearly, wanted = yearly_means(given.data, given.dim, part, what), panel.data[part].values
+    if lacking := [label for label in np.ravel(wanted).tolist() if label not in yearly[part]]:
+        raise InputError(f"The {what} lack the {part} {lacking[0]}, which the data have. Give them for the whole year.")
+    return as_panel(yearly.sel({part: wanted}), given.dim, fewest=1)
 
 
 def part_of(panel: Panel) -> str | None:

@@ -15,6 +15,7 @@ from hdcp.io.targets import check_output
 from hdcp.report.selections import as_one_analysis, check_not_joined_in_time, unmasked
 from hdcp.report.summary import Summary
 from hdcp.report.tables import common_table, component_table, point_table, region_table
+from hdcp.report.wording import member_notes
 from hdcp.status import ABSENT
 from hdcp.versions import RESULT_FORMAT
 
@@ -31,6 +32,11 @@ _FAMILIES = {
     "regression_monitor": "monitor",
 }
 """For each value of a result's attribute `analysis`, its module in `summaries` and in `plots`."""
+
+
+def _takes_members(analysis: str) -> bool:
+    function = getattr(import_module("hdcp"), analysis, None)
+    return function is not None and "members" in inspect.signature(function).parameters
 
 
 @xr.register_dataset_accessor("hdcp")
@@ -55,6 +61,8 @@ class ResultAccessor:
         """
         summarise = import_module(f"hdcp.report.summaries.{self._family()}").summarise
         result, notes = as_one_analysis(self._computed())
+        if (hints := member_notes(result)) and _takes_members(result.attrs["analysis"]):
+            notes += hints
         summary = summarise(result)
         return Summary(summary.heading, summary.rows, notes + summary.notes, summary.figures)
 

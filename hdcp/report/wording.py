@@ -1,6 +1,7 @@
 """The words that the summaries and plots of all analyses share."""
 
 import calendar
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,8 @@ FEW_ENOUGH = 10
 """The components for which a plug-in variance does little harm."""
 
 _MANY = 0.05  # A share of the components.
+_MEMBERS = re.compile(r"(ens(emble)?_?)?(mem(ber)?s?(_id)?)?|reali[sz]ations?|runs?(_id)?|number|variant(_label)?")
+_VARIANT = re.compile(r"r\d+i\d+p\d+")  # As CMIP names its members.
 _CONTROLS = {"fwer": "family-wise error", "fdr": "false discovery rate", "none": "each component alone"}
 
 
@@ -83,6 +86,19 @@ def discovery_notes(result: xr.Dataset, figures: Mapping[str, Any]) -> list[str]
     ]
 
 
+def member_notes(result: xr.Dataset) -> list[str]:
+    """If a dimension of the components looks like the members of an ensemble."""
+    for dim, size in result.status.sizes.items():
+        labels = result[dim]
+        is_named = _MEMBERS.fullmatch(str(dim).lower()) or labels.attrs.get("standard_name") == "realization"
+        if size > 1 and (is_named or all(_VARIANT.search(str(label)) for label in labels.values)):
+            return [
+                f"The {size:,} labels of {dim!r} count as further components. If they are members of an ensemble, pass "
+                f"members={dim!r} (--members): their mean is then tested against their spread, which finds much more."
+            ]
+    return []
+
+
 def subject(result: xr.Dataset, link: str = "of") -> str:
     """For a title: " of <variable>", if the data had a name."""
     return f" {link} {result.attrs['variable']}" if result.attrs.get("variable") else ""
@@ -99,6 +115,8 @@ def part_of_the_year(label: Any) -> str:
 
 
 def label_in_words(label: Any) -> str:
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, "auto")).replace("T", " ")
     return f"{label:g}" if isinstance(label, np.floating) else str(label)
 
 

@@ -83,7 +83,7 @@ def region_change(
     """
     rule, settings = Rule(alpha, "fwer"), resolve(method, METHODS)
     check_resampling(n_resamples, seed, alpha)
-    panel = as_panel(split_year(by, dim, data)[0], dim)
+    panel = as_panel(split_year(by, dim, data), dim)
     model, done = choose_model(panel, settings, season, trend, "mean")
     plan = plan_scan(panel) if regions is None else plan_given(panel, regions)
     weights = _usual_weights(panel) if weights is None else weights

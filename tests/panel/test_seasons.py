@@ -16,7 +16,7 @@ def record(start="2000-01", years=6, freq="MS", calendar="standard", cells=2):
 
 
 def split(data, part="season"):
-    return split_year(f"time.{part}", "time", data)[0]
+    return split_year(f"time.{part}", "time", data)
 
 
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
@@ -69,9 +69,9 @@ def test_irregular_scenes_count_once_for_each_month():
 def test_lazy_data_stay_lazy_on_any_chunks(no_compute):
     data = record().astype(np.float32)
     with no_compute():
-        lazy, noise = split_year("time.season", "time", data.chunk(time=5, cell=1), data.chunk(time=1))
+        lazy = split(data.chunk(time=5, cell=1))
     xr.testing.assert_identical(lazy.compute(), split(data))
-    assert noise.chunks and noise.dtype == np.float32
+    assert lazy.chunks and lazy.dtype == np.float32
 
 
 @pytest.mark.parametrize(

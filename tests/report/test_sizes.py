@@ -64,6 +64,6 @@ def test_each_regressor_gets_a_line_and_columns(rain):
     result = result.assign(coefficient=sizes, coefficient_low=sizes - 1, coefficient_high=sizes + 1)
     rows = result.hdcp.summary().rows
     assert rows["Beside enso"].endswith("zero in 6 of 6") and rows["Beside sun"].endswith("zero in 0 of 6")
-    assert result.isel(lat=0, lon=0).hdcp.summary().rows["Beside enso"] == "+3 mm per unit (95% interval +2 to +4)"
+    assert result.isel(lat=0, lon=0).hdcp.summary().rows["Beside enso"] == "coefficient +3 mm (95% interval +2 to +4)"
     table = result.hdcp.to_table()
     assert (len(table), table.coefficient_enso[0], table.coefficient_low_sun[5]) == (6, 3, -1.5)

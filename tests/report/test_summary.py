@@ -8,6 +8,7 @@ import xarray as xr
 import hdcp
 from hdcp import simulate
 from hdcp.report.summary import Summary
+from hdcp.report.wording import member_notes
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +40,15 @@ def test_stations_are_counted():
     places = {"lat": ("site", [49.0, 68, 48]), "lon": ("site", [-123.0, -115, -78])}
     result = hdcp.mean_trend(xr.DataArray(stations, places, ("time", "variable", "site")), n_resamples=99)
     assert "a rise in 33% of the tested components" in result.hdcp.summary()
+
+
+@pytest.mark.parametrize(
+    ("dim", "labels", "is_hinted"),
+    [("realization", [1, 2], True), ("id", ["r1i1p1f1", "r2i1p1f1"], True), ("level", [1, 2], False)],
+)
+def test_a_dimension_that_looks_like_members_is_pointed_out(dim, labels, is_hinted):
+    notes = member_notes(xr.Dataset({"status": xr.DataArray([0, 0], {dim: labels})}))
+    assert (f"members={dim!r}" in " ".join(notes)) == is_hinted
 
 
 def test_joined_results_get_a_summary_with_a_warning(data):

@@ -1,6 +1,5 @@
 """One variable of a result on its grid or at its stations, with untested, significant and misfit cells marked."""
 
-import textwrap
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple, cast
 
@@ -16,10 +15,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
 from hdcp.errors import InputError
+from hdcp.report.plots.captions import add_legend, legend_style, width_of, wrapped
 from hdcp.report.plots.coasts import coastlines
 from hdcp.report.plots.figures import axis_label, ends_cut, literal
 from hdcp.report.plots.geography import cell_edges, in_degrees, lon_lat
-from hdcp.report.plots.marks import Mesh, hatch, station_size, stipple
+from hdcp.report.plots.marks import Mesh, draw_outline, hatch, station_size, stipple
 from hdcp.report.selections import unexplained_misfit
 from hdcp.report.wording import label_in_words
 
@@ -29,9 +29,7 @@ NO_CHANGE = "no change found"
 MAP_WIDTH = 4.2
 """In inches, without the labels and the colour bar."""
 
-_LETTERS_IN_AN_INCH = 11  # Of a title.
 _WIDEST_REGION = 45  # Degrees.
-_MOST_GROUPS = 100  # The borders between more would hide the colours too.
 _MOST_STRETCH = 3.0  # A strip of cells is drawn no thinner than this.
 
 
@@ -128,8 +126,8 @@ def draw_map(
         cells, room = _draw_panels(canvas, values, marks, title, style)
     else:
         cells, handles = _draw_one(canvas, values, marks, {}, style)
-        _add_legend(canvas, handles, lon_lat(values) is not None)
-        canvas.set_title(literal(_wrapped(title, _inches(canvas) + 1)))
+        add_legend(canvas, handles, lon_lat(values) is not None)
+        canvas.set_title(literal(wrapped(title, width_of(canvas) + 1)))
         room = {"cax": canvas.inset_axes((1.025, 0, 0.035, 1))} if known.size else {}
     if not known.size:
         return None
@@ -158,7 +156,7 @@ def _draw_panels(
         cells = cells if own_cells is None else own_cells
         handles |= {str(handle.get_label()): handle for handle in own_handles}
         names = ", ".join(f"{dim} = {label_in_words(values[dim].values[at])}" for dim, at in place.items())
-        ax.set_title(literal(_wrapped(names, 1.2 * _inches(ax))), fontsize="medium")
+        ax.set_title(literal(wrapped(names, 1.2 * width_of(ax))), fontsize="medium")
         if panels.columns is not None and number % panels.columns:
             ax.tick_params(labelleft=False)
             ax.set_ylabel("")
@@ -167,37 +165,16 @@ def _draw_panels(
             ax.set_xlabel("")
     figure = panels.axes[0].figure
     if panels.columns is None:
-        _add_legend(panels.axes[-1], list(handles.values()), lon_lat(values.isel(panels.places[0])) is not None)
+        lowest = min(ax.get_position().y0 for ax in panels.axes)
+        row = [ax for ax in panels.axes if np.isclose(ax.get_position().y0, lowest)]
+        is_geographic = lon_lat(values.isel(panels.places[0])) is not None
+        add_legend(row[len(row) // 2], list(handles.values()), is_geographic, len(row) - 1 + len(row) % 2)
     else:
         width = figure.bbox.width / figure.dpi
-        figure.suptitle(literal(_wrapped(title, width)))
+        figure.suptitle(literal(wrapped(title, width)))
         if entries := list(handles.values()):
-            figure.legend(handles=entries, loc="outside lower center", **_legend_style(entries, width))
+            figure.legend(handles=entries, loc="outside lower center", **legend_style(entries, width))
     return cast(ScalarMappable, cells), {"ax": panels.axes, "fraction": 0.04, "pad": 0.02, "aspect": 30}
-
-
-def _add_legend(ax: Axes, handles: list[Artist], is_geographic: bool) -> None:
-    if handles:
-        pad = 0.5 if hasattr(ax, "projection") else 2.0 if is_geographic else 3.6
-        style = _legend_style(handles, _inches(ax) + 1)
-        ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=pad, **style)
-
-
-def _legend_style(handles: list[Artist], inches: float) -> dict[str, Any]:
-    """In as few rows as fit into that width."""
-    widths = np.array([0.4 + 0.06 * len(str(handle.get_label())) for handle in handles])
-    fitting = [n for n in range(1, len(handles) + 1) if sum(map(max, np.array_split(widths, n))) <= inches]
-    columns = max(fitting, default=1)
-    return {"ncols": columns, "frameon": False, "fontsize": "small", "handlelength": 1.2, "columnspacing": 1.2}
-
-
-def _inches(ax: Axes) -> float:
-    """The width of the axes. Before the figure is laid out, it is a guess."""
-    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-
-
-def _wrapped(title: str, inches: float) -> str:
-    return "\n".join(textwrap.fill(line, max(int(inches * _LETTERS_IN_AN_INCH), 20)) for line in title.splitlines())
 
 
 def _draw_one(
@@ -228,12 +205,12 @@ def _draw_one(
     if not placing:
         ax.set_box_aspect(map_shape(values))
         _frame(ax, x, y, is_geographic)
-    inches = _inches(ax) * map_shape(values), _inches(ax)
+    inches = width_of(ax) * map_shape(values), width_of(ax)
     handles += stipple(ax, mesh, {name: on_grid(mask) for name, mask in marks.grades.items()}, tested, inches, placing)
     if (misfit := on_grid(marks.misfit)).any():
         handles.append(hatch(ax, mesh, misfit, inches, placing))
     if outline is not None and (groups := on_grid(outline.groups)).max() >= 0:
-        _outline(ax, mesh, groups, placing)
+        draw_outline(ax, mesh, groups, placing)
         if values.ndim > 1:  # On a globe, a line alone does not tell which side is in.
             handles += stipple(ax, mesh, {outline.name: groups >= 0}, tested, inches, placing)
         else:
@@ -300,26 +277,12 @@ def _draw_coastlines(ax: Axes, mesh: Mesh, placing: dict[str, Any]) -> None:
     ax.add_collection(lines, autolim=False)
 
 
-def _outline(ax: Axes, mesh: tuple[np.ndarray, np.ndarray], groups: np.ndarray, placing: dict[str, Any]) -> None:
-    """A line around the marked cells, and a finer one between their groups if those are few. Stations get a ring."""
-    if groups.ndim == 1:
-        size, marked = 1.6 * station_size(groups.size), groups >= 0
-        ax.scatter(mesh[0][marked], mesh[1][marked], size, "none", edgecolors="k", linewidths=size**0.5 / 6, **placing)
-        return
-    corners, padded = np.stack([cell_edges(each) for each in mesh], axis=-1), np.pad(groups, 1, constant_values=-1)
-    are_few = len(np.unique(groups)) <= _MOST_GROUPS
-    for cells, points in ((padded, corners), (padded.T, corners.transpose(1, 0, 2))):
-        before, after = cells[:-1, 1:-1], cells[1:, 1:-1]
-        for is_border, width in (((before != after) & are_few, 0.35), ((before < 0) != (after < 0), 1.1)):
-            sides = np.stack([points[:, :-1][is_border], points[:, 1:][is_border]], axis=1)
-            lines = LineCollection(list(sides), colors="k", linewidths=width, capstyle="projecting", **placing)
-            ax.add_collection(lines, autolim=False)
-
-
 def _frame(ax: Axes, x: xr.DataArray, y: xr.DataArray, is_geographic: bool) -> None:
+    most = int(np.clip(1.4 * width_of(ax), 3, 6))  # Ticks along x, so that their labels do not touch.
     if not is_geographic:
         ax.set(xlabel=axis_label(str(x.name), x), ylabel=axis_label(str(y.name), y))
+        ax.locator_params(axis="x", nbins=most)
         return
-    for axis, sides, most in ((ax.xaxis, "WE", int(np.clip(1.4 * _inches(ax), 3, 6))), (ax.yaxis, "SN", 6)):
-        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 3, 5, 6, 10]))
+    for axis, sides, count in ((ax.xaxis, "WE", most), (ax.yaxis, "SN", 6)):
+        axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 3, 5, 6, 10]))
         axis.set_major_formatter(FuncFormatter(lambda degrees, _, sides=sides: in_degrees(degrees, sides)))

@@ -1,4 +1,4 @@
-"""What is drawn over the colours of a map: stippling for the evidence, and hatching for `misfit`.
+"""What is drawn over the colours of a map: stippling for the evidence, hatching for `misfit`, and outlines.
 
 Each function takes the longitudes and latitudes as `mesh` and a mask of their shape, which has one dimension for
 stations. `inches` are the map's height and width. It returns what the legend shows of it.
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -24,6 +24,7 @@ _FINEST, _COARSEST = 1.8, 3.4  # The width of the heaviest dots, in points, on f
 _GRADES = ((1.0, "k"), (0.58, "k"), (0.48, "0.5"))
 """The dots from the strictest grade down: their share of that width, and their colour."""
 
+_MOST_GROUPS = 100  # The borders between more would hide the colours too.
 _HATCH: dict[str, Any] = {"hatch": "/////", "facecolor": "none", "edgecolor": "0.1", "linewidth": 0}
 
 
@@ -72,6 +73,22 @@ def hatch(ax: Axes, mesh: Mesh, misfit: np.ndarray, inches: Size, placing: dict[
     squares = np.stack([corners[row + up, column + right] for up, right in ((0, 0), (0, 1), (1, 1), (1, 0))], axis=1)
     ax.add_collection(PolyCollection(list(squares), **_HATCH, **placing), autolim=False)
     return Patch(label="misfit", **_HATCH)
+
+
+def draw_outline(ax: Axes, mesh: Mesh, groups: np.ndarray, placing: dict[str, Any]) -> None:
+    """A line around the marked cells, and a finer one between their groups if those are few. Stations get a ring."""
+    if groups.ndim == 1:
+        size, marked = 1.6 * station_size(groups.size), groups >= 0
+        ax.scatter(mesh[0][marked], mesh[1][marked], size, "none", edgecolors="k", linewidths=size**0.5 / 6, **placing)
+        return
+    corners, padded = np.stack([cell_edges(each) for each in mesh], axis=-1), np.pad(groups, 1, constant_values=-1)
+    are_few = len(np.unique(groups)) <= _MOST_GROUPS
+    for cells, points in ((padded, corners), (padded.T, corners.transpose(1, 0, 2))):
+        before, after = cells[:-1, 1:-1], cells[1:, 1:-1]
+        for is_border, width in (((before != after) & are_few, 0.35), ((before < 0) != (after < 0), 1.1)):
+            sides = np.stack([points[:, :-1][is_border], points[:, 1:][is_border]], axis=1)
+            lines = LineCollection(list(sides), colors="k", linewidths=width, capstyle="projecting", **placing)
+            ax.add_collection(lines, autolim=False)
 
 
 def _starts(cells: np.ndarray, inches: Size) -> list[np.ndarray]:

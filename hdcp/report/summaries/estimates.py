@@ -156,15 +156,15 @@ def _coefficients(result: xr.Dataset) -> dict[str, str]:
     rows = {}
     for place, name in enumerate(result.regressor.values):
         own = result.isel(regressor=place)
-        units, known = f"{units_of(own.coefficient)} per unit".lstrip(), np.isfinite(own.coefficient.values)
+        units, known = units_of(own.coefficient), np.isfinite(own.coefficient.values)
         if not known.any():
             continue
         if own.coefficient.size == 1:
-            rows[f"Beside {name}"] = with_interval(own, "coefficient", units)
+            rows[f"Beside {name}"] = f"coefficient {with_interval(own, 'coefficient', units)}"
             continue
         clear = int(((own.coefficient_low > 0) | (own.coefficient_high < 0)).sum())
         rows[f"Beside {name}"] = (
-            f"{spread(own.coefficient.values[known], units)}; taken alone, the interval excludes zero in {clear:,} of "
-            f"{known.sum():,}"
+            f"coefficient: {spread(own.coefficient.values[known], units)}; taken alone, its interval excludes zero in "
+            f"{clear:,} of {known.sum():,}"
         )
     return rows
