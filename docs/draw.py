@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
 
 import hdcp
 
@@ -90,6 +91,13 @@ def projection() -> Any:
 def trend_map() -> Any:
     air = hdcp.datasets.north_america_temperature().sel(time=slice("1950", "2019"))
     return hdcp.mean_trend(air, control="fdr").hdcp.plot()
+
+
+@picture
+def scenario_maps() -> Any:
+    runs = {name: hdcp.datasets.north_america_temperature(name)[160:] for name in ("A1B", "E1")}
+    scenarios = xr.Dataset(runs).to_dataarray("scenario", name="air_temperature").assign_attrs(units="K")
+    return hdcp.mean_trend(scenarios).hdcp.plot(col="scenario", vmax=0.8)
 
 
 @picture
