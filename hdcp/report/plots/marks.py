@@ -19,10 +19,10 @@ from hdcp.report.plots.geography import cell_edges
 Mesh = tuple[np.ndarray, np.ndarray]
 Size = tuple[float, float]
 
-_MARKS_IN_AN_INCH = 14  # More would hide the colours.
-_FINEST, _COARSEST = 1.8, 3.4  # The width of the heaviest dots, in points, on fine and on coarse grids.
-_GRADES = ((1.0, "k"), (0.58, "k"), (0.48, "0.5"))
-"""The dots from the strictest grade down: their share of that width, and their colour."""
+_MARKS_IN_AN_INCH = 11  # About. Many more would hide the colours.
+_FINEST, _COARSEST = 2.2, 3.8  # The width of the heaviest dots, in points, on fine and on coarse grids.
+_GRADES = ((1.0, "k", "w"), (0.9, "none", "0.1"), (0.45, "0.45", "none"))
+"""The dots from the strictest grade down: their share of that width, their colour, and that of their rim."""
 
 _MOST_GROUPS = 100  # The borders between more would hide the colours too.
 _HATCH: dict[str, Any] = {"hatch": "/////", "facecolor": "none", "edgecolor": "0.1", "linewidth": 0}
@@ -46,16 +46,15 @@ def stipple(
         among, cells = _in_squares(tested, inches), _in_squares(np.ones(tested.shape), inches)
         x, y = (_in_squares(each, inches) / cells for each in mesh)
         reached = [2 * _in_squares(mask, inches) >= np.maximum(among, 1) for mask in grades.values()]
-        width = float(np.clip(0.38 * 72 * min(np.divide(inches, among.shape)), _FINEST, _COARSEST))
+        width = float(np.clip(0.37 * 72 * min(np.divide(inches, among.shape)), _FINEST, _COARSEST))
     styles = _GRADES[::2] if len(grades) == 2 else _GRADES  # The mildest grade always looks the same.
     handles, is_dotted = list[Artist](), np.zeros(x.shape, bool)
-    for number, (name, dots, (share, colour)) in enumerate(zip(grades, reached, styles, strict=False)):
-        rim = 0.0 if number else 0.1 * width  # So that the dots that matter most show on dark cells.
+    for name, dots, (share, colour, rim) in zip(grades, reached, styles, strict=False):
         dots, is_dotted = dots & ~is_dotted, dots | is_dotted
-        style: dict[str, Any] = {"edgecolors": "w", "linewidths": rim, "zorder": 2.5}
-        ax.scatter(x[dots], y[dots], (share * width) ** 2, colour, **style, **placing)
-        mark: dict[str, Any] = {"marker": "o", "markersize": share * max(width, 3), "markeredgewidth": 0}
-        handles.append(Line2D([], [], color=colour, linestyle="", label=name, **mark))
+        style: dict[str, Any] = {"facecolors": colour, "edgecolors": rim, "linewidths": 0.14 * width, "zorder": 2.5}
+        ax.scatter(x[dots], y[dots], (share * width) ** 2, **style, **placing)
+        key: dict[str, Any] = {"markerfacecolor": colour, "markeredgecolor": rim, "markeredgewidth": 0.5}
+        handles.append(Line2D([], [], linestyle="", marker="o", markersize=4 * share, label=name, **key))
     return handles
 
 
@@ -93,7 +92,7 @@ def draw_outline(ax: Axes, mesh: Mesh, groups: np.ndarray, placing: dict[str, An
 
 def _starts(cells: np.ndarray, inches: Size) -> list[np.ndarray]:
     """The first row and the first column of each square. On a coarse grid a square is one cell."""
-    steps = np.ceil(np.divide(cells.shape, inches) / _MARKS_IN_AN_INCH).astype(int)
+    steps = np.round(np.divide(cells.shape, inches) / _MARKS_IN_AN_INCH).clip(min=1).astype(int)
     return [np.arange(0, size, step) for size, step in zip(cells.shape, steps, strict=True)]
 
 
