@@ -9,18 +9,20 @@ import numpy as np
 import xarray as xr
 
 from hdcp import methods
-from hdcp.checks import check_between, check_choice, check_integer, check_resampling
+from hdcp.checks import check_choice, check_integer, check_resampling
 from hdcp.errors import InputError
 from hdcp.gradual.analysis import analyse
-from hdcp.gradual.averaging import average, average_noise, read_point_weights
+from hdcp.gradual.averaging import Subject, average, average_noise, read_point_weights
 from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates
 from hdcp.gradual.benchmark import read_benchmark
 from hdcp.gradual.curves import is_of_single_days, over_a_month
 from hdcp.gradual.domain import read_by, tests_first
 from hdcp.gradual.extremal import ExtremalBootstrap, interior, longest_block, separation_of
+from hdcp.gradual.members import check_members, stacked
 from hdcp.gradual.procedure import SIDES, Procedure
 from hdcp.gradual.record import Record, make_record
+from hdcp.gradual.thresholds import Threshold
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.gradual import Multiplier, Smoothing
 from hdcp.noise.cycle import find_season
@@ -37,7 +39,7 @@ _NARROWEST_WINDOW = 4  # In steps. With fewer the smoother all but interpolates.
 def gradual_change(
     data: Data,
     *,
-    threshold: float | None,
+    threshold: float | str | xr.DataArray | None,
     benchmark: slice | str | float | xr.DataArray,
     by: Hashable | Sequence[Hashable] = (),
     method: str | Method = "band",
@@ -48,13 +50,14 @@ def gradual_change(
     control: str = "fwer",
     season: str | float | None = "auto",
     noise: Data | None = None,
+    members: Hashable | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
     """Test whether the smoothed mean has moved from a benchmark by more than `threshold`, where, and since when.
 
     With the defaults, a mean that stays within the threshold is flagged at any time or point in at most `alpha` of
-    cases.
+    cases. The mean over the domain can also show that some point is past the threshold, without telling which.
 
     Parameters
     ----------
@@ -64,7 +67,9 @@ def gradual_change(
         input gives a lazy result. The band takes running means over 31 days of daily curves, unless `to_curves` was
         given a `smooth`, or `weights` or a benchmark curve are given here.
     threshold
-        The paper's Delta, in the data's units. None tests nothing, and gives `lower_bound` without decisions or times.
+        The paper's Delta, in the data's units. With 0, `first_significant_time` is the time of emergence. A DataArray
+        gives each point its own, and NaN leaves one out. "2 sd" is twice the standard deviation of each point's yearly
+        means about their line in the benchmark period. None gives `lower_bound` without decisions or times.
     benchmark
         A slice of time labels: the mean of that period, after which the test starts. Or "initial", the smoothed mean
         at the start. Or a number, or a DataArray on the data's grid, which counts as exact.
@@ -89,6 +94,9 @@ def gradual_change(
         Unforced data on the same grid and time step, at least as long as the data: a control run, or ensemble members
         less their mean along a further dimension. The band then learns each point's slow noise there, and is usually
         narrower. If the data are curves, so must these be.
+    members
+        The dimension of an ensemble's members. Their mean is tested, and their spread tells the noise. They may have
+        gaps and biases. If their signals differ, as between models, the band is widened by that spread too.
     n_resamples, seed
         The number of replicates, and what they are drawn from.
 
@@ -97,7 +105,7 @@ def gradual_change(
     xarray.Dataset
         For each test `changed`, `lower_bound` (the largest threshold that is rejected), `max_deviation`, `onset` and
         p-values. For each point `first_time`, `first_significant_time` and `status`, and over time `deviation` and its
-        `margin`. See `result.hdcp.summary()` and `result.hdcp.plot()`.
+        `margin`. With `members` also `agreement`. See `result.hdcp.summary()` and `result.hdcp.plot()`.
 
     Examples
     --------
@@ -109,59 +117,59 @@ def gradual_change(
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS)
     check_choice("alternative", alternative, SIDES)
-    if noise is not None and not isinstance(settings, methods.Band):
-        raise InputError(f"The method {settings.name!r} cannot learn from noise=. Use 'band'.")
-    threshold = _read_threshold(threshold)
+    limit = Threshold.of(threshold)
+    if not isinstance(settings, methods.Band):
+        _check_published(settings, limit, noise=noise, members=members)
+    if noise is not None and members is not None:
+        raise InputError("Both noise= and members= say what the noise is like. Pass one of them.")
     if isinstance(settings, methods.Band) and weights is None:
         data, noise = _without_weather(data, noise, benchmark)
     panel = as_panel(data, dim, fewest=1)
     _check_length(len(panel.time), dim)
     by = read_by(panel, by)
+    count = 1 if members is None else check_members(panel, members, by)
     check_resampling(n_resamples, seed, alpha if control == "fwer" or not by else None)
     if threshold is None and control == "fdr" and by:
         raise InputError("control='fdr' counts discoveries, and threshold=None makes none. Give one, or use 'fwer'.")
 
-    dims, domain = panel.data.dims, tuple(each for each in panel.component_dims if each not in by)
+    dims, domain = panel.data.dims, tuple(each for each in panel.component_dims if each not in (*by, members))
     panel, reference = read_benchmark(panel, benchmark)
     cycle, season_done = find_season(panel.time, season)
     record = make_record(panel.time, reference.kind, reference.period, cycle)
-    done = {"benchmark": reference.description, "season": season_done, "weights": "none"}
-    ordered = tests_first(panel, by)
+    done: dict[str, Any] = {"benchmark": reference.description, "season": season_done, "weights": "none"}
+    done |= {} if members is None else {"members": str(members), "n_members": count}
+    ordered = tests_first(panel, by if members is None else (members, *by))
     unforced = None if noise is None else Unforced.of(noise, ordered, cycle)
     done |= noise_attributes(unforced)
     if weights is not None:
         point_weights, done["weights"] = read_point_weights(panel, weights)
         if unforced is not None:
             unforced = average_noise(unforced, ordered.data.dims, domain, point_weights)
-        ordered = panel = average(panel, domain, point_weights, record, reference)
+        ordered = panel = average(panel, domain, point_weights, record)
         record = dataclasses.replace(record, season=None)
 
     bandwidths = _bandwidths(settings, record, panel.time.is_sub_yearly)
-    procedure = _procedure(settings, record, bandwidths, threshold, SIDES[alternative], int(n_resamples), int(seed))
+    procedure = _procedure(settings, record, bandwidths, limit.size, SIDES[alternative], int(n_resamples), int(seed))
+    procedure = dataclasses.replace(procedure, members=count)
     if isinstance(settings, methods.Extremal):
         settings = dataclasses.replace(settings, separation=separation_of(settings, len(record.times)))
     asked = {"alternative": alternative} | rule.settings(n_resamples, seed)
-    asked |= {} if threshold is None else {"threshold": threshold}
+    asked |= limit.attributes()
     attrs = attributes(panel, "gradual_change", settings_of(settings) | asked | done)
-    result = analyse(ordered, by, procedure, rule, unforced, attrs)
+    thresholds = limit.of_points(ordered, record, reference.period, members)
+    result = analyse(Subject(*stacked(ordered, members), thresholds, unforced), by, procedure, rule, attrs)
     if weights is not None:  # The mean is one of anomalies, whose benchmark says nothing.
         result = result.drop_vars("benchmark", errors="ignore")
     return result.transpose(*dims, missing_dims="ignore")
 
 
-def _read_threshold(threshold: Any) -> float | None:
-    if threshold is None:
-        return None
-    if isinstance(threshold, xr.DataArray | np.ndarray) and threshold.ndim == 0:
-        threshold = threshold.item() if isinstance(threshold, np.ndarray) else threshold.values.item()
-    try:
-        check_between("threshold", threshold, 0, np.inf)
-    except InputError:
-        raise InputError(
-            f"threshold must be a positive number, but is {threshold!r}. For a fall, pass its size with "
-            "alternative='less'; to learn which thresholds are exceeded, pass threshold=None."
-        ) from None
-    return float(threshold)
+def _check_published(method: Method, threshold: Threshold, **options: Any) -> None:
+    """The paper's tests have one series of curves and one threshold."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"The method {method.name!r} cannot learn from {name}=. Use 'band'.")
+    if threshold.varies or threshold.size == 0:
+        raise InputError(f"The method {method.name!r} needs a threshold that is one positive number. Use 'band'.")
 
 
 def _without_weather(data: Data, noise: Data | None, benchmark: Any) -> tuple[Data, Data | None]:

@@ -1,6 +1,6 @@
 """The default method: a simultaneous confidence band for the smoothed mean less the benchmark."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from hdcp.engine.merging import Arrays
 from hdcp.gradual.drift import Drift
 from hdcp.gradual.law import DomainLaw
 from hdcp.gradual.margins import Margins
+from hdcp.gradual.members import Ensemble, Spread
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.smoother import Smoothed
-from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of
+from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of, thresholds_of
 from hdcp.noise import dependence
 from hdcp.noise.bins import join
 from hdcp.noise.drifting import learn_beside_drift
-from hdcp.noise.model import NoiseModel
+from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.tails import highest_scores
 from hdcp.panel.tiles import for_lanes
@@ -35,6 +36,7 @@ class SimultaneousBand(Procedure):
     """If given, the noise is an autoregression with a short memory."""
 
     law = staticmethod(DomainLaw.of)
+    pools = True
 
     @property
     def reports(self) -> tuple[str, ...]:
@@ -48,13 +50,15 @@ class SimultaneousBand(Procedure):
         return slice(self.record.period.stop, len(self.record.times))
 
     def tune(self, sample: np.ndarray) -> Settings:
-        bandwidth, spectra = self.choose_bandwidth(sample), self.spectra
-        tiles = list(self.smooth(sample, bandwidth)[1])
-        parts = [self.record.bins(each.tile) for each in tiles]
-        noise = learn_beside_drift(join(parts), spectra) if parts else NoiseModel.unlearnt(spectra, False)
+        ensemble = Ensemble.of(sample, self.record) if self.members > 1 and sample.size else None
+        series = sample[: len(self.record.elapsed)] if ensemble is None else ensemble.mean
+        bandwidth = self.choose_bandwidth(series)
+        tiles = list(self.smooth(series, bandwidth)[1])
+        noise = self._learn_noise(tiles, ensemble, bandwidth)
         if len(self.bandwidths) > 1:
-            bandwidth = self._narrow_to_fit(sample, bandwidth, [self.drift(each, noise) for each in tiles])
-        return Settings(bandwidth, {"ar_order": self.order or noise.order}, noise)
+            bandwidth = self._narrow_to_fit(series, bandwidth, [self.drift(each, noise) for each in tiles])
+        settings = Settings(bandwidth, {"ar_order": self.order or noise.order}, noise)
+        return settings if ensemble is None else replace(settings, excess=self._excess(sample, settings))
 
     def calibrate(
         self, blocks: Blocks, tests: Parts, points_per_test: int, settings: Lazy, learnt: Parts | None
@@ -66,14 +70,15 @@ class SimultaneousBand(Procedure):
         self, block: np.ndarray, tests: np.ndarray, points_per_test: int, settings: Settings, learnt: np.ndarray | None
     ) -> Arrays:
         numbers, scores, directions = numbers_of(tests), np.full(block.shape[1], np.nan), []
-        screening, tiles = self.smooth(block, settings.bandwidth)
+        (block, spread), thresholds = self.open(block, settings.bandwidth), thresholds_of(tests)
+        screening, tiles = self.smooth(block, settings.bandwidth, thresholds)
         for smoothed in tiles:
             tile, drift = smoothed.tile, self.drift(smoothed, settings.noise, learnt)
-            margins = Margins.of(smoothed, drift, settings.noise, self.side)
-            own = margins.scores((self.threshold or 0.0) / tile.scale[: tile.width])
+            own = self._margins(smoothed, drift, settings, spread).scores(
+                thresholds[tile.columns] / tile.scale[: tile.width]
+            )
             scores[tile.columns] = np.minimum(own, self._highest_scores(block, tile.columns))
-            # A drift that the points share must not make their noise look alike.
-            directions.append(dependence.directions(drift.separated.residuals(drift.bins), self.record.binning.size))
+            directions.append(self._directions(drift))
         table = fold([{"test": numbers, "score": scores, "points": screening.tested.astype(np.int64)}])
         if points_per_test == 1:
             return table | self._replicate(directions)
@@ -84,12 +89,51 @@ class SimultaneousBand(Procedure):
                 replicates.add(columns[[start]], self._replicate([part])["maxima"][:, None])
         return table | replicates.finish()
 
-    def bounds(self, block: np.ndarray, smoothed: Smoothed, drift: Drift, settings: Settings, own: Arrays) -> Bounds:
-        tile, margins = smoothed.tile, Margins.of(smoothed, drift, settings.noise, self.side)
+    def bounds(
+        self,
+        block: np.ndarray,
+        smoothed: Smoothed,
+        drift: Drift,
+        settings: Settings,
+        own: Arrays,
+        spread: Spread | None,
+    ) -> Bounds:
+        tile, margins = smoothed.tile, self._margins(smoothed, drift, settings, spread)
         critical = own["critical_score"][: tile.width]
         widths, is_too_tied = margins.at(critical), self._highest_scores(block, tile.columns) <= critical
         widths = np.where(is_too_tied, np.maximum(widths, margins.sizes), widths)
         return Bounds(for_lanes(widths.T).T * tile.scale, 0.0)
+
+    def _margins(self, smoothed: Smoothed, drift: Drift, settings: Settings, spread: Spread | None) -> Margins:
+        margins = Margins.of(smoothed, drift, settings.noise, self.side, spread)
+        return margins if spread is None else margins.for_signals(smoothed, spread, settings.excess)
+
+    def _learn_noise(self, tiles: list[Smoothed], ensemble: Ensemble | None, bandwidth: float) -> NoiseModel:
+        """From the members' departures if there are any, and else from the series beside their drift."""
+        if ensemble is not None:
+            departures = np.hstack(list(ensemble.departures[:, :, : max(SAMPLE // self.members, 1)]))
+            if parts := [self.record.bins(each.tile) for each in self.smooth(departures, bandwidth)[1]]:
+                return learn(join(parts), self.spectra, False)
+        parts = [self.record.bins(each.tile) for each in tiles]
+        return learn_beside_drift(join(parts), self.spectra) if parts else NoiseModel.unlearnt(self.spectra, False)
+
+    def _excess(self, sample: np.ndarray, settings: Settings) -> np.ndarray:
+        """The sample's mean `Spread.ratios` in each row, less two of its standard errors."""
+        (series, spread), directions = self.open(sample, settings.bandwidth), []
+        assert spread is not None
+        ratios = np.full((len(self.record.times), series.shape[1]), np.nan)
+        for smoothed in self.smooth(series, settings.bandwidth)[1]:
+            drift = self.drift(smoothed, settings.noise)
+            errors = Margins.of(smoothed, drift, settings.noise, self.side, spread).errors
+            smoothed.scatter(spread.ratios(smoothed, errors), ratios)
+            directions.append(self._directions(drift))
+        dof = (self.members - 1) * dependence.independent_series(np.concatenate(directions))
+        means = np.nansum(ratios, axis=1) / np.maximum(np.sum(ratios > 0, axis=1), 1)
+        return means / (1 + 2 * np.sqrt(2 / dof))
+
+    def _directions(self, drift: Drift) -> np.ndarray:
+        """A drift that the points share must not make their noise look alike."""
+        return dependence.directions(drift.separated.residuals(drift.bins), self.record.binning.size)
 
     def _replicate(self, directions: list[np.ndarray]) -> Arrays:
         return dependence.replicate(directions, range(self.n_resamples), self.seed)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hdcp.engine.merging import Arrays
 from hdcp.gradual.procedure import Procedure, Settings
-from hdcp.gradual.tally import fold, numbers_of
+from hdcp.gradual.tally import fold, numbers_of, thresholds_of
 from hdcp.noise.own_spectra import records_of
 from hdcp.panel.tiles import for_lanes
 
@@ -19,15 +19,16 @@ def describe(
 ) -> Arrays:
     """Figures for each column of a block. `limits` has a row for each test; see `Procedure.bounds`."""
     numbers, record = numbers_of(tests), procedure.record
-    screening, tiles = procedure.smooth(block, settings.bandwidth)
     deviation, margin = np.full((2, len(record.times), block.shape[1]), np.nan, block.dtype)
+    (block, spread), thresholds = procedure.open(block, settings.bandwidth), thresholds_of(tests)
+    screening, tiles = procedure.smooth(block, settings.bandwidth, thresholds)
     benchmark, slack, persistence = np.full((3, block.shape[1]), np.nan)
     misfit = np.zeros(block.shape[1], bool)
     for smoothed in tiles:
         tile, used = smoothed.tile, slice(smoothed.tile.width)
         own = {name: for_lanes(column[numbers[tile.columns]]) for name, column in limits.items()}
         drift = procedure.drift(smoothed, settings.noise, learnt)
-        bounds = procedure.bounds(block, smoothed, drift, settings, own)
+        bounds = procedure.bounds(block, smoothed, drift, settings, own, spread)
         smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
         smoothed.scatter(bounds.margin, margin)
         benchmark[tile.columns] = (smoothed.benchmark() * tile.scale)[used] + screening.mean[tile.columns]
@@ -51,17 +52,20 @@ def describe(
     }
     if learnt is not None:
         points["noise_records"] = records_of(learnt)
+    if spread is not None:
+        points["agreement"] = spread.agreement(deviation, round(settings.bandwidth * record.length / 2))
     if procedure.threshold is not None:
-        points["first_time"] = _first_step(sizes >= procedure.threshold - slack, record.first_steps)
-        points["first_significant_time"] = _first_step(bounded > procedure.threshold, record.first_steps)
+        points["threshold"] = thresholds
+        points["first_time"] = _first_step(sizes >= thresholds - slack, record.first_steps)
+        points["first_significant_time"] = _first_step(bounded > thresholds, record.first_steps)
     return points
 
 
 def tabulate(points: Arrays) -> Arrays:
-    """The block's table of tests. The earliest step is the largest of the negated ones."""
+    """The block's table of tests. Its times are negated steps, so that the earliest is the largest."""
     table = {name: points[name] for name in ("test", "peak", "bound")}
-    if "first_time" in points:
-        table["negated_onset"] = np.where(points["first_time"] < 0, np.nan, -points["first_time"])
+    for name in {"first_time", "first_significant_time"} & set(points):
+        table[name] = np.where(points[name] < 0, np.nan, -points[name])
     return fold([table])
 
 

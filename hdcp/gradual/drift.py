@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.gradual.smoother import Smoothed
-from hdcp.noise.bins import Bins
+from hdcp.noise.bins import MOST_BINS, Bins
 from hdcp.noise.drifting import Separated, separate
 from hdcp.noise.spectra import Spectra
 
 _CLEAR = 10.8  # A chi-squared with one degree of freedom passes this once in a thousand.
+_FITTED = 3  # The degrees of freedom that a level and a change of unknown size and date take.
 
 
 class Drift(NamedTuple):
@@ -55,6 +56,34 @@ class Drift(NamedTuple):
         start = self.curves[0] if smoothed.filters[0].record.benchmark == "initial" else drift.benchmark()
         blurred, true = drift.deviation(), self.curves - start + smoothed.offset
         return np.maximum(side * (blurred - true) if side else np.abs(blurred) - np.abs(true), 0)
+
+
+class Noise(NamedTuple):
+    """What the band needs to know of each series' noise."""
+
+    chances: np.ndarray
+    variances: np.ndarray
+    """(series, spectrum): the chance of each, and the variance of a bin under it, in the tile's units."""
+    dof: np.ndarray
+    size: np.ndarray
+    skewness: np.ndarray
+    kurtosis: np.ndarray
+    squares: np.ndarray
+    """(series, bin): the squared innovations, which show where in time the noise is larger. Their mean is 1."""
+
+    @classmethod
+    def of(cls, drift: Drift) -> "Noise":
+        own, bins = drift.separated, drift.separated.residuals(drift.bins)
+        residuals = bins.means * np.sqrt(bins.counts)
+        squares = (residuals - lag_one(residuals)[:, None] * np.pad(residuals[:, :-1], ((0, 0), (1, 0)))) ** 2
+        squares *= bins.counts > 0
+        squares /= (squares.sum(axis=1) / bins.filled + 1e-30)[:, None]
+        variances = own.variances * bins.scales[:, None] ** 2
+        return cls(own.chances, variances, bins.filled - _FITTED, own.size, own.skewness, own.kurtosis, squares)
+
+    @classmethod
+    def zeros(cls, series: int, spectra: int) -> "Noise":
+        return cls._make([*np.zeros((2, series, spectra)), *np.zeros((4, series)), np.zeros((series, MOST_BINS))])
 
 
 def lag_one(series: np.ndarray) -> np.ndarray:

@@ -102,7 +102,9 @@ class ExtremalBootstrap(Procedure):
             replicates.add(tile.columns, scores)
         return {"test": np.unique(numbers)} | replicates.finish()
 
-    def bounds(self, block: np.ndarray, smoothed: Smoothed, drift: Drift, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(
+        self, block: np.ndarray, smoothed: Smoothed, drift: Drift, settings: Settings, own: Arrays, spread: object
+    ) -> Bounds:
         margin = own["critical_score"] * own["spread"] / self._root(settings)
         margins = np.where(smoothed.is_tested(), margin, np.nan)
         return Bounds(margins, self.method.slack * self._rate(settings) * own["spread"])

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcp.gradual.drift import Drift, lag_one
+from hdcp.gradual.drift import Drift, Noise
+from hdcp.gradual.members import Spread
 from hdcp.gradual.smoother import Smoothed
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.paths import Tube
 from hdcp.noise.tails import Innovations, discount
 
 _ROUNDING = 1e-12  # As a variance. Tiles have unit range.
+_FEWEST_DOF = 1.5  # With one, the bound on the tail of the tube does not fall.
 _SECANT_STEPS = 5  # They leave an error below 1e-5 on all but the wildest series.
-_FITTED = 3  # The degrees of freedom that a level and a change of unknown size and date take.
 
 
 class Margins(NamedTuple):
@@ -29,11 +30,14 @@ class Margins(NamedTuple):
     sides: int
 
     @classmethod
-    def of(cls, smoothed: Smoothed, drift: Drift, model: NoiseModel, side: float) -> "Margins":
-        bins, own, used = drift.bins, drift.separated, slice(smoothed.tile.width)
-        variances = own.variances * bins.scales[:, None] ** 2 / smoothed.filters[0].record.retained + _ROUNDING
-        deviation, squares, tubes = smoothed.deviation()[:, used], _squared_innovations(drift), []
-        (errors, local, cubes, fourths), dof = np.full((4, *deviation.shape), np.nan), bins.filled - _FITTED
+    def of(
+        cls, smoothed: Smoothed, drift: Drift, model: NoiseModel, side: float, spread: Spread | None = None
+    ) -> "Margins":
+        bins, own, used = drift.bins, Noise.of(drift), slice(smoothed.tile.width)
+        own = own if spread is None else spread.noise_of(smoothed, bins, model.weights, own)
+        variances = own.variances / smoothed.filters[0].record.retained + _ROUNDING
+        deviation, squares, dof, tubes = smoothed.deviation()[:, used], own.squares, own.dof, []
+        errors, local, cubes, fourths = np.full((4, *deviation.shape), np.nan)
         for lanes, filters in smoothed.lanes():
             size = bins.sizes[lanes.start]
             path, at = filters.path(bins.counts[lanes.start, :size], model.spectra), (filters.tested, lanes)
@@ -43,10 +47,17 @@ class Margins(NamedTuple):
             shares = weights**2
             errors[at], local[at] = units.T, shares @ squares[lanes, :size].T
             cubes[at], fourths[at] = np.vecdot(shares, weights)[:, None], np.vecdot(shares, shares)[:, None]
+        errors *= 1 if spread is None else np.sqrt(spread.for_gaps(smoothed))
         signs = side or np.sign(deviation)
         tails = Innovations(own.size, own.skewness, own.kurtosis, local, fourths, signs * cubes, fourths)
         overshoot = drift.overshoot(smoothed, side)[:, used]
         return cls(signs * deviation, overshoot, errors, Tube.join(tubes), tails, model, 1 if side else 2)
+
+    def for_signals(self, smoothed: Smoothed, spread: Spread, usual: np.ndarray) -> "Margins":
+        """Widened where the members differ by more than their noise explains."""
+        factors, doubt = spread.for_signals(smoothed, self.errors, usual)
+        tube = self.tube._replace(dof=np.maximum(1 / (1 / self.tube.dof + doubt), _FEWEST_DOF))
+        return self._replace(errors=self.errors * np.sqrt(factors), tube=tube)
 
     def scores(self, thresholds: np.ndarray) -> np.ndarray:
         """-2 log p for each series: the critical score up to which its band clears its threshold."""
@@ -67,12 +78,3 @@ class Margins(NamedTuple):
 
     def _discount(self, squares: np.ndarray) -> np.ndarray:
         return discount(squares, self.tails, self.model.skewness, self.model.kurtosis, self.model.burstiness)
-
-
-def _squared_innovations(drift: Drift) -> np.ndarray:
-    """(series, bin): where in time the noise is larger or smaller than usual. Their mean is 1."""
-    bins = drift.separated.residuals(drift.bins)
-    residuals = bins.means * np.sqrt(bins.counts)
-    squares = (residuals - lag_one(residuals)[:, None] * np.pad(residuals[:, :-1], ((0, 0), (1, 0)))) ** 2
-    squares *= bins.counts > 0
-    return squares / (squares.sum(axis=1) / bins.filled + 1e-30)[:, None]

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,17 @@ from hdcp.engine.graph import Lazy, Parts
 from hdcp.engine.merging import Arrays
 from hdcp.gradual.bandwidth import cross_validate
 from hdcp.gradual.drift import Drift
+from hdcp.gradual.members import Ensemble, Spread
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Smoothed, smooth
 from hdcp.gradual.tally import law_of
+from hdcp.gradual.thresholds import check_thresholds
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.own_spectra import own_weights
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import Screening
 from hdcp.stats.laws import NullLaw
+from hdcp.status import Status
 
 SIDES = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
 
@@ -33,6 +36,8 @@ class Settings:
     """The method's own settings, by their names in the result."""
     noise: NoiseModel = field(default_factory=lambda: NoiseModel.unlearnt(Spectra(), False))
     """The published tests use it only for `persistence` and `misfit`."""
+    excess: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """With members: for each row, the `Spread.ratios` that the points show beyond doubt."""
 
 
 class Bounds(NamedTuple):
@@ -52,9 +57,15 @@ class Procedure(ABC):
     bandwidths: np.ndarray
     """The candidates."""
     threshold: float | None
+    """None if only bounds are wanted. If it differs between points, see `thresholds_of`."""
     side: float
     n_resamples: int
     seed: int
+    members: int = field(default=1, kw_only=True)
+    """Above 1, blocks are those of an `Ensemble`."""
+
+    pools: ClassVar[bool] = False
+    """Whether the mean of a test's points may decide it too."""
 
     @property
     @abstractmethod
@@ -78,7 +89,15 @@ class Procedure(ABC):
         """A table of all tests, with their "score", their tested "points" and the columns of `Replicates`."""
 
     @abstractmethod
-    def bounds(self, block: np.ndarray, smoothed: Smoothed, drift: Drift, settings: Settings, own: Arrays) -> Bounds:
+    def bounds(
+        self,
+        block: np.ndarray,
+        smoothed: Smoothed,
+        drift: Drift,
+        settings: Settings,
+        own: Arrays,
+        spread: Spread | None,
+    ) -> Bounds:
         """`own` has the "critical_score" of each lane's test, and its "spread" if `calibrate` gives one."""
 
     @staticmethod
@@ -96,12 +115,31 @@ class Procedure(ABC):
         """How far a deviation goes in the direction that is tested."""
         return deviation * self.side if self.side else np.abs(deviation)
 
-    def smooth(self, block: np.ndarray, bandwidth: float) -> tuple[Screening, Iterator[Smoothed]]:
+    def open(self, block: np.ndarray, bandwidth: float) -> tuple[np.ndarray, Spread | None]:
+        """The series that are tested: the block, or the mean of its members, with their spread."""
+        if self.members == 1:
+            return block, None
+        ensemble = Ensemble.of(block, self.record)
+        return ensemble.mean, Spread.of(
+            ensemble, lambda each: self.smooth(each, bandwidth)[1], self.record, self.spectra
+        )
+
+    def smooth(
+        self, block: np.ndarray, bandwidth: float, thresholds: np.ndarray | None = None
+    ) -> tuple[Screening, Iterator[Smoothed]]:
+        """A point whose threshold is NaN is left out."""
         tested_rows = self.tested_rows(bandwidth)
         prepared = self.record.prepare(block, tested_rows)
+        if thresholds is not None:
+            check_thresholds(thresholds)  # Lazy ones are first seen here.
+            status = np.where(
+                np.isnan(thresholds) & prepared.screening.tested, Status.LEFT_OUT, prepared.screening.status
+            )
+            prepared = prepared._replace(screening=replace(prepared.screening, status=status.astype(np.int8)))
         return prepared.screening, smooth(prepared, self.record, bandwidth, tested_rows)
 
     def is_testable(self, block: np.ndarray) -> np.ndarray:
+        block = block if self.members == 1 else Ensemble.of(block, self.record).mean
         return self.record.prepare(block, self.tested_rows(self.bandwidths[0])).screening.tested
 
     def choose_bandwidth(self, sample: np.ndarray) -> float:

@@ -15,6 +15,8 @@ from hdcp.panel.tiles import LONGEST, Tile, tiles
 from hdcp.panel.time_axis import TimeAxis
 from hdcp.status import Status
 
+USABLE = (Status.TESTED, Status.CONSTANT)
+"""For a mean over series."""
 _ENOUGH_IN_BENCHMARK = 5  # A convention. The band allows for the error of their mean, whatever their number.
 
 
@@ -55,6 +57,21 @@ class Record:
             levels = anomalies.plain * screening.range + screening.mean
         levels = np.where(screening.status == Status.CONSTANT, block, levels)
         return levels, dataclasses.replace(screen(levels), status=anomalies.status)
+
+    def anomalies(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For averaging: a block without its cycle and each series' level, and those levels. NaN if one is unusable.
+
+        The level is the mean of the benchmark period, or else of the record. Against a given benchmark it is 0.
+        """
+        values, screening = self.level(block)
+        values = np.where(np.isin(screening.status, USABLE), values.astype(np.float64), np.nan)
+        if self.benchmark == "given":
+            return values, np.zeros(block.shape[1])
+        steps = np.searchsorted(self.row_of_step, [self.period.start, self.period.stop])
+        period = values[slice(*steps)] if self.benchmark == "period" else values
+        counts = np.where(self.has_benchmark(period), np.sum(~np.isnan(period), axis=0), np.nan)
+        levels = np.nansum(period, axis=0) / counts
+        return values - levels, levels
 
     def prepare(self, block: np.ndarray, tested_rows: slice) -> "Prepared":
         """Bring a block onto the rows. A series needs values both in the benchmark period and in `tested_rows`."""

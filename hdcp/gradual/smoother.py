@@ -108,6 +108,16 @@ class Smoothed(NamedTuple):
         """Other series with the same gaps."""
         return self._replace(tile=self.tile._replace(values=values.astype(np.float32)))
 
+    def rows(self) -> np.ndarray:
+        """(value, series): the row of each value of the lanes in use, and 0 after their last."""
+        used = slice(self.tile.width)
+        is_value = np.arange(len(self.tile.values))[:, None] < self.tile.lengths[:, used]
+        return np.where(is_value, self.tile.steps[: len(is_value), used], 0)
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `scatter`, for the lanes in use. `values` has just their columns."""
+        return np.take_along_axis(values, self.rows(), axis=0)
+
     def scatter(self, values: np.ndarray, out: np.ndarray) -> None:
         """Put values, shaped as the tile, at their rows and columns of the block `out`."""
         for lanes, filters in self.lanes():

@@ -25,8 +25,13 @@ def fold(tables: Sequence[Arrays]) -> Arrays:
 
 
 def numbers_of(tests: np.ndarray) -> np.ndarray:
-    """The test of each column of a block, from the one row that `Blocks.alongside` cuts."""
+    """The test of each column of a block, from the two rows that `Blocks.alongside` cuts."""
     return tests[0].astype(np.int64)
+
+
+def thresholds_of(tests: np.ndarray) -> np.ndarray:
+    """The threshold of each column, from the same two rows."""
+    return tests[1]
 
 
 class Replicates:

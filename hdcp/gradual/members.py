@@ -1,0 +1,160 @@
+"""The option `members`: their mean is tested, and their spread about it tells the noise.
+
+A block holds the members one below the other, so it is shaped (member * time, point).
+"""
+
+import dataclasses
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hdcp.engine.blocks import Array
+from hdcp.errors import InputError
+from hdcp.gradual.drift import Drift, Noise
+from hdcp.gradual.record import Record
+from hdcp.gradual.runs import mean_of_runs
+from hdcp.gradual.smoother import Smoothed
+from hdcp.noise.bins import Bins
+from hdcp.noise.spectra import Spectra
+from hdcp.panel.inputs import Panel
+
+_UNLIKELY = 0.05  # A spread that noise alone would give more rarely than this counts, by degrees, as one of the signal.
+
+
+def check_members(panel: Panel, members: Any, by: tuple[Hashable, ...]) -> int:
+    """Returns their number."""
+    if not isinstance(members, Hashable) or members not in panel.component_dims:
+        choices = ", ".join(map(repr, panel.component_dims)) or "none"
+        raise InputError(f"members names {members!r}, but the data's dimensions other than time are: {choices}.")
+    if members in by:
+        raise InputError(f"Both members and by name {members!r}. Members share one test, so leave it out of by.")
+    if (count := panel.data.sizes[members]) < 2:
+        raise InputError(f"members needs at least 2 along {members!r}, and there is 1. Select it, and drop the option.")
+    return count
+
+
+def stacked(panel: Panel, members: Hashable | None) -> tuple[Panel, Array]:
+    """A panel with the labels of the result, and the values for its blocks."""
+    if members is None:
+        return panel, panel.values
+    each = [panel.data.isel({members: number}, drop=True) for number in range(panel.data.sizes[members])]
+    own = [name for name, labels in panel.data.coords.items() if members in labels.dims]
+    labelled = dataclasses.replace(panel, data=each[0].drop_vars(own, errors="ignore"))
+    return labelled, np.concatenate([member.data for member in each])
+
+
+class Ensemble(NamedTuple):
+    """The members of a block."""
+
+    mean: np.ndarray
+    """(time, point). Each member enters as departures from its own benchmark, so its bias or its gaps move nothing."""
+    departures: np.ndarray
+    """(member, time, point): from that mean, enlarged to the variance of one member's noise."""
+    counts: np.ndarray
+    """(row, point): the members that have a value."""
+
+    @classmethod
+    def of(cls, block: np.ndarray, record: Record) -> "Ensemble":
+        members = block.reshape(-1, len(record.elapsed), block.shape[1])
+        anomalies, levels = (np.array(each) for each in zip(*map(record.anomalies, members), strict=True))
+        counts, is_usable = np.sum(~np.isnan(anomalies), axis=0), ~np.isnan(anomalies).all(axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean = np.nansum(anomalies, axis=0) / counts
+            anomalies -= mean
+            anomalies *= np.where(counts > 1, np.sqrt(counts / (counts - 1)), np.nan)
+            mean += np.where(is_usable, levels, 0).sum(axis=0) / is_usable.sum(axis=0)
+        # Without a usable member, the first one tells the point's status.
+        mean = np.where(is_usable.any(axis=0), mean, members[0])
+        return cls(mean, anomalies, mean_of_runs(np.where(counts, counts, np.nan), record.first_steps))
+
+
+class Spread(NamedTuple):
+    """What the members' departures show, for each point of a block and in the data's units."""
+
+    noise: Noise
+    """Of one member. Its `chances` are log likelihoods, and its `dof` is 0 where no departure could be used."""
+    deviations: np.ndarray
+    """(member, row, point): the smoothed departures less their benchmark."""
+    counts: np.ndarray
+    size: int
+    """The number of bins that the noise is for."""
+
+    @classmethod
+    def of(
+        cls, ensemble: Ensemble, smooth: Callable[[np.ndarray], Iterator[Smoothed]], record: Record, spectra: Spectra
+    ) -> "Spread":
+        """Each departure may hold a change of its own, as if the members came from different models."""
+        (members, _, points), size = ensemble.departures.shape, record.binning.size
+        deviations = np.full((members, len(record.times), points), np.nan, np.float32)
+        sums, used = Noise.zeros(points, len(spectra.prior)), np.zeros(points)
+        for departures, deviation in zip(ensemble.departures, deviations, strict=True):
+            for smoothed in smooth(departures):
+                tile, bins = smoothed.tile, record.bins(smoothed.tile)
+                smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
+                own = Noise.of(Drift.of(smoothed, bins, spectra, np.ones((tile.width, len(spectra.prior)))))
+                variances = own.variances * tile.scale[: tile.width, None] ** 2
+                own = own._replace(chances=np.log(own.chances + 1e-300), variances=variances)
+                is_whole = bins.sizes == size  # A short member has narrower bins of its own.
+                for total, values in zip(sums, own, strict=True):
+                    total[tile.columns[is_whole]] += values[is_whole]
+                used[tile.columns[is_whole]] += 1
+        # Departures from a mean of m are worth m - 1 series.
+        worth = np.maximum(used - 1, used > 0)
+        means = Noise._make((total.T / np.maximum(used, 1)).T for total in sums)
+        noise = means._replace(chances=means.chances * worth[:, None], dof=means.dof * worth, size=means.size * worth)
+        return cls(noise, deviations, ensemble.counts, size)
+
+    def noise_of(self, smoothed: Smoothed, bins: Bins, weights: tuple[float, ...], alone: Noise) -> Noise:
+        """Of the members' mean in a tile, by the spectra's `weights`. Without a spread, what it shows `alone`."""
+        tile = smoothed.tile
+        own = Noise._make(values[tile.columns] for values in self.noise)
+        chances = special.softmax(own.chances + np.log(weights), axis=1)
+        scale = np.nanmean(1 / self.counts[:, tile.columns], axis=0) / tile.scale[: tile.width] ** 2
+        own = own._replace(chances=chances, variances=own.variances * scale[:, None])
+        is_told = (own.dof > 0) & (bins.sizes == self.size)
+        return Noise._make(np.where(is_told, told.T, other.T).T for told, other in zip(own, alone, strict=True))
+
+    def for_gaps(self, smoothed: Smoothed) -> np.ndarray:
+        """(value, series): a factor on the variance of a deviation that rests on fewer or more members than usual."""
+        inverse = smoothed.gather(1 / self.counts[:, smoothed.tile.columns])
+        factors = np.ones(inverse.shape)
+        for lanes, filters in smoothed.lanes():
+            own, shares = inverse[: len(filters.rows), lanes], filters.deviation**2 + 1e-30
+            factors[: len(own), lanes] = shares @ own / shares.sum(axis=1, keepdims=True) / own.mean(axis=0)
+        return factors
+
+    def ratios(self, smoothed: Smoothed, errors: np.ndarray) -> np.ndarray:
+        """(value, series): the variance of the deviation that the members' own show, over that which noise explains."""
+        tile, squares = smoothed.tile, np.square(self.deviations[:, :, smoothed.tile.columns], dtype=float)
+        with np.errstate(invalid="ignore"):
+            variances = np.nansum(squares, axis=0) / np.sum(~np.isnan(squares), axis=0) / self.counts[:, tile.columns]
+        return np.nan_to_num(smoothed.gather(variances) / (errors * tile.scale[: tile.width]) ** 2)
+
+    def for_signals(self, smoothed: Smoothed, errors: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For members whose signals differ: a factor on each variance, and what it adds to 1 / degrees of freedom.
+
+        `usual` is the ratio that the whole panel shows beyond doubt in each row. It guards the points at which the
+        members happen to agree.
+        """
+        ratios, is_tested = self.ratios(smoothed, errors), ~np.isnan(errors)
+        dof = np.maximum(np.nanmedian(self.counts[:, smoothed.tile.columns], axis=0) - 1, 1)
+        chance = special.chdtrc(dof, dof * ratios.sum(axis=0) / is_tested.sum(axis=0))
+        own = 1 + np.maximum(1 - chance / _UNLIKELY, 0) * (ratios - 1)
+        factors = np.where(is_tested, np.fmax(np.maximum(own, 1), usual[smoothed.rows()]), 1)
+        return factors, (1 - 1 / factors.max(axis=0)) ** 2 / dof
+
+    def agreement(self, deviation: np.ndarray, reach: int) -> np.ndarray:
+        """The share of the members whose deviation has the sign of the mean's, at each point's last value.
+
+        A member that has a gap there counts by its latest value within `reach` rows.
+        """
+        rows, points = np.arange(len(deviation))[:, None], np.arange(deviation.shape[1])
+        last = np.where(np.isnan(deviation), -1, rows).max(axis=0)
+        latest = np.where(np.isnan(self.deviations), -1, rows).max(axis=1)
+        departures = np.take_along_axis(self.deviations, latest[:, None], axis=1)[:, 0]
+        is_near, mean = (latest >= 0) & (latest >= last - reach), deviation[last, points]
+        with np.errstate(invalid="ignore"):
+            own = mean + departures * np.sqrt(1 - 1 / self.counts[latest, points])
+            return np.where(np.isnan(mean), np.nan, np.sum(is_near & (own * mean > 0), axis=0) / is_near.sum(axis=0))
