@@ -59,10 +59,16 @@ def main() -> None:
     print("| members | ensembles | false alarms | found with members= | found in their mean |\n|---|---|---|---|---|")
     for members in (2, 3, 5):
         print(on_control_runs(runs, members), flush=True)
-    print("\n| members | alike, with gaps | differ by 1 sd | by 4 sd | by 4 sd, alike at all points |\n" + "|---" * 5 + "|")
+    print(
+        "\n| members | alike, with gaps | differ by 1 sd | by 4 sd | by 4 sd, alike at all points |\n"
+        + "|---" * 5
+        + "|"
+    )
     for members in (2, 5):
         cases = [(0, False, count, 0.1), (1, False, count), (4, False, count), (4, True, count)]
-        print(f"| {members} | " + " | ".join(f"{false_alarms(members, *case):.1%}" for case in cases) + " |", flush=True)
+        print(
+            f"| {members} | " + " | ".join(f"{false_alarms(members, *case):.1%}" for case in cases) + " |", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -17,7 +17,11 @@ from hdcp.errors import InputError
 _CURVE_OPTIONS = ("year_start", "max_missing", "smooth")
 
 _question = options.together(
-    click.option("--threshold", type=float, help="The deviation that matters. Without it, only the lower bound."),
+    click.option(
+        "--threshold",
+        help="The deviation that matters: a number, a multiple of each cell's yearly standard deviation such as 2sd, "
+        "or a file with a map. Without it, only the lower bound.",
+    ),
     click.option(
         "--benchmark",
         required=True,
@@ -56,6 +60,7 @@ _curves = options.together(
     click.option("--bandwidth", type=float, help="As a share of the record.  [default: cross-validated]"),
     options.control,
     options.noise,
+    click.option("--members", metavar="DIM", help="The dimension of an ensemble's members, whose spread is the noise."),
 )
 def gradual(**given: Any) -> None:
     """Test whether the mean of INPUT has moved by more than a threshold, where, and since when.
@@ -86,11 +91,22 @@ def _analyse(
     return hdcp.gradual_change(
         data,
         benchmark=_read_benchmark(benchmark, data),
+        threshold=_read_threshold(given.pop("threshold"), data),
         by=[name.strip() for names in by for name in names.split(",")],
         weights=read_weights(weights, data),
         method=type(resolve(given.pop("method"), METHODS))(bandwidth=given.pop("bandwidth")),
         **given,
     )
+
+
+def _read_threshold(text: str | None, data: xr.DataArray) -> Any:
+    if text is None:
+        return None
+    if Path(text).exists() or text.endswith((".nc", ".zarr")):
+        return read_field(text, data, "threshold", "--threshold", "a number, a multiple,").squeeze(drop=True)
+    with contextlib.suppress(ValueError):
+        return float(text)
+    return text
 
 
 def _read_benchmark(text: str, data: xr.DataArray) -> Any:

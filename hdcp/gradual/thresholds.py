@@ -41,9 +41,9 @@ class Threshold(NamedTuple):
         if isinstance(threshold, numbers.Real) and not isinstance(threshold, bool) and 0 <= float(threshold) < np.inf:
             return cls(float(threshold))
         raise InputError(
-            f"threshold must be a positive number or 0, a map of them, or a multiple such as '2 sd', but is {threshold!r}. "
-            "For a fall, pass its size with alternative='less'; to learn which thresholds are exceeded, pass "
-            "threshold=None."
+            f"threshold must be a positive number or 0, a map of them, or a multiple such as '2 sd', but is "
+            f"{threshold!r}. For a fall, pass its size with alternative='less'; to learn which thresholds are "
+            "exceeded, pass threshold=None."
         )
 
     @property

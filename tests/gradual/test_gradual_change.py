@@ -240,7 +240,15 @@ def test_a_jump_is_flagged_and_narrows_the_window():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"threshold": 0}, "threshold must be a positive number, but is 0"),
+        ({"threshold": -1}, "threshold must be a positive number or 0.*but is -1"),
+        ({"threshold": "2 K"}, "a multiple such as '2 sd'"),
+        ({"threshold": 0, "method": "extremal"}, "one positive number"),
+        ({"threshold": -np.ones((3, 4))}, "finite and not negative"),
+        ({"threshold": "2 sd", "benchmark": "initial"}, "the benchmark is no period"),
+        ({"threshold": "2 sd", "benchmark": slice(1951, 1957)}, "at least 10 years, and it has 7"),
+        ({"members": "run"}, "members names 'run'"),
+        ({"members": "lon", "by": "lon"}, "Both members and by"),
+        ({"members": "lon", "method": "extremal"}, "cannot learn from members="),
         ({"threshold": np.nan}, "threshold must be a positive"),
         ({"benchmark": slice(1850, 1900)}, "is empty. The record runs from 1951 to 2010"),
         ({"benchmark": slice(1991, 2020)}, "leaves nothing to test"),

@@ -100,9 +100,9 @@ def test_the_command_smooths_days_for_the_band_unless_told_otherwise(run):
     days = pd.date_range("1971", "2000-12-31")
     values = np.linspace(0, 5, len(days)) + 3 * np.random.default_rng(0).standard_normal(len(days))
     xr.DataArray(values, {"time": days}, "time", "air").to_netcdf("monthly.nc")
-    smooth, raw = (run(f"--benchmark :1980 {option}") for option in ("", "--smooth 1"))
+    smooth, raw = (run(f"--benchmark :1980 --threshold 0.5 {option}") for option in ("", "--smooth 1"))
     assert (smooth["smooth"], raw["smooth"]) == (31, 1)
-    assert smooth["lower_bound"] > raw["lower_bound"] + 0.5
+    assert smooth["changed"] > raw["changed"] + 100
 
 
 @pytest.mark.parametrize(

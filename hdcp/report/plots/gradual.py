@@ -13,10 +13,15 @@ from matplotlib.patches import Patch
 from hdcp.checks import check_between
 from hdcp.report.plots.figures import Plot, axis_label, literal, make_plot, squeezed
 from hdcp.report.plots.geography import cell_edges
-from hdcp.report.plots.maps import UNTESTED, check_mappable, draw_map, map_size
+from hdcp.report.plots.maps import UNTESTED, draw_map
+from hdcp.report.plots.options import MapOptions
+from hdcp.report.plots.panels import make_maps
 from hdcp.report.plots.steps import draw_time_map
 from hdcp.report.plots.times import label_times, time_numbers
 from hdcp.report.wording import subject, time_in_words, with_units
+
+Level = float | None
+"""A threshold. None is each point's own."""
 
 _SIGNS = {"two-sided": (1, -1), "greater": (1,), "less": (-1,)}
 _MOST_LABELS = 40
@@ -24,27 +29,36 @@ _VALUES_AT_ONCE = 4_000_000
 _BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": False}
 
 
-def plot(result: xr.Dataset, ax: Any, thresholds: float | Sequence[float] | None = None) -> Plot:
+def plot(
+    result: xr.Dataset, ax: Any, thresholds: float | Sequence[float] | None = None, maps: MapOptions | None = None
+) -> Plot:
     """`thresholds` are those whose first times are drawn for a curve. A map or a series takes the largest."""
-    result = squeezed(result)
+    result, maps = squeezed(result), maps or MapOptions()
     levels, status = _levels(result, thresholds), result.status
+    has_few_curves = "phase" in result.dims and status.ndim == 2 and status.size <= _MOST_LABELS * result.sizes["phase"]
+    if status.ndim < 2 or has_few_curves:
+        maps.refuse("curve" if status.ndim else "series")
     if status.ndim == 0:
-        return _series(result, ax, levels[-1])
+        return _series(result, ax, float(result.threshold) if levels[-1] is None else levels[-1])
     if status.ndim == 1:
         return _curve(result, ax, levels)
-    if "phase" in result.dims and status.ndim == 2 and status.size // result.sizes["phase"] <= _MOST_LABELS:
-        return _curve(_at_strongest_phase(result), ax, levels, ", at any time of year")
-    return _maps(result, ax, levels[-1], by_phase="phase" in result.dims and status.ndim == 3)
+    if has_few_curves:
+        return _curve(_at_strongest_phase(result, levels[-1]), ax, levels, ", at any time of year")
+    by_phase = "phase" in result.dims and status.ndim >= 3 and "phase" not in (maps.col, maps.row)
+    return _maps(result, ax, levels[-1], by_phase, maps)
 
 
-def _levels(result: xr.Dataset, thresholds: Any) -> list[float]:
+def _levels(result: xr.Dataset, thresholds: Any) -> list[Level]:
+    if thresholds is None and "threshold" in result:
+        return [None]
     if thresholds is None:
         bound = float(result.lower_bound.fillna(0).max()) * 0.75 or float(result.max_deviation.fillna(1).max())
         top = result.attrs.get("threshold", float(f"{bound:.2g}"))
-        return [top / 3, 2 * top / 3, top]
+        return [top / 3, 2 * top / 3, top] if top else [0.0]
     levels = np.ravel(thresholds).tolist() or [thresholds]
     for level in levels:
-        check_between("each of the thresholds", level, 0, np.inf)
+        if level != 0:
+            check_between("each of the thresholds", level, 0, np.inf)
     return sorted(levels)
 
 
@@ -54,22 +68,32 @@ def _size(result: xr.Dataset) -> xr.DataArray:
     return abs(result.deviation) if len(signs) == 2 else signs[0] * result.deviation
 
 
-def _at_strongest_phase(result: xr.Dataset) -> xr.Dataset:
-    """At each time and place, the phase with the highest lower bound."""
-    strength = (_size(result) - result.margin.fillna(0)).fillna(-np.inf)
-    strongest = result[["deviation", "margin"]].isel(phase=strength.argmax("phase")).drop_vars("phase", errors="ignore")
+def _excess(result: xr.Dataset, level: Level) -> xr.DataArray:
+    return _size(result) - (result.threshold if level is None else level)
+
+
+def _at_strongest_phase(result: xr.Dataset, level: Level) -> xr.Dataset:
+    """At each time and place, the phase whose lower bound is the furthest past the threshold."""
+    strength = (_excess(result, level) - result.margin.fillna(0)).fillna(-np.inf)
+    strongest = (
+        result[["deviation", "margin", *["threshold"] * (level is None)]]
+        .isel(phase=strength.argmax("phase"))
+        .drop_vars("phase", errors="ignore")
+    )
     return strongest.assign(status=result.status.min("phase"), misfit=result.misfit.any("phase"))
 
 
-def _first(result: xr.Dataset, level: float, significant: bool) -> xr.DataArray:
+def _first(result: xr.Dataset, level: Level, significant: bool) -> xr.DataArray:
     """The first tested time past `level`, in `time_numbers`."""
     dim = result.attrs["dim"]
-    is_past = _size(result) - result.margin * significant > level
+    is_past = _excess(result, level) > result.margin * significant
     times = xr.DataArray(time_numbers(result[dim])[0], dims=dim)
     return times[is_past.argmax(dim)].where(is_past.any(dim))
 
 
-def _amount(level: float, result: xr.Dataset) -> str:
+def _amount(level: Level, result: xr.Dataset) -> str:
+    if level is None:
+        return "its threshold" if result.attrs["threshold"] == "a map" else result.attrs["threshold"]
     return literal(with_units(f"{level:.3g}", result.deviation))
 
 
@@ -100,7 +124,7 @@ def _series(result: xr.Dataset, ax: Any, level: float) -> Plot:
     return plot
 
 
-def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -> Plot:
+def _curve(result: xr.Dataset, ax: Any, levels: list[Level], remark: str = "") -> Plot:
     plot, dim = make_plot(ax, 2, (6.0, 4.5)), result.status.dims[0]
     result = result.transpose(result.attrs["dim"], dim)
     labels, times = result[dim], time_numbers(result[result.attrs["dim"]])[0]
@@ -120,9 +144,9 @@ def _curve(result: xr.Dataset, ax: Any, levels: list[float], remark: str = "") -
     return plot
 
 
-def _draw_deviation(axes: Axes, result: xr.Dataset, places: np.ndarray, level: float) -> None:
+def _draw_deviation(axes: Axes, result: xr.Dataset, places: np.ndarray, level: Level) -> None:
     x, y = cell_edges(places), cell_edges(time_numbers(result[result.attrs["dim"]])[0])
-    deviation, is_past = result.deviation.values, (_size(result) - result.margin > level).values
+    deviation, is_past = result.deviation.values, (_excess(result, level) > result.margin).values
     axes.pcolormesh(x[[0, -1]], y[[0, -1]], [[0]], cmap=ListedColormap([UNTESTED]))
     cells = axes.pcolormesh(x, y, deviation, rasterized=True, **_diverging(result.deviation))
     axes.figure.colorbar(cells, ax=axes, label=axis_label("deviation", result.deviation))
@@ -137,7 +161,7 @@ def _draw_deviation(axes: Axes, result: xr.Dataset, places: np.ndarray, level: f
     axes.legend(handles=handles, ncols=2, **_BELOW)
 
 
-def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels: list[float], joined: bool) -> None:
+def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels: list[Level], joined: bool) -> None:
     for number, level in enumerate(levels):
         style: dict[str, Any] = {"color": f"C{number}", "markersize": 2 if places.size > _MOST_LABELS else 6}
         axes.plot(places, _first(result, level, False), "-" if joined else "_", linewidth=0.8, alpha=0.7, **style)
@@ -148,10 +172,10 @@ def _draw_first_times(axes: Axes, result: xr.Dataset, places: np.ndarray, levels
     axes.legend(ncols=min(len(levels), 5), markerscale=2 if places.size > _MOST_LABELS else 1, **_BELOW)
 
 
-def _maps(result: xr.Dataset, ax: Any, level: float, by_phase: bool) -> Plot:
+def _maps(result: xr.Dataset, ax: Any, level: Level, by_phase: bool, options: MapOptions) -> Plot:
     """Row by row, since the deviation is as large as the data and may be on disk."""
     cells = result.status.isel(phase=0, drop=True) if by_phase else result.status
-    check_mappable(cells)
+    plot, canvases = make_maps(ax, cells, options, 2)
     rows, axis = cells.dims[0], result[result.attrs["dim"]]
     size = max(result.sizes[rows] * _VALUES_AT_ONCE // result.deviation.size, 1)
     parts = (result.isel({rows: slice(start, start + size)}) for start in range(0, result.sizes[rows], size))
@@ -159,20 +183,20 @@ def _maps(result: xr.Dataset, ax: Any, level: float, by_phase: bool) -> Plot:
     maps = xr.Dataset({name: xr.Variable.concat([each[name] for each in fields], rows) for name in fields[0]})
     maps = maps.assign_coords({**cells.coords, axis.name: axis}).assign_attrs(result.attrs)
 
-    plot = make_plot(ax, 2, map_size(cells))
     title = f"Significantly past {_amount(level, result)} since" + " (any season)" * by_phase
-    draw_time_map(plot.axes[0], maps["first"], maps, title, pale="not significant")  # They may have changed, by less.
+    draw_time_map(canvases[0], maps["first"], maps, title, options, pale="not significant")
     title = f"Latest deviation{subject(result)}, up to {time_in_words(axis.values[-1], axis)}"
     title += "\nin the season with the highest lower bound" * by_phase
-    for axes in plot.axes[1:]:
+    for axes in canvases[1:]:
         style: dict[str, Any] = _diverging(maps["last"]) | {"stippled": maps["first"].notnull()}
         draw_map(axes, maps["last"], maps, title, axis_label("deviation", result.deviation), **style)
     return plot
 
 
-def _map_fields(result: xr.Dataset, level: float, by_phase: bool) -> dict[str, xr.Variable]:
-    result, dim = result[["deviation", "margin", "status", "misfit"]].compute(), result.attrs["dim"]
-    result = _at_strongest_phase(result) if by_phase else result
+def _map_fields(result: xr.Dataset, level: Level, by_phase: bool) -> dict[str, xr.Variable]:
+    names = ["deviation", "margin", "status", "misfit", *["threshold"] * (level is None)]
+    result, dim = result[names].compute(), result.attrs["dim"]
+    result = _at_strongest_phase(result, level) if by_phase else result
     # Each cell's own last value, so that a gap at the end does not look like no change.
     latest = -1 - result.deviation.notnull()[{dim: slice(None, None, -1)}].argmax(dim).variable
     fields = {"first": _first(result, level, True), "last": result.deviation.isel({dim: latest})}

@@ -30,6 +30,8 @@ def summarise(result: xr.Dataset) -> Summary:
         rows["Season"] = result.attrs["season"]
     if figures["smooth"] > 1:
         rows["Curves"] = f"running means over {figures['smooth']} phases of the year"
+    if "agreement" in result:
+        rows["Members"] = _members(result)
     rows |= words.noise_in_words(result) | {"Method": _method(result)}
     title = f"Gradual change{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
@@ -69,8 +71,26 @@ def _earliest(result: xr.Dataset, name: str) -> str | None:
 def _hypothesis(result: xr.Dataset) -> str:
     mean = f"{_MEANS[result.attrs['weights']]} over the domain" if result.attrs["weights"] != "none" else "mean"
     where = " at any point" if result.status.size > result.lower_bound.size else ""
-    verb, threshold = _VERBS[result.attrs["alternative"]], _sized(result.attrs["threshold"], result)
-    return f"The smoothed {mean} never {verb} the benchmark by more than {threshold}{where}."
+    return (
+        f"The smoothed {mean} never {_VERBS[result.attrs['alternative']]} the benchmark{_by_how_much(result)}{where}."
+    )
+
+
+def _by_how_much(result: xr.Dataset) -> str:
+    threshold = result.attrs["threshold"]
+    if "threshold" not in result:
+        return f" by more than {_sized(threshold, result)}" * bool(threshold)
+    what = "its threshold" if threshold == "a map" else f"{threshold} of the benchmark's years"
+    low, high = (_sized(end, result) for end in (result.threshold.min(), result.threshold.max()))
+    return f" by more than {what} ({low if low == high else f'{low} to {high}'})"
+
+
+def _members(result: xr.Dataset) -> str:
+    text = f"{result.attrs['n_members']} along {result.attrs['members']!r}, whose spread gives the noise"
+    shares = result.agreement.values[result.agreement.notnull().values]
+    if shares.size > 1:
+        return f"{text}; all agree on the latest sign at {np.mean(shares == 1):.0%} of the points"
+    return text + f"; {shares.sum():.0%} agree on the latest sign" * shares.size
 
 
 def _level(result: xr.Dataset) -> str:
@@ -95,9 +115,14 @@ def _findings(result: xr.Dataset) -> dict[str, str]:
     peak, bound = (_sized(result[name].max(), result) for name in ("max_deviation", "lower_bound"))
     rows = {"Deviation": f"largest estimate {peak}; lower bound {bound} (the largest threshold that is rejected)"}
     for label, name in (("Reached", "first_time"), ("Significant", "first_significant_time")):
-        if name in result and (times := _times(result, name)):
+        is_trivial = name == "first_time" and result.attrs.get("threshold") == 0
+        if name in result and not is_trivial and (times := _times(result, name)):
             spread = f"; over the points, median {times[1]} and latest {times[2]}" if times[0] != times[2] else ""
             rows[label] = f"from {times[0]}{spread}"
+    if "mean_lower_bound" in result and result.mean_lower_bound.max() > 0:
+        since = _earliest(result, "mean_significant_time") if "changed" in result else None
+        rows["Mean"] = f"lower bound {_sized(result.mean_lower_bound.max(), result)} for the mean of the points"
+        rows["Mean"] += f"; significantly past the threshold from {since}" * bool(since)
     if result.lower_bound.ndim == 1 and 1 < result.lower_bound.size <= _MOST_LISTED:
         dim = result.lower_bound.dims[0]
         for place, label in enumerate(result[dim].values):
@@ -112,6 +137,8 @@ def _one_test(result: xr.Dataset) -> str:
     if "changed" not in result:
         return text
     since = _earliest(result, "first_significant_time")
+    if not since and result.changed:
+        return f"exceeded by the mean of its points from {_earliest(result, 'mean_significant_time')}; {text}"
     return f"{f'exceeded from {since}' if since else 'not shown to be exceeded'}; {text}"
 
 
@@ -160,6 +187,11 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
     if method == "band" and not figures.get("tests_changed", figures["lower_bound"]):
         if result.sizes.get("phase", 0) > _MOST_PHASES and figures["smooth"] == 1:
             notes.append("Single days are noisy. Running means give a higher bound: pass smooth=31 to to_curves.")
-        if result.status.size > result.lower_bound.size:
+        if result.status.size > result.lower_bound.size and "mean_lower_bound" not in result:
             notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
+    if figures.get("tests_changed") and not figures["changed"] and "mean_lower_bound" in result:
+        notes.append(
+            "The mean of the points is past the threshold, so some point is, but none can be named at this level. To "
+            "see which are likely to be, test each with by= and control='fdr'."
+        )
     return notes + words.season_notes(result)
