@@ -27,7 +27,11 @@ _question = options.together(
         required=True,
         help="A period such as 1961:1990 or :1950, 'initial', a number, or a NetCDF or Zarr file with a curve.",
     ),
-    click.option("--by", multiple=True, help="A dimension with one test for each label. May be repeated."),
+    click.option(
+        "--by",
+        multiple=True,
+        help="One test for each label of a dimension, time.season or time.month. May be repeated.",
+    ),
     click.option(
         "--alternative",
         type=click.Choice(["two-sided", "greater", "less"]),
@@ -78,13 +82,18 @@ def _analyse(
     from hdcp.gradual.api import METHODS  # These are slow to import.
     from hdcp.methods._base import resolve
     from hdcp.panel.inputs import as_panel
+    from hdcp.panel.seasons import part_named
 
     curve_options = {name: given.pop(name) for name in _CURVE_OPTIONS}
     source = click.get_current_context().get_parameter_source
     asked = [f"--{name.replace('_', '-')}" for name in _CURVE_OPTIONS if source(name) is ParameterSource.COMMANDLINE]
     if asked and curves is False:
         raise InputError(f"{asked[0]} shapes the yearly curves, and --no-curves makes none. Leave one of them out.")
-    if curves or asked or (curves is None and as_panel(data, "time", fewest=1).time.is_sub_yearly):
+    names = [name.strip() for each in by for name in each.split(",")]
+    if split := [name for name in names if part_named(name, "time")]:
+        if curves or asked:
+            raise InputError(f"--by {split[0]} takes one mean a year, and makes no curves. Leave one of them out.")
+    elif curves or asked or (curves is None and as_panel(data, "time", fewest=1).time.is_sub_yearly):
         data = hdcp.to_curves(data, **curve_options)
         if given["noise"] is not None:
             given["noise"] = hdcp.to_curves(given["noise"], **curve_options)
@@ -92,7 +101,7 @@ def _analyse(
         data,
         benchmark=_read_benchmark(benchmark, data),
         threshold=_read_threshold(given.pop("threshold"), data),
-        by=[name.strip() for names in by for name in names.split(",")],
+        by=names,
         weights=read_weights(weights, data),
         method=type(resolve(given.pop("method"), METHODS))(bandwidth=given.pop("bandwidth")),
         **given,

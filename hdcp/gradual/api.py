@@ -17,7 +17,7 @@ from hdcp.gradual.band import SimultaneousBand
 from hdcp.gradual.bandwidth import candidates
 from hdcp.gradual.benchmark import read_benchmark
 from hdcp.gradual.curves import is_of_single_days, over_a_month
-from hdcp.gradual.domain import read_by, tests_first
+from hdcp.gradual.domain import read_by, split_by, tests_first
 from hdcp.gradual.extremal import ExtremalBootstrap, interior, longest_block, separation_of
 from hdcp.gradual.members import check_members, stacked
 from hdcp.gradual.procedure import SIDES, Procedure
@@ -74,7 +74,8 @@ def gradual_change(
         A slice of time labels: the mean of that period, after which the test starts. Or "initial", the smoothed mean
         at the start. Or a number, or a DataArray on the data's grid, which counts as exact.
     by
-        Dimensions along which each label gets a test of its own, such as "station" or ("lat", "lon").
+        Dimensions along which each label gets a test of its own, such as "station" or ("lat", "lon"). One of them may
+        be "time.season" or "time.month", as for `mean_change`.
     method
         "band", or Bastian and Dette's "extremal" or "extremal_overlapping". Or its class from `hdcp.methods`.
     alternative
@@ -122,6 +123,7 @@ def gradual_change(
         _check_published(settings, limit, noise=noise, members=members)
     if noise is not None and members is not None:
         raise InputError("Both noise= and members= say what the noise is like. Pass one of them.")
+    by, data = split_by(by, dim, data)
     if isinstance(settings, methods.Band) and weights is None:
         data, noise = _without_weather(data, noise, benchmark)
     panel = as_panel(data, dim, fewest=1)

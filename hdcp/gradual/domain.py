@@ -8,11 +8,20 @@ from typing import Any
 from hdcp.engine.layout import SMALLEST_BLOCK
 from hdcp.errors import InputError
 from hdcp.panel.inputs import Panel
+from hdcp.panel.seasons import part_named, split_year
 
 
-def read_by(panel: Panel, by: Any) -> tuple[Hashable, ...]:
-    """The dimensions that the option `by` names, in the data's order."""
+def split_by(by: Any, dim: str, data: Any) -> tuple[list[Any], Any]:
+    """If `by` holds "time.season" or "time.month", make that dimension and name it in its place."""
     names = [] if by is None else list(by) if isinstance(by, Iterable) and not isinstance(by, str) else [by]
+    for name in names:
+        if part_named(name, dim):
+            data = split_year(name, dim, data)
+    return [part_named(name, dim) or name for name in names], data
+
+
+def read_by(panel: Panel, names: list[Any]) -> tuple[Hashable, ...]:
+    """The dimensions that the option `by` names, in the data's order."""
     for name in names:
         if name not in panel.component_dims:
             choices = ", ".join(map(repr, panel.component_dims)) or "none"

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import hdcp
+from hdcp.cli.main import main
 from hdcp.panel.seasons import split_year
 
 
@@ -102,3 +103,13 @@ def test_each_given_region_is_tested_in_each_season(summers):
     found = result.hdcp.to_table().query("changed")
     assert found[["region", "region_season", "change_time"]].values.tolist() == [["first JJA", "JJA", 2020]]
     assert result.sizes["region"] == 8 and result.attrs["by"] == "time.season"
+
+
+def test_the_band_takes_a_season_beside_its_dimensions(summers, tmp_path, capsys):
+    summers.to_netcdf(tmp_path / "in.nc")
+    question = ["--threshold", "1", "--benchmark", "2000:2015", "--n-resamples", "99", "--by", "time.season,cell"]
+    assert main(["gradual", str(tmp_path / "in.nc"), *question, "--out", str(tmp_path / "out.nc"), "-q"]) == 0
+    found = xr.load_dataset(tmp_path / "out.nc").changed.to_series()
+    assert found.index[found].tolist() == [("JJA", 0)]
+    assert main(["gradual", str(tmp_path / "in.nc"), *question, "--curves"]) == 2
+    assert "makes no curves" in capsys.readouterr().err
