@@ -19,7 +19,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.loading import load_monitor
     from hdcp.monitor.mean import MeanMonitor
     from hdcp.monitor.regression import RegressionMonitor
-    from hdcp.space.api import common_change, region_change
+    from hdcp.space.api import common_change, region_change, region_means
     from hdcp.trend.api import mean_trend, trend_change
 
 __version__ = _VERSION
@@ -44,6 +44,7 @@ __all__ = [
     "open_panel",
     "projections",
     "region_change",
+    "region_means",
     "simulate",
     "to_curves",
     "trend_change",
@@ -65,6 +66,7 @@ _HOMES = {
     "trend_change": "trend.api",
     "open_panel": "io.opening",
     "region_change": "space.api",
+    "region_means": "space.api",
     "common_change": "space.api",
 }
 

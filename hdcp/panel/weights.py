@@ -34,3 +34,11 @@ def read_weights(panel: Panel, weights: Any) -> xr.Variable:
             f"{float(values.max()):g}. Give a component the weight 0 to leave it out."
         )
     return values
+
+
+def check_weights(weights: np.ndarray) -> None:
+    """Those of a block, in which lazy ones are first seen."""
+    if not 0 <= weights.min() <= weights.max() < np.inf:
+        raise InputError(
+            f"The weights must be finite and not negative, but reach {weights.min():g} and {weights.max():g}."
+        )

@@ -1,8 +1,10 @@
-"""`region_change` and `common_change`."""
+"""`region_change`, `region_means` and `common_change`."""
 
+import dataclasses
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from hdcp import methods
@@ -22,6 +24,7 @@ from hdcp.space.digest import with_shared_bins
 from hdcp.space.regions import analysis as by_region
 from hdcp.space.regions.given import plan_given
 from hdcp.space.regions.scan import plan_scan
+from hdcp.space.regions.series import kept_dims, means_of
 
 METHODS: tuple[type[Method], ...] = (methods.Mixture, methods.Sieve)
 
@@ -91,6 +94,49 @@ def region_change(
     attrs = attributes(panel, "region_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
     cell_weights = read_weights(panel, weights)
     return by_region.analyse(panel, plan, cell_weights, with_shared_bins(model), choose_spectra(settings), attrs)
+
+
+def region_means(data: Data, *, regions: Any = None, weights: Any = None, dim: str = "time") -> xr.DataArray:
+    """The weighted mean of each region or class, as a panel that any analysis takes.
+
+    Parameters
+    ----------
+    data, dim
+        As for `mean_change`. Dask input gives a lazy panel.
+    regions, weights
+        As for `region_change`. Without `regions` there is one, named "all".
+
+    Returns
+    -------
+    xarray.DataArray
+        Over time and `region`, in the data's units. A dimension that neither the places, the regions nor the weights
+        span, such as members or levels, is kept. A mean is NaN at a time at which none of its cells has a value.
+
+    Notes
+    -----
+    Without gaps this is the plain weighted mean. With gaps, that would jump whenever a cold or a wet cell is missing.
+    So it is the mean of the anomalies of the cells that have a value, plus the mean of all cells' usual values. A
+    cell's usual value is its mean at that phase of the year, or its overall mean if there is no cycle. An infinite
+    value is a gap.
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> air = hdcp.datasets.north_america_temperature()
+    >>> means = hdcp.region_means(air, regions={"north": air.latitude > 45, "south": air.latitude < 30})
+    >>> contrast = means.sel(region="north") - means.sel(region="south")
+    >>> bool(hdcp.mean_trend(contrast).slope > 0)
+    True
+    """
+    panel = as_panel(data, dim, fewest=1)
+    kept = kept_dims(panel, regions, weights)
+    cells = dataclasses.replace(panel, data=panel.data.isel(dict.fromkeys(kept, 0)))
+    if not cells.component_dims:
+        raise InputError(
+            f"The data have no cells to average: their only dimensions are {panel.data.dims}. Pass a field."
+        )
+    plan = plan_given(cells, {"all": np.ones(cells.grid.shape, bool)} if regions is None else regions)
+    return means_of(panel, cells, plan, read_weights(cells, _usual_weights(cells) if weights is None else weights))
 
 
 def common_change(

@@ -64,7 +64,7 @@ def test_a_multiple_is_of_the_yearly_means_about_their_line():
     result = hdcp.gradual_change(data.chunk(site=1), threshold="2 sd", benchmark=slice("1951", "1970"), n_resamples=99)
     residuals = signal.detrend(values[:240].reshape(20, 12, 2).mean(axis=1), axis=0)
     np.testing.assert_allclose(result.threshold, 2 * residuals.std(axis=0, ddof=2), rtol=1e-3)
-    assert "by more than 2 sd of the benchmark's years" in str(result.hdcp.summary())
+    assert "by more than 2 sd of the benchmark's years" in result.hdcp.summary().rows["Hypothesis"]
 
 
 @pytest.fixture

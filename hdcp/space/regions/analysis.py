@@ -9,12 +9,12 @@ import xarray as xr
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
-from hdcp.errors import InputError
 from hdcp.noise.preparation import Model
 from hdcp.noise.spectra import Spectra
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED
 from hdcp.panel.inputs import Panel
+from hdcp.panel.weights import check_weights
 from hdcp.space.digest import digest, leave_out
 from hdcp.space.regions.dating import Dater, pool_series
 from hdcp.space.regions.family import Family
@@ -67,10 +67,7 @@ def _weights(panel: Panel, blocks: Blocks, plan: Plan, weights: xr.Variable) -> 
 
 
 def _digest(block: np.ndarray, model: Model, numbers: np.ndarray, weights: np.ndarray) -> Arrays:
-    if not 0 <= weights.min() <= weights.max() < np.inf:  # Lazy ones are first seen here.
-        raise InputError(
-            f"The weights must be finite and not negative, but reach {weights.min():g} and {weights.max():g}."
-        )
+    check_weights(weights)
     cells = digest(block, model, numbers)
     leave_out(cells, (weights[0] == 0) & (cells["status"] == Status.TESTED), Status.LEFT_OUT)
     return cells | {"weight": weights[0].astype(float)}

@@ -21,7 +21,7 @@ from hdcp.space.digest import first_steps
 from hdcp.space.regions.dating import FIGURES
 from hdcp.space.regions.family import Family
 from hdcp.space.regions.level import SharedLevel
-from hdcp.space.regions.pooling import look_up
+from hdcp.space.regions.pooling import look_up, means_by_key
 from hdcp.space.regions.scan import Plan
 from hdcp.space.regions.selection import UNCLAIMED
 from hdcp.status import Status
@@ -90,7 +90,7 @@ def variables_of(
         for name, (dtype, units) in ({"region_changed": (bool, "1")} | of_regions).items():
             arrays[name] = dim, regions.get(name).array(dtype, (count,)), units
         if keeps_means(panel, plan):
-            means = lazy(_means, count, *rows[2:]).array(float, (len(panel.time), count))
+            means = lazy(means_by_key, count, *rows[2:]).array(float, (len(panel.time), count))
             arrays["region_mean"] = (panel.dim, dim), means, panel.units
     for name, (dtype, units) in (of_cells | {"status": (np.int8, "1")}).items():
         arrays[name] = panel.component_dims, cells.field(name, dtype), units
@@ -98,13 +98,6 @@ def variables_of(
     arrays["regions_tested"] = (), lazy(getattr, found.level, "tested").array(np.int64), "1"
     long_names = _LONG_NAMES | {name: text for name, (_, text) in plan.extents.items()}
     return {name: results.variable(name, *each, long_names.get(name)) for name, each in arrays.items()}
-
-
-def _means(count: int, *dates: Arrays) -> np.ndarray:
-    rows = stacked(list(dates))
-    means = np.full((rows["mean"].shape[1], count), np.nan)
-    means[:, rows["key"]] = rows["mean"].T
-    return means
 
 
 def _reference_index(level: SharedLevel, model: Model) -> int:

@@ -67,6 +67,14 @@ def look_up(rows: Arrays, keys: np.ndarray) -> Arrays:
     return take(rows, order[np.searchsorted(rows["key"], keys, sorter=order)])
 
 
+def means_by_key(count: int, *parts: Arrays) -> np.ndarray:
+    """(step, region), from rows with a "mean". NaN for a region that has no row."""
+    rows = stacked(list(parts))
+    means = np.full((rows["mean"].shape[1], count), np.nan)
+    means[:, rows["key"]] = rows["mean"].T
+    return means
+
+
 class _Merged(NamedTuple):
     pending: Arrays
     done: Arrays
