@@ -4,4 +4,4 @@ from importlib.metadata import version
 
 VERSION = version("hdcp")
 RESULT_FORMAT = 1
-MONITOR_FORMAT = 2
+MONITOR_FORMAT = 3

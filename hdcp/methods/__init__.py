@@ -12,7 +12,14 @@ from hdcp.methods.mean import (
     SplitVariance,
 )
 from hdcp.methods.mixture import Mixture
-from hdcp.methods.monitor import MonitorGaussian, MonitorGaussianIndependent, MonitorGumbel, RegressionAsymptotic, Scan
+from hdcp.methods.monitor import (
+    MonitorGaussian,
+    MonitorGaussianIndependent,
+    MonitorGumbel,
+    RegressionAsymptotic,
+    Scan,
+    Scene,
+)
 from hdcp.methods.sieve import Sieve
 
 __all__ = [
@@ -33,6 +40,7 @@ __all__ = [
     "Parametric",
     "RegressionAsymptotic",
     "Scan",
+    "Scene",
     "Sieve",
     "SplitVariance",
 ]

@@ -43,6 +43,54 @@ class Scan(Method):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Scene(Method):
+    """Watch each pixel of an image against like pixels near it, on the same date.
+
+    Haze, sun angle, drought and the season move those too, and a disturbance does not. So it needs no seasonal model
+    and no regular dates. A date on which the pixels differ much, as in haze, counts for less.
+
+    Parameters
+    ----------
+    window
+        The side, in pixels, of the tiles within which pixels are compared. A clearing must cover well under half of
+        one. A task holds all dates of a tile in memory.
+    confirm
+        The number of values that a departure must have lasted before it can raise an alarm.
+
+    Notes
+    -----
+    The hypothesis is that each pixel keeps its distance from the median of its like. Capped CUSUMs add up its
+    departures. Their p-values are simulated from the pooled history: the distribution of all pixels' departures, and
+    their memory. So the level rests on later departures being like those, and it holds on average over the pixels.
+    The medians are watched by `Scan`, which gives `scene_changed`.
+
+    References
+    ----------
+    Page, "Continuous inspection schemes". Au and Beck, "Estimation of small failure probabilities in high dimensions by
+    subset simulation".
+
+    Examples
+    --------
+    >>> import hdcp, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> images = rng.normal(size=(30, 20, 20)) + rng.normal(0, 10, (30, 1, 1))  # Haze moves each image as a whole.
+    >>> images[24:, :4, :5] -= 6
+    >>> monitor = hdcp.MeanMonitor.fit(images[:20], horizon=10, method="scene", alternative="less")
+    >>> result = monitor.update(images[20:])
+    >>> int(result.changed.sum()), float(result.change_time.median())
+    (20, 24.0)
+    """
+
+    name = "scene"
+    window: int = 256
+    confirm: int = 2
+
+    def __post_init__(self) -> None:
+        check_integer("window", self.window, 16, 4096)
+        check_integer("confirm", self.confirm, 1, 20)
+
+
+@dataclass(frozen=True, kw_only=True)
 class QuadraticSpectral(Method):
     bandwidth: float | None = None
 

@@ -4,6 +4,7 @@ Start at `mean.py` or `regression.py`. `fitting.py` turns a history into a `Stat
 next, and `results.py` labels a state for the user. Each folder may import only from those below it:
 
 - `saving/` stores a state.
+- `scene/` watches satellite images, with a state and a result of its own.
 - `scan/` is the default detector, and `cusum/` has those of the papers.
 - `detection/` holds what the detectors share.
 - `model/` is the regression whose residuals they watch.

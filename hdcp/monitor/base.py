@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 
@@ -13,14 +13,17 @@ from hdcp.monitor.inputs.regressors import read_regressors
 from hdcp.monitor.inputs.steps import read_steps
 from hdcp.monitor.relearning import relearnt
 from hdcp.monitor.results import result_of
-from hdcp.monitor.saving import store
+from hdcp.monitor.saving import scene_format, store
 from hdcp.monitor.saving.format import encode
+from hdcp.monitor.saving.revisions import Content
+from hdcp.monitor.scene.results import result_of as scene_result
+from hdcp.monitor.scene.state import SceneState
 from hdcp.monitor.state import State
 
 
 class Monitor:
-    def __init__(self, state: State, revision: str | None = None) -> None:
-        if not isinstance(state, State):
+    def __init__(self, state: State | SceneState, revision: str | None = None) -> None:
+        if not isinstance(state, State | SceneState):
             raise InputError(f"Make a monitor with {type(self).__name__}.fit(history, horizon=...), or load one.")
         self._state = state
         self._revisions: tuple[str, ...] = (revision,) if revision else ()  # The saved states it descends from.
@@ -43,7 +46,7 @@ class Monitor:
         >>> int(hdcp.MeanMonitor.fit(hdcp.simulate.panel(60, 5), horizon=20).result.steps_seen)
         0
         """
-        return result_of(self._state)
+        return scene_result(self._state) if isinstance(self._state, SceneState) else result_of(self._state)
 
     @property
     def new_alarms(self) -> xr.DataArray:
@@ -76,27 +79,39 @@ class Monitor:
         ...     hdcp.MeanMonitor.fit(hdcp.simulate.panel(60, 5), horizon=20).save(f"{folder}/state.zarr")
         """
         check_flag("overwrite", overwrite)
-        self._revisions += (store.write(encode(self._state), path, self._revisions, overwrite),)
+        state = self._state
+        content = scene_format.encode(state) if isinstance(state, SceneState) else Content(encode(state))
+        self._revisions += (store.write(content, path, self._revisions, overwrite),)
+
+    @classmethod
+    def _fitted(cls, state: State | SceneState, concerns: list[str]) -> Self:
+        for message in concerns:
+            warnings.warn(message, HdcpWarning, stacklevel=3)
+        return cls(state)
 
     def _update(self, new: Any, regressors: Any) -> xr.Dataset:
         before = self._state
-        panel = read_steps(new, before.dim, before.grid, before.clock, before.units)
-        if panel is None:
+        layers = [(new, before.units)] if isinstance(before, State) else before.layers_of(new)
+        read = [read_steps(layer, before.dim, before.grid, before.clock, units) for layer, units in layers]
+        if not (panels := [panel for panel in read if panel is not None]):
             self._state = before.unchanged()
             return self.result
-        moments = before.clock.place(panel.time.labels)
-        given = read_regressors(regressors, panel, before.grid, before.regressors)[0]
-        if absent := before.clock.absent_steps(moments):
-            warnings.warn(absent, HdcpWarning, stacklevel=3)
-        self._state = before.advanced(watched(panel.values), moments, given)
-        if infinite := self._state.attrs["infinite_values"] - before.attrs["infinite_values"]:
-            warnings.warn(f"{infinite:,} new values are infinite. They count as gaps.", HdcpWarning, stacklevel=3)
-        if moved := int((self._state.constants.moves >= before.clock.seen).sum()):
-            words = "No test can judge that, so they raise no alarm; the variable `moved` marks them."
-            warnings.warn(f"{moved:,} components that were constant have moved. {words}", HdcpWarning, stacklevel=3)
+        moments, after = before.clock.place(panels[0].time.labels), before
+        if isinstance(before, SceneState):
+            after = before.advanced([panel.data.variable for panel in panels], moments)
+        else:
+            given = read_regressors(regressors, panels[0], before.grid, before.regressors)[0]
+            after = before.advanced(watched(panels[0].values), moments, given)
+        infinite = after.attrs["infinite_values"] - before.attrs["infinite_values"]
+        gaps = f"{infinite:,} new values are infinite. They count as gaps." if infinite else ""
+        for message in filter(None, (before.clock.absent_steps(moments), gaps, after.latest_concern())):
+            warnings.warn(message, HdcpWarning, stacklevel=3)
+        self._state = after
         return self.result
 
     def _relearn(self, data: Any, regressors: Any) -> xr.DataArray:
+        if isinstance(self._state, SceneState):
+            raise InputError("A monitor with the method 'scene' cannot relearn. Fit a new one on a later history.")
         self._state, chosen = relearnt(self._state, data, regressors)
         grid = self._state.grid
         return xr.DataArray(chosen.reshape(grid.shape), grid.coords, grid.dims, "relearnt")

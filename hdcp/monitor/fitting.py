@@ -1,6 +1,5 @@
 """The outline of fitting that both monitors share."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from hdcp import methods
 from hdcp.engine.blocks import Array, Blocks
 from hdcp.engine.merging import Arrays
 from hdcp.engine.running import compute
-from hdcp.errors import HdcpWarning, InputError
+from hdcp.errors import InputError
 from hdcp.methods._base import settings_of
 from hdcp.monitor.cusum.published import Published, with_bandwidth
 from hdcp.monitor.cusum.sieve import SieveCalibration
@@ -26,10 +25,10 @@ from hdcp.monitor.inputs.regressors import Regressors, read_regressors
 from hdcp.monitor.model.cycle import find_cycle
 from hdcp.monitor.model.design import Design
 from hdcp.monitor.model.least_squares import Regression
-from hdcp.monitor.options import Options
+from hdcp.monitor.options import SIDES, Options
 from hdcp.monitor.results import VARIABLES
 from hdcp.monitor.scan.calibration import ScanCalibration
-from hdcp.monitor.scan.watch import ScanWatch
+from hdcp.monitor.scan.watch import Interest, ScanWatch
 from hdcp.monitor.state import State
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED
@@ -55,8 +54,8 @@ def fit_state(
     own_settings: dict[str, Any],
     regressors: Any = None,
     lags: tuple[int, ...] = (),
-) -> State:
-    """Fit each component on the history, and find the critical values for all of them over the horizon."""
+) -> tuple[State, list[str]]:
+    """Fit each component on the history, and find the critical values over the horizon. Also returns any concerns."""
     if panel.time.has_ages:
         raise InputError(
             f"The times along {panel.dim!r} are ages, from {panel.time.labels[0]} to {panel.time.labels[-1]}, and a "
@@ -78,30 +77,39 @@ def fit_state(
     calibration: Calibration = Published(regression, weights, steps, *resampling, method)
     if isinstance(method, methods.Scan):
         ladder, confirm = options.ladder(panel.time)
+        interest = Interest(confirm, SIDES[options.alternative], float(options.min_shift))
         calibration = ScanCalibration(
-            regression, weights, steps, *resampling, clock.times(history), ladder, options.rule, grid.size
+            regression,
+            weights,
+            steps,
+            *resampling,
+            clock.times(history),
+            ladder,
+            options.rule,
+            interest.side,
+            grid.size,
         )
     elif isinstance(method, methods.Sieve):
         future = design.future_terms(history, clock)
         calibration = SieveCalibration(regression, weights, steps, *resampling, future, method.order)
     cells, law, tuning = calibrate(Blocks(values, grid.numbering()), calibration)
-    for message in _concerns(cells, cells.pop("stability"), design):
-        warnings.warn(message, HdcpWarning, stacklevel=3)
+    concerns = _concerns(cells, cells.pop("stability"), design)
 
     settings = settings_of(method) | options.rule.settings(options.n_resamples, options.seed)
     settings |= {"season": season, "trend": design.trend}
     settings |= {"history_length": clock.history, **about_level, "infinite_values": 0, **own_settings}
     settings |= {"regressors": ", ".join(about.names)} if about.names else {}
+    settings |= {"alternative": options.alternative, "min_shift": float(options.min_shift)} if scans else {}
     if isinstance(tuning, Tuning):
         weights, settings["ar_order"] = tuning.weights, tuning.order
     recent, constants = cells.pop("recent"), Constants.of(cells.pop("constant"))
     reference = Reference(design, cells, law, weights, options.rule)
     watch: Watch
     if isinstance(method, methods.Scan):
-        watch = ScanWatch.start(ladder, confirm, reference, recent, clock.history)
+        watch = ScanWatch.start(ladder, interest, reference, recent, clock.history)
     else:
         watch = CusumWatch.start(reference, recent, clock.history, steps)
-    return State(
+    state = State(
         results.attributes(panel, analysis, settings),
         str(panel.data.attrs.get("units", "")),
         {key: value for key, value in panel.data[panel.dim].attrs.items() if key != "bounds" and type(value) is str},
@@ -114,6 +122,7 @@ def fit_state(
         constants,
         np.empty((2, 0), np.int32),
     )
+    return state, concerns
 
 
 def regression_on(

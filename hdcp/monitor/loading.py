@@ -1,11 +1,16 @@
 """`load_monitor`."""
 
 import os
+from pathlib import Path
+
+import xarray as xr
 
 from hdcp.monitor.mean import MeanMonitor
 from hdcp.monitor.regression import RegressionMonitor
-from hdcp.monitor.saving import store
+from hdcp.monitor.saving import scene_format, store
 from hdcp.monitor.saving.format import decode
+from hdcp.monitor.scene.state import SceneState
+from hdcp.monitor.state import State
 
 
 def load_monitor(path: str | os.PathLike[str]) -> MeanMonitor | RegressionMonitor:
@@ -23,9 +28,9 @@ def load_monitor(path: str | os.PathLike[str]) -> MeanMonitor | RegressionMonito
     >>> int(result.steps_seen)
     10
     """
-    content, revision = store.read(path)
-    try:
-        state = decode(content)
-    except (KeyError, TypeError, ValueError) as error:
-        raise store.damaged(path, f"{type(error).__name__}: {error}") from None
+    state, revision = store.read(path, _decode)
     return (MeanMonitor if state.attrs["analysis"] == "mean_monitor" else RegressionMonitor)(state, revision)
+
+
+def _decode(arrays: xr.Dataset, folder: Path, checksums: dict[str, int]) -> State | SceneState:
+    return scene_format.decode(arrays, folder, checksums) if "scene" in arrays.attrs else decode(arrays)

@@ -1,5 +1,6 @@
 """`MeanMonitor`."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -11,11 +12,13 @@ from hdcp.monitor.base import Monitor
 from hdcp.monitor.detection.calibration import RUNNING_MEAN
 from hdcp.monitor.fitting import fit_state
 from hdcp.monitor.options import Options
+from hdcp.monitor.scene.fitting import fit_scene
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 
 METHODS = (
     methods.Scan,
+    methods.Scene,
     methods.Sieve,
     methods.MonitorGumbel,
     methods.MonitorGaussian,
@@ -42,7 +45,7 @@ class MeanMonitor(Monitor):
     @classmethod
     def fit(
         cls,
-        history: Data,
+        history: Data | xr.Dataset,
         *,
         horizon: int | None,
         alpha_per: int | str | None = None,
@@ -50,6 +53,10 @@ class MeanMonitor(Monitor):
         alpha: float = 0.05,
         method: str | Method = "scan",
         control: str = "fwer",
+        alternative: str | Mapping[Any, str] = "two-sided",
+        min_shift: float | Mapping[Any, float] = 0.0,
+        classes: Any = None,
+        bands: Hashable | None = None,
         season: str | float | None = "auto",
         harmonics: int | None = None,
         trend: bool = False,
@@ -61,7 +68,8 @@ class MeanMonitor(Monitor):
         Parameters
         ----------
         history
-            As the data of `mean_change`. NaN is a gap; a series needs 12 values.
+            As the data of `mean_change`. NaN is a gap; a series needs 12 values. The method "scene" also takes a
+            Dataset, whose variables are bands.
         horizon
             The number of steps that will be monitored. The level holds over all of them together. With None the
             monitor never ends.
@@ -69,11 +77,24 @@ class MeanMonitor(Monitor):
             With `horizon=None`, the stretch for which the level holds: "year", or a number of steps. By default a year
             of sub-yearly dates, and else as many steps as the history has.
         method
-            "scan" watches windows of the latest values. The paper's detector is calibrated by "sieve", or by the
+            "scan" watches windows of the latest values. "scene" is for satellite images, and watches each pixel against
+            like pixels near it on the same date. The paper's detector is calibrated by "sieve", or by the
             paper's own "gumbel", "gaussian" and "gaussian_independent". Or pass the class from `hdcp.methods`, with
             settings, such as `Scan(confirm=3)`.
+        alternative
+            "less" watches only for a fall, and "greater" for a rise. With several bands, a mapping gives each its own.
+            For "scan" and "scene".
+        min_shift
+            The smallest shift of interest, in the data's units and without a sign. A change counts only while its
+            estimated size is at least this. With several bands, a mapping gives each its own. For "scan" and "scene".
+        classes
+            For "scene": a map of land cover, or a mask. A pixel is only measured against others of its class. Pixels
+            that are NaN or False are left out.
+        bands
+            For "scene": the dimension of the bands. One that is named "band" needs no mention.
         season
             "auto" learns the annual cycle of sub-yearly dates. A number is a period in time steps. None learns none.
+            With "scene", this option and the next two apply only to the watch on the references.
         harmonics
             The pairs of sines and cosines in the cycle. By default 6, which give each month its own mean, or as many
             as the period and the history's length allow.
@@ -90,12 +111,20 @@ class MeanMonitor(Monitor):
         """
         is_gumbel = method is methods.Gumbel or (isinstance(method, methods.Gumbel) and method == methods.Gumbel())
         settings = resolve("gumbel" if is_gumbel else method, METHODS)
-        options = Options(
-            horizon, alpha_per, settings, Rule(alpha, control), season, harmonics, trend, n_resamples, seed
-        )
+        common = horizon, alpha_per, settings, Rule(alpha, control), season, harmonics, trend, n_resamples, seed
+        if isinstance(settings, methods.Scene):
+            return cls._fitted(*fit_scene(history, dim, Options(*common), alternative, min_shift, classes, bands))
+        if (
+            classes is not None
+            or bands is not None
+            or isinstance(alternative, Mapping)
+            or isinstance(min_shift, Mapping)
+        ):
+            raise InputError(f"Classes and bands belong to method='scene', but the method is {settings.name!r}.")
+        options = Options(*common, alternative, min_shift)
         if trend and not isinstance(settings, methods.Scan | methods.Sieve):
             raise InputError(f"The method {settings.name!r} has no theory for trend=True. Use method='scan'.")
-        return cls(fit_state("mean_monitor", as_panel(history, dim), options, RUNNING_MEAN, {}))
+        return cls._fitted(*fit_state("mean_monitor", as_panel(history, dim), options, RUNNING_MEAN, {}))
 
     def update(self, new: Any) -> xr.Dataset:
         """Take one or more new steps. After an error the monitor is as it was.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdcp import methods
-from hdcp.checks import check_choice, check_flag, check_integer, check_resampling
+from hdcp.checks import check_between, check_choice, check_flag, check_integer, check_resampling
 from hdcp.errors import InputError
 from hdcp.methods._base import Method
 from hdcp.noise.windows import Ladder
@@ -20,6 +20,13 @@ LONGEST_HORIZON = 1_000_000  # A state reserves 12 bytes for each step of the ho
 # doubled for each of the five further ones.
 _LEVEL_STEPS = 64
 
+SIDES = {"two-sided": 0.0, "less": -1.0, "greater": 1.0}
+
+
+def check_interest(alternative: Any, min_shift: Any) -> None:
+    check_choice("alternative", alternative, SIDES)
+    check_between("min_shift, which is a size without a sign,", min_shift, 0, np.inf, "[)")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -32,10 +39,17 @@ class Options:
     trend: bool
     n_resamples: int
     seed: int
+    alternative: str = "two-sided"
+    min_shift: float = 0.0
 
     def __post_init__(self) -> None:
         self._check_horizon()
         check_flag("trend", self.trend)
+        check_interest(self.alternative, self.min_shift)
+        if (self.alternative != "two-sided" or self.min_shift) and not isinstance(self.method, methods.Scan):
+            raise InputError(
+                f"The method {self.method.name!r} takes no `alternative` and no `min_shift`. Use 'scan' or 'scene'."
+            )
         resamples = isinstance(self.method, methods.Sieve | methods.MonitorGaussian | methods.Scan)
         check_resampling(
             self.n_resamples, self.seed, self.rule.alpha if resamples and self.rule.control == "fwer" else None
@@ -49,7 +63,7 @@ class Options:
                     f"alpha_per={self.alpha_per!r} needs horizon=None. With horizon={self.horizon} the level holds "
                     "over the whole horizon."
                 )
-        elif not isinstance(self.method, methods.Scan):
+        elif not isinstance(self.method, methods.Scan | methods.Scene):
             raise InputError(f"The method {self.method.name!r} needs a horizon. Give one, or use method='scan'.")
         elif isinstance(self.alpha_per, str):
             check_choice("alpha_per, unless it is a number of steps,", self.alpha_per, ("year",))

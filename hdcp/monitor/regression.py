@@ -104,7 +104,7 @@ class RegressionMonitor(Monitor):
             about |= {"eta": ", ".join(f"{e:g}" for e in etas), "trimming": first}
         elif shapes_boundary:
             raise InputError("The method 'scan' has no eta or trimming. Leave them out, or use method='sieve'.")
-        return cls(fit_state("regression_monitor", panel, options, weights, about, regressors, lagged))
+        return cls._fitted(*fit_state("regression_monitor", panel, options, weights, about, regressors, lagged))
 
     def update(self, new: Any, *, regressors: Any = None) -> xr.Dataset:
         """Take one or more new steps. After an error the monitor is as it was.

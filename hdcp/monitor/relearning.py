@@ -50,7 +50,7 @@ def relearnt(state: State, data: Any, regressors: Any) -> tuple[State, np.ndarra
     reference, ladder, learning = watch.reference, watch.ladder, starts < first + len(panel.time)
     common = regression, reference.weights, ladder.steps, 1, state.attrs["seed"], clock.times(moments), ladder
     calibration = ScanCalibration(
-        *common, reference.rule, int(learning.sum()), int(np.sum(reference.tested & ~learning))
+        *common, reference.rule, watch.interest.side, int(learning.sum()), int(np.sum(reference.tested & ~learning))
     )
     cells = calibrate(Blocks(values, state.grid.numbering()), calibration)[0]
     cells["last"][1] += clock.times(clock.recall(clock.labels[-1:]))[0] - clock.times(moments)[-1]
@@ -83,4 +83,4 @@ def _with_cells(watch: ScanWatch, cells: dict[str, np.ndarray], chosen: np.ndarr
         law = TabulatedLaw.of_tails(law.knots, alone, family + (1 - family) * any_of(alone, joined))
     running = np.where(chosen, first_figures(cells, watch.ladder, watch.seen), watch.row(slice(None)))
     reference = Reference(old.design, merged, law, old.weights, old.rule)
-    return ScanWatch(watch.ladder, watch.confirm, reference, watch.model.allowances, running, watch.recent, watch.seen)
+    return ScanWatch(watch.ladder, watch.interest, reference, watch.model.allowances, running, watch.recent, watch.seen)

@@ -1,7 +1,8 @@
 """Put the labels on a monitor's state."""
 
+from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,14 +11,18 @@ from hdcp.kernels.monitor.detector import ALARM, COUNT
 from hdcp.monitor.deferred import deferred
 from hdcp.monitor.detection.watch import Change
 from hdcp.monitor.state import State
+from hdcp.panel import results
 from hdcp.panel.conventions import describe_coordinates, global_attributes, point_to_mapping
 from hdcp.panel.projection import find_grid_mapping
-from hdcp.panel.results import LONG_NAMES, variable, year_variable
+from hdcp.panel.results import variable, year_variable
 from hdcp.panel.time_axis import TimeAxis, labels_at
 from hdcp.panel.xarray_internals import aligned_dataset
 from hdcp.panel.years import calendar_of, decimal_years, year_name
 from hdcp.stats.monitor_limits import dating_quantile
 from hdcp.stats.multiplicity import FalseDiscoveryTable, count_pvalues
+
+if TYPE_CHECKING:
+    from hdcp.monitor.scene.state import SceneState
 
 MOST_EAGER = 5_000
 """On a larger grid a variable is worked out when it is read: all of them would cost many times the step itself."""
@@ -39,7 +44,7 @@ _TYPES = {
     "status": np.int8,
     "global_pvalue": np.float64,
 }
-_LONG_NAMES = LONG_NAMES | {
+LONG_NAMES = results.LONG_NAMES | {
     "alarm_time": "time at which the change was noticed",
     "alarm_index": "number of time steps before the alarm",
     "direction": "sign of the change at the alarm",
@@ -73,21 +78,29 @@ def result_of(state: State) -> xr.Dataset:
         is_scalar = name == "global_pvalue" or (name == "critical_value" and snapshot.has_one_critical_value)
         dims, shape = ((), ()) if is_scalar else (grid.dims, grid.shape)
         values = values_of(name, shape, dtype or time_type)
-        variables[name] = variable(name, dims, values, units.get(name, "1"), _LONG_NAMES[name])
+        variables[name] = variable(name, dims, values, units.get(name, "1"), LONG_NAMES[name])
+    if len(state.observed):
+        observed = state.observed.copy()
+        variables["observed"] = variable("observed", state.dim, observed, state.units or "1", LONG_NAMES["observed"])
+    return assembled(state, variables, _TIMES, partial(values_of, shape=grid.shape, dtype=np.float64))
+
+
+def assembled(
+    state: "State | SceneState", variables: dict[Any, xr.Variable], times: Iterable[str], years_of: Callable[[str], Any]
+) -> xr.Dataset:
+    """Add what every monitor's result has. Each of the `times` gets a twin in decimal years."""
+    grid, clock = state.grid, state.clock
     has_dates, mapping = TimeAxis(clock.labels).has_dates, find_grid_mapping(grid.coords.variables)
-    if has_dates:
-        for name, dates in _YEARS.items():
-            if name not in (*grid.coords, *grid.dims, state.dim):
-                variables[name] = year_variable(variables[dates], values_of(name, grid.shape, np.float64))
+    for dates in times if has_dates else ():
+        if (name := year_name(dates)) not in (*grid.coords, *grid.dims, state.dim):
+            variables[name] = year_variable(variables[dates], years_of(name))
     point_to_mapping(variables, mapping, grid.dims)
     others: dict[str, Any] = {
         "steps_seen": ((), np.array(clock.seen, np.int32), "1"),
         "detector": (state.dim, np.append(np.full(clock.history, np.nan), state.ratios), "1"),
     }
-    if len(state.observed):
-        others["observed"] = (state.dim, state.observed.copy(), state.units or "1")
     for name, (dims, values, unit) in others.items():
-        variables[name] = variable(name, dims, values, unit, _LONG_NAMES[name])
+        variables[name] = variable(name, dims, values, unit, LONG_NAMES[name])
     about = global_attributes(state.attrs["analysis"], state.attrs["variable"])  # Older states have none.
     attrs = about | state.attrs | {"absent_steps": clock.position + 1 - len(clock.labels)}
     time = xr.indexes.PandasIndex(clock.labels, state.dim)
@@ -97,6 +110,11 @@ def result_of(state: State) -> xr.Dataset:
     indexes = {state.dim: time, **grid.coords.xindexes}
     # The public constructor would spend a fifth of a step on aligning what is aligned.
     return aligned_dataset(variables, coords, indexes, attrs)
+
+
+def interval_reach(alpha: float, evidence: np.ndarray) -> np.ndarray:
+    """The steps that the interval of a date spans on either side. `evidence` is the squared score for each step."""
+    return np.ceil(dating_quantile(alpha) / np.fmax(evidence, 1e-12)).astype(np.int64)
 
 
 class _Snapshot:
@@ -135,9 +153,7 @@ class _Snapshot:
     def _index_of(self, name: str) -> np.ndarray:
         if name in ("alarm_time", "change_time"):
             return self.alarm_index if name == "alarm_time" else self.change_index
-        reach = np.ceil(dating_quantile(self._reference.rule.alpha) / np.fmax(self._change.evidence, 1e-12)).astype(
-            np.int64
-        )
+        reach = interval_reach(self._reference.rule.alpha, self._change.evidence)
         if name == "change_time_low":
             return np.maximum(self.change_index - reach, self._clock.history + self._renewals[1])
         return np.minimum(self.change_index + reach, self.alarm_index)

@@ -49,6 +49,12 @@ class State:
         """The state after an update without steps."""
         return dataclasses.replace(self, seen_before=self.clock.seen)
 
+    def latest_concern(self) -> str:
+        """What a user must hear of the latest update, if anything."""
+        moved = int((self.constants.moves >= self.seen_before).sum())
+        words = "No test can judge that, so they raise no alarm; the variable `moved` marks them."
+        return f"{moved:,} components that were constant have moved. {words}" if moved else ""
+
     def advanced(self, steps: Array, moments: Moments, regressors: xr.DataArray | None) -> "State":
         """The state after `steps`. This one stays as it is."""
         design = self.watch.reference.design

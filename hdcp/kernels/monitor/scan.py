@@ -32,10 +32,10 @@ from hdcp.kernels.simd.vectors import STRIP
 MEMORY, CENTRE, RATE_UP, RATE_DOWN, DRIFT, FIRST_WEIGHT = 0, 3, 4, 5, 6, 7
 """Rows of `scales`, beside PRECISION and LIMIT. A window times its weight is the detector."""
 
-PATIENCE, REMEMBERED = range(2)
+PATIENCE, REMEMBERED, SMALLEST = range(3)
 """The rows of `scales` that follow the weights: the length from which a streak is not softened (`noise/streaks.py`),
 and the standard deviations up to which a forecast takes the previous value (`_tamed`). Both are infinite unless
-the history has isolated outliers."""
+the history has isolated outliers. The last is the smallest shift of interest, and is absent without one."""
 
 PEAK, PREVIOUS, AGE, STREAK, FLOOR, CHANGE = 1, 2, 3, 5, 6, 7
 """Rows of `state`, beside COUNT and ALARM. PEAK is the largest detector, with its sign. STREAK counts the latest
@@ -70,6 +70,9 @@ class Scan(NamedTuple):
     """(season, tile, lane): 1 over the season's spread, and NaN if the history does not cover it. Empty without
     a cycle."""
     confirm: int
+    side: float
+    """1 to watch for a rise, -1 for a fall, and 0 for both."""
+    has_smallest: bool
     ordinary: float
     """An error counts up to this size until it is confirmed."""
     kept: float
@@ -181,6 +184,19 @@ def _date(state: np.ndarray, chosen: Lanes, detector: Lanes, seen: int) -> None:
 
 
 @inlined
+def _likeliest_shift(state: np.ndarray, detector: Lanes) -> Lanes:
+    """The size of the mean residual in the run that `_date` would choose."""
+    best, shift = splat_like(state, 0), splat_like(state, 0)
+    for run in range(RUNS):
+        row = FIRST_RUN + RUN_ROWS * run
+        total, count = load(state, row), maximum(load(state, row + VALUES), 1)
+        likelihood = where(total * detector > 0, total * total / count, 0)
+        shift = where(likelihood > best, abs(load(state, row + RESIDUALS)) / count, shift)
+        best = maximum(likelihood, best)
+    return shift
+
+
+@inlined
 def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, leverage: Lanes, drifts: bool) -> Lanes:
     """Add a value to the windows. Returns the detector: the window that is nearest its bound, with its sign."""
     present, high, low = soft == soft, splat_like(soft, 0), splat_like(soft, 0)
@@ -194,6 +210,7 @@ def _scan(state: np.ndarray, scales: np.ndarray, scan: Scan, soft: Lanes, levera
             error = weight * load(scales, DRIFT) * scan.exposures[window]
             weight /= sqrt(1 + leverage * error * error)
         high, low = maximum(total * weight, high), minimum(total * weight, low)
+    high, low = high * (0.0 if scan.side < 0 else 1.0), low * (0.0 if scan.side > 0 else 1.0)
     return where(present & (load(state, COUNT) >= scan.confirm), where(high > -low, high, low), 0)
 
 
@@ -213,6 +230,9 @@ def _take(
     in_full = where(has_lasted, error - minimum(extreme, maximum(-extreme, error)), 0)
     soft = _soften(error - in_full, scales, scan.kept) + in_full - load(scales, CENTRE)
     detector = _scan(state, scales, scan, where(error == error, soft, error), leverage, len(fresh) > 2)
+    if scan.has_smallest:
+        smallest = load(scales, FIRST_WEIGHT + len(scan.decays) + SMALLEST)
+        detector = where(_likeliest_shift(state, detector) >= smallest, detector, 0)
     is_peak = abs(detector) > abs(load(state, PEAK))
     store(state, PEAK, where(is_peak, detector, load(state, PEAK)))
     dated = is_peak & (load(state, ALARM) == 0) & (abs(detector) > minimum(load(scales, LIMIT), _NOTABLE))

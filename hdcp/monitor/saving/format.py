@@ -1,6 +1,7 @@
 """The stored state: a `State` as plain arrays and JSON, and back. docs/methods/monitors.md describes it.
 
-Version 2 adds the scan, the constant components, the renewals and the clock's lead to version 1.
+Version 2 adds the scan, the constant components, the renewals and the clock's lead to version 1. Version 3
+adds the scan's `alternative` and `min_shift`, and the scene monitor (`scene_format.py`).
 """
 
 import dataclasses
@@ -20,7 +21,7 @@ from hdcp.monitor.inputs.clock import Clock
 from hdcp.monitor.inputs.regressors import Regressors
 from hdcp.monitor.model.cycle import Cycle
 from hdcp.monitor.model.design import Design
-from hdcp.monitor.scan.watch import ScanWatch
+from hdcp.monitor.scan.watch import Interest, ScanWatch
 from hdcp.monitor.state import State
 from hdcp.noise.windows import Ladder
 from hdcp.panel.decision import Rule
@@ -56,9 +57,9 @@ def encode(state: State) -> xr.Dataset:
     }
     variables = {}
     for name, values in (per_component | others).items():
-        dims = _dims(name, values)
+        dims = dims_of(name, values)
         variables[_PREFIX + name] = ([*dims[:-1], _COMPONENT] if name in per_component else dims, values)
-    coords, grid = _encode_grid(state.grid)
+    coords, grid = encode_grid(state.grid)
     attrs = {
         "result": state.attrs,
         "units": state.units,
@@ -68,7 +69,7 @@ def encode(state: State) -> xr.Dataset:
         "design": dataclasses.asdict(reference.design),
         "regressors": dataclasses.asdict(state.regressors),
         "grid": grid,
-        "scan": {"ladder": dataclasses.asdict(watch.ladder), "confirm": watch.confirm}
+        "scan": {"ladder": dataclasses.asdict(watch.ladder), **watch.interest._asdict()}
         if isinstance(watch, ScanWatch)
         else {},
     }
@@ -84,10 +85,10 @@ def decode(content: xr.Dataset) -> State:
         return np.array(content[_PREFIX + name].values, order="C")
 
     labels = _decode_labels(array("time")[: time["history"] + seen], time)
-    design = dataclasses.replace(Design(**_with_tuples(attrs["design"])), cycle=Cycle(**attrs["design"]["cycle"]))
+    design = dataclasses.replace(Design(**with_tuples(attrs["design"])), cycle=Cycle(**attrs["design"]["cycle"]))
     law = TabulatedLaw(array("knots"), array("logs"), array("maxima"))
     rule = Rule(attrs["result"]["alpha"], attrs["result"]["control"])
-    scan, cells = attrs["scan"], {name: array(name) for name in _CELLS}
+    scan, cells = dict(attrs["scan"]), {name: array(name) for name in _CELLS}
     if scan:
         cells |= {name: array(name) for name in _SCAN_CELLS if name != "outliers" or _PREFIX + name in content}
         cells.setdefault("outliers", np.repeat(_PLAIN_OUTLIERS, len(cells["status"]), axis=1))
@@ -102,10 +103,10 @@ def decode(content: xr.Dataset) -> State:
         attrs["result"],
         attrs["units"],
         time["attrs"],
-        _decode_grid(content, attrs["grid"]),
+        decode_grid(content, attrs["grid"]),
         Clock(labels, **{name: time[name] for name in _CLOCK}),
-        Regressors(**_with_tuples(attrs["regressors"])),
-        ScanWatch(Ladder(**_with_tuples(scan["ladder"])), scan["confirm"], *parts) if scan else CusumWatch(*parts),
+        Regressors(**with_tuples(attrs["regressors"])),
+        ScanWatch(Ladder(**with_tuples(scan.pop("ladder"))), Interest(**scan), *parts) if scan else CusumWatch(*parts),
         array("ratios")[:seen],
         array("observed")[: len(labels)],
         Constants(*(array(f"constant_{name}") for name in Constants._fields)),
@@ -123,7 +124,7 @@ def _from_version_1(content: xr.Dataset) -> xr.Dataset:
     rows[detector.EVIDENCE] = np.where(rows[detector.ALARM] != 0, evidence, rows[detector.EVIDENCE])
     absent = {f"constant_{name}": values for name, values in Constants.of(np.empty((2, 0)))._asdict().items()}
     added = {
-        _PREFIX + name: (_dims(name, values), values)
+        _PREFIX + name: (dims_of(name, values), values)
         for name, values in (absent | {"renewals": np.empty((2, 0), np.int32)}).items()
     }
     return content.assign(added | {_PREFIX + "running": running}).assign_attrs(
@@ -131,11 +132,11 @@ def _from_version_1(content: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _dims(name: str, values: np.ndarray) -> list[str]:
+def dims_of(name: str, values: np.ndarray) -> list[str]:
     return [f"{_PREFIX}{name}_{axis}" for axis in range(values.ndim)]
 
 
-def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+def with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
 
 
@@ -153,7 +154,7 @@ def _decode_labels(ticks: np.ndarray, time: dict[str, Any]) -> pd.Index:
     return pd.Index(ticks.astype(time["dtype"]))
 
 
-def _encode_grid(grid: Grid) -> tuple[dict[Any, xr.Variable], dict[str, Any]]:
+def encode_grid(grid: Grid) -> tuple[dict[Any, xr.Variable], dict[str, Any]]:
     """Zarr specifies no text of fixed width, and holds no stacked index and no intervals."""
     coords = grid.coords.to_dataset()
     stacked = {
@@ -171,7 +172,7 @@ def _encode_grid(grid: Grid) -> tuple[dict[Any, xr.Variable], dict[str, Any]]:
     return variables, {"sizes": list(grid.sizes.items()), "stacked": stacked, "text": types, "order": list(variables)}
 
 
-def _decode_grid(content: xr.Dataset, about: dict[str, Any]) -> Grid:
+def decode_grid(content: xr.Dataset, about: dict[str, Any]) -> Grid:
     variables = {}
     for name in about["order"]:
         stored = content.variables[name]

@@ -18,10 +18,9 @@ from pathlib import Path
 from typing import Any
 
 import locket
-import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.monitor.saving.revisions import read_revision, write_revision
+from hdcp.monitor.saving.revisions import Content, Decoded, Decoder, read_revision, write_revision
 from hdcp.storage.disk import flush, flush_all, needing_room, remove_folder, rename_folder
 from hdcp.storage.drafts import upload, workspace
 from hdcp.storage.locations import Location, PathLike, as_location, reaching, writable
@@ -38,7 +37,7 @@ Root = dict[str, Any]
 """A root's attributes."""
 
 
-def write(content: xr.Dataset, path: PathLike, known: Collection[str], overwrite: bool) -> str:
+def write(content: Content, path: PathLike, known: Collection[str], overwrite: bool) -> str:
     """Save, if `path` is new or holds one of the `known` revisions. Returns the new revision."""
     store, revision = writable(path), _CHILD_PREFIX + uuid.uuid4().hex
     if store.is_local:
@@ -58,8 +57,8 @@ def check_writable(path: PathLike, known: Collection[str], overwrite: bool) -> N
         _next_number(store, known, overwrite)
 
 
-def read(path: PathLike) -> tuple[xr.Dataset, str]:
-    """The content, in memory, and its revision."""
+def read(path: PathLike, decode: Decoder[Decoded]) -> tuple[Decoded, str]:
+    """What `decode` makes of the content, and its revision."""
     with reaching(store := as_location(path)):
         if not store.system.exists(store.path):
             raise InputError(
@@ -70,14 +69,14 @@ def read(path: PathLike) -> tuple[xr.Dataset, str]:
             _check_format(root, store)
             try:
                 with _on_disk(store / root["revision"], root["checksums"]) as folder:
-                    return read_revision(folder, root["checksums"]), root["revision"]
+                    return read_revision(folder, root["checksums"], decode), root["revision"]
             except _faults(store) as error:
                 if _current_root(store) == root:  # Else a writer has just replaced what was being read.
-                    raise damaged(path, str(error)) from None
+                    raise _damaged(path, f"{type(error).__name__}: {error}") from None
     raise InputError(f"{path} is being replaced faster than it can be read. Try again.")
 
 
-def damaged(path: object, cause: str) -> InputError:
+def _damaged(path: object, cause: str) -> InputError:
     return InputError(f"The monitor state at {path} is damaged ({cause}). Restore it from a backup, or fit it again.")
 
 
@@ -104,7 +103,7 @@ def _taken(store: Location, cause: str) -> InputError:
     )
 
 
-def _write_to_disk(content: xr.Dataset, store: Location, revision: str, number: int) -> None:
+def _write_to_disk(content: Content, store: Location, revision: str, number: int) -> None:
     final, old = store.local.resolve(), store.children()
     draft = final.with_name(f".{final.name}.draft")
     shutil.rmtree(draft, ignore_errors=True)
@@ -226,7 +225,7 @@ def _check_format(root: Root, store: Location) -> None:
     if root.get("format") != FORMAT and not any(map(_CHILD.fullmatch, store.children())):
         raise InputError(f"{store} is not a monitor's state, or is damaged. Give the path that it was saved to.")
     if not isinstance(root.get("format_version"), int):
-        raise damaged(store, f"{_ROOT} is missing or gives no format version")
+        raise _damaged(store, f"{_ROOT} is missing or gives no format version")
     if root["format_version"] > MONITOR_FORMAT:
         raise InputError(
             f"{store} has format version {root['format_version']}, from a newer hdcp ({root.get('hdcp_version')}); "

@@ -47,6 +47,8 @@ class ScanCalibration(Calibration):
     """Those of the history, in steps."""
     ladder: Ladder
     rule: Rule
+    side: float
+    """As for `Interest`."""
     components: int
     others: int = 0
     """The components that are watched beside those of the blocks."""
@@ -80,9 +82,10 @@ class ScanCalibration(Calibration):
 
     def _law(self, tally: Arrays, tested: int) -> TabulatedLaw:
         (knots, tail), score = self.ladder.law, float(self.ladder.score_at(self.rule.alpha / max(tested, 1)))
-        return TabulatedLaw.of_tails(
-            knots, tail, any_of(tail, dependence.separate_peaks(tally["maxima"], tested, score))
-        )
+        peaks = dependence.separate_peaks(tally["maxima"], tested, score)
+        if self.side:  # Two components that mirror each other are one peak if both sides count, and else two.
+            tail, peaks = any_of(tail, 0.5), min(2 * peaks, max(tested, 1))
+        return TabulatedLaw.of_tails(knots, tail, any_of(tail, peaks))
 
     @property
     def _sample_size(self) -> int:
@@ -107,6 +110,7 @@ class ScanCalibration(Calibration):
         noise, bursts = self._laws.learn(past, independent), self._laws.usual_bursts(past, independent)
         family = self.others + (tested if sample.shape[1] < self._sample_size else self.components)
         level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
+        level = min(2 * level, 0.5) if self.side else level
         return ScanTuning(habits, noise, max(float(self.ladder.score_at(level)), _LEAST_SCORE), bursts)
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
