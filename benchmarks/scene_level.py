@@ -107,7 +107,10 @@ def main() -> None:
     print("| noise | fall | false: pixels at 1% | any pixel | `scene_changed` | found: at 1% | family-wise |")
     for name in options.only:
         pixels, *others = study(name, options.runs, options.side).values()
-        print(f"| {name} | {CASES[name].fall:g} | {pixels:.2%} | {' | '.join(f'{each:.0%}' for each in others)} |", flush=True)
+        print(
+            f"| {name} | {CASES[name].fall:g} | {pixels:.2%} | {' | '.join(f'{each:.0%}' for each in others)} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import click
 import xarray as xr
 
 import hdcp
-from hdcp.cli import options
+from hdcp.cli import options, scenes
 from hdcp.cli.inputs import named_inputs
 from hdcp.cli.outputs import Outputs
 from hdcp.cli.running import take
@@ -19,7 +19,7 @@ from hdcp.io.targets import check_apart
 from hdcp.storage.locations import as_location
 
 _REGRESSION_OPTIONS = ("lags", "eta", "trimming")
-_METHODS = ("scan", "sieve", "gumbel", "gaussian", "gaussian_independent", "asymptotic")
+_METHODS = ("scan", "scene", "sieve", "gumbel", "gaussian", "gaussian_independent", "asymptotic")
 
 
 def _numbers(kind: type) -> Callable[[click.Context, click.Parameter, str | None], Any]:
@@ -90,8 +90,11 @@ def monitor() -> None:
     click.option(
         "--method", type=click.Choice(_METHODS), help="The detector.  [default: scan; sieve with --eta or --trimming]"
     ),
-    click.option("--confirm", type=int, help="Scan: the large values in a row that confirm an alarm.  [default: 2]"),
+    click.option(
+        "--confirm", type=int, help="Scan, scene: the large values in a row that confirm an alarm.  [default: 2]"
+    ),
     options.control,
+    scenes.fitting,
     options.season,
     click.option("--harmonics", type=int, help="The harmonics of the cycle.  [default: up to 6]"),
     click.option("--trend", is_flag=True, help="Let the history's linear trend go on."),
@@ -122,27 +125,31 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
     if kind == "mean" and (own or names):
         raise InputError("--regressor, --lags, --eta and --trimming need --kind regression, but the kind is mean.")
     is_regression = kind == "regression" or (kind is None and bool(own or names or given["method"] == "asymptotic"))
-    if (confirm := given.pop("confirm")) is not None:
-        if given["method"] not in (None, "scan"):
-            raise InputError(f"--confirm belongs to --method scan, but the method is {given['method']}.")
-        given["method"] = hdcp.methods.Scan(confirm=confirm)
-    elif given["method"] is None:
-        del given["method"]
+    layers, classes = take(scenes.Layers, given), (given.pop("classes"), given.pop("only_classes"))
+    interest = {name: value for name in ("alternative", "min_shift") if (value := given.pop(name)) is not None}
+    if is_regression and (interest or given["method"] == "scene"):
+        raise InputError("--alternative, --min-shift and --method scene need --kind mean, but the kind is regression.")
+    if (layers.bands or classes[0] or given["window"] is not None) and given["method"] != "scene":
+        raise InputError("--bands, --classes and --window belong to --method scene. Add it.")
+    if layers.bands and source.variable:
+        raise InputError("--bands and --variable both name what is watched. Give one of them.")
+    own |= interest | _method(given) | dict(scenes.read_classes(*classes))
     with computing.session():
-        history, regressors = _open(source, until), _regressors(source, elsewhere, names)
+        history, regressors = _open_layers(source, until, layers), _regressors(source, elsewhere, names)
         monitor_class: Any = hdcp.RegressionMonitor if is_regression else hdcp.MeanMonitor
         fit = functools.partial(monitor_class.fit, **given, **own, **regressors)
         if computing.dry_run:
-            outputs.show(rehearse(fit, history, is_lazy=False))
+            outputs.show(rehearse(fit, _stacked(history), is_lazy=False))
             return
         with computing.progress():
             fitted = fit(history)
+    fitted._state = dataclasses.replace(fitted._state, attrs=fitted._state.attrs | layers.attrs())
     fitted.save(state, overwrite=outputs.overwrite)
     outputs.deliver(fitted.result)
 
 
 @monitor.command()
-@options.together(options.reading, _state, _steps, options.writing, options.computing)
+@options.together(options.reading, _state, _steps, options.writing, scenes.reporting, options.computing)
 def update(state: str, until: str | None, regressors_from: str | None, **given: Any) -> None:
     """Take the steps of INPUT that STATE has not seen, report new alarms, and save.
 
@@ -154,19 +161,18 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
       hdcp monitor update hdcp-demo/sst.nc --state watch.zarr --json
     """
     from hdcp.cli.computing import Computing
-    from hdcp.panel.inputs import as_panel
 
     source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
+    (patches := take(scenes.Patches, given)).check(outputs)
     loaded: Any = hdcp.load_monitor(state)
     known = loaded._state
     with computing.session():
-        new = as_panel(_open(source, until, known.attrs["variable"], known.time_attrs), "time", 1)
-        skipped = known.clock.count_known(new.time.labels)
-        if taken := len(new.time) - skipped:
-            loaded.update(
-                new.data[skipped:].rename(time=known.dim), **_known_regressors(source, regressors_from, known)
-            )
-    outputs.deliver(loaded.result.assign_attrs(steps_taken=taken, steps_skipped=skipped))
+        new = _open_layers(source, until, scenes.Layers.of(known), known)
+        skipped = known.clock.count_known(new.indexes["time"])
+        if taken := new.sizes["time"] - skipped:
+            new = new.isel(time=slice(skipped, None)).rename(time=known.dim)
+            loaded.update(new, **_known_regressors(source, regressors_from, known))
+    patches.deliver(loaded.result.assign_attrs(steps_taken=taken, steps_skipped=skipped), outputs)
     if taken:
         loaded.save(state)
 
@@ -184,14 +190,13 @@ def relearn(state: str, until: str | None, regressors_from: str | None, **given:
       hdcp monitor relearn hdcp-demo/sst.nc --state watch.zarr
     """
     from hdcp.cli.computing import Computing
-    from hdcp.panel.inputs import as_panel
 
     source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     loaded: Any = hdcp.load_monitor(state)
     known = loaded._state
     with computing.session():
-        panel = as_panel(_open(source, until, known.attrs["variable"], known.time_attrs), "time", 1)
-        seen = panel.data[: known.clock.count_known(panel.time.labels)].rename(time=known.dim)
+        data = _open_layers(source, until, scenes.Layers.of(known), known)
+        seen = data.isel(time=slice(known.clock.count_known(data.indexes["time"]))).rename(time=known.dim)
         count = int(loaded.relearn(seen, **_known_regressors(source, regressors_from, known)).sum())
     outputs.deliver(loaded.result.assign_attrs(relearnt=count))
     if count:
@@ -199,7 +204,7 @@ def relearn(state: str, until: str | None, regressors_from: str | None, **given:
 
 
 @monitor.command()
-@options.together(_state, options.writing)
+@options.together(_state, options.writing, scenes.reporting)
 def status(state: str, **given: Any) -> None:
     """Report on STATE and its last update, and change nothing.
 
@@ -207,9 +212,39 @@ def status(state: str, **given: Any) -> None:
     Example, after that of `hdcp monitor init`:
       hdcp monitor status --state watch.zarr --out alarms.csv
     """
-    outputs, loaded = take(Outputs, given), hdcp.load_monitor(state)
+    outputs, patches = take(Outputs, given), take(scenes.Patches, given)
+    patches.check(outputs)
+    loaded = hdcp.load_monitor(state)
     taken = loaded._state.clock.seen - loaded._state.seen_before
-    outputs.deliver(loaded.result.assign_attrs({"steps_taken": taken} if taken else {}))
+    patches.deliver(loaded.result.assign_attrs({"steps_taken": taken} if taken else {}), outputs)
+
+
+def _method(given: dict[str, Any]) -> dict[str, Any]:
+    """The option `method`, unless it is left to the monitor. Its parts are moved out of `given`."""
+    name = given.pop("method")
+    settings = {key: value for key in ("confirm", "window") if (value := given.pop(key)) is not None}
+    if settings and name not in (None, "scan", "scene"):
+        raise InputError(f"--confirm belongs to --method scan or scene, but the method is {name}.")
+    if settings:
+        return {"method": (hdcp.methods.Scene if name == "scene" else hdcp.methods.Scan)(**settings)}
+    return {"method": name} if name else {}
+
+
+def _stacked(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    return data.to_dataarray("band") if isinstance(data, xr.Dataset) else data
+
+
+def _open_layers(source: Source, until: str | None, layers: scenes.Layers, known: Any = None) -> Any:
+    """INPUT, sorted by time. `known` is the state that it is meant for."""
+    from hdcp.panel.inputs import as_panel
+
+    variable, time_attrs = ("", None) if known is None else (known.attrs["variable"], known.time_attrs)
+
+    def layer(name: str | None) -> xr.DataArray:
+        own = dataclasses.replace(source, variable=name or source.variable)
+        return as_panel(_open(own, until, "" if name else variable, time_attrs), "time", 1).data
+
+    return layers.read(layer) if layers.bands or layers.quality else layer(None)
 
 
 def _open(
@@ -237,7 +272,8 @@ def _open(
 
 def _known_regressors(source: Source, elsewhere: str | None, known: Any) -> dict[str, xr.DataArray]:
     """The option `regressors` for the monitor whose state is `known`."""
-    found = _regressors(source, elsewhere, known.regressors.names, known.time_attrs)
+    names = () if known.attrs["method"] == "scene" else known.regressors.names
+    found = _regressors(source, elsewhere, names, known.time_attrs)
     return {name: values.rename(time=known.dim) for name, values in found.items()}
 
 

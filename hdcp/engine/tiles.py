@@ -43,13 +43,14 @@ def _on_tile(blocks: list[np.ndarray], own: Any, call: tuple[Callable[..., Any],
 
 
 def _cut(array: Array, chunks: Chunks) -> Parts:
-    if isinstance(array, da.Array):
-        # Chunks of whole tiles, about as large as those that are given.
-        columns = (layout.join(tiles, max(given)) for tiles, given in zip(chunks, array.chunks[1:], strict=True))
-        array = array.rechunk((array.chunks[0], *columns), method="tasks")
-        plan = dataclasses.replace(layout.plan(array.shape, array.dtype.itemsize, array.chunks), chunks=chunks)
-        if plan.is_all_to_all and array.chunks[1:] != chunks:
-            if active_client() is None or shared_folder() is not None:
-                return Staging(array, plan).read(None)
-            array = shuffled(array, plan)
-    return cut_into_blocks(array, chunks)
+    if not isinstance(array, da.Array):
+        return cut_into_blocks(array, chunks)
+    # Chunks of whole tiles, about as large as those that are given.
+    columns = (layout.join(tiles, max(given)) for tiles, given in zip(chunks, array.chunks[1:], strict=True))
+    even = array.rechunk((array.chunks[0], *columns), method="tasks")
+    plan = dataclasses.replace(layout.plan(even.shape, even.dtype.itemsize, even.chunks), chunks=chunks)
+    if not plan.is_all_to_all or even.chunks[1:] == chunks:
+        return cut_into_blocks(even, chunks)
+    if active_client() is None or shared_folder() is not None:
+        return Staging(even, plan).read(None)
+    return cut_into_blocks(shuffled(even, plan), chunks)

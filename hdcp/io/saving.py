@@ -18,7 +18,8 @@ from hdcp.storage.locations import Location, PathLike, as_location, reaching
 
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 RESULT_SUFFIXES = (".nc", ".nc4", ".zarr", *GEOTIFF_SUFFIXES)
-TABLE_SUFFIX = ".csv"
+TABLE_SUFFIX, GEOJSON_SUFFIX = ".csv", ".geojson"
+PATCH_SUFFIXES = (GEOJSON_SUFFIX, TABLE_SUFFIX)
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 
 
@@ -54,6 +55,11 @@ def save_result(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 def save_table(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
     with _output(path, (TABLE_SUFFIX,), overwrite) as draft:
         draft.write_bytes(as_csv(signed(table)))
+
+
+def save_geojson(text: str, path: PathLike, overwrite: bool) -> None:
+    with _output(path, (GEOJSON_SUFFIX,), overwrite) as draft:
+        draft.write_text(text, "utf-8")
 
 
 def save_plot(plot: Any, path: PathLike, overwrite: bool) -> None:

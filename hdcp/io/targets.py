@@ -152,4 +152,5 @@ _RECOGNISERS: dict[str, Callable[[Path], bool]] = {
     **dict.fromkeys((".nc", ".nc4"), _is_netcdf_result),
     **dict.fromkeys((".tif", ".tiff"), _is_geotiff_result),
     ".csv": _is_table,
+    ".geojson": lambda file: "hdcp_version" in json.loads(file.read_bytes()),
 }

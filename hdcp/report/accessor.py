@@ -10,7 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from hdcp.errors import InputError
-from hdcp.io.saving import RESULT_SUFFIXES, TABLE_SUFFIX, inputs_of, save_result, save_table
+from hdcp.io.saving import (
+    PATCH_SUFFIXES,
+    RESULT_SUFFIXES,
+    TABLE_SUFFIX,
+    inputs_of,
+    save_geojson,
+    save_result,
+    save_table,
+)
 from hdcp.io.targets import check_output
 from hdcp.report.selections import as_one_analysis, check_not_joined_in_time, unmasked
 from hdcp.report.summary import Summary
@@ -192,6 +200,59 @@ class ResultAccessor:
             save_table(self.to_table(), path, overwrite)
         else:
             save_result(self._result, path, overwrite)
+
+    def patches(self, *, min_pixels: int = 1, diagonal: bool = True) -> pd.DataFrame:
+        """A monitor's connected alarms, with one row for each patch, the largest first.
+
+        Parameters
+        ----------
+        min_pixels
+            Smaller patches are left out.
+        diagonal
+            Whether pixels that touch only at a corner are connected.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `pixels`, `area_ha`, the median `change_time`, the first and the last alarm's time, the median `shift`, the
+            `recovered_share`, the centre, and the `outline` as WKT in the data's projection. Outlines and areas need
+            evenly spaced coordinates, and the extra `geotiff`.
+
+        Examples
+        --------
+        >>> import hdcp
+        >>> sst = hdcp.datasets.pacific_sst().copy()
+        >>> sst[45:, 5:8, 10:14] += 20
+        >>> result = hdcp.MeanMonitor.fit(sst[:35], horizon=15).update(sst[35:])
+        >>> result.hdcp.patches(min_pixels=10).pixels.tolist()
+        [12]
+        """
+        from hdcp.report.patches import patch_table  # SciPy is slow to import.
+
+        self._family()
+        return patch_table(self._computed(), min_pixels, diagonal)
+
+    def save_patches(
+        self, path: str | os.PathLike[str], *, min_pixels: int = 1, diagonal: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write `patches` as GeoJSON (.geojson), which is in longitude and latitude, or as a table (.csv).
+
+        `path` and `overwrite` are as for `save`.
+
+        Examples
+        --------
+        >>> import hdcp, tempfile
+        >>> sst = hdcp.datasets.pacific_sst()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     hdcp.MeanMonitor.fit(sst[:35], horizon=15).update(sst[35:]).hdcp.save_patches(f"{folder}/new.geojson")
+        """
+        from hdcp.report.patches import patches_as_geojson
+
+        self._family()
+        if check_output(path, PATCH_SUFFIXES, overwrite, inputs_of(self._result)).suffix == TABLE_SUFFIX:
+            save_table(self.patches(min_pixels=min_pixels, diagonal=diagonal), path, overwrite)
+        else:
+            save_geojson(patches_as_geojson(self._computed(), min_pixels, diagonal), path, overwrite)
 
     def _computed(self) -> xr.Dataset:
         """A result on disk stays there, and only the variables that are used are read."""

@@ -7,7 +7,7 @@ from hdcp.errors import InputError
 from hdcp.patterns import Pattern
 from hdcp.status import Status
 
-_OF_THE_WHOLE = ("global_pvalue", "ar_order", "factor_share", "steps_seen", "regions_tested")
+_OF_THE_WHOLE = ("global_pvalue", "ar_order", "factor_share", "steps_seen", "regions_tested", "scene_changed")
 _NOT_JOINED = ("region_id", "took_part", "deviation", "alarm_index", "pair")
 """Of the analyses whose summary tells of one field as a whole."""
 
@@ -17,6 +17,7 @@ _BLANKS = {
     "n_changes": 0,
     "change_index": -1,
     "alarm_index": -1,
+    "leading_band": -1,
     "region_id": -1,
     "region_cells": 0,
 }
@@ -34,7 +35,9 @@ def unmasked(result: xr.Dataset) -> xr.Dataset:
             "`where` has spread this result's dates over its cells. Select cells with `sel` or `isel` instead."
         )
     restored = {name: result[name].max() for name in _OF_THE_WHOLE if name in result}
-    restored |= {name: result[name] == 1 for name in ("changed", "misfit") if name in result}
+    restored |= {
+        name: result[name] == 1 for name in ("changed", "misfit", "recovered", "reference_changed") if name in result
+    }
     restored |= {name: result[name].fillna(blank).astype(int) for name, blank in _BLANKS.items() if name in result}
     return result.assign(restored)
 
@@ -110,3 +113,12 @@ def unexplained_misfit(result: xr.Dataset) -> xr.DataArray:
     if "misfit" not in result:
         return xr.zeros_like(result.status, bool)
     return result.misfit.astype(bool) & (result.pattern == Pattern.NONE if "pattern" in result else True)
+
+
+def with_one_band(result: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """For a scene monitor's result: the sizes in the band that leads the most alarms, and words that name it."""
+    if (dim := result.attrs.get("bands")) not in result.dims:
+        return result, ""
+    counts = np.bincount(result.leading_band.values[result.changed.values], minlength=result.sizes[dim])
+    place = int(counts.argmax()) if len(counts) == result.sizes[dim] else 0
+    return result.isel({dim: place}), f" in {result[dim].values[place]}"

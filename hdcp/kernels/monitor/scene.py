@@ -27,6 +27,8 @@ WEIGHT, TOTAL, HELD_WEIGHT, HELD_TOTAL, SUM_ROWS = range(5)
 DOUBT, DOUBT_START, RECOVERY, RECOVERY_ROWS = range(4)
 """DOUBT is the evidence since DOUBT_START that a pixel has recovered, or after a RECOVERY that it has not."""
 
+_LEFT = 0.2  # The share of a shift that may be left at a recovery. Studies of forests commonly ask for 80% of it back.
+_CLEAR = 3.0  # In standard deviations. Where less than this is left, it cannot be told from none.
 _LARGEST_DOUBT, _CERTAIN = 2.5, 7.0  # Logs of likelihood ratios. It takes three clear values to be certain.
 
 
@@ -105,7 +107,7 @@ def follow(
 ) -> None:
     """Add a date to the `sums` (band, row, pixel) of each pixel's change, unless the pixel has recovered.
 
-    A CUSUM decides between two states: the pixel is where the change took it, or where it was before.
+    A CUSUM decides between two states: the pixel is where it was before, or a clear `rest` of the shift remains.
     """
     for pixel in range(len(is_dated)):
         gain, has_recovered = 0.0, rows[RECOVERY, pixel] > 0
@@ -115,7 +117,8 @@ def follow(
                 continue
             if is_dated[pixel] and sums[band, WEIGHT, pixel]:
                 shift = sums[band, TOTAL, pixel] / sums[band, WEIGHT, pixel]
-                gain += weight * shift * (shift / 2 - residual)
+                rest = np.sign(shift) * max(2 * _LEFT * abs(shift), min(abs(shift), _CLEAR / precisions[band, pixel]))
+                gain += weight * rest * (rest / 2 - residual)
             sums[band, HELD_WEIGHT, pixel] += weight
             sums[band, HELD_TOTAL, pixel] += weight * residual
         doubt = rows[DOUBT, pixel]

@@ -47,7 +47,16 @@ class ScanWatch(Watch):
         exposures = np.array(ladder.lengths) if reference.design.regressors else ladder.contrasts @ ladder.lengths
         shares = np.diagonal(np.pad(-ladder.contrasts, ((0, 0), (0, RUNGS))), RUNGS).copy()
         self._scan = kernel.Scan(
-            ladder.decays, RUNGS, shares, exposures, sharpness, interest.confirm, interest.side, interest.min_shift > 0, ORDINARY, KEPT
+            ladder.decays,
+            RUNGS,
+            shares,
+            exposures,
+            sharpness,
+            interest.confirm,
+            interest.side,
+            interest.min_shift > 0,
+            ORDINARY,
+            KEPT,
         )
         self.model = self.model._replace(seasons=self.model.seasons[:0])  # The sharpness marks those not covered.
 

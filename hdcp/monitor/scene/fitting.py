@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -12,7 +13,7 @@ import xarray as xr
 from hdcp import methods
 from hdcp.engine.running import compute
 from hdcp.engine.tiles import map_tiles
-from hdcp.errors import InputError
+from hdcp.errors import HdcpWarning, InputError
 from hdcp.methods._base import settings_of
 from hdcp.monitor.detection.calibration import RUNNING_MEAN
 from hdcp.monitor.fitting import fit_state
@@ -155,7 +156,9 @@ def _watch_references(learnt: list[Learnt], charts: Charts, panel: Panel, option
         alternative="greater" if sides.all() else "two-sided",
         min_shift=1.0,
     )
-    return strata, fit_state("mean_monitor", Panel(data, panel.time), scan, RUNNING_MEAN, {})[0]
+    # Advice on the season would mislead here: the pixels need none. The summary has it, if a reference alarms.
+    with warnings.catch_warnings(action="ignore", category=HdcpWarning):
+        return strata, fit_state("mean_monitor", Panel(data, panel.time), scan, RUNNING_MEAN, {})[0]
 
 
 def _concerns(state: SceneState, kinds: list[int], steps: int) -> list[str]:

@@ -35,7 +35,7 @@ _TYPES = {
     "status": np.int8,
 }
 _LONG_NAMES = LONG_NAMES | {
-    "recovery_time": "first time at which the pixel was nearer to its old level than to the new one, and stayed so",
+    "recovery_time": "first time from which the pixel has stayed near its old level",
     "recovery_index": "number of time steps before the recovery",
     "recovered": "the pixel has alarmed, and is back near its old level",
     "leading_band": "place of the band with the most evidence, or -1",

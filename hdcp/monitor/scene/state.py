@@ -126,7 +126,7 @@ class SceneState:
             running=Tiles(running, scratch),
             references=self.references.advanced(self.strata.as_series(watched.levels), moments, None),
             census=watched.census[-1],
-            ratios=np.append(self.ratios, watched.highest / limits),
+            ratios=np.append(self.ratios, np.where(watched.compared > 0, watched.highest / limits, np.nan)),
             compared=np.append(self.compared, watched.compared),
         )
 

@@ -1,5 +1,6 @@
 """New dates for one tile."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,8 @@ class Watched(NamedTuple):
     @classmethod
     def joined(cls, parts: list["Watched"]) -> "Watched":
         levels, census, highest, compared, infinite = zip(*parts, strict=True)
-        return cls(np.concatenate(levels, -1), sum(census), np.max(highest, axis=0), sum(compared), sum(infinite))
+        total = functools.partial(np.sum, axis=0)
+        return cls(np.concatenate(levels, -1), total(census), np.max(highest, axis=0), total(compared), total(infinite))
 
 
 class Setting(NamedTuple):
@@ -111,7 +113,7 @@ class _Pixels:
         self._date(dated, by_channel[:, dated].argmax(axis=0), residuals[:, dated], precisions[:, dated], step)
         np.maximum(rows[PEAK], evidence, out=rows[PEAK])
         rows[ALARM, is_open & (rows[PEAK] >= limit)] = step
-        return float(evidence.max()), np.count_nonzero(is_seen)
+        return float(evidence.max()), int(is_seen.sum())
 
     def _extend(self, residuals: np.ndarray, precisions: np.ndarray, scores: np.ndarray, step: int) -> np.ndarray:
         """(channel, pixel): the evidence that counts."""
@@ -122,8 +124,9 @@ class _Pixels:
         evidence = np.zeros((len(channels), scores.shape[1]), np.float32)
         for channel, depth in np.ndindex(self._charts.shape[:2]):
             settings = charts.chart(channel, depth), self._smallest[channel], step, laws[depth], self._kinds
+            values, weights = channels[channel]
             kernel.extend(
-                self._charts[channel, depth], *channels[channel], *settings, self.rows[STANDING], evidence[channel]
+                self._charts[channel, depth], values, weights, *settings, self.rows[STANDING], evidence[channel]
             )
         return evidence
 

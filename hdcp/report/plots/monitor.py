@@ -10,6 +10,7 @@ from hdcp.report.plots.figures import Plot, axis_label, literal, make_plot, sque
 from hdcp.report.plots.maps import check_mappable, is_mappable, map_size
 from hdcp.report.plots.steps import draw_shift_map, draw_time_map
 from hdcp.report.plots.times import label_times, time_numbers
+from hdcp.report.selections import with_one_band
 from hdcp.report.wording import subject
 
 _MOST_LABELS = 16
@@ -51,7 +52,8 @@ def _monitored_span(result: xr.Dataset, times: np.ndarray) -> tuple[float, float
 def _detector(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
     first, ratios = int(result.attrs["history_length"]), result.detector.values
     label = "detector" if "observed" in result else "largest detector of all components"
-    axes.plot(times[first:], ratios[first:], "k", marker="." if len(times) - first < 40 else "", label=label)
+    is_used = ~np.isnan(ratios)
+    axes.plot(times[is_used], ratios[is_used], "k", marker="." if len(times) - first < 40 else "", label=label)
     axes.axhline(1, color=_UP, linestyle="--", label="boundary")
     if np.nanmax(ratios, initial=0) > _WIDEST_LINEAR:
         axes.set_yscale("symlog", linthresh=1)
@@ -65,7 +67,8 @@ def _alarm_map(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
 
 
 def _shift_map(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
-    draw_shift_map(axes, result, "Size of the change")
+    result, band = with_one_band(result)
+    draw_shift_map(axes, result, f"Size of the change{band}")
 
 
 def _timeline(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
