@@ -29,9 +29,11 @@ def main() -> None:
         rest[start : start + YEARS] = np.nan
         options = {"threshold": 1e-6, "benchmark": slice(0, YEARS // 3 - 1), "n_resamples": 199, "seed": seed}
         plain, told = (hdcp.gradual_change(run[start : start + YEARS], noise=each, **options) for each in (None, rest))
-        alarms.append([bool(plain.changed), bool(told.changed)])
+        alarms.append([bool(plain.changed), bool(told.changed), bool(plain.first_significant_time.count())])
         ratios.append(float((told.margin / plain.margin).median()))
-    print(f"{len(windows)} windows. False alarms without and with noise=: {np.mean(alarms, axis=0).round(3)}")
+    print(
+        f"{len(windows)} windows. False alarms without and with noise=, and by the points alone: {np.mean(alarms, axis=0).round(3)}"
+    )
     print(f"Median margin with noise=, over that without: {np.median(ratios):.2f}")
 
 

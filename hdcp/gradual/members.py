@@ -85,25 +85,32 @@ class Spread(NamedTuple):
     def of(
         cls, ensemble: Ensemble, smooth: Callable[[np.ndarray], Iterator[Smoothed]], record: Record, spectra: Spectra
     ) -> "Spread":
-        """Each departure may hold a change of its own, as if the members came from different models."""
+        """Beforehand it is as likely that each departure is noise alone as that each holds a change of its own."""
         (members, _, points), size = ensemble.departures.shape, record.binning.size
         deviations = np.full((members, len(record.times), points), np.nan, np.float32)
         sums, used = Noise.zeros(points, len(spectra.prior)), np.zeros(points)
+        steady = np.zeros((2, *sums.chances.shape))
         for departures, deviation in zip(ensemble.departures, deviations, strict=True):
             for smoothed in smooth(departures):
                 tile, bins = smoothed.tile, record.bins(smoothed.tile)
                 smoothed.scatter(smoothed.deviation() * tile.scale, deviation)
-                own = Noise.of(Drift.of(smoothed, bins, spectra, np.ones((tile.width, len(spectra.prior)))))
-                variances = own.variances * tile.scale[: tile.width, None] ** 2
-                own = own._replace(chances=np.log(own.chances + 1e-300), variances=variances)
+                drift = Drift.of(smoothed, bins, spectra, np.ones((tile.width, len(spectra.prior))))
+                own, unit = Noise.of(drift), tile.scale[: tile.width, None] ** 2
+                own = own._replace(chances=np.log(own.chances + 1e-300), variances=own.variances * unit)
+                plain = drift.separated.steady, drift.separated.steady_variances * bins.scales[:, None] ** 2 * unit
                 is_whole = bins.sizes == size  # A short member has narrower bins of its own.
-                for total, values in zip(sums, own, strict=True):
+                for total, values in zip((*sums, *steady), (*own, *plain), strict=True):
                     total[tile.columns[is_whole]] += values[is_whole]
                 used[tile.columns[is_whole]] += 1
         # Departures from a mean of m are worth m - 1 series.
         worth = np.maximum(used - 1, used > 0)
         means = Noise._make((total.T / np.maximum(used, 1)).T for total in sums)
-        noise = means._replace(chances=means.chances * worth[:, None], dof=means.dof * worth, size=means.size * worth)
+        steady /= np.maximum(used, 1)[:, None]
+        logs = np.array([means.chances, steady[0]]) * worth[:, None]
+        variances = np.sum(special.softmax(logs, axis=0) * [means.variances, steady[1]], axis=0)
+        noise = means._replace(
+            chances=np.logaddexp(*logs), variances=variances, dof=means.dof * worth, size=means.size * worth
+        )
         return cls(noise, deviations, ensemble.counts, size)
 
     def noise_of(self, smoothed: Smoothed, bins: Bins, weights: tuple[float, ...], alone: Noise) -> Noise:

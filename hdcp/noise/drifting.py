@@ -12,7 +12,7 @@ import numpy as np
 from hdcp.kernels.simd.lanes import LANES
 from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise.bins import MOST_BINS, Bins
-from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods
+from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
 from hdcp.noise.model import NoiseModel, learn
 from hdcp.noise.shapes import shapes_and_priors, table_for
 from hdcp.noise.spectra import Spectra
@@ -35,6 +35,9 @@ class Separated(NamedTuple):
     skewness: np.ndarray
     kurtosis: np.ndarray
     """Of the innovations."""
+    steady: np.ndarray
+    steady_variances: np.ndarray
+    """(series, spectrum), without any change: the log likelihood over that of all changes, and a bin's variance."""
 
     def residuals(self, bins: Bins) -> Bins:
         return bins._replace(means=((bins.means - self.means) * (bins.counts > 0)).astype(np.float32))
@@ -53,7 +56,8 @@ def separate(bins: Bins, spectra: Spectra, weights: np.ndarray) -> Separated:
         by_spectrum, variances = chances.sum(axis=2), np.einsum("sck,sck->sc", chances, found.variances)
         long_run = variances @ table_for(spectra, size, False).long_run
         tails = Innovations.around(series, spectra, False, *found.likeliest(chances))
-        return Separated(means, by_spectrum, variances / (by_spectrum + 1e-300), long_run, *tails[:3])
+        steady = found.steady - log_total(found.with_change(ANY_CHANGE))[:, None], found.steady_variances
+        return Separated(means, by_spectrum, variances / (by_spectrum + 1e-300), long_run, *tails[:3], *steady)
 
     return bins.by_size(of_one_size)
 
