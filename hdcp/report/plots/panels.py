@@ -43,9 +43,9 @@ def make_maps(
             f"row. But the result has {status.dims}. Select from it with result.isel{other_way}."
         )
     if not further:
-        is_wide = map_shape(cells) < 0.7
-        size = map_size(cells, MAP_WIDTH * (1.5 if is_wide and parts == 1 else 1))
-        plot = make_plot(ax, parts, size, 1 if is_wide and parts > 2 else 3)
+        shape = map_shape(cells)
+        size = map_size(cells, MAP_WIDTH * (1.5 if shape < 0.7 and parts == 1 else 1))
+        plot = make_plot(ax, parts, size, 1 if shape < 0.6 and parts > 2 else 3)
         return plot, list(plot.axes)
 
     sizes = [status.sizes[dim] for dim in further]
