@@ -1,6 +1,6 @@
 """The band with `members=`: its level and power on control runs, and its level if the members' signals differ.
 
-HDCP_TEST_DATA=FOLDER python -m benchmarks.gradual_members [--runs 60]
+HDCP_TEST_DATA=FOLDER python -m benchmarks.gradual_members [--runs 40]
 
 The threshold is 0, so any finding without a planted rise is a false alarm.
 """
@@ -25,13 +25,13 @@ def ensemble(values: np.ndarray) -> xr.DataArray:
 
 
 def on_control_runs(runs: list[np.ndarray], members: int) -> str:
-    """The members are successive stretches of one run. A quarter of the regions are then made to rise by 3 sd."""
+    """The members are successive stretches of one run. A quarter of the regions are then made to rise by 2 sd."""
     length, rows = members * YEARS, []
     for run in runs:
         for start in range(0, len(run) - length + 1, length):
             data = ensemble(run[start : start + length])
             planted = np.arange(data.sizes["region"]) % 4 == 0
-            risen = data + 3 * RISE * data.std(["member", "time"]) * planted
+            risen = data + 2 * RISE * data.std(["member", "time"]) * planted
             told = hdcp.gradual_change(risen, members="member", **QUESTION)
             plain = hdcp.gradual_change(risen.mean("member"), **QUESTION)
             found = (float(each.first_significant_time[planted].notnull().mean()) for each in (told, plain))
@@ -53,7 +53,7 @@ def false_alarms(members: int, spread: float, is_shared: bool, runs: int, missin
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=60)
+    parser.add_argument("--runs", type=int, default=40)
     count, folder = parser.parse_args().runs, Path(os.environ["HDCP_TEST_DATA"])
     runs = [run.dropna("year").values for run in xr.load_dataset(folder / "unforced/cmip6_control_regions.nc").tas]
     print("| members | ensembles | false alarms | found with members= | found in their mean |\n|---|---|---|---|---|")

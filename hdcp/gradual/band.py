@@ -10,7 +10,7 @@ from hdcp.engine.merging import Arrays
 from hdcp.gradual.drift import Drift
 from hdcp.gradual.law import DomainLaw
 from hdcp.gradual.margins import Margins
-from hdcp.gradual.members import Ensemble, Spread
+from hdcp.gradual.members import Ensemble, Excess, Spread
 from hdcp.gradual.procedure import Bounds, Procedure, Settings
 from hdcp.gradual.smoother import Smoothed
 from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of, thresholds_of
@@ -106,7 +106,11 @@ class SimultaneousBand(Procedure):
 
     def _margins(self, smoothed: Smoothed, drift: Drift, settings: Settings, spread: Spread | None) -> Margins:
         margins = Margins.of(smoothed, drift, settings.noise, self.side, spread)
-        return margins if spread is None else margins.for_signals(smoothed, spread, settings.excess)
+        return (
+            margins
+            if spread is None or settings.excess is None
+            else margins.for_signals(smoothed, spread, settings.excess)
+        )
 
     def _learn_noise(self, tiles: list[Smoothed], ensemble: Ensemble | None, bandwidth: float) -> NoiseModel:
         """From the members' departures if there are any, and else from the series beside their drift."""
@@ -117,19 +121,17 @@ class SimultaneousBand(Procedure):
         parts = [self.record.bins(each.tile) for each in tiles]
         return learn_beside_drift(join(parts), self.spectra) if parts else NoiseModel.unlearnt(self.spectra, False)
 
-    def _excess(self, sample: np.ndarray, settings: Settings) -> np.ndarray:
-        """The sample's mean `Spread.ratios` in each row, less two of its standard errors."""
-        (series, spread), directions = self.open(sample, settings.bandwidth), []
+    def _excess(self, sample: np.ndarray, settings: Settings) -> Excess:
+        (series, spread), directions, chances = self.open(sample, settings.bandwidth), [], []
         assert spread is not None
         ratios = np.full((len(self.record.times), series.shape[1]), np.nan)
         for smoothed in self.smooth(series, settings.bandwidth)[1]:
             drift = self.drift(smoothed, settings.noise)
-            errors = Margins.of(smoothed, drift, settings.noise, self.side, spread).errors
-            smoothed.scatter(spread.ratios(smoothed, errors), ratios)
+            margins = Margins.of(smoothed, drift, settings.noise, self.side, spread)
+            smoothed.scatter(spread.ratios(smoothed, margins.errors), ratios)
+            chances.append(spread.chances(smoothed, margins.errors, margins.tube))
             directions.append(self._directions(drift))
-        dof = (self.members - 1) * dependence.independent_series(np.concatenate(directions))
-        means = np.nansum(ratios, axis=1) / np.maximum(np.sum(ratios > 0, axis=1), 1)
-        return means / (1 + 2 * np.sqrt(2 / dof))
+        return Excess.of(ratios, np.concatenate(chances), dependence.independent_series(np.concatenate(directions)))
 
     def _directions(self, drift: Drift) -> np.ndarray:
         """A drift that the points share must not make their noise look alike."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.gradual.drift import Drift, Noise
-from hdcp.gradual.members import Spread
+from hdcp.gradual.members import Excess, Spread
 from hdcp.gradual.smoother import Smoothed
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.paths import Tube
@@ -53,9 +53,9 @@ class Margins(NamedTuple):
         overshoot = drift.overshoot(smoothed, side)[:, used]
         return cls(signs * deviation, overshoot, errors, Tube.join(tubes), tails, model, 1 if side else 2)
 
-    def for_signals(self, smoothed: Smoothed, spread: Spread, usual: np.ndarray) -> "Margins":
+    def for_signals(self, smoothed: Smoothed, spread: Spread, usual: Excess) -> "Margins":
         """Widened where the members differ by more than their noise explains."""
-        factors, doubt = spread.for_signals(smoothed, self.errors, usual)
+        factors, doubt = spread.for_signals(smoothed, self.errors, self.tube, usual)
         tube = self.tube._replace(dof=np.maximum(1 / (1 / self.tube.dof + doubt), _FEWEST_DOF))
         return self._replace(errors=self.errors * np.sqrt(factors), tube=tube)
 

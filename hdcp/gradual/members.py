@@ -17,10 +17,11 @@ from hdcp.gradual.record import Record
 from hdcp.gradual.runs import mean_of_runs
 from hdcp.gradual.smoother import Smoothed
 from hdcp.noise.bins import Bins
+from hdcp.noise.paths import Tube
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.inputs import Panel
 
-_UNLIKELY = 0.05  # A spread that noise alone would give more rarely than this counts, by degrees, as one of the signal.
+_UNLIKELY = 0.02  # A spread that noise alone would give more rarely than this counts, by degrees, as one of the signal.
 
 
 def check_members(panel: Panel, members: Any, by: tuple[Hashable, ...]) -> int:
@@ -68,6 +69,24 @@ class Ensemble(NamedTuple):
         # Without a usable member, the first one tells the point's status.
         mean = np.where(is_usable.any(axis=0), mean, members[0])
         return cls(mean, anomalies, mean_of_runs(np.where(counts, counts, np.nan), record.first_steps))
+
+
+class Excess(NamedTuple):
+    """By how much the members of a whole panel differ beyond their noise."""
+
+    ratios: np.ndarray
+    """For each row, the mean of the points' `Spread.ratios`."""
+    independent: float
+    """The points that this is worth."""
+    certainty: float
+    """From 0 to 1: how plainly the signals differ."""
+
+    @classmethod
+    def of(cls, ratios: np.ndarray, chances: np.ndarray, independent: float) -> "Excess":
+        """From a sample. Certainty starts where two standard errors too many points are unlikely, and is 1 from four."""
+        error = np.sqrt(_UNLIKELY * (1 - _UNLIKELY) / independent)
+        certainty = np.clip((np.mean(chances < _UNLIKELY) - _UNLIKELY) / (2 * error) - 1, 0, 1)
+        return cls(np.nansum(ratios, axis=1) / np.maximum(np.sum(ratios > 0, axis=1), 1), independent, float(certainty))
 
 
 class Spread(NamedTuple):
@@ -139,18 +158,29 @@ class Spread(NamedTuple):
             variances = np.nansum(squares, axis=0) / np.sum(~np.isnan(squares), axis=0) / self.counts[:, tile.columns]
         return np.nan_to_num(smoothed.gather(variances) / (errors * tile.scale[: tile.width]) ** 2)
 
-    def for_signals(self, smoothed: Smoothed, errors: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def chances(self, smoothed: Smoothed, errors: np.ndarray, tube: Tube) -> np.ndarray:
+        """For each series, the chance that noise alone gives `ratios` as high on average, under any of its spectra."""
+        ratio, dof = self.ratios(smoothed, errors).sum(axis=0) / np.sum(~np.isnan(errors), axis=0), self._dof(smoothed)
+        tails = special.chdtrc(dof[:, None], (dof * ratio)[:, None] * tube.precisions.mean(axis=2))
+        return np.vecdot(tube.chances, tails)
+
+    def for_signals(
+        self, smoothed: Smoothed, errors: np.ndarray, tube: Tube, usual: Excess
+    ) -> tuple[np.ndarray, np.ndarray]:
         """For members whose signals differ: a factor on each variance, and what it adds to 1 / degrees of freedom.
 
-        `usual` is the ratio that the whole panel shows beyond doubt in each row. It guards the points at which the
-        members happen to agree.
+        What is `usual` in the panel guards the points at which the members happen to agree. If the signals plainly
+        differ, they may do so alike everywhere, as a model's sensitivity does. The panel is then worth one point.
         """
-        ratios, is_tested = self.ratios(smoothed, errors), ~np.isnan(errors)
-        dof = np.maximum(np.nanmedian(self.counts[:, smoothed.tile.columns], axis=0) - 1, 1)
-        chance = special.chdtrc(dof, dof * ratios.sum(axis=0) / is_tested.sum(axis=0))
-        own = 1 + np.maximum(1 - chance / _UNLIKELY, 0) * (ratios - 1)
-        factors = np.where(is_tested, np.fmax(np.maximum(own, 1), usual[smoothed.rows()]), 1)
-        return factors, (1 - 1 / factors.max(axis=0)) ** 2 / dof
+        weights = np.maximum(1 - self.chances(smoothed, errors, tube) / _UNLIKELY, 0)
+        own = 1 + weights * np.maximum(self.ratios(smoothed, errors) - 1, 0)
+        shared, is_tested = np.maximum(usual.ratios[smoothed.rows()], 1), ~np.isnan(errors)
+        of_own, of_shared = ((1 - 1 / np.mean(each, axis=0, where=is_tested)) ** 2 for each in (own, shared))
+        doubt = np.maximum(of_own, of_shared * max(usual.certainty, 1 / usual.independent))
+        return np.maximum(own, shared), doubt / self._dof(smoothed)
+
+    def _dof(self, smoothed: Smoothed) -> np.ndarray:
+        return np.maximum(np.nanmedian(self.counts[:, smoothed.tile.columns], axis=0) - 1, 1)
 
     def agreement(self, deviation: np.ndarray, reach: int) -> np.ndarray:
         """The share of the members whose deviation has the sign of the mean's, at each point's last value.

@@ -12,7 +12,7 @@ from hdcp.engine.graph import Lazy, Parts
 from hdcp.engine.merging import Arrays
 from hdcp.gradual.bandwidth import cross_validate
 from hdcp.gradual.drift import Drift
-from hdcp.gradual.members import Ensemble, Spread
+from hdcp.gradual.members import Ensemble, Excess, Spread
 from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Smoothed, smooth
 from hdcp.gradual.tally import law_of
@@ -36,8 +36,8 @@ class Settings:
     """The method's own settings, by their names in the result."""
     noise: NoiseModel = field(default_factory=lambda: NoiseModel.unlearnt(Spectra(), False))
     """The published tests use it only for `persistence` and `misfit`."""
-    excess: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    """With members: for each row, the `Spread.ratios` that the points show beyond doubt."""
+    excess: Excess | None = None
+    """With members."""
 
 
 class Bounds(NamedTuple):

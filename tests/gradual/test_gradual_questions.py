@@ -102,3 +102,9 @@ def test_a_member_that_ends_early_widens_the_band_and_moves_nothing(ensemble, qu
 
 def test_members_of_different_models_keep_the_level():
     assert gradual_members.false_alarms(5, 4, False, runs=5) <= 0.2
+
+
+def test_two_members_with_unlike_signals_show_nothing_and_say_why(ensemble, question):
+    unlike = ensemble[:2] + xr.DataArray([0, 30], dims="member") * xr.DataArray(rising(60)[:, 0], dims="time")
+    result = hdcp.gradual_change(unlike, members="member", **question)
+    assert not result.changed and any("too few to bound" in note for note in result.hdcp.summary().notes)

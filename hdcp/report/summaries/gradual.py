@@ -13,6 +13,7 @@ _VERBS = {"two-sided": "moves from", "greater": "rises above", "less": "falls be
 _MEANS = {"area": "area-weighted mean", "equal": "mean", "given": "weighted mean"}
 _MOST_LISTED = 8
 _MOST_PHASES = 73  # Pentads. Finer curves are of days.
+_HOPELESS = 10  # A usual margin of so many times the largest deviation.
 _CHANCE_MISFIT = 0.1
 _SHORT_EFFECTIVE_LENGTH = 15
 
@@ -189,6 +190,14 @@ def _notes(result: xr.Dataset, figures: dict[str, Any]) -> list[str]:
             notes.append("Single days are noisy. Running means give a higher bound: pass smooth=31 to to_curves.")
         if result.status.size > result.lower_bound.size and "mean_lower_bound" not in result:
             notes.append("Single points are noisy. Their mean may still be past the threshold: test it with weights=.")
+    if (
+        "agreement" in result
+        and result.margin.isel({result.attrs["dim"]: -1}).compute().median() > _HOPELESS * figures["max_deviation"]
+    ):
+        notes.append(
+            f"The members' signals differ, as between models, and {result.attrs['n_members']} are too few to bound "
+            "that spread. To ask about just these runs, pass their mean without members=."
+        )
     if figures.get("tests_changed") and not figures["changed"] and "mean_lower_bound" in result:
         notes.append(
             "The mean of the points is past the threshold, so some point is, but none can be named at this level. To "
