@@ -87,6 +87,8 @@ def _options(panel: xr.DataArray, source: Source, reading: Reading) -> dict[str,
     given = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
     given = {name: value for name, value in given.items() if value not in (None, [])}
     found = {name: value for name, value in reading.findings.options.items() if value not in (None, "utf-8")}
+    if "time" in found:
+        given.pop("dim", None)
     if missing := [*given.get("missing", []), *found.get("missing", [])]:
         given["missing"] = list(dict.fromkeys(missing))
     if not reading.findings.lines and "variable" not in given and panel.name is not None:
@@ -109,7 +111,7 @@ def _as_text(report: dict[str, Any]) -> str:
     blocks = [f"{path}: {report['read_as']}." if report["read_as"] else path]
     if report["variable"]:
         blocks[0] += f"\nVariable: {report['variable']}" + f", in {report['units']}" * bool(report["units"])
-    if columns := [[each["name"], each["role"], ", ".join(each["cells"])] for each in report["columns"]]:
+    if columns := [[each["name"], each["role"], " | ".join(each["cells"])] for each in report["columns"]]:
         blocks.append(_aligned([["column", "role", "first cells"], *_shortened(columns)]))
     sizes = [
         [each["name"], f"{each['size']:,}", each["first"], each["last"], each["units"]] for each in report["dimensions"]

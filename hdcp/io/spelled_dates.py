@@ -38,7 +38,7 @@ CLOCK = re.compile(
 
 _FILLER = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|de|t|m|z")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
-_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 _DATE_CHARACTERS = re.compile(r"[\w\s.,/'-]+")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -72,7 +72,7 @@ def plain(text: str) -> str:
 
 
 def looks_like_date(text: str) -> bool:
-    if _ISO_DAY.fullmatch(text):
+    if _ISO.fullmatch(text):
         return True
     day = CLOCK.sub("", plain(text))
     tokens = _tokens(day)
@@ -102,11 +102,11 @@ def clock_seconds(text: str) -> tuple[float, float]:
 def read_dates(texts: pd.Series, name: str, reading: Reading, place: str = "line") -> np.ndarray:
     """The dates of a column. Its index numbers each `place`, for messages."""
     codes, distinct = pd.factorize(texts)
-    spelled = [plain(text) for text in distinct]
-    if all(_ISO_DAY.fullmatch(text) for text in spelled):
-        dates = pd.to_datetime(spelled, format="%Y-%m-%d", errors="coerce")
+    if all(_ISO.fullmatch(text) for text in distinct):
+        dates = pd.to_datetime(distinct, format="ISO8601", errors="coerce")
         if not dates.hasnans:
             return dates.to_numpy()[codes]
+    spelled = [plain(text) for text in distinct]
     tokens = [_tokens(CLOCK.sub("", text)) for text in spelled]
     if all(len(each) == 1 and each[0].isdecimal() and len(each[0]) <= 4 for each in tokens):
         return np.array([int(each[0]) for each in tokens])[codes]

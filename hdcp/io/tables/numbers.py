@@ -54,9 +54,14 @@ def looks_like_number(text: str) -> bool:
 
 
 def rough_numbers(texts: np.ndarray) -> np.ndarray:
-    """With either decimal mark, and NaN for other text. Enough to judge a column by, but not to read it."""
+    """With either decimal mark, and NaN for other text and infinities. Enough to judge a column by."""
     codes, distinct = pd.factorize(texts)
-    return pd.to_numeric([_tidy(text).replace(",", ".") for text in distinct], errors="coerce").astype(float)[codes]
+    numbers = pd.to_numeric(distinct, errors="coerce").astype(float)
+    for number in np.flatnonzero(np.isnan(numbers)):
+        text = _tidy(distinct[number])
+        mark = next((mark for mark in ",." if _SPELLINGS[mark].fullmatch(text)), None)
+        numbers[number] = float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
+    return np.where(np.isfinite(numbers), numbers, np.nan)[codes]
 
 
 def is_numeric(cells: np.ndarray, reading: Reading) -> bool:

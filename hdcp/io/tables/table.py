@@ -64,7 +64,9 @@ def cut_table(cells: Cells, header: list[int], rows: np.ndarray, reading: Readin
 def headings_of(cells: Cells, header: list[int]) -> list[list[str]]:
     """In all rows of the header but the last, a group is named once, above its first column."""
     levels = [[re.sub(r"^#\s+", "", " ".join(cell.split())) for cell in cells.grid[row]] for row in header]
-    levels[:-1] = [pd.Series(level).replace("", None).ffill().fillna("").tolist() for level in levels[:-1]]
+    for level in levels[:-1]:
+        for column in range(1, len(level)):
+            level[column] = level[column] or level[column - 1]
     return [[level[column] for level in levels if level[column]] for column in range(cells.grid.shape[1])]
 
 

@@ -86,6 +86,8 @@ def _from_base(texts: pd.Series, base: str, separator: str, reading: Reading) ->
     if is_spelled:
         return read_dates(texts, name, reading)
     numbers = read_numbers(texts.to_frame(), separator, dataclasses.replace(reading, missing=(), marks={}))[:, 0]
+    if not np.isfinite(numbers).all():
+        raise _no_time(texts, texts.iloc[np.argmin(np.isfinite(numbers))])
     if not is_calendar:
         return numbers.astype(np.int64) if np.all((numbers % 1 == 0) & (np.abs(numbers) < 2**53)) else numbers
     is_digits = base == "date" and all(re.fullmatch(r"\d{6}|\d{8}", text) for text in distinct)

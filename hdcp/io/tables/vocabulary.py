@@ -1,6 +1,6 @@
 """What the name of a column suggests, and what a cell looks like.
 
-A name only breaks ties between readings that the values allow, so no table depends on its language being here.
+A name only chooses among the readings that the values allow, so a table in another language needs no word here.
 """
 
 import functools

@@ -85,10 +85,16 @@ def determines(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(combined(first, second).max() == first.max())
 
 
-def runs_in_order(numbers: np.ndarray) -> bool:
-    """Rising or falling, though the numbers may pause, and start again for another series."""
-    steps = np.diff(numbers[np.isfinite(numbers)])
-    steps = steps[steps != 0]
+def steps_within(numbers: np.ndarray, series: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
+    """From each number to the next of its series: in time, or else in the file."""
+    order = np.lexsort([series] if times is None else [times, series])
+    steps = np.diff(numbers[order])[np.diff(series[order]) == 0]
+    return steps[np.isfinite(steps)]
+
+
+def runs_in_order(steps: np.ndarray) -> bool:
+    """Rising or falling, though the numbers may pause, and now and then start again."""
+    steps = steps[np.abs(steps) > 0]
     return not len(steps) or bool(max(np.mean(steps > 0), np.mean(steps < 0)) > MOST)
 
 

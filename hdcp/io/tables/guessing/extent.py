@@ -183,7 +183,8 @@ def _is_prose(cells: Cells, row: int, key: int, usual_texts: int) -> bool:
     words = _beside(cells.grid[row], key)
     if not words:  # A lone year for a title, or the mark of missing values for a footer.
         return (row == 0 and cells.lengths[row] < cells.lengths[1]) or cells.grid[row, key].startswith("-99")
-    return cells.separator == SPACES and _count_texts(words) > max(usual_texts + 1, len(words) / 2)
+    spare = 0 if row == 0 and not _has_numbers(words) else 1
+    return cells.separator == SPACES and _count_texts(words) > max(usual_texts + spare, len(words) / 2)
 
 
 def _without_notes(cells: Cells, rows: list[int], key: int) -> list[int]:

@@ -47,6 +47,11 @@ def labels_of_rows(columns: list[Column]) -> list[Column]:
     return next((list(each) for each in choices if not count_repeats(combined(*(c.codes for c in each)))), varied)
 
 
+def may_follow_one_another(column: Column) -> bool:
+    """Whether a column of text may name stations whose records do not overlap, so that no time is repeated."""
+    return not column.is_numeric and not column.has_dates and column.count > 1 and _lies_in_runs(column.codes, 12)
+
+
 def is_doubtful(label: Column) -> bool:
     """Small numbers may as well be a part of the time."""
     return label.role is None and label.is_numeric and all(len(text) <= 2 for text in label.sample)

@@ -21,15 +21,14 @@ from hdcp.io.tables.description import (
 )
 from hdcp.io.tables.guessing.across import dated_columns, has_annual_cycle, parts_as_columns
 from hdcp.io.tables.guessing.columns import Column, NoTable, columns_of
-from hdcp.io.tables.guessing.labels import is_doubtful, labels_of_rows
-from hdcp.io.tables.guessing.time import Axis, Parts, Search, ambiguous, propose_time
+from hdcp.io.tables.guessing.labels import is_doubtful, labels_of_rows, may_follow_one_another
+from hdcp.io.tables.guessing.time import EARLIEST_END, Axis, Parts, Search, ambiguous, propose_time
 from hdcp.io.tables.guessing.values import propose_values
 from hdcp.io.tables.numbers import is_missing, looks_like_number
 from hdcp.io.tables.table import Table, choose
 from hdcp.io.tables.times import part_numbers
 from hdcp.io.tables.vocabulary import month_of, time_in_heading
 
-_PRESENT = 2000  # Of two runs of numbers that could be years, the one that lies much nearer to this is.
 _MOST_NAMED = 5
 
 
@@ -59,12 +58,13 @@ def propose(table: Table, reading: Reading) -> Proposal:
         time, across = _time_beside_names(table, columns, values, across, reading)
         values = values or [column for column in free if column.is_numeric and column not in time.values()]
     else:
-        time = _time(Search(table, free, reading, [], labels), columns, across)
+        time = _time(Search(table, free, reading, [], labels), columns)
         if across != NONE and len(chosen) != 1:
             across, values = _across(table, free, values, time, across, reading)
         if across == "month":  # Then a column of days counts those of the month.
             time = {"day" if part == "day_of_year" else part: column for part, column in time.items()}
     across = None if across == NONE else across
+    time = {part: time[part] for part in in_order([*time, *filter(None, [across])]) if part != across}
     used = {*time.values(), *values}
     free = [column for column in free if column not in used]
     axis = Axis(time, Search(table, free, reading, [])) if time else None
@@ -108,10 +108,11 @@ def _has_own_times(table: Table, columns: list[Column], dated: list[Column], rea
         return not any(heads) and axis.base.role is not None
     if axis.base.role in ("date", "year") or axis.base.has_dates:
         return not all(heads) or all(map(str.isdecimal, heads)) or axis.steps.max() > len(heads)
-    if axis.base.role or not axis.is_regular or not all(heads):
-        return axis.is_regular and not axis.base.role
-    last = int(heads[-1]) if heads[-1].isdecimal() else _PRESENT
-    return list(axis.parts) != ["year"] or abs(np.nanmax(axis.base.numbers) - _PRESENT) + 100 < abs(last - _PRESENT)
+    return (
+        axis.is_regular
+        and not axis.base.role
+        and (not all(heads) or max(heads) < str(EARLIEST_END) or [*axis.parts] != ["year"])
+    )
 
 
 def _time_beside_names(
@@ -127,14 +128,13 @@ def _time_beside_names(
     return dict(zip(["month"], months, strict=False)), across
 
 
-def _time(search: Search, columns: dict[str, Column], across: str | None) -> Parts:
+def _time(search: Search, columns: dict[str, Column]) -> Parts:
     table, reading = search.table, search.reading
     given = given_pairs("time", PARTS, table, reading)
     if given is not None and reading.dim is not None:
         raise InputError(f"Give either {option('dim')} or {option('time')}, not both.")
     if isinstance(given, dict):
-        order = in_order([*given, *([across] if across not in (None, NONE) else [])])
-        return {part: columns[given[part]] for part in order if part in given}
+        return {part: columns[given[part]] for part in (*BASES, *PARTS) if part in given}
     if reading.dim is not None:
         if (name := table.find(reading.dim) or table.find(f"column {reading.dim}")) is None:
             raise InputError(
@@ -179,6 +179,12 @@ def _labels(free: list[Column], axis: Axis | None, across: str | None) -> list[C
     if axis is None:
         return labels_of_rows(free) if across and free else []
     labels, table = axis.labels[0], axis.search.table
+    leading = [column for column in free if column.place < axis.base.place and not labels]
+    if changing := next(filter(may_follow_one_another, leading), None):
+        axis.search.reading.doubt(
+            f"The rows were read as one record, though {changing.name!r} changes along it. Confirm that with "
+            f"{option('labels', NONE)}, or part them with {option('labels', spell_columns([changing.name], table))}."
+        )
     for label in filter(is_doubtful, labels):
         ways = f"Confirm that with {option('labels', spell_columns(_names(labels), table))}"
         finer = {"year": "period", "month": "day", "date": "hour", "day": "hour"}.get(list(axis.parts)[-1])

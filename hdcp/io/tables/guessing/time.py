@@ -21,6 +21,7 @@ from hdcp.io.tables.guessing.columns import (
     determines,
     is_regular,
     runs_in_order,
+    steps_within,
 )
 from hdcp.io.tables.guessing.labels import is_doubtful, propose_labels
 from hdcp.io.tables.numbers import looks_like_number, rough_numbers
@@ -31,8 +32,9 @@ from hdcp.io.tables.vocabulary import AGES, age_part, middle_month, role_of
 Parts = dict[str, Column]
 
 # Kinds of axis, from the most convincing to the least.
-_NAMED, _DATES, _NAMED_SCATTERED, _NAMED_NUMBERS, _YEARS, _SCATTERED, _NAMED_PART, _ROW_NUMBERS, _NONE = range(9)
+_NAMED, _DATES, _NAMED_SCATTERED, _NAMED_NUMBERS, _YEARS, _SCATTERED, _UNLIKELY, _ROW_NUMBERS, _NONE = range(9)
 _FEWEST = 6  # Fewer numbers may fall in any order by chance.
+EARLIEST_END = 1500  # Records seldom end before this year, but stations are often numbered from 1001.
 _LEADING = 12  # Numbers under no name of time are tried in so many columns.
 _CYCLES = {"month": 12, "hour": 24, "minute": 60}
 
@@ -86,6 +88,11 @@ class Axis:
         return (times - np.datetime64("1970")) / np.timedelta64(1, "s")
 
     @cached_property
+    def years(self) -> np.ndarray:
+        years = rough_numbers(respelled(self.base.texts))
+        return years[np.isfinite(years)]
+
+    @cached_property
     def steps(self) -> np.ndarray:
         return combined(*(column.codes for column in self.parts.values()))
 
@@ -109,27 +116,41 @@ class Axis:
         if part in AGES or part == "step":
             if part in AGES or role == "date":
                 return _NAMED_NUMBERS
-            return _NAMED_PART if role in PARTS else _ROW_NUMBERS
-        return _NAMED if role in ("date", "year") else _DATES if part == "date" or len(self.parts) > 1 else _YEARS
+            return _UNLIKELY if role in PARTS else _ROW_NUMBERS
+        if role in ("date", "year"):
+            return _NAMED
+        if part == "year" and not np.any(self.years > EARLIEST_END):
+            return _UNLIKELY
+        return _DATES if part == "date" or len(self.parts) > 1 else _YEARS
 
     @cached_property
     def is_regular(self) -> bool:
         return self.times is None or is_regular(self.times)
 
     @cached_property
-    def runs_like_time(self) -> bool:
+    def rises(self) -> bool:
+        """Or falls, along the rows or else within each label."""
         times = self.base.numbers if self.times is None else self.times
-        known = np.unique(times[np.isfinite(times)])
+        if (is_in_order := runs_in_order(np.diff(times))) or self.fault or not self.labels[0]:
+            return is_in_order
+        return runs_in_order(steps_within(times, combined(*(label.codes for label in self.labels[0]))))
+
+    @cached_property
+    def runs_like_time(self) -> bool:
+        """The less else speaks for the candidate, the more its numbers must."""
+        times = self.base.numbers if self.times is None else self.times
+        known, is_in_order = np.unique(times[np.isfinite(times)]), runs_in_order(np.diff(times))
         if self.trust == _ROW_NUMBERS:
-            return bool(len(known) and known[0] in (0, 1) and np.all(np.diff(known) == 1) and runs_in_order(times))
-        if self.trust == _YEARS:  # Any quantity may lie between 1000 and 3000, and may rise.
+            return bool(len(known) and known[0] in (0, 1) and np.all(np.diff(known) == 1) and is_in_order)
+        if self.trust > _DATES and "year" in self.parts:  # Any quantity may lie between 1000 and 3000, and rise.
+            steps = np.diff(np.unique(self.years))
+            if len(steps) > 1 and np.all(steps == 1) and _is_even(times):
+                return True
             is_first = not any(each.is_numeric for each in self.search.columns[: self.base.place])
-            years = rough_numbers(respelled(self.base.texts))
-            known = np.unique(years[np.isfinite(years)])
-            is_close = len(known) < 2 or np.median(np.diff(known)) <= 10
-            is_full = len(known) > 2 and np.all(np.diff(known) == 1) and _is_even(times)
-            return bool(is_close and (is_full or (runs_in_order(times) and (is_first or is_regular(times)))))
-        return len(known) < _FEWEST or runs_in_order(times) or (is_regular(times) and _is_even(times))
+            return is_in_order and not (len(steps) and np.median(steps) > 10) and (is_first or is_regular(times))
+        if len(known) < _FEWEST:
+            return self.trust != _UNLIKELY or (self.base.place == 0 and is_in_order)
+        return self.rises or (is_regular(times) and _is_even(times))
 
     @cached_property
     def rank(self) -> int:
@@ -144,7 +165,7 @@ class Axis:
     @property
     def merit(self) -> tuple[int, ...]:
         """Lower is better. Of equals, spelled dates come before parts, and those before numbers."""
-        is_single = self.steps.max() == 0 < len(self.steps) - 1 and self.trust > _NAMED
+        is_single = self.steps.max() == 0 and len(self.steps) >= _FEWEST and self.trust > _NAMED
         is_year = list(self.parts) == ["year"] and self.base.is_whole
         form = 0 if self.base.has_dates else 1 if len(self.parts) > 1 else 3 if is_year else 2
         return self.rank == _NONE, is_single, self.rank, not self.is_regular and self.rank > _NAMED, form
@@ -170,10 +191,10 @@ def propose_time(search: Search) -> Axis:
     if not axes or (axes[0].rank == _NONE and not search.stated):
         raise _no_time(axes, search)
     best = axes[0]
-    dated = [axis for axis in axes[1:] if axis.rank <= _SCATTERED and axis.trust <= _DATES]
-    if dated and best.fault:  # A year beside the dates, say.
-        finer = (axis for axis in dated if axis.steps.max() > best.steps.max() and axis.fault < best.fault)
-        best = next(finer, best)
+    for axis in axes[1:]:  # Dates beat a year beside them, and the day on which each station opened.
+        is_finer = axis.rank <= _SCATTERED and axis.trust <= _DATES and axis.steps.max() > best.steps.max()
+        if is_finer and (axis.fault < best.fault or (axis.is_regular > best.is_regular and best.labels[0])):
+            best = axis
     for rival in axes:
         is_nested = determines(best.steps, rival.steps) or determines(rival.steps, best.steps)
         if rival.merit == best.merit and not is_nested and rival.is_regular and best.is_regular and not rival.fault:
@@ -275,7 +296,8 @@ def _chains(parts: Parts, search: Search) -> Iterator[Parts]:
     for part in FINER.get(list(parts)[-1], ()):
         found = [column for column in others if _suggests(column, part) and _belongs(column, part, axis)][:1]
         found += [column for column in others if column in search.stated and _share_fitting(column, part) == 1]
-        if not found and part in ("month", "day", "day_of_year", "hour", "minute") and _repeats(axis):
+        has_more = last + 2 < len(search.table.headings)  # The last column holds values.
+        if not found and has_more and part in ("month", "day", "day_of_year", "hour", "minute") and _repeats(axis):
             after = [column for column in others if column.place == last + 1 and not column.role and column.is_whole]
             found = [column for column in after if _share_fitting(column, part) == 1]
         if part == "day_of_year" and any(column.role == "month" for column in others):
@@ -343,7 +365,7 @@ def _counts_like_time(axis: Axis) -> bool:
     fills = _fills_cycle(axis, part)
     if part == "day" and fills and axis.is_regular:  # Nothing else keeps to the lengths of the months.
         return True
-    if not runs_in_order(times) or np.mean(np.diff(axis.without(axis.unnamed[0]).steps) == 0) < 0.4:
+    if not axis.rises or np.mean(np.diff(axis.without(axis.unnamed[0]).steps) == 0) < 0.4:
         return False
     return fills or (not axis.base.has_heading and part in ("month", "day"))
 
