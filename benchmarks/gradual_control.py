@@ -31,9 +31,8 @@ def main() -> None:
         plain, told = (hdcp.gradual_change(run[start : start + YEARS], noise=each, **options) for each in (None, rest))
         alarms.append([bool(plain.changed), bool(told.changed), bool(plain.first_significant_time.count())])
         ratios.append(float((told.margin / plain.margin).median()))
-    print(
-        f"{len(windows)} windows. False alarms without and with noise=, and by the points alone: {np.mean(alarms, axis=0).round(3)}"
-    )
+    rates = np.mean(alarms, axis=0).round(3)
+    print(f"{len(windows)} windows. False alarms without and with noise=, and by the points alone: {rates}")
     print(f"Median margin with noise=, over that without: {np.median(ratios):.2f}")
 
 

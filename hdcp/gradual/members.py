@@ -83,7 +83,7 @@ class Excess(NamedTuple):
 
     @classmethod
     def of(cls, ratios: np.ndarray, chances: np.ndarray, independent: float) -> "Excess":
-        """From a sample. Certainty starts where two standard errors too many points are unlikely, and is 1 from four."""
+        """Certainty starts where two standard errors too many of the points are unlikely, and is 1 from four."""
         error = np.sqrt(_UNLIKELY * (1 - _UNLIKELY) / independent)
         certainty = np.clip((np.mean(chances < _UNLIKELY) - _UNLIKELY) / (2 * error) - 1, 0, 1)
         return cls(np.nansum(ratios, axis=1) / np.maximum(np.sum(ratios > 0, axis=1), 1), independent, float(certainty))

@@ -15,7 +15,7 @@ from hdcp.io.calendars import as_dates, numbers_as_times
 from hdcp.io.reading import Reading, listed, match, option
 from hdcp.io.spelled_dates import MONTHS, looks_like_date, read_dates
 
-_TIME_NAMES = ("time", "valid_time", "date", "datetime", "times", "dates", "time_counter", "year", "years", "t")
+_TIME_NAMES = ("time", "valid_time", "date", "datetime", "times", "dates", "time_counter", "year", "years", "t", "age")
 _SINCE_IN_MONTHS = re.compile(r"(month|year|yr)s?\s+since\s+(\d+)(?:-(\d+))?(?:-(\d+))?", re.IGNORECASE)
 _CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "noleap": "noleap", "": "standard"}
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")

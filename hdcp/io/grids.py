@@ -20,6 +20,7 @@ from hdcp.io.reading import Reading, listed
 from hdcp.io.recognising import zipped_stores
 from hdcp.io.stations import by_station, is_ragged
 from hdcp.io.variables import Choice, choose_variable, is_place
+from hdcp.panel.ages import are_ages
 from hdcp.panel.decoding import decoded
 from hdcp.panel.periods import STAMP, bounds_name, period_starts, time_coordinates
 
@@ -124,7 +125,10 @@ def decoded_panel(choice: Choice, kind: str, reading: Reading) -> xr.DataArray:
     if is_ragged(raw, time):
         dataset = by_station(dataset, name, time, bounds, reading)
     panel, axis = _with_projection(dataset[name], raw), dataset[time].variable
-    times, starts = read_clock(axis, dataset.variables.get(bounds), str(time), reading)
+    has_ages = are_ages(xr.DataArray(axis, name=time))
+    times, starts = np.atleast_1d(axis.values), None
+    if not has_ages:
+        times, starts = read_clock(axis, dataset.variables.get(bounds), str(time), reading)
     panel = panel.drop_vars([time, *axis.dims], errors="ignore")
     if "time" in panel.dims and axis.dims != ("time",):
         panel = panel.rename(time="other_time")
@@ -133,6 +137,8 @@ def decoded_panel(choice: Choice, kind: str, reading: Reading) -> xr.DataArray:
         panel = panel.rename({axis.dims[0]: "time"}) if axis.dims else panel.expand_dims("time")
     kept = ("long_name", "standard_name", "axis", *(["units"] if times.dtype.kind in "iuf" else []))
     attrs = {key: axis.attrs[key] for key in kept if key in axis.attrs}
+    if has_ages and not are_ages(xr.DataArray(times, attrs=attrs)):  # Only the name told, and that becomes "time".
+        attrs["long_name"] = str(time)
     texts = {
         key: label.str.decode("utf-8", "replace") for key, label in panel.coords.items() if label.dtype.kind == "S"
     }

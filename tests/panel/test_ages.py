@@ -88,3 +88,10 @@ def test_a_series_whose_index_is_named_age():
 def test_a_monitor_refuses_ages():
     with pytest.raises(hdcp.InputError, match="are ages"):
         hdcp.MeanMonitor.fit(record(), horizon=5)
+
+
+@pytest.mark.parametrize(("name", "units"), [("age", "yr"), ("time", "years BP")])
+def test_ages_in_a_file_stay_ages(name, units, tmp_path):
+    record(AGES + 1000.5, units).rename(time=name).rename("air").to_netcdf(tmp_path / "core.nc")
+    result = hdcp.mean_change(hdcp.open_panel(tmp_path / "core.nc").load(), **FEW)
+    assert (result["shift"] > 4).all() and (result.change_time == 1750.5).all()

@@ -97,7 +97,7 @@ class Neighbourhoods:
         each, known = np.arange(self.length), np.flatnonzero(np.isfinite(first + second))
         own = dict(zip(self.extent_names, (first, second, np.zeros(self.length)), strict=True))
         placed = (first[known], second[known]) if len(known) else (np.zeros(1), np.zeros(1))
-        points = points_of(*placed, self.is_spherical)
+        points = points_of(placed[0], placed[1], self.is_spherical)
         middle, tree = self._centres(points, np.zeros(len(points), int)), spatial.KDTree(points)
         reach = float(np.linalg.norm(points - middle, axis=1).max())
         distances = tree.query(points, 2)[0][:, 1]

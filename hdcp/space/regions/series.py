@@ -30,9 +30,10 @@ def kept_dims(panel: Panel, regions: Any, weights: Any) -> list[Hashable]:
     masks = list(regions.values()) if isinstance(regions, Mapping) else [regions]
     given = [panel.data.coords.get(each) if isinstance(each, str) else each for each in (*masks, weights)]
     given = [each for each in (*given, *(find_places(panel.grid.coords.to_dataset())[0] or ())) if each is not None]
-    if not given or not all(isinstance(each, xr.DataArray) for each in given):
+    labelled = [each for each in given if isinstance(each, xr.DataArray)]
+    if not given or len(labelled) < len(given):
         return []
-    spanned = {"y", "x", *(dim for each in given for dim in each.dims)}
+    spanned = {"y", "x", *(dim for each in labelled for dim in each.dims)}
     return [dim for dim in panel.component_dims if dim not in spanned]
 
 
