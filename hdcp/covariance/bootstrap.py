@@ -20,7 +20,7 @@ from hdcp.noise.evidence import SECOND_TEST, weigh_evidence
 from hdcp.noise.likelihoods import MOSTLY_ONE_STEP
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import highest_scores
+from hdcp.noise.ties import highest_scores
 from hdcp.panel.decision import Census
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
@@ -87,7 +87,7 @@ class Bootstrap(Procedure):
         return [pair.products for pair in each if not pair.status]
 
     def _scores(self, parts: list[np.ndarray], noise: NoiseModel, kinds: np.ndarray) -> np.ndarray:
-        return join(list(map(self._bins, parts))).by_size(lambda each, _: weigh_evidence(each, noise, kinds)).scores
+        return weigh_evidence(join(list(map(self._bins, parts))), noise, kinds).scores
 
     def _runs(self, length: int, shortest: int = 1) -> np.ndarray:
         """The bin of each step. Stretches have any length, and share the tables of a few numbers of bins."""

@@ -17,9 +17,10 @@ from hdcp.gradual.tally import Replicates, fold, merge_replicates, numbers_of, t
 from hdcp.noise import dependence
 from hdcp.noise.bins import join
 from hdcp.noise.drifting import learn_beside_drift
-from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.model import SAMPLE
+from hdcp.noise.moments import NoiseWithMoments, learn_with_moments
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import highest_scores
+from hdcp.noise.ties import highest_scores
 from hdcp.panel.tiles import for_lanes
 
 # Conventions. They change how sharp the estimate is and not the level, since the margin includes the smoother's bias.
@@ -112,14 +113,16 @@ class SimultaneousBand(Procedure):
             else margins.for_signals(smoothed, spread, settings.excess)
         )
 
-    def _learn_noise(self, tiles: list[Smoothed], ensemble: Ensemble | None, bandwidth: float) -> NoiseModel:
+    def _learn_noise(self, tiles: list[Smoothed], ensemble: Ensemble | None, bandwidth: float) -> NoiseWithMoments:
         """From the members' departures if there are any, and else from the series beside their drift."""
         if ensemble is not None:
             departures = np.hstack(list(ensemble.departures[:, :, : max(SAMPLE // self.members, 1)]))
             if parts := [self.record.bins(each.tile) for each in self.smooth(departures, bandwidth)[1]]:
-                return learn(join(parts), self.spectra, False)
+                return learn_with_moments(join(parts), self.spectra, False)
         parts = [self.record.bins(each.tile) for each in tiles]
-        return learn_beside_drift(join(parts), self.spectra) if parts else NoiseModel.unlearnt(self.spectra, False)
+        return (
+            learn_beside_drift(join(parts), self.spectra) if parts else NoiseWithMoments.unlearnt(self.spectra, False)
+        )
 
     def _excess(self, sample: np.ndarray, settings: Settings) -> Excess:
         (series, spread), directions, chances = self.open(sample, settings.bandwidth), [], []

@@ -7,9 +7,8 @@ import numpy as np
 from hdcp.gradual.drift import Drift, Noise
 from hdcp.gradual.members import Excess, Spread
 from hdcp.gradual.smoother import Smoothed
-from hdcp.noise.model import NoiseModel
+from hdcp.noise.moments import Innovations, NoiseWithMoments, discount
 from hdcp.noise.paths import Tube
-from hdcp.noise.tails import Innovations, discount
 
 _ROUNDING = 1e-12  # As a variance. Tiles have unit range.
 _FEWEST_DOF = 1.5  # With one, the bound on the tail of the tube does not fall.
@@ -26,12 +25,12 @@ class Margins(NamedTuple):
     """The standard errors. NaN where the deviation is not tested."""
     tube: Tube
     tails: Innovations
-    model: NoiseModel
+    model: NoiseWithMoments
     sides: int
 
     @classmethod
     def of(
-        cls, smoothed: Smoothed, drift: Drift, model: NoiseModel, side: float, spread: Spread | None = None
+        cls, smoothed: Smoothed, drift: Drift, model: NoiseWithMoments, side: float, spread: Spread | None = None
     ) -> "Margins":
         bins, own, used = drift.bins, Noise.of(drift), slice(smoothed.tile.width)
         own = own if spread is None else spread.noise_of(smoothed, bins, model.weights, own)

@@ -17,7 +17,7 @@ from hdcp.gradual.record import Record
 from hdcp.gradual.smoother import Smoothed, smooth
 from hdcp.gradual.tally import law_of
 from hdcp.gradual.thresholds import check_thresholds
-from hdcp.noise.model import NoiseModel
+from hdcp.noise.moments import NoiseWithMoments
 from hdcp.noise.own_spectra import own_weights
 from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import Screening
@@ -34,7 +34,7 @@ class Settings:
     bandwidth: float
     reported: dict[str, int] = field(default_factory=dict)
     """The method's own settings, by their names in the result."""
-    noise: NoiseModel = field(default_factory=lambda: NoiseModel.unlearnt(Spectra(), False))
+    noise: NoiseWithMoments = field(default_factory=lambda: NoiseWithMoments.unlearnt(Spectra(), False))
     """The published tests use it only for `persistence` and `misfit`."""
     excess: Excess | None = None
     """With members."""
@@ -105,7 +105,7 @@ class Procedure(ABC):
         """Of the scores in the table that `calibrate` gives."""
         return law_of(table)
 
-    def drift(self, smoothed: Smoothed, noise: NoiseModel, learnt: np.ndarray | None = None) -> Drift:
+    def drift(self, smoothed: Smoothed, noise: NoiseWithMoments, learnt: np.ndarray | None = None) -> Drift:
         """`learnt` is what unforced data tell about the block's columns."""
         bins = self.record.bins(smoothed.tile)
         weights = own_weights(learnt, smoothed.tile.columns, bins, self.record.binning, noise.weights)

@@ -1,27 +1,27 @@
 """`mean_change` and `mean_segments`."""
 
 import dataclasses
+from typing import Any
 
 import xarray as xr
 
 from hdcp import methods
-from hdcp.checks import MOST_CHANGES, check_choice, check_integer, check_resampling
+from hdcp.checks import MOST_CHANGES, check_choice, check_integer
 from hdcp.errors import InputError
-from hdcp.mean.analysis import analyse
 from hdcp.mean.cycle import CycleChange
 from hdcp.mean.harmonics import Harmonics
 from hdcp.mean.mixture import OneChange
-from hdcp.mean.procedure import Procedure
+from hdcp.mean.procedure import MeanTest
 from hdcp.mean.published import published_procedure, resolve_lengths
 from hdcp.mean.segments import SeveralChanges
-from hdcp.methods._base import Method, resolve, settings_of
-from hdcp.methods.mean import Limit, Published
-from hdcp.noise.preparation import QUANTITIES, Model, choose_model, choose_spectra
-from hdcp.noise.unforced import Unforced, noise_attributes
+from hdcp.methods._base import Method, resolve
+from hdcp.methods.mean import Published
+from hdcp.noise.outline import analyse
+from hdcp.noise.preparation import QUANTITIES
+from hdcp.noise.question import Question
 from hdcp.panel.decision import Rule
-from hdcp.panel.inputs import Data, Panel, as_panel
+from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.rates import Rate, length_of_year
-from hdcp.panel.results import attributes
 
 METHODS: tuple[type[Method], ...] = (
     methods.Mixture,
@@ -47,6 +47,7 @@ def mean_change(
     per: str = "decade",
     quantity: str = "mean",
     noise: Data | None = None,
+    regressors: Any = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -85,13 +86,19 @@ def mean_change(
     noise
         Unforced data to learn the noise from, as for `mean_trend`. Not for the variance. For the cycle they must
         still have theirs: anomalies tell nothing.
+    regressors
+        Known drivers, such as El Niño, to fit beside the change: a mapping of names to series, a DataFrame, a Dataset,
+        or a DataArray over `dim` and `regressor`. Each may be shared, or have component dimensions. They are matched
+        by time label, a missing value is a gap, and they lose their own cycle. The result then has their `coefficient`
+        with its interval. For the variance they are only taken out of the mean.
     n_resamples, seed
         The number of replicates, and what they are drawn from.
 
     Returns
     -------
     xarray.Dataset
-        For each component `changed`, `pattern`, `change_time` with its interval, `shift`, p-values and `status`.
+        For each component `changed`, `pattern`, `change_time` with its interval, `shift` with its interval,
+        `detectable`, p-values and `status`.
         See `result.hdcp.summary()` and `result.hdcp.plot()`.
 
     Examples
@@ -102,27 +109,33 @@ def mean_change(
     >>> int(result.changed.sum()), float(result.change_time.median())
     (5, 60.0)
     """
-    rule, settings = Rule(alpha, control), resolve(method, METHODS)
-    check_resampling(n_resamples, seed, alpha if control == "fwer" and not isinstance(settings, Limit) else None)
-    panel = as_panel(data, dim)
+    rule, settings, panel = Rule(alpha, control), resolve(method, METHODS), as_panel(data, dim)
     check_choice("quantity", quantity, (*QUANTITIES, "cycle"))
-    model, done = choose_model(panel, settings, season, trend, "mean" if quantity == "cycle" else quantity)
-    rate, unforced = Rate.of(panel, per), _read_noise(noise, panel, model, settings, quantity)
-    procedure: Procedure
+    if quantity == "cycle" and isinstance(settings, Published):
+        raise InputError(f"The method {settings.name!r} cannot test the cycle. Use 'mixture' or 'sieve'.")
+    if quantity == "cycle" and regressors is not None:
+        raise InputError(
+            "regressors= serves tests of the mean and the variance, but quantity is 'cycle'. Leave one out."
+        )
+    settings = resolve_lengths(settings, len(panel.time)) if isinstance(settings, Published) else settings
+    options: dict[str, Any] = {
+        "season": season,
+        "trend": trend,
+        "quantity": "mean" if quantity == "cycle" else quantity,
+    }
+    question = Question.of(panel, settings, rule, n_resamples, seed, noise=noise, regressors=regressors, **options)
+    rate = Rate.of(panel, per)
+    procedure: MeanTest
     if quantity == "cycle":
-        if isinstance(settings, Published):
-            raise InputError(f"The method {settings.name!r} cannot test the cycle. Use 'mixture' or 'sieve'.")
-        model = dataclasses.replace(model, quantity=quantity)
-        harmonics = Harmonics.of(panel.time, length_of_year(panel), model.season)
-        procedure = CycleChange(model, int(n_resamples), int(seed), choose_spectra(settings), harmonics)
+        question = dataclasses.replace(question, model=dataclasses.replace(question.model, quantity=quantity))
+        procedure = CycleChange.of(
+            question, rate, Harmonics.of(panel.time, length_of_year(panel), question.model.season)
+        )
     elif isinstance(settings, Published):
-        settings = resolve_lengths(settings, len(panel.time))
-        procedure = published_procedure(settings, model, int(n_resamples), int(seed))
+        procedure = published_procedure(question, rate, settings)
     else:
-        procedure = OneChange(model, int(n_resamples), int(seed), choose_spectra(settings))
-    done |= {"quantity": quantity} | _further_attributes(model, rate, unforced)
-    attrs = attributes(panel, "mean_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
-    return analyse(panel, procedure, rule, rate, unforced, attrs)
+        procedure = OneChange.of(question, rate)
+    return _run(question, procedure, "mean_change", quantity=quantity)
 
 
 def mean_segments(
@@ -139,6 +152,7 @@ def mean_segments(
     per: str = "decade",
     quantity: str = "mean",
     noise: Data | None = None,
+    regressors: Any = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -154,7 +168,7 @@ def mean_segments(
     min_length
         The fewest values between two changes, or between a change and an end. By default a twentieth of the series,
         and at least 3.
-    data, dim, alpha, control, season, trend, per, noise, n_resamples, seed
+    data, dim, alpha, control, season, trend, per, noise, regressors, n_resamples, seed
         As for `mean_change`.
     quantity
         "mean" or "variance".
@@ -176,32 +190,18 @@ def mean_segments(
     array([60., 90., nan])
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS[:2])
-    check_resampling(n_resamples, seed, alpha if control == "fwer" else None)
     check_integer("max_changes", max_changes, 1, MOST_CHANGES)
     panel = as_panel(data, dim)
     if min_length is not None:
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
     panel.reserve(["change"])
-    model, done = choose_model(panel, settings, season, trend, quantity)
-    rate, unforced = Rate.of(panel, per), _read_noise(noise, panel, model, settings, quantity)
-    procedure = SeveralChanges(
-        model, int(n_resamples), int(seed), choose_spectra(settings), int(max_changes), min_length, float(alpha)
-    )
-    done |= {"max_changes": max_changes, "min_length": min_length or "a twentieth of each series, and at least 3"}
-    done |= _further_attributes(model, rate, unforced)
-    attrs = attributes(panel, "mean_segments", settings_of(settings) | rule.settings(n_resamples, seed) | done)
-    return analyse(panel, procedure, rule, rate, unforced, attrs, int(max_changes))
+    options: dict[str, Any] = {"season": season, "trend": trend, "quantity": quantity}
+    question = Question.of(panel, settings, rule, n_resamples, seed, noise=noise, regressors=regressors, **options)
+    procedure = SeveralChanges.of(question, Rate.of(panel, per), int(max_changes), min_length)
+    shortest = min_length or "a twentieth of each series, and at least 3"
+    return _run(question, procedure, "mean_segments", max_changes=max_changes, min_length=shortest)
 
 
-def _read_noise(noise: Data | None, panel: Panel, model: Model, method: Method, quantity: str) -> Unforced | None:
-    if noise is None:
-        return None
-    if isinstance(method, Published):
-        raise InputError(f"The method {method.name!r} cannot learn from noise=. Use 'mixture' or 'sieve'.")
-    if quantity == "variance":
-        raise InputError("noise= serves tests of the mean and the cycle, but quantity is 'variance'. Leave one out.")
-    return Unforced.of(noise, panel, model.season)
-
-
-def _further_attributes(model: Model, rate: Rate, unforced: Unforced | None) -> dict[str, str]:
-    return ({"per": rate.name} if model.tests_against_trend else {}) | noise_attributes(unforced)
+def _run(question: Question, procedure: MeanTest, analysis: str, **own: Any) -> xr.Dataset:
+    own |= {"per": procedure.rate.name} if question.model.tests_against_trend else {}
+    return analyse(question, procedure, question.attributes(analysis, **own))

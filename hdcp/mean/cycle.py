@@ -11,21 +11,24 @@ from functools import cached_property
 import numpy as np
 
 from hdcp.engine.blocks import Blocks, Call
-from hdcp.engine.graph import Lazy, Parts, lazy
+from hdcp.engine.graph import Parts
 from hdcp.engine.merging import Arrays
 from hdcp.mean.harmonics import Harmonics, Years
-from hdcp.mean.mixture import OneChange, learn_noise, resample
-from hdcp.noise.bins import Binning, Bins
-from hdcp.noise.evidence import Evidence, weigh_evidence
+from hdcp.mean.mixture import OneChange
+from hdcp.mean.procedure import PER_CHANGE
+from hdcp.noise import dependence
+from hdcp.noise.bins import Binning, Bins, join
+from hdcp.noise.evidence import weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE
-from hdcp.noise.model import NoiseModel
+from hdcp.noise.model import NoiseModel, learn
+from hdcp.noise.outline import Variable
 from hdcp.noise.own_spectra import Derived, learn_own_spectra, own_weights, records_of
 from hdcp.noise.preparation import Model, allow_for_cycle_and_ties, prepare
 from hdcp.noise.residuals import lag_one
 from hdcp.noise.unforced import Unforced
+from hdcp.panel.inputs import Panel
 from hdcp.panel.tiles import by_column
 from hdcp.patterns import Pattern
-from hdcp.stats.resampled import GROUPS
 from hdcp.stats.scores import dating_tolerance
 from hdcp.status import Status
 
@@ -33,8 +36,6 @@ from hdcp.status import Status
 # tropics it is most of the cycle.
 _SHARES = np.array([0.4, 0.4, 0.1, 0.1])
 _BATCH = 2**17  # Values at a time, so that the work stays in cache.
-_INDICES = ("change_index", "low_index", "high_index")
-_SIZES = ("shift", "shift_error")
 _OF_THE_CYCLE = ("amplitude_before", "amplitude_after", "phase_before", "phase_after", "phase_shift")
 
 
@@ -56,8 +57,14 @@ class CycleChange(OneChange):
         shares = _SHARES[: 2 * len(self.harmonics.waves)]
         return -2 * np.log(shares / shares.sum())
 
-    def pilot(self, sample: Lazy) -> Lazy:
-        return lazy(_learn, sample, self)
+    def learn(self, sample: np.ndarray) -> NoiseModel:
+        """From a quarter of the sample, which gives as many yearly series as the whole has components."""
+        parts = [_side_by_side(years) for _, years in self.batches(sample[:, : self.sample_size // 4])]
+        all_bins = self.yearly_bins(np.hstack(parts)) if parts else []
+        return learn(join(all_bins) if all_bins else None, self.spectra, False)
+
+    def yearly_bins(self, yearly: np.ndarray) -> list[Bins]:
+        return [self.yearly.bins(series) for series in prepare(np.ascontiguousarray(yearly), self.yearly)[1]]
 
     def learn_own_spectra(self, unforced: Unforced, blocks: Blocks) -> Parts:
         """Those of the yearly series, from the same series of the unforced data."""
@@ -68,30 +75,24 @@ class CycleChange(OneChange):
     def resampling(self) -> Call:
         return _resample, self
 
-    def further_variables(self, units: str) -> dict[str, str]:
-        return {name: units if name.startswith("amplitude") else self.harmonics.units for name in _OF_THE_CYCLE}
+    def variables(self, panel: Panel) -> dict[str, Variable]:
+        units = {"amplitude": panel.units, "phase": self.harmonics.units}
+        return super().variables(panel) | {name: Variable(units[name.partition("_")[0]]) for name in _OF_THE_CYCLE}
+
+    def describe(self, block: np.ndarray, noise: NoiseModel, learnt: np.ndarray | None) -> Arrays:
+        by_part, parts = [] if learnt is None else np.split(learnt, len(self.costs)), []
+        for columns, years in self.batches(block):
+            own = np.hstack([each[:, columns] for each in by_part]) if by_part else None  # As `_side_by_side`.
+            parts.append(_describe(block[:, columns], years, self, noise, own, self.alpha))
+        cells = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        cells |= {"noise_records": np.max([records_of(each) for each in by_part], axis=0)} if by_part else {}
+        return cells | {name: cells[name][None] for name in PER_CHANGE}
 
     def batches(self, block: np.ndarray) -> Iterator[tuple[slice, Years]]:
         width = max(_BATCH // len(block), 1)
         for start in range(0, block.shape[1], width):
             columns = slice(start, start + width)
             yield columns, self.harmonics.by_year(np.ascontiguousarray(block[:, columns]))
-
-
-def describe_cycle(
-    block: np.ndarray, procedure: CycleChange, noise: NoiseModel, learnt: np.ndarray | None, alpha: float
-) -> Arrays:
-    """As `description.describe`."""
-    by_part, parts = [] if learnt is None else np.split(learnt, len(procedure.costs)), []
-    for columns, years in procedure.batches(block):
-        own = np.hstack([each[:, columns] for each in by_part]) if by_part else None  # As `_side_by_side`.
-        parts.append(_describe(block[:, columns], years, procedure, noise, own, alpha))
-    cells = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    cells |= {"noise_records": np.max([records_of(each) for each in by_part], axis=0)} if by_part else {}
-    cells |= {name: np.nan_to_num(cells[name], nan=-1).astype(np.int32) for name in _INDICES}
-    cells |= {name: cells[name][None] for name in _INDICES + _SIZES}
-    flags = {"pattern": np.nan_to_num(cells["pattern"]).astype(np.int8), "misfit": cells["misfit"] == 1}
-    return cells | flags | {"group": np.full(block.shape[1], GROUPS - 1, np.int8)}
 
 
 def _describe(
@@ -158,7 +159,9 @@ def _weigh(yearly: np.ndarray, procedure: CycleChange, noise: NoiseModel, learnt
     binning = procedure.yearly.binning
     for series in all_series:
         tile, bins, lanes = series.tested, procedure.yearly.bins(series), np.arange(series.tested.width)
-        evidence = _evidence(bins, noise, own_weights(learnt, tile.columns, bins, binning, noise.weights))
+        evidence = weigh_evidence(
+            bins, noise, ANY_CHANGE, own_weights(learnt, tile.columns, bins, binning, noise.weights)
+        )
         parts["score"].append(allow_for_cycle_and_ties(evidence.scores, series))
         parts["gaussian_score"].append(evidence.gaussian_scores)
         parts["pattern"].append(evidence.patterns)
@@ -169,27 +172,15 @@ def _weigh(yearly: np.ndarray, procedure: CycleChange, noise: NoiseModel, learnt
     return {name: by_column(parts[name], status == Status.TESTED) for name in names} | {"status": status}
 
 
-def _evidence(bins: Bins, noise: NoiseModel, weights: np.ndarray) -> Evidence:
-    return bins.by_size(lambda binned, members: weigh_evidence(binned, noise, ANY_CHANGE, weights=weights[members]))
-
-
 def _side_by_side(years: Years) -> np.ndarray:
     return years.sizes.reshape(len(years.sizes), -1)
-
-
-def _learn(sample: np.ndarray, procedure: CycleChange) -> NoiseModel:
-    """From a quarter of the sample, which gives as many yearly series as the whole has components."""
-    parts = [_side_by_side(years) for _, years in procedure.batches(sample[:, : procedure.sample_size // 4])]
-    if not parts:
-        return NoiseModel.unlearnt(procedure.spectra, False)
-    return learn_noise(np.hstack(parts), procedure.yearly, procedure.spectra)
 
 
 def _resample(block: np.ndarray, replicates: range, procedure: CycleChange) -> Arrays:
     """The largest score of any of the yearly series, after its cost."""
     sizes = np.concatenate([years.sizes for _, years in procedure.batches(block)], axis=2)
-    maxima = [
-        resample(np.ascontiguousarray(sizes[:, part]), replicates, procedure.yearly, procedure.seed)["maxima"] - cost
-        for part, cost in enumerate(procedure.costs)
-    ]
+    maxima, size = [], procedure.yearly.binning.size
+    for part, cost in enumerate(procedure.costs):
+        directions = [dependence.directions(bins, size) for bins in procedure.yearly_bins(sizes[:, part])]
+        maxima.append(dependence.replicate(directions, replicates, procedure.seed)["maxima"] - cost)
     return {"maxima": np.maximum(np.max(maxima, axis=0), 0)}

@@ -1,18 +1,32 @@
-"""What each way of testing supplies to the analysis."""
+"""What the tests of the mean share: each candidate change gets its date, interval and size."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import xarray as xr
+from scipy import special
 
-from hdcp.engine.blocks import Call
-from hdcp.engine.graph import Lazy
+from hdcp.engine.graph import lazy
 from hdcp.engine.merging import Arrays
+from hdcp.kernels.fitting.dating import measure
+from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel
-from hdcp.noise.preparation import Model, Series
-from hdcp.stats.factor import FACTOR_SAMPLE
+from hdcp.noise.outline import ENDS, Procedure, Stages, Variable
+from hdcp.noise.preparation import Model, Series, anomalies_of
+from hdcp.noise.terms import split_block
+from hdcp.panel import results
+from hdcp.panel.decision import Census
+from hdcp.panel.inputs import Panel
+from hdcp.panel.rates import Rate
+from hdcp.panel.tiles import Tile
+from hdcp.stats.factor import FACTOR_SAMPLE, factor_share
+from hdcp.stats.laws import NullLaw
+from hdcp.stats.scores import dating_tolerance
+
+PER_CHANGE = ("change_index", "low_index", "high_index", "shift", "shift_error")
 
 
 class Findings(NamedTuple):
@@ -27,46 +41,113 @@ class Findings(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Procedure(ABC):
-    """A statistic and its calibration. The defaults are those of a method that has no noise model to learn."""
+class MeanTest(Procedure):
+    """A test that describes a change by steps."""
 
-    model: Model
-    n_resamples: int
-    seed: int
+    rate: Rate
+    """What the slope of a line beside them is given for."""
 
     has_one_critical_value: ClassVar[bool] = True
-    sample_size: ClassVar[int] = FACTOR_SAMPLE
-    further_figures: ClassVar[tuple[str, ...]] = ()
-    further_figures_by_change: ClassVar[tuple[str, ...]] = ()
-
-    def pilot(self, sample: Lazy) -> Lazy | None:
-        """The `NoiseModel` that a sample of the components gives."""
-        return None
 
     @abstractmethod
-    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
+    def find(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[tuple[Series, Findings]]:
         """Test each tile of a block."""
 
-    def resampling(self) -> Call | None:
-        """What tallies a batch of replicates of a block, if there are any."""
-        return None
-
-    @staticmethod
-    def merge_tallies(records: Sequence[Arrays]) -> Arrays:
-        raise NotImplementedError
-
-    @abstractmethod
-    def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
-        """The `NullLaw` of the scores."""
-
-    @abstractmethod
-    def statistic_of(self, score: np.ndarray) -> np.ndarray:
-        """The statistic that has this score."""
-
-    def further_variables(self, units: str) -> dict[str, str]:
-        """The names and units of any further ones for each component. `units` are the data's."""
+    @property
+    def changes(self) -> dict[str, int]:
+        """The dimension that the figures of each change have in the result, if any."""
         return {}
 
-    def misfit(self, cells: Arrays) -> np.ndarray:
-        """The result's variable, once `cells` hold the decisions."""
-        return cells["misfit"]
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[Arrays]:
+        with_trend, tolerance = self.model.tests_against_trend, dating_tolerance(self.alpha)
+        for series, found in self.find(all_series, noise):
+            measures = dict(zip(PER_CHANGE, _measure_changes(series, found, with_trend, tolerance), strict=True))
+            if with_trend:
+                measures |= _slopes(series.measured, found.breaks, measures["shift"], self.model.times / self.rate.span)
+            yield found.figures | measures | {name: measures[name] * series.measured.scale for name in PER_CHANGE[3:]}
+
+    def figures(self) -> dict[str, tuple[int, ...]]:
+        names = "persistence", "pattern", "misfit", *("slope_alone", "slope") * self.model.tests_against_trend
+        return dict.fromkeys(names, ()) | dict.fromkeys(PER_CHANGE, (self.changes.get("change", 1),))
+
+    def variables(self, panel: Panel) -> dict[str, Variable]:
+        dates = Variable(panel.time_units, panel.time.labels_or_missing().dtype, self.changes)
+        return {
+            "pattern": Variable(dtype=np.int8),
+            **({"n_changes": Variable(dtype=np.int32)} if self.changes else {}),
+            **{f"change_time{end}": dates for end in ENDS},
+            "change_index": Variable(dtype=np.int32, leading=self.changes),
+            **{f"shift{end}": Variable(panel.units, leading=self.changes) for end in (*ENDS, "_error")},
+            **({"slope": Variable(self.rate.units(panel.units))} if self.model.tests_against_trend else {}),
+            "persistence": Variable(),
+            "misfit": Variable(dtype=bool),
+        }
+
+    def label(self, cells: Arrays, times: np.ndarray) -> Arrays:
+        """Dates are given for the changes that were found; if there may be several, so are indices and shifts."""
+        if self.model.tests_against_trend:  # A step that was not found must not bend the line.
+            cells["slope"] = np.where(cells["changed"], cells["slope"], cells["slope_alone"])
+        # The best of all dates always shows some shift. So no interval excludes 0 against the p-value.
+        shifts, reach = cells["shift"], -special.ndtri(self.alpha / 2) * cells["shift_error"]
+        held = np.where(cells["pvalue"] <= self.alpha, shifts, 0 * shifts)
+        cells |= {"shift_low": np.minimum(shifts - reach, held), "shift_high": np.maximum(shifts + reach, held)}
+        sizes = [name for name in cells if name.startswith("shift") or name == "change_pvalue"]
+        return results.date_changes(
+            cells, times, {"change_index": -1} | dict.fromkeys(sizes, np.nan) if self.changes else {}
+        )
+
+    def overall(self, found: Stages) -> dict[str, xr.Variable]:
+        values: dict[str, Any] = {"factor_share": lazy(_factor_share, found.sample, self.model)}
+        if self.has_one_critical_value and found.question.rule.control == "fwer":
+            values["critical_value"] = lazy(self._critical_value, found.law, found.census)
+        variables = {name: results.scalar(value, name) for name, value in values.items()}
+        if found.noise is not None:
+            given = getattr(found.question.method, "order", None)
+            order = lazy(int, given) if given else lazy(getattr, found.noise, "order")
+            variables["ar_order"] = results.scalar(order, "ar_order", np.int32)
+        return variables
+
+    def _critical_value(self, law: NullLaw, census: Census) -> float:
+        return float(self.statistic_of(np.array(law.familywise_critical(self.alpha) if census.tested else np.nan)))
+
+
+def _factor_share(sample: np.ndarray, model: Model) -> float:
+    series = np.ascontiguousarray(sample[:, :FACTOR_SAMPLE])
+    series = split_block(series, model.regressors)[0] if model.regressors else series
+    if model.season is not None:
+        series = anomalies_of(series, model)
+        series = series[:, np.any(np.abs(series) > 0, axis=0)]
+    return factor_share(series)
+
+
+def _measure_changes(series: Series, found: Findings, with_trend: bool, tolerance: float) -> np.ndarray:
+    tile = series.tested
+    measured = tile.values[:0] if series.measured is tile else series.measured.values
+    changes = measure(
+        tile.values, measured, tile.lengths, tile.trend(with_trend), tile.steps, found.breaks, found.long_run, tolerance
+    )
+    if series.mean_square is not None:  # From the variance to the standard deviation.
+        with np.errstate(all="ignore"):
+            spreads = np.sqrt(np.maximum(_segment_means(series.measured, found.breaks) + series.mean_square, 0))
+            changes[3] = np.where(found.breaks > 0, spreads[1:] - spreads[:-1], np.nan)
+            changes[4] /= spreads[1:] + spreads[:-1]
+    elif series.terms is not None:  # What the regressors could make of a step says nothing about its size.
+        rows = np.arange(len(tile.values))[:, None]
+        for errors, breaks in zip(changes[4], found.breaks, strict=True):
+            step = (rows < tile.lengths) * (breaks / tile.lengths - (rows < breaks))
+            errors[: tile.width] /= np.sqrt(series.terms.unexplained(step.astype(np.float32), with_trend))
+    return changes
+
+
+def _slopes(tile: Tile, breaks: np.ndarray, shifts: np.ndarray, times: np.ndarray) -> Arrays:
+    """By least squares: that of a line alone, and that of one beside these steps."""
+    after = -np.take_along_axis(tile.line.cumsum(axis=0, dtype=float), np.maximum(breaks.astype(int) - 1, 0), axis=0)
+    alone, units = along_line(tile.values, tile), slope_of_line(tile, times)[0]
+    return {"slope_alone": alone * units, "slope": (alone - np.nansum(shifts * after, axis=0)[: tile.width]) * units}
+
+
+def _segment_means(tile: Tile, breaks: np.ndarray) -> np.ndarray:
+    edges = np.vstack([np.zeros_like(tile.lengths), np.where(breaks > 0, breaks, tile.lengths), tile.lengths])
+    edges = edges.astype(np.int64)
+    sums = np.vstack([np.zeros_like(tile.lengths), tile.values.cumsum(axis=0, dtype=np.float64)])
+    return np.diff(np.take_along_axis(sums, edges, axis=0), axis=0) / np.diff(edges, axis=0)

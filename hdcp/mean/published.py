@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,17 +16,22 @@ from hdcp.kernels.fitting.misfit import diagnose
 from hdcp.kernels.resampling.block_bootstrap import replicate_squares
 from hdcp.kernels.resampling.sieve import GAIN
 from hdcp.kernels.resampling.split_variance import SPLITS, observe
-from hdcp.mean.procedure import Findings, Procedure
+from hdcp.mean.procedure import Findings, MeanTest
 from hdcp.methods.mean import Block, Limit, Published
 from hdcp.noise.model import NoiseModel
-from hdcp.noise.preparation import Model, Series, prepare
+from hdcp.noise.preparation import Series, prepare
+from hdcp.noise.question import Question
 from hdcp.panel.decision import Census
+from hdcp.panel.rates import Rate
 from hdcp.panel.tiles import Tile
 from hdcp.patterns import Pattern
 from hdcp.stats.cusum_limits import GumbelLaw, KolmogorovLaw, fit_finite_sample
 from hdcp.stats.draws import normals, uniforms
+from hdcp.stats.factor import FACTOR_SAMPLE
 from hdcp.stats.long_run_variance import cube_root, lag_weights
 from hdcp.stats.resampled import GROUPS, ResampledLaw, add_scores, merge_tallies, new_tally
+
+_WORRYING_MISFIT = 0.05  # Five times the share of components that noise alone marks.
 
 
 def resolve_lengths(method: Published, length: int) -> Published:
@@ -44,20 +50,37 @@ def resolve_lengths(method: Published, length: int) -> Published:
     return dataclasses.replace(method, block_length=block_length)
 
 
-def published_procedure(method: Published, model: Model, n_resamples: int, seed: int) -> Procedure:
-    if model.tests_against_trend:
+def published_procedure(question: Question, rate: Rate, method: Published) -> MeanTest:
+    if question.model.tests_against_trend:
         raise InputError(f"trend=True changes the law that method={method.name!r} relies on. Use the default method.")
-    weights = lag_weights(method.variance.kernel, method.variance.lags or 0, len(model.times))
+    weights = lag_weights(method.variance.kernel, method.variance.lags or 0, len(question.model.times))
     kind = BlockBootstrap if isinstance(method, Block) else LimitLaw
-    return kind(model, n_resamples, seed, method, weights.astype(np.float32))
+    return kind.of(question, rate, method, weights.astype(np.float32))
 
 
 @dataclass(frozen=True)
-class _SplitCusum(Procedure):
+class _SplitCusum(MeanTest):
     method: Published
-    weights: np.ndarray
+    lag_weights: np.ndarray
 
-    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
+    sample_size: ClassVar[int] = FACTOR_SAMPLE
+
+    def pilot(self, sample: Lazy) -> None:
+        return None
+
+    def resampling(self) -> Call | None:
+        return None
+
+    def concerns(self, census: Census) -> list[str]:
+        if not census.tested or census.misfit < _WORRYING_MISFIT * census.tested:
+            return super().concerns(census)
+        return [
+            f"In {census.misfit:,} of {census.tested:,} tested components a trend or a further step fits clearly "
+            "better (see `misfit`), so 'no change' is not the whole answer there. The default method tests for "
+            "those too."
+        ]
+
+    def find(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[tuple[Series, Findings]]:
         return ((series, self._examine_tile(series)) for series in all_series)
 
     def _examine_tile(self, series: Series) -> Findings:
@@ -72,7 +95,7 @@ class _SplitCusum(Procedure):
 
     def _observe(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         tile, variance = series.tested, self.method.variance
-        settings = float(self.method.trim), float(variance.reach), SPLITS.index(variance.split), self.weights
+        settings = float(self.method.trim), float(variance.reach), SPLITS.index(variance.split), self.lag_weights
         return observe(tile.values, tile.lengths, series.retained, *settings)
 
 

@@ -1,23 +1,22 @@
 """Several steps: seeded binary segmentation proposes them, and the noise model gives each its p-value."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from hdcp.engine.graph import Lazy, lazy
+from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.dating import relocate
-from hdcp.kernels.fitting.steps import fit_steps
-from hdcp.kernels.weighing.binned import Binned
-from hdcp.mean.mixture import OneChange, learn_noise
-from hdcp.mean.procedure import Findings
+from hdcp.kernels.weighing.binned import Binned, steps_before
+from hdcp.mean.mixture import OneChange
 from hdcp.noise.bins import Bins, running_sums
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import MOSTLY_STEPS, ONE_STEP
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.outline import Variable
 from hdcp.noise.preparation import Series, allow_for_cycle_and_ties
 from hdcp.noise.residuals import propose_steps, rising
+from hdcp.panel.inputs import Panel
 from hdcp.panel.tiles import Tile
 from hdcp.patterns import Pattern
 
@@ -30,62 +29,51 @@ class SeveralChanges(OneChange):
 
     max_changes: int
     min_length: int | None
-    alpha: float
 
     has_one_critical_value: ClassVar[bool] = True
-    further_figures_by_change: ClassVar[tuple[str, ...]] = ("change_pvalue",)
 
-    def pilot(self, sample: Lazy) -> Lazy:
-        return lazy(learn_noise, sample, self.model, self.spectra, self.min_length)
+    @property
+    def kinds(self) -> np.ndarray:
+        return MOSTLY_STEPS
 
-    def examine(self, all_series: Iterator[Series], noise: NoiseModel | None) -> Iterator[tuple[Series, Findings]]:
-        assert noise is not None
-        return ((series, self._examine_tile(series, noise)) for series in all_series)
+    @property
+    def changes(self) -> dict[str, int]:
+        return {"change": self.max_changes}
 
-    def _examine_tile(self, series: Series, noise: NoiseModel) -> Findings:
-        tile, bins, trend = series.tested, self.model.bins(series), self.model.tests_against_trend
-        margins = self._margins(tile)
+    def bins(self, series: Series) -> Bins:
+        return self.model.bins(series).with_levels_of(self.min_length)
+
+    def figures(self) -> dict[str, tuple[int, ...]]:
+        return super().figures() | {"change_pvalue": (self.max_changes,)}
+
+    def variables(self, panel: Panel) -> dict[str, Variable]:
+        return super().variables(panel) | {"change_pvalue": Variable(leading=self.changes)}
+
+    def _describe(
+        self, series: Series, bins: Bins, noise: NoiseModel, weights: np.ndarray, evidence: Evidence
+    ) -> tuple[np.ndarray, Arrays]:
+        tile = series.tested
         # With room for an edge of the bins at each step.
         most = np.minimum(self.max_changes + _SPARE_STEPS, bins.filled // 4)
-        breaks = propose_steps(tile, trend, margins, most)[0]
-        weights = self._weights(series, bins, noise)
-        evidence = self._test(tile, bins, noise, weights, breaks)
-        hidden = np.flatnonzero(evidence.by_ranks & (evidence.patterns == Pattern.STEP))
+        breaks = propose_steps(tile, noise.trend, self._margins(tile), most)[0]
+        hidden = np.flatnonzero(evidence.is_hidden & (evidence.patterns == Pattern.STEP))
         if len(hidden):  # Least squares has then proposed steps around an outlier.
             breaks[:, hidden] = 0
             breaks[0, hidden] = self._date(tile, bins, evidence)[0, hidden]
         pvalues = self._prune(series, bins, noise, weights, breaks, evidence.scores >= -2 * np.log(self.alpha))
 
-        counts = np.count_nonzero(breaks[:, : tile.width], axis=0)
+        counts, is_drift = np.count_nonzero(breaks[:, : tile.width], axis=0), evidence.patterns == Pattern.DRIFT
         breaks, pvalues = self._strongest(tile, breaks, pvalues)
-        is_drift = evidence.patterns == Pattern.DRIFT
-        return self._findings(
-            series,
-            bins,
-            evidence,
-            breaks,
-            change_pvalue=pvalues,
-            pattern=np.where((counts > 1) & ~is_drift, Pattern.STEPS, evidence.patterns),
-            misfit=is_drift | (counts > self.max_changes) | ((counts == 1) & evidence.speaks_against(Pattern.STEP)),
-        )
+        return breaks, {
+            "change_pvalue": pvalues,
+            "pattern": np.where((counts > 1) & ~is_drift, Pattern.STEPS, evidence.patterns),
+            "misfit": is_drift | (counts > self.max_changes) | ((counts == 1) & evidence.speaks_against(Pattern.STEP)),
+        }
 
     def _margins(self, tile: Tile) -> np.ndarray:
         """The fewest values in a segment. A series too short for two such segments is still split once."""
         wanted = np.maximum(tile.lengths // 20, 3) if self.min_length is None else self.min_length
         return np.minimum(wanted, tile.lengths // 2).astype(np.float32)
-
-    def _test(self, tile: Tile, bins: Bins, noise: NoiseModel, weights: np.ndarray, breaks: np.ndarray) -> Evidence:
-        """If `min_length` asks for it, one bin can be a level. Only the values then tell a pulse from an outlier."""
-        bins, kurtosis = bins.with_levels_of(self.min_length), np.zeros(tile.width)
-        if self.min_length is not None:
-            squares = fit_steps(tile.values, tile.lengths, tile.trend(noise.trend), breaks)[0].astype(float) ** 2
-            own = tile.lengths[0] * np.sum(squares**2, axis=0) / (squares.sum(axis=0) ** 2 + 1e-60) - 3
-            kurtosis = (bins.margins == 1) * own[: tile.width] / bins.usual_count
-
-        def test(binned: Binned, members: np.ndarray) -> Evidence:
-            return weigh_evidence(binned, noise, MOSTLY_STEPS, kurtosis[members], weights[members], self._ranks_first)
-
-        return bins.by_size(test)
 
     def _prune(
         self,
@@ -98,7 +86,8 @@ class SeveralChanges(OneChange):
     ) -> np.ndarray:
         """Drop the weakest step of each `pending` series, in place, until all are significant. Returns p-values."""
         tile, pvalues = series.tested, np.ones(breaks.shape)
-        sums, lanes, scores = running_sums(tile, noise.trend), np.flatnonzero(pending), np.zeros(breaks.shape)
+        sums = running_sums([tile, *(series.terms.tiles if series.terms else ())], noise.trend)
+        lanes, scores = np.flatnonzero(pending), np.zeros(breaks.shape)
         while len(lanes):
             scores[:, lanes] = _scores_of_steps(
                 bins.take(lanes), sums[lanes], breaks[:, lanes].T.astype(np.int64), noise, weights[lanes]
@@ -136,10 +125,12 @@ def _scores_of_steps(
     bounds = np.column_stack([bounds, bins.sizes])
     windows = np.column_stack([bounds[owners, changes] + 1, bounds[owners, changes + 2] - 1])
 
-    def test(binned: Binned, members: np.ndarray) -> Evidence:
-        given = binned._replace(known=others[members], windows=windows[members], margins=np.ones_like(binned.margins))
-        return weigh_evidence(given, noise, ONE_STEP, weights=weights[owners[members]])
+    def beside_others(binned: Binned, members: np.ndarray) -> Binned:
+        known, margins = steps_before(others[members], binned), np.ones_like(binned.margins)
+        return binned._replace(known=known, windows=windows[members], margins=margins)
 
     scores = np.zeros(breaks.shape)
-    scores[owners, changes] = aligned.take(owners).by_size(test).scores
+    scores[owners, changes] = weigh_evidence(
+        aligned.take(owners), noise, ONE_STEP, weights[owners], beside_others
+    ).scores
     return scores

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import stats
 
 from hdcp.kernels.preparing.binning import add_to_bins
 from hdcp.kernels.weighing.binned import Binned
@@ -24,7 +23,6 @@ SIZES = np.array([FEWEST_VALUES, 16, 20, 26, 32, 40, 50, 64, 80, 100, MOST_BINS]
 
 USUAL_SPAN = 0.8  # The ratio of neighbouring `SIZES`: a shorter series loses less with bins of its own.
 THIN = 2.5  # A bin whose mean varies this many times as much as usual gets less weight. Others pass as usual ones.
-_DOF_OF_A_VALUE = 0.5  # For `roughness`, in which neighbours share their differences.
 _LEVEL = 3  # The values that make a level. Fewer are outliers.
 
 Figures = TypeVar("Figures", bound=tuple[np.ndarray, ...])
@@ -44,6 +42,10 @@ class Bins(NamedTuple):
     """The variance that each bin's single values show, relative to the whole series'. Bursts raise it."""
     given_margins: np.ndarray | None = None
     """See `with_levels_of`."""
+    terms: np.ndarray | None = None
+    """(series, term, bin): the means of each series' own known terms, centred."""
+    plain: np.ndarray | None = None
+    """If a line or terms were taken out of `means`: the bins as they were, in the same unit. They show the ties."""
 
     def take(self, series: np.ndarray | slice) -> "Bins":
         return Bins._make(values if values is None else values[series] for values in self)
@@ -51,6 +53,11 @@ class Bins(NamedTuple):
     @property
     def filled(self) -> np.ndarray:
         return np.count_nonzero(self.counts, axis=1)
+
+    @property
+    def are_flat(self) -> np.ndarray:
+        """A tile has unit range. What is left of an exact line is rounding, and must not be magnified into a signal."""
+        return self.scales < 4 * np.finfo(np.float32).eps
 
     @property
     def usual_count(self) -> np.ndarray:
@@ -87,20 +94,27 @@ class Bins(NamedTuple):
         return type(parts[0])(*(np.concatenate(values)[order] for values in zip(*parts, strict=True)))
 
     def _for_kernels(self) -> Binned:
-        size, count = self.sizes[0], len(self.sizes)
+        size = self.sizes[0]
         with np.errstate(divide="ignore"):
             variance = (self.usual_count[:, None] / self.counts[:, :size]).astype(np.float32)
-        known, windows = np.zeros((count, 0), np.int64), np.tile(np.array([0, size]), (count, 1))
-        means = np.ascontiguousarray(self.means[:, :size])
-        series = Binned(means, np.where(variance > THIN, variance - 1, 0), known, windows, self.margins)
-        if self.roughness is None:
-            return series
-        return series._replace(roughness=(self.roughness * self.counts)[:, :size] * np.float32(_DOF_OF_A_VALUE))
+        series = Binned.whole(self.means[:, :size], 0)
+        terms = series.terms if self.terms is None else self.terms[..., :size]
+        return series._replace(excess=np.where(variance > THIN, variance - 1, 0), margins=self.margins, terms=terms)
+
+    def beside(self, terms: np.ndarray) -> "Bins":
+        """These series with further known `terms`, after those that they have."""
+        return self._replace(terms=terms if self.terms is None else np.concatenate([self.terms, terms], axis=1))
+
+    @property
+    def as_term(self) -> np.ndarray:
+        """(series, 1, bin), in the tile's units."""
+        return (self.means * self.scales[:, None])[:, None]
 
     def cut_at(self, sums: np.ndarray, breaks: np.ndarray) -> tuple["Bins", np.ndarray]:
         """The series binned anew, with the nearest edge moved to each break; and the numbers of those edges.
 
-        `sums` is (series, row + 1), from `running_sums`. `breaks` is (series, change): rows, rising, then zeros.
+        `sums` is (series, term + 1, row + 1), from `running_sums`. `breaks` is (series, change): rows, rising, then
+        zeros.
         """
         edges, places, numbers = self.edges, np.zeros_like(breaks), np.arange(self.means.shape[1] + 1)
         previous, to_come = np.zeros(len(breaks), np.int64), np.count_nonzero(breaks, axis=1)
@@ -112,27 +126,17 @@ class Bins(NamedTuple):
             )
             edges = np.where(rows[:, None] > 0, np.where(numbers == place[:, None], rows[:, None], moved), edges)
             places[:, change] = np.where(rows > 0, place, 0)
-        totals, counts = np.diff(np.take_along_axis(sums, edges, axis=1)), np.diff(edges)
-        aligned = standardised(totals.astype(np.float32), counts.astype(np.float32), self.sizes)
-        return aligned._replace(roughness=self.roughness), places
+        totals = np.diff(np.take_along_axis(sums, edges[:, None], axis=2)).astype(np.float32).swapaxes(0, 1)
+        aligned, *terms = (standardised(each, np.diff(edges).astype(np.float32), self.sizes) for each in totals)
+        for term in terms:
+            aligned = aligned.beside(term.as_term)
+        return aligned._replace(plain=self.plain), places
 
 
-def centred_ranks(values: np.ndarray, is_present: np.ndarray, axis: int) -> np.ndarray:
-    """Ranks among the values that are present, scaled to lie between -1/2 and 1/2. The others get 0."""
-    ranks, count = stats.rankdata(np.where(is_present, values, np.inf), axis=axis), is_present.sum(axis, keepdims=True)
-    return is_present * (ranks - (count + 1) / 2) / count
-
-
-def as_ranks(series: Binned, members: np.ndarray) -> Binned:
-    """These series, with each bin's rank among those that hold values, scaled to about unit variance."""
-    excess = series.excess[members]
-    means = (centred_ranks(series.means[members], np.isfinite(excess), axis=1) * np.sqrt(12)).astype(np.float32)
-    return Binned(means, excess, series.known[members], series.windows[members], series.margins[members])
-
-
-def running_sums(tile: Tile, trend: bool) -> np.ndarray:
-    """(series, row + 1): the sum of the values before each row."""
-    return np.pad(without_line(tile, trend)[:, : tile.width].T.cumsum(axis=1, dtype=float), ((0, 0), (1, 0)))
+def running_sums(tiles: Sequence[Tile], trend: bool) -> np.ndarray:
+    """(series, tile, row + 1): the sum of the values before each row. The series come first, and then their terms."""
+    values = np.stack([without_line(tile, trend)[:, : tile.width].T for tile in tiles], axis=1)
+    return np.pad(values.cumsum(axis=2, dtype=float), ((0, 0), (0, 0), (1, 0)))
 
 
 def without_line(tile: Tile, trend: bool) -> np.ndarray:
@@ -204,7 +208,5 @@ def standardised(sums: np.ndarray, counts: np.ndarray, sizes: np.ndarray) -> Bin
     filled = np.count_nonzero(counts, axis=1)
     means = sums / np.maximum(counts, 1)
     means -= (counts > 0) * (means.sum(axis=1) / filled).astype(np.float32)[:, None]
-    scales = np.sqrt((means**2).sum(axis=1) / filled).astype(np.float32)
-    # A tile has unit range. What is left of an exact line is rounding, and must not be magnified into a signal.
-    is_flat = scales < 4 * np.finfo(np.float32).eps
-    return Bins(means / np.where(is_flat, np.inf, scales)[:, None], counts, sizes, scales)
+    bins = Bins(means, counts, sizes, np.sqrt((means**2).sum(axis=1) / filled).astype(np.float32))
+    return bins._replace(means=means / np.where(bins.are_flat, np.inf, bins.scales)[:, None])

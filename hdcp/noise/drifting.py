@@ -13,10 +13,9 @@ from hdcp.kernels.simd.lanes import LANES
 from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise.bins import MOST_BINS, Bins
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total
-from hdcp.noise.model import NoiseModel, learn
+from hdcp.noise.moments import Innovations, NoiseWithMoments, learn_with_moments
 from hdcp.noise.shapes import shapes_and_priors, table_for
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import Innovations
 
 _RIDGE = 1e-10  # Keeps a fit solvable if it has unused or equal shapes.
 
@@ -62,7 +61,7 @@ def separate(bins: Bins, spectra: Spectra, weights: np.ndarray) -> Separated:
     return bins.by_size(of_one_size)
 
 
-def learn_beside_drift(sample: Bins, spectra: Spectra) -> NoiseModel:
+def learn_beside_drift(sample: Bins, spectra: Spectra) -> NoiseWithMoments:
     """`learn`, after each series has lost the mean drift of the others.
 
     A drift that all series share would else be evidence of slow noise, as many times over as there are series.
@@ -71,7 +70,7 @@ def learn_beside_drift(sample: Bins, spectra: Spectra) -> NoiseModel:
     drifts = separate(sample.take(usual), spectra, np.tile(spectra.prior, (len(usual), 1))).means
     means = sample.means.copy()
     means[usual] -= (drifts.sum(axis=0) - drifts) / max(len(usual) - 1, 1) * (sample.counts[usual] > 0)
-    return learn(sample._replace(means=means), spectra, False)
+    return learn_with_moments(sample._replace(means=means), spectra, False)
 
 
 def _fit_shapes(means: np.ndarray, counts: np.ndarray, shapes: np.ndarray) -> np.ndarray:

@@ -4,18 +4,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from hdcp.kernels.weighing.binned import Binned
 from hdcp.kernels.weighing.fits import RAMP, RAMPS, STEP, STEPS, STEPS_AND_LINE
-from hdcp.noise.bins import USUAL_SPAN, as_ranks, size_within
+from hdcp.noise.bins import FINEST_BINS, USUAL_SPAN, Bins, size_within
 from hdcp.noise.law import tail_of
-from hdcp.noise.likelihoods import Likelihoods, for_ranks
+from hdcp.noise.likelihoods import Likelihoods, log_total, shares_of
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.shapes import table_for
-from hdcp.noise.tails import Innovations, discount, discount_at_any_date
+from hdcp.noise.spikes import without_spikes
+from hdcp.noise.tails import GAUSSIAN, Fitter
+from hdcp.noise.ties import untied
 from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
+_MUCH = 0.1  # Of a series' variance.
+_NOTABLE = 0.0  # A Gaussian log Bayes factor from which the tails can matter. It is a p-value of about 0.1.
 
 SECOND_TEST = 2 * np.log(20)
 """What a score pays for a second test, at a twentieth of the level."""
@@ -25,24 +30,39 @@ DECISIVE = -2 * np.log(1e-6)
 
 
 class Evidence(NamedTuple):
-    """Figures for each series."""
+    """Figures for each series. All but the scores are given that there is a change."""
 
     scores: np.ndarray
     """-2 log p."""
     gaussian_scores: np.ndarray
     """What they would be if the noise were known to be Gaussian."""
     chances: np.ndarray
-    """(series, `Pattern`), given that there is a change. Steps beside a line count as unclear."""
+    """(series, `Pattern`). Steps beside a line count as unclear."""
     step: np.ndarray
     """The number of bins before the likeliest single step."""
+    shapes: np.ndarray
+    """(series, any): the numbers of the shapes of the likeliest change, then zeros."""
     long_run: np.ndarray
     """The long-run variance of the noise around the change, for one bin."""
-    by_ranks: np.ndarray
-    """Whether only the ranks show the change. `chances` and `step` are then theirs."""
+    is_hidden: np.ndarray
+    """Whether spikes hold so much of the variance that least squares would follow them, and not the change."""
+    is_blurred: np.ndarray
+    """Whether ties hid so much noise that least squares dates the change better than `step` does."""
+    bends: np.ndarray
+    """(series, bin), if the ramps are bends: the chance that one bend stands before each bin."""
+    spectra: np.ndarray
+    step_variances: np.ndarray
+    """(series, spectrum), whether there is a change or not: the chance of each, and the variance with which a step in
+    the middle is measured under it."""
 
     @property
     def patterns(self) -> np.ndarray:
         return np.where(self.chances.max(axis=1) >= _CLEAR, self.chances.argmax(axis=1), Pattern.UNCLEAR)
+
+    @property
+    def dates_a_jump(self) -> np.ndarray:
+        """Whether `step` is the bin to report. Else least squares should choose among all dates."""
+        return ((self.chance_of(Pattern.STEP, Pattern.STEPS) > 1 / 2) & ~self.is_blurred) | self.is_hidden
 
     def chance_of(self, *patterns: Pattern) -> np.ndarray:
         return self.chances[:, list(patterns)].sum(axis=1)
@@ -52,68 +72,93 @@ class Evidence(NamedTuple):
 
 
 def weigh_evidence(
-    series: Binned,
+    bins: Bins,
     model: NoiseModel,
     kinds: np.ndarray,
-    kurtosis: float | np.ndarray = 0.0,
     weights: np.ndarray | None = None,
-    ranks_first: bool = False,
+    restrict: Callable[[Binned, np.ndarray], Binned] = lambda series, _: series,
 ) -> Evidence:
-    """`kinds` are the prior weights of the `KINDS` of change. `kurtosis` is a floor for that of the innovations.
+    """`kinds` are the prior weights of the `KINDS` of change.
 
     `weights` are each (series, spectrum)'s own, in place of the model's. The law stays the model's: a Bayes factor's
     tail hardly depends on the weights that it is made with, and is heavier for vaguer ones.
 
-    `ranks_first` is for noise whose slow swings are skewed, which its innovations do not show. The ranks are then the
-    main test and the values the second.
+    `restrict(series, their numbers)` may say which shapes are given, and where a step may stand.
     """
-    weights = np.array(model.weights) if weights is None else weights
-    kurtosis = np.broadcast_to(kurtosis, len(series.means))
-    evidence, innovations = _weigh(series, model, kinds, kurtosis, weights)
-
-    # A few extreme values can hide a change. They may be outliers, or the steepest part of the change itself.
-    is_odd = innovations.are_heavy | (evidence.gaussian_scores - evidence.scores > SECOND_TEST)
-    if len(odd := np.flatnonzero(is_odd | ranks_first)):
-        own_weights = weights[odd] if weights.ndim == 2 else weights
-        ranked = _weigh(as_ranks(series, odd), model.for_ranks, for_ranks(kinds), kurtosis[odd], own_weights)[0]
-        scores = ranked.scores - SECOND_TEST * (not ranks_first)
-        # Ranks bend a shape, so they describe a change only where the values do not show it.
-        tells_more = (scores > evidence.scores[odd]) & (evidence.scores[odd] < DECISIVE)
-        evidence.by_ranks[odd] = tells_more
-        evidence.chances[odd[tells_more]] = ranked.chances[tells_more]
-        evidence.step[odd[tells_more]] = ranked.step[tells_more]
-        evidence.scores[odd] = np.maximum(evidence.scores[odd] - SECOND_TEST * ranks_first, scores)
-    return evidence
+    weights = np.tile(model.weights, (len(bins.sizes), 1)) if weights is None else weights
+    tamed = without_spikes(noisy := untied(bins))
+    found = tamed.by_size(lambda series, own: _weigh(restrict(series, own), model, kinds, weights[own]))
+    added, cut = (np.vecdot(each, each) / bins.filled for each in (noisy.means - bins.means, noisy.means - tamed.means))
+    # The spikes still count for the error of a mean.
+    return found._replace(long_run=found.long_run + cut, is_hidden=cut > _MUCH, is_blurred=added > _MUCH)
 
 
-def _weigh(
-    series: Binned, model: NoiseModel, kinds: np.ndarray, kurtosis: np.ndarray, weights: np.ndarray
-) -> tuple[Evidence, Innovations]:
-    found = Likelihoods.of(series, model.spectra, model.trend, searches=bool(kinds[STEPS:].any()))
-    log_factors, chances = found.posterior(weights, kinds)
-    step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
-    gaussian = scores_of(
-        log_factors, series, lambda size: tail_of(model.spectra, size, model.trend, model.weights, step_share)
-    )
-    innovations = Innovations.around(series, model.spectra, model.trend, *found.likeliest(chances), model.profile)
-    scores = discount(gaussian, innovations, model.skewness, np.maximum(model.kurtosis, kurtosis), model.burstiness)
-    scores = np.minimum(scores, discount_at_any_date(gaussian, innovations, model.skewness, model.kurtosis))
-
-    table, each = table_for(model.spectra, series.means.shape[1], model.trend), np.arange(len(scores))
-    step, steps = (found.shapes[each, found.likeliest_for(kind, weights), kind] for kind in (STEP, STEPS))
+def _weigh(series: Binned, model: NoiseModel, kinds: np.ndarray, weights: np.ndarray) -> Evidence:
+    fitter, size, each = model.fitter(kinds), series.means.shape[1], np.arange(len(weights))
+    found, table = fitter.gaussian(series), table_for(model.spectra, size, model.trend, model.bends)
+    gaussian, chances = found.posterior(weights, kinds)
     long_run = np.einsum("sck,sck,c->s", chances, found.variances, table.long_run)
-    place = np.maximum(step[:, 0] - table.first_step, 0)
-    patterns = _by_pattern(chances.sum(axis=1), steps)
-    return Evidence(scores, gaussian, patterns, place, long_run, np.zeros(len(scores), bool)), innovations
+    spectra, step_variances = _noise_either_way(found, weights, gaussian, chances)
+
+    # Most series have neither odd innovations nor any sign of a change. Their Gaussian figures stand.
+    tails = fitter.without_change(series, np.argmax(found.steady + np.log(weights), axis=1))[0]
+    odd = np.flatnonzero((gaussian > _NOTABLE) | (tails[:, GAUSSIAN] < 1 / 2))
+    log_factors = gaussian.copy()
+    if len(odd):
+        log_factors[odd], chances[odd] = _with_tails(series.take(odd), found.take(odd), fitter, weights[odd])
+    shapes = found.shapes[each[:, None], chances.argmax(axis=1), np.arange(len(kinds))]
+
+    step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
+    scores, gaussian_scores = _scores_of(np.array([log_factors, gaussian]), series, model, step_share)
+    by_kind, bends = chances.sum(axis=1), np.zeros((len(each), FINEST_BINS * (model.bends > 0)), np.float32)
+    if model.bends:
+        bends[:, :size] = np.einsum(
+            "sc,scb->sb", shares_of(found.steady + np.log(weights) + found.factors[..., RAMP]), found.dates
+        )
+    return Evidence(
+        scores,
+        gaussian_scores,
+        _by_pattern(by_kind, shapes[:, STEPS]),
+        np.maximum(shapes[:, STEP, 0] - table.first_step, 0),
+        shapes[each, by_kind.argmax(axis=1)],
+        long_run,
+        np.zeros(len(each), bool),
+        np.zeros(len(each), bool),
+        bends,
+        spectra,
+        step_variances,
+    )
 
 
-def scores_of(log_factors: np.ndarray, series: Binned, law: Callable[[int], tuple[np.ndarray, ...]]) -> np.ndarray:
-    """-2 log p, by the `law` for a number of bins. A series with many empty bins takes that of a shorter one."""
+def _noise_either_way(
+    found: Likelihoods, weights: np.ndarray, log_factors: np.ndarray, chances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Evidence.spectra` and `step_variances`, if a change was as likely as none."""
+    changed = special.expit(log_factors)[:, None]
+    steady = (1 - changed) * shares_of(found.steady + np.log(weights)) + 1e-30
+    spectra = steady + changed * chances.sum(axis=2)
+    variances = (steady * found.steady_variances + changed * np.vecdot(chances, found.variances)) / spectra
+    return spectra.astype(np.float32), (variances / np.maximum(found.middle_norms, 1e-6) + 1e-20).astype(np.float32)
+
+
+def _with_tails(series: Binned, found: Likelihoods, fitter: Fitter, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The log Bayes factors, and the chances (series, spectrum, kind)."""
+    fits, count = fitter.with_tails(series, found, weights), len(weights)
+    priors = np.log(weights)[..., None] + np.log(fitter.tails)
+    changed = fits.changed + priors[..., None]
+    tops = changed.max(axis=(1, 2, 3))
+    chances = np.einsum("sctk->sck", np.exp((changed - tops[:, None, None, None]).astype(np.float32)), dtype=float)
+    totals = chances.sum(axis=(1, 2))
+    return tops + np.log(totals) - log_total((fits.steady + priors).reshape(count, -1)), chances / totals[:, None, None]
+
+
+def _scores_of(log_factors: np.ndarray, series: Binned, model: NoiseModel, step_share: float) -> np.ndarray:
+    """-2 log p, with the series on the last axis. One with many empty bins takes the law of a shorter one."""
     size, filled = series.means.shape[1], np.isfinite(series.excess).sum(axis=1)
-    sizes, scores = np.where(filled >= USUAL_SPAN * size, size, size_within(filled)), np.empty(len(filled))
+    sizes, scores = np.where(filled >= USUAL_SPAN * size, size, size_within(filled)), np.empty(log_factors.shape)
     for own in np.unique(sizes):
-        knots, log_tail = law(int(own))
-        scores[sizes == own] = np.maximum(-2 * np.interp(log_factors[sizes == own], knots, log_tail), 0)
+        knots, log_tail = tail_of(model.spectra, int(own), model.trend, model.bends, model.weights, step_share)
+        scores[..., sizes == own] = np.maximum(-2 * np.interp(log_factors[..., sizes == own], knots, log_tail), 0)
     return scores
 
 

@@ -11,13 +11,14 @@ import numpy as np
 from scipy import linalg
 
 from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.evidence import ONE_SHAPE
 from hdcp.kernels.weighing.fits import RAMP, STEP
 from hdcp.noise.likelihoods import Likelihoods, log_total
-from hdcp.noise.shapes import shapes_and_priors
+from hdcp.noise.shapes import shapes_and_priors, table_for
 from hdcp.noise.spectra import Spectra
 
-EACH = 192  # Series for each spectrum. The p-values are then good to about a tenth of themselves.
-UNCHANGED = 1 / 4  # Their share, for the large p-values.
+_EACH = 192  # Series for each spectrum. The p-values are then good to about a tenth of themselves.
+_UNCHANGED = 1 / 4  # Their share, for the large p-values.
 _MARGIN = 2  # The fewest bins in a level, as in `Bins.margins`.
 # Above this log factor unchanged series are too rare to count. The bands reach past 150.
 _TAIL_FROM, _TAIL_BANDS = 1.0, 9
@@ -32,48 +33,43 @@ class _Simulated(NamedTuple):
 
 
 @functools.lru_cache(24)
-def _simulate(spectra: Spectra, bins: int, trend: bool) -> _Simulated:
-    rng, (kinds, priors) = np.random.default_rng(0), shapes_and_priors(bins, trend, spectra.favours_middle)
-    edge = np.arange(bins)
-    priors[STEP] = priors[STEP] * ((edge >= _MARGIN) & (edge <= bins - _MARGIN))
-    shapes, prior = np.hstack(kinds), np.concatenate(priors)
-    given, changed, parts = np.vander(np.linspace(-1, 1, bins), 1 + trend), round(EACH * (1 - UNCHANGED)), []
-    for correlation in spectra.candidates(bins).correlations:
-        root = np.linalg.cholesky(linalg.toeplitz(correlation))
-        chosen = shapes[:, rng.choice(len(prior), changed, p=prior / prior.sum())]
-        basis, white = np.linalg.qr(np.linalg.solve(root, given))[0], np.linalg.solve(root, chosen)
-        norms = np.linalg.norm(white - basis @ (basis.T @ white), axis=0)
-        sizes = rng.standard_normal(changed) * np.sqrt(1 / rng.beta(1 / 2, (bins - 3 - trend) / 2, changed) - 1)
-        series = root @ rng.standard_normal((bins, EACH))
-        series[:, :changed] += chosen * sizes / norms
-        parts.append(series.T)
-    values = np.concatenate(parts)
+def _simulate(spectra: Spectra, bins: int, trend: bool, bends: int) -> _Simulated:
+    rng, table, edge = np.random.default_rng(0), table_for(spectra, bins, trend, bends), np.arange(bins)
+    steps, ramps = shapes_and_priors(bins, trend, spectra.favours_middle, bends)[1]
+    prior = np.concatenate([steps * ((edge >= _MARGIN) & (edge <= bins - _MARGIN)), ramps])
+    numbers = np.concatenate([table.first_step + edge, 2 * table.first_step + np.arange(len(ramps))])
+    changed, parts = round(_EACH * (1 - _UNCHANGED)), []
+    for correlation, whitened in zip(spectra.candidates(bins).correlations, table.whitened, strict=True):
+        chosen = rng.choice(numbers, changed, p=prior / prior.sum())
+        has_step = (chosen >= 2 * table.first_step) & (bends == 2)
+        first, second = (whitened[each, :bins].astype(float) for each in (chosen, chosen - table.first_step))
+        second -= first * (np.vecdot(first, second) / np.vecdot(first, first))[:, None]
+        spreads = np.sqrt(1 / rng.beta(1 / 2, (bins - 3 - trend - has_step) / 2) - 1)  # The prior of `occam_factors`.
+        white = rng.standard_normal((_EACH, bins))
+        for shapes, sizes in ((first, spreads), (second, spreads * has_step)):
+            norms = np.linalg.norm(shapes, axis=1) + 1e-30
+            white[:changed] += shapes * (sizes * rng.standard_normal(changed) / norms)[:, None]
+        parts.append(white @ np.linalg.cholesky(linalg.toeplitz(correlation)).T)
+    values, given = np.concatenate(parts), np.vander(np.linspace(-1, 1, bins), 1 + trend)
     values -= values @ np.linalg.pinv(given).T @ given.T
-    means, count = (values / values.std(axis=1, keepdims=True)).astype(np.float32), len(values)
-    none, windows = np.zeros((count, 0), np.int64), np.tile(np.array([0, bins]), (count, 1))
-    found = Likelihoods.of(
-        Binned(means, np.zeros_like(means), none, windows, np.full(count, _MARGIN)), spectra, trend, False
-    )
+    series = Binned.whole(values / values.std(axis=1, keepdims=True), _MARGIN)
+    found = Likelihoods.of(series, spectra, trend, ONE_SHAPE, bends)
     steady, with_one = found.steady, found.steady[..., None] + found.factors[..., [STEP, RAMP]]
-    drawn = np.logaddexp(steady + np.log(UNCHANGED), log_total(with_one) + np.log((1 - UNCHANGED) / prior.sum()))
-    density = log_total(drawn) + np.log(EACH)
+    drawn = np.logaddexp(steady + np.log(_UNCHANGED), log_total(with_one) + np.log((1 - _UNCHANGED) / prior.sum()))
+    density = log_total(drawn) + np.log(_EACH)
     return _Simulated(np.exp(steady - density[:, None]), np.exp(with_one - density[:, None, None]))
 
 
 @functools.lru_cache(64)
 def tail_of(
-    spectra: Spectra, bins: int, trend: bool, weights: tuple[float, ...], step: float
+    spectra: Spectra, bins: int, trend: bool, bends: int, weights: tuple[float, ...], step: float
 ) -> tuple[np.ndarray, ...]:
-    """Rising log Bayes factors, and the log of the chance that an unchanged series exceeds each.
+    """Rising log Bayes factors, and the log of the chance that an unchanged Gaussian series exceeds each.
 
     Its spectrum is drawn by `weights`. The factor is that of one shape, which is a step with the chance `step`.
     """
-    simulated = _simulate(spectra, bins, trend)
-    return tail_from(simulated.steady @ weights, (simulated.changed @ [step, 1 - step]) @ weights)
-
-
-def tail_from(shares: np.ndarray, changed: np.ndarray) -> tuple[np.ndarray, ...]:
-    """As `tail_of`, from simulated series' likelihoods without and with a change, over the density of the draws."""
+    simulated = _simulate(spectra, bins, trend, bends)
+    shares, changed = simulated.steady @ weights, (simulated.changed @ [step, 1 - step]) @ weights
     scores = np.log(changed + 1e-300) - np.log(shares + 1e-300)
 
     # In the tail, the changed series' density is smooth, and that of the unchanged ones is it over the factor.

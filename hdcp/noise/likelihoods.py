@@ -1,12 +1,9 @@
-"""The likelihood of a series with and without a change, under each candidate spectrum."""
-
-from typing import NamedTuple
+"""The Gaussian likelihood of a series with and without a change, under each candidate spectrum."""
 
 import numpy as np
 
 from hdcp.kernels.weighing.binned import Binned
-from hdcp.kernels.weighing.evidence import weigh
-from hdcp.kernels.weighing.fits import STEPS_AND_LINE
+from hdcp.kernels.weighing.evidence import SEARCH, Weighed, weigh
 from hdcp.noise.shapes import occam_factors, table_for
 from hdcp.noise.spectra import Spectra
 
@@ -16,27 +13,21 @@ ANY_CHANGE = np.array([0.45, 0.35, 0.1, 0.04, 0.06])
 MOSTLY_ONE_STEP = np.array([0.85, 0.1, 0.03, 0.01, 0.01])
 MOSTLY_STEPS = np.array([0.4, 0.2, 0.32, 0.03, 0.05])
 ONE_STEP = np.array([1.0, 0, 0, 0, 0])
+MOSTLY_ONE_BEND = np.array([0.025, 0.93, 0.01, 0.035, 0])
+"""Where the ramps are bends. A step keeps a share, since one that counted as noise would hide however large it is."""
 
 
-def for_ranks(kinds: np.ndarray) -> np.ndarray:
-    """Shocks that fade are noise, but their ranks are steps beside a line. So that kind does not count for ranks."""
-    return np.where(np.arange(len(kinds)) == STEPS_AND_LINE, 0, kinds)
-
-
-class Likelihoods(NamedTuple):
-    """See `kernels.weighing.evidence.weigh`."""
-
-    steady: np.ndarray
-    factors: np.ndarray
-    variances: np.ndarray
-    shapes: np.ndarray
-    steady_variances: np.ndarray
+class Likelihoods(Weighed):
+    """See `Weighed`."""
 
     @classmethod
-    def of(cls, series: Binned, spectra: Spectra, trend: bool, searches: bool = True) -> "Likelihoods":
-        table = table_for(spectra, series.means.shape[1], trend)
+    def of(cls, series: Binned, spectra: Spectra, trend: bool, depth: int = SEARCH, bends: int = 0) -> "Likelihoods":
+        table = table_for(spectra, series.means.shape[1], trend, bends)
         series = Binned._make(map(np.ascontiguousarray, series))  # Another layout would be compiled anew.
-        return cls(*weigh(series, table.products, occam_factors(), searches))
+        return cls(*weigh(series, table.products, occam_factors(), int(depth)))
+
+    def take(self, series: np.ndarray) -> "Likelihoods":
+        return Likelihoods(*(values[series] for values in self))
 
     def posterior(self, weights: np.ndarray, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log Bayes factor, and given a change, the chances of each (series, spectrum, kind) of it."""
@@ -54,10 +45,6 @@ class Likelihoods(NamedTuple):
         spectrum, kind = np.divmod(chances.reshape(len(chances), -1).argmax(axis=1), chances.shape[2])
         return spectrum, self.shapes[np.arange(len(kind)), spectrum, kind]
 
-    def likeliest_for(self, kind: int, weights: np.ndarray) -> np.ndarray:
-        """The spectrum of each series, if it has this kind of change."""
-        return np.argmax(self.steady + self.factors[:, :, kind] + np.log(weights), axis=1)
-
     def with_change(self, kinds: np.ndarray) -> np.ndarray:
         """(series, spectrum): the log likelihood, given the prior weight of each of the `kinds` of change."""
         with np.errstate(divide="ignore"):
@@ -68,3 +55,9 @@ def log_total(logs: np.ndarray) -> np.ndarray:
     """SciPy's `logsumexp` over the last axis, in a fifth of its time."""
     top = logs.max(axis=-1)
     return top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+
+
+def shares_of(logs: np.ndarray) -> np.ndarray:
+    """The exponentials, over their sum along the last axis."""
+    shares = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return shares / shares.sum(axis=-1, keepdims=True)

@@ -4,8 +4,6 @@ A large swing in such a period looks like a step. One short series hardly shows 
 but many together do.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import ndimage
 
@@ -14,6 +12,7 @@ from hdcp.noise.bins import FINEST_BINS
 # Bins. Fewer give a noisy variance, and more blur a short period. On simulated fields, 7 to 13 kept the level about
 # equally well; `benchmarks/mean_periods.py` checks it.
 _WINDOW = 9
+_CALMEST = 0.01  # A period without any noise must not get all the weight.
 
 
 def running_variances(innovations: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -29,19 +28,11 @@ def variance_profile(running: np.ndarray, sizes: np.ndarray) -> tuple[float, ...
     """For each bin of the whole record, the `running_variances` of the usual series. They average 1.
 
     The lower median is taken, so that no minority can blunt the others. Series with fewer bins have other dates.
-    A lone series has no profile: `tails.py` allows for its own local variance.
+    A lone series has no profile: the runs of `tails.py` allow for its own noisy periods.
     """
     ordered = np.sort(running[sizes == sizes.max(), : sizes.max()], axis=0)
     known = np.count_nonzero(~np.isnan(ordered), axis=0)
     medians = ordered[np.maximum(known - 1, 0) // 2, np.arange(len(known))]
     if len(ordered) == 1 or not np.any(medians > 0):
         return ()
-    return tuple(np.nan_to_num(medians / np.nanmean(medians), nan=1))
-
-
-def shared_variance(weights: np.ndarray, profile: Sequence[float]) -> np.ndarray:
-    """The mean of `profile` under each series' squared `weights`. It is 1 for series with other bins."""
-    if len(profile) != weights.shape[1]:
-        return np.ones(len(weights))
-    squares = np.square(weights, dtype=float)
-    return np.einsum("sb,b->s", squares, np.array(profile)) / (squares.sum(axis=1) + 1e-60)
+    return tuple(np.maximum(np.nan_to_num(medians / np.nanmean(medians), nan=1), _CALMEST))

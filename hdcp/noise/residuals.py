@@ -1,11 +1,11 @@
 """Steps in a tile's series, found by least squares, and what they leave."""
 
 import numpy as np
+from scipy import stats
 
 from hdcp.kernels.fitting.dating import relocate
 from hdcp.kernels.fitting.segmentation import find_breaks
 from hdcp.kernels.fitting.steps import fit_steps, without_curve
-from hdcp.noise.bins import centred_ranks
 from hdcp.panel.tiles import Tile, as_row
 
 _CLEAR = 20.0  # A likelihood ratio or Wald statistic that noise passes in about one series of a thousand.
@@ -53,7 +53,9 @@ def without_clear_changes(tile: Tile, trend: bool) -> np.ndarray:
 
 def _ranked(tile: Tile) -> Tile:
     is_present = np.arange(len(tile.values))[:, None] < tile.lengths
-    return tile._replace(values=np.ascontiguousarray(centred_ranks(tile.values, is_present, axis=0), np.float32))
+    ranks = stats.rankdata(np.where(is_present, tile.values, np.inf), axis=0)
+    centred = is_present * (ranks - (tile.lengths + 1) / 2) / tile.lengths
+    return tile._replace(values=np.ascontiguousarray(centred, np.float32))
 
 
 def sum_of_squares(residuals: np.ndarray) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import linalg, special
 
 from hdcp.kernels.simd.lanes import LANES, aligned
-from hdcp.kernels.weighing.evidence import Products
+from hdcp.kernels.weighing.binned import bend_margins
 from hdcp.kernels.weighing.fits import MOST_SHAPES
+from hdcp.kernels.weighing.known import Products
 from hdcp.noise.bins import FINEST_BINS
 from hdcp.noise.spectra import Spectra
 
@@ -22,7 +23,9 @@ class Table(NamedTuple):
 
     products: Products
     whitened: np.ndarray
-    """(spectrum, shape, bin): the innovations of each shape."""
+    """(spectrum, shape, bin): the innovations of each shape, less their fit on the `levels`."""
+    levels: np.ndarray
+    """(spectrum, term, bin), orthonormal: the innovations of the mean, and of the line if there is one."""
     long_run: np.ndarray
     """For each spectrum, the variance of the contrast of the record's halves, over that for independent bins."""
 
@@ -33,14 +36,14 @@ class Table(NamedTuple):
 
 
 @functools.lru_cache(16)
-def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
-    """With `trend`, a straight line is no change."""
-    changes, weights = shapes_and_priors(bins, trend, spectra.favours_middle)
+def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0) -> Table:
+    """With `trend`, a straight line is no change. `bends` is that of `Products`."""
+    changes, weights = shapes_and_priors(bins, trend, spectra.favours_middle, bends)
     shapes, width = _in_lanes([np.eye(bins), *changes]), -(-bins // LANES) * LANES
     given = np.vander(np.linspace(-1, 1, bins), 1 + trend)
     halves = np.sign(np.linspace(-1, 1, bins))
     correlations = spectra.candidates(bins).correlations
-    whitened = aligned((len(correlations), shapes.shape[1], width))
+    whitened, levels = (aligned((len(correlations), count, width)) for count in (shapes.shape[1], 1 + trend))
     gram, precision = (
         aligned((len(correlations), *shape)) for shape in ((shapes.shape[1],) * 2, (width // LANES, bins, LANES))
     )
@@ -53,16 +56,23 @@ def table_for(spectra: Spectra, bins: int, trend: bool) -> Table:
         innovations = (whitener - basis @ (basis.T @ whitener)) @ shapes
         innovations[:, np.linalg.norm(innovations, axis=0) < 1e-8] = 0
         whitened[number, :, :bins], gram[number] = innovations.T, innovations.T @ innovations
+        levels[number, :, :bins] = basis.T
         precision[number] = gram[number, :bins, :width].reshape(bins, -1, LANES).transpose(1, 0, 2)
         determinants[number] = 2 * (np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle))).sum())
         long_run[number] = halves @ covariance @ halves / (halves @ halves)
-    precision, tiles, norms = (
-        np.ascontiguousarray(each).reshape(len(gram), -1, LANES) for each in (precision, gram, gram.diagonal(0, 1, 2))
+    overlaps = gram[:, width : 2 * width, -width:].diagonal(0, 1, 2)
+    tiles = (
+        np.ascontiguousarray(each).reshape(len(gram), -1, LANES)
+        for each in (precision, gram, gram.diagonal(0, 1, 2).copy(), overlaps.copy())
     )
-    priors = np.log(_in_lanes([np.zeros(bins), *weights]) + 1e-30).astype(np.float32).reshape(-1, LANES)
+    rises = changes[1].any(axis=0)
+    priors = (
+        np.log(_in_lanes([np.zeros(bins), weights[0], own]) + 1e-30).astype(np.float32).reshape(-1, LANES)
+        for own in (weights[1], weights[1] if bends else (weights[1] + rises / rises.sum()) / 2)
+    )
     slowest = int(correlations[:, 1].argmax())
-    products = Products(precision, tiles, norms, determinants, priors, _ramps(bins), 1 + trend, slowest)
-    return Table(products, whitened, long_run)
+    products = Products._make((*tiles, determinants, *priors, _ramps(bins, bends), 1 + trend, bends, slowest))
+    return Table(products, whitened, levels, long_run)
 
 
 @functools.cache
@@ -77,22 +87,34 @@ def occam_factors() -> np.ndarray:
     return special.betaln((shapes + 1) / 2, rest) - special.betaln(1 / 2, rest)
 
 
-def _ramps(bins: int) -> np.ndarray:
-    """The longest first. One that rises within two bins would be a step."""
+def _ramps(bins: int, bends: int) -> np.ndarray:
+    """The longest first. One that rises within two bins would be a step. A bend is a ramp that lasts to the end."""
+    if bends:
+        return np.column_stack([np.maximum(np.arange(bins) - 1, 0), np.full(bins, bins - 1)])
     knots = np.unique(np.round(np.linspace(0, bins - 1, min(_KNOTS, (bins - 1) // 3 + 1))).astype(np.int64))
-    return np.array(sorted(itertools.combinations(knots, 2), key=lambda ends: ends[0] - ends[1]))
+    ramps = sorted(itertools.combinations(knots, 2), key=lambda ends: ends[0] - ends[1])
+    # A hump or a recovery needs more knots: half way between those, for ramps over at most four such halves.
+    halves = np.sort(np.append(knots, (knots[1:] + knots[:-1]) // 2))
+    short = [(start, end) for span in range(1, 5) for start, end in zip(halves, halves[span:], strict=False)]
+    short = [ends for ends in short if ends[1] - ends[0] > 2 and ends not in ramps]
+    return np.array([*ramps, *[(0, 0)] * (LANES - len(ramps)), *short])
 
 
-def shapes_and_priors(bins: int, trend: bool, favours_middle: float = 0.0) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def shapes_and_priors(
+    bins: int, trend: bool, favours_middle: float = 0.0, bends: int = 0
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The steps and the ramps, (bin, shape), and the prior weights within each of the two kinds.
 
     All dates are alike, unless the test `favours_middle` as a CUSUM does. A ramp counts
     by its length, since a short one adds little to the steps.
     """
-    places, ramps = np.arange(bins)[:, None], _ramps(bins)
-    lengths, line = np.diff(ramps)[1:, 0], 0 if trend else _LINE_SHARE
+    places, ramps = np.arange(bins)[:, None], _ramps(bins, bends)
+    lengths, line = np.diff(ramps)[1:, 0] * (np.arange(1, len(ramps)) < LANES), 0 if trend else _LINE_SHARE
     dates = (places[:, 0] * (bins - places[:, 0])) ** favours_middle * (places[:, 0] > 0)
     priors = [dates / dates.sum(), np.append(line, (1 - line) * lengths / lengths.sum())]
+    if bends:
+        is_open = np.minimum(places, bins - places)[:, 0] >= bend_margins(np.array(bins))
+        priors[1] = is_open / is_open.sum()
     return [1.0 * (places >= places.T), np.clip(places, *ramps.T) - ramps[:, 0]], priors
 
 

@@ -1,134 +1,132 @@
-"""What is left of Gaussian evidence if the noise is skewed, heavy-tailed, comes in bursts, or is nearly constant.
+"""The tails that a series' noise may have, and its likelihood under each.
 
-A fitted change is a weighted sum of innovations. If a few of them carry the weight, as for a jump under slow noise or
-a step near an end, then the sum is far from Gaussian. A change that rests on the whole record loses next to nothing.
+Beside Gaussian innovations there are Student's, where a run of them shares an unknown variance: single ones for
+outliers and shocks, longer runs for bursts and noisy periods. And the series may be any rising function of Gaussian
+noise, as a river's flow or the ice at its edge is. Gaussian fits cost little, so they choose the spectra and shapes
+that are refitted.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from hdcp.kernels.preparing.binning import count_untied
-from hdcp.kernels.simd.lanes import LANES
 from hdcp.kernels.weighing.binned import Binned
-from hdcp.kernels.weighing.innovations import describe_innovations, split_innovations
-from hdcp.noise.bins import Bins
-from hdcp.noise.noisy_periods import shared_variance
+from hdcp.kernels.weighing.fits import NO_EVIDENCE, STEPS
+from hdcp.kernels.weighing.reweighting import FLOOR, Refitted, refit
+from hdcp.noise.likelihoods import Likelihoods, shares_of
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
 
+LAWS = np.array([(6, np.inf), (3, np.inf), (1.2, np.inf), (4, 12), (4, 4)])
+"""Student's: the degrees of freedom, and the number of runs in the record. With infinitely many, each bin is one."""
 
-class Innovations(NamedTuple):
-    """For each series: the innovations that a fitted change leaves, and the weights w, of unit norm, that it has."""
+TAIL_PRIOR = np.array([0.55, 0.12, 0.08, 0.04, 0.08, 0.08, 0.05])
+"""Of Gaussian innovations, the `LAWS`, and a transformed series."""
 
-    size: np.ndarray
-    skewness: np.ndarray
-    kurtosis: np.ndarray
-    """Beyond that of Gaussian noise."""
-    local_variance: np.ndarray
-    """The variance around the bins with weight, over that of the whole series."""
-    local_share: np.ndarray
-    """1 over the number of innovations that `local_variance` is worth."""
-    cubes: np.ndarray
-    fourths: np.ndarray
-    """The sums of w³ and w⁴."""
-    shared_variance: np.ndarray = np.ones(1)
-    """As `local_variance`, but of the panel's usual series. See `noisy_periods.py`."""
+GAUSSIAN, STUDENT, TRANSFORMED = 0, slice(1, -1), -1
 
-    @property
-    def are_heavy(self) -> np.ndarray:
-        """Whether the kurtosis is more than three standard errors beyond that of Gaussian noise."""
-        return self.kurtosis > 3 * np.sqrt(24 / self.size)
-
-    @classmethod
-    def of(cls, series: Binned, parts: np.ndarray, profile: Sequence[float] = ()) -> "Innovations":
-        """From `innovation_parts`, and the panel's `variance_profile`."""
-        weights = parts[:, 1, : series.means.shape[1]]
-        return cls._make((*describe_innovations(series, parts), shared_variance(weights, profile)))
-
-    @classmethod
-    def around(
-        cls,
-        series: Binned,
-        spectra: Spectra,
-        trend: bool,
-        spectrum: np.ndarray,
-        shapes: np.ndarray,
-        profile: Sequence[float] = (),
-    ) -> "Innovations":
-        return cls.of(series, innovation_parts(series, spectra, trend, spectrum, shapes), profile)
+_REFITTED = 0.2  # A spectrum is refitted if its chance is this share of the likeliest one's.
+_FAR_BEHIND = 3.0  # Several shapes are not refitted if their log Bayes factor is this far below that of the best kind.
+_REACH = 3  # The slope of a transform at a value is taken over this many of the next ones on either side.
 
 
-def innovation_parts(
-    series: Binned, spectra: Spectra, trend: bool, spectrum: np.ndarray, shapes: np.ndarray
-) -> np.ndarray:
-    """`split_innovations`. Each series has the number of its `spectrum`, and its `shapes` as `weigh` gives them."""
-    whitened = table_for(spectra, series.means.shape[1], trend).whitened
-    return split_innovations(series, whitened.reshape(len(whitened), -1, LANES), spectrum, shapes)
+class Fits(NamedTuple):
+    """Log likelihoods. A candidate that was not fitted has `NO_EVIDENCE`."""
+
+    steady: np.ndarray
+    """(series, spectrum, tails)"""
+    changed: np.ndarray
+    """(series, spectrum, tails, kind), with the kind's prior weight."""
 
 
-def discount(
-    scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float | np.ndarray, burstiness: float = 0.0
-) -> np.ndarray:
-    """Scores, -2 log p, given the panel's figures. A series' own count beyond their standard errors.
+class Fitter(NamedTuple):
+    """What the fits of a question share. See `NoiseModel.fitter`."""
 
-    In bursts the local variance is uncertain, with an inverse gamma law. A Gaussian tail then becomes Student's.
+    spectra: Spectra
+    trend: bool
+    bends: int
+    depth: int
+    kinds: np.ndarray
+    tails: np.ndarray
+    profile: tuple[float, ...]
 
-    For a score z² the first terms of Cramér's series are z² (1 - skewness Σw³ z / 3 - kurtosis Σw⁴ z² / 12). The form
-    used here begins alike, but keeps rising: far out it grows as z, like the tail of a gamma law.
+    def gaussian(self, series: Binned) -> Likelihoods:
+        return Likelihoods.of(series, self.spectra, self.trend, self.depth, self.bends)
+
+    def without_change(self, series: Binned, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(series, tails), under one spectrum for each series: the chances, and `Refitted.widening`."""
+        found = self._refit(series, np.arange(len(spectrum)), spectrum, np.zeros((len(spectrum), 0, 0)))
+        priors = np.broadcast_to(self.tails, (len(self.spectra.prior), len(TAIL_PRIOR)))[spectrum, :TRANSFORMED]
+        gaussian = np.ones((len(spectrum), 1))
+        return shares_of(np.log(priors) + np.hstack([0 * gaussian, found.steady])), np.hstack(
+            [gaussian, found.widening]
+        )
+
+    def with_tails(self, series: Binned, found: Likelihoods, weights: np.ndarray) -> Fits:
+        """`found` are the series' Gaussian fits, and `weights` the prior chances of the spectra."""
+        steady = np.full((*found.steady.shape, len(TAIL_PRIOR)), NO_EVIDENCE)
+        factors = np.full((*steady.shape, len(self.kinds)), NO_EVIDENCE, np.float32)
+        steady[..., GAUSSIAN], factors[:, :, GAUSSIAN] = found.steady, found.factors
+        scores, jacobians = normal_scores(series)
+        # Elsewhere the values themselves are the more nearly Gaussian.
+        filled = np.isfinite(series.excess).sum(axis=1)
+        variances = np.vecdot(series.means, series.means) / np.vecdot(scores, scores)
+        if len(odd := np.flatnonzero((jacobians + filled / 2 * np.log(variances + 1e-30) > 0) & (variances > 0))):
+            other = self.gaussian(series.take(odd)._replace(means=scores[odd]))
+            restricted = jacobians[odd] * (1 - (1 + self.trend + series.terms.shape[1]) / filled[odd])
+            steady[odd, :, TRANSFORMED], factors[odd, :, TRANSFORMED] = (
+                other.steady + restricted[:, None],
+                other.factors,
+            )
+
+        logs = [found.steady, found.with_change(self.kinds)] if self.depth else [found.steady]
+        chances = shares_of(np.array(logs) + np.log(weights))
+        is_chosen = np.any(chances >= _REFITTED * chances.max(axis=-1, keepdims=True), axis=0)
+        owners, spectra = np.nonzero(is_chosen)
+        proposals = found.shapes[owners, spectra] * self._are_worth_refitting(found.factors[owners, spectra])[..., None]
+        refitted = self._refit(series, owners, spectra, proposals)
+
+        # The spectra that were refitted stand for the others too.
+        missed = -np.log(np.sum(chances * is_chosen, axis=-1))[:, owners, None]
+        steady[owners, spectra, STUDENT] = found.steady[owners, spectra, None] + refitted.steady + missed[0]
+        gains = refitted.gains.swapaxes(1, 2) + (missed[-1] - missed[0])[..., None]
+        factors[owners, spectra, STUDENT] = gains - found.costs[owners, spectra, None]
+        return Fits(steady, steady[..., None] + factors + np.log(self.kinds + 1e-300))
+
+    def _are_worth_refitting(self, factors: np.ndarray) -> np.ndarray:
+        factors = factors + np.log(self.kinds + 1e-300)
+        is_near = factors >= factors.max(axis=-1, keepdims=True, initial=NO_EVIDENCE) - _FAR_BEHIND
+        return (self.kinds > 0) & (is_near | (np.arange(len(self.kinds)) < STEPS))
+
+    def _refit(self, series: Binned, owners: np.ndarray, spectra: np.ndarray, proposals: np.ndarray) -> Refitted:
+        table = table_for(self.spectra, size := series.means.shape[1], self.trend, self.bends)
+        profile = np.array(self.profile) if len(self.profile) == size else np.ones(size)
+        return refit(series, table.whitened, table.levels, LAWS, profile, (owners, spectra), proposals)
+
+
+def normal_scores(series: Binned) -> tuple[np.ndarray, np.ndarray]:
+    """The series as the normal quantiles of their ranks; and the log of that transform's Jacobian.
+
+    Its slopes come from the distances between the sorted values, as in Vasicek, "A test for normality based on sample
+    entropy". A transform that is fitted so freely is charged the root of the number of values. And
+    like the `LAWS`, it may not make the noise less than the `FLOOR`, or it could flatten a change of any size.
     """
-    # Before the data, the local variance is 1 with 2 / burstiness degrees of freedom.
-    trust = burstiness / (burstiness + 2 * own.local_share + 1e-30)
-    expected, dof = 1 + trust * (own.local_variance - 1), 1 / np.maximum(trust * own.local_share, 1e-12)
-    local = np.maximum(own.local_variance - np.sqrt(2 * own.local_share), expected)
-    squares = scores / np.maximum(np.maximum(local, own.shared_variance), 1)
-
-    skew = skewness + beyond(own.skewness - skewness, np.sqrt(6 / own.size))
-    heavy = kurtosis + np.maximum(own.kurtosis - kurtosis - np.sqrt(24 / own.size), 0)
-    return dof * np.log1p(_bent(squares, own, skew, heavy) / dof)
-
-
-def discount_at_any_date(scores: np.ndarray, own: Innovations, skewness: float, kurtosis: float) -> np.ndarray:
-    """As `discount`, for scores that have already paid for the choice of a date, and by the panel's figures alone.
-
-    A change that rests on k of n innovations could have stood in n / k places. Each has its own tail.
-    """
-    places = 2 * np.log(np.maximum(own.size * own.fourths, 1))
-    return np.maximum(_bent(scores + places, own, skewness, kurtosis) - places, 0)
-
-
-def _bent(
-    squares: np.ndarray, own: Innovations, skewness: float | np.ndarray, kurtosis: float | np.ndarray
-) -> np.ndarray:
-    excess = 4 / 3 * skewness * own.cubes * np.sqrt(squares) + kurtosis * own.fourths * squares / 3
-    return 2 * squares / (1 + np.sqrt(1 + np.maximum(excess, 0)))
-
-
-def burstiness_of(bins: Bins) -> np.ndarray:
-    """For each series, the variance of its local variance, from how alike the roughness of nearby bins is."""
-    if bins.roughness is None:
-        return np.zeros(len(bins.sizes))
-    # Square roots, so that one outlier does not decide. The lag is the least at which two bins share no difference.
-    is_filled, lag = bins.counts > 0, 2 if np.median(bins.usual_count) >= 2 else 3
-    spreads = np.sqrt(bins.roughness)
-    relative = is_filled * (spreads / (spreads.sum(axis=1) / bins.filled + 1e-30)[:, None] - 1)
-    pairs = np.count_nonzero(is_filled[:, lag:] & is_filled[:, :-lag], axis=1)
-    return 4 * np.sum(relative[:, lag:] * relative[:, :-lag], axis=1) / np.maximum(pairs, 1)
-
-
-def beyond(estimate: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
-    """An estimate, moved towards zero by its standard error."""
-    return np.sign(estimate) * np.maximum(np.abs(estimate) - error, 0)
-
-
-def highest_scores(block: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The most that these columns of a raw block can show, given their ties.
-
-    If all but m of n values are equal, the strongest sign of a change is that those m stand together. In a random
-    order they do so with a chance of (n - m + 1) / C(n, m), however large they are.
-    """
-    counts, untied = count_untied(block, columns)
-    log_orders = special.gammaln(counts + 1) - special.gammaln(untied + 1) - special.gammaln(counts - untied + 1)
-    return np.where(2 * untied < counts, np.maximum(2 * (log_orders - np.log(counts - untied + 1)), 0), np.inf)
+    is_filled, places = np.isfinite(series.excess), np.arange(series.means.shape[1])
+    counts, order = np.count_nonzero(is_filled, axis=1), np.argsort(np.where(is_filled, series.means, np.inf), axis=1)
+    ordered, scores, logs = (
+        np.take_along_axis(series.means, order, axis=1),
+        np.zeros_like(series.means),
+        np.empty(len(order)),
+    )
+    for count in np.unique(counts):
+        own, quantiles = np.flatnonzero(counts == count), special.ndtri((places[:count] + 0.5) / count)
+        low, high = (np.clip(places[:count] + offset, 0, count - 1) for offset in (-_REACH, _REACH))
+        rises, values = quantiles[high] - quantiles[low], ordered[own, :count]
+        least = FLOOR**0.5 * values.std(axis=1, keepdims=True) + np.float32(1e-20)
+        slopes = np.maximum((values[:, high] - values[:, low]) / rises.astype(np.float32), least)
+        # The log of a sum of k exponential distances is on average too small by log k - digamma(k).
+        bias = np.sum(np.log(high - low) - special.digamma(high - low))
+        logs[own] = -np.log(slopes).sum(axis=1, dtype=float) - bias - np.sqrt(count)
+        scores[own[:, None], order[own, :count]] = quantiles
+    return scores, logs

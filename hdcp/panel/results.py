@@ -37,6 +37,12 @@ LONG_NAMES = {
     "change_time_high": "latest plausible first time after the change",
     "shift": "after minus before",
     "shift_error": "standard error of the shift",
+    "detectable": "step in the middle of the record that the test would find with a chance of 80%",
+    "coefficient": "change for each unit of the regressor",
+    "total_change": "change along the trend from the first value to the last",
+    "slope_before": "trend before the change",
+    "slope_after": "trend after the change",
+    "slope_change": "trend after minus trend before",
     "n_changes": "number of changes found",
     "slope": "linear trend",
     "amplitude_before": "amplitude of the cycle's first harmonic before the change",
@@ -55,9 +61,16 @@ LONG_NAMES = {
 }
 
 
+def _long_name(name: str) -> str:
+    estimate, _, end = name.rpartition("_")
+    if name not in LONG_NAMES and end in ("low", "high"):
+        return f"{'lower' if end == 'low' else 'upper'} end of the interval for: {LONG_NAMES[estimate]}"
+    return LONG_NAMES[name]
+
+
 def variable(name: str, dims: Any, values: Any, units: str = "1", long_name: str | None = None) -> xr.Variable:
     """A result's variable, with attributes and an encoding that let it survive NetCDF and Zarr."""
-    attrs: dict[str, Any] = {"long_name": long_name or LONG_NAMES[name], "units": units}
+    attrs: dict[str, Any] = {"long_name": long_name or _long_name(name), "units": units}
     encoding: dict[str, Any] = {}
     if codes := FLAGS.get(name):
         attrs["flag_values"] = np.array(list(codes), values.dtype)

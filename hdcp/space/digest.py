@@ -8,7 +8,7 @@ from hdcp.engine.merging import Arrays
 from hdcp.kernels.preparing.binning import add_to_bins
 from hdcp.noise.bins import SIZES, USUAL_SPAN, Binning, Bins, relative_roughness, standardised, without_line
 from hdcp.noise.preparation import Model, prepare
-from hdcp.noise.tails import highest_scores
+from hdcp.noise.ties import highest_scores
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.status import Status
 

@@ -1,28 +1,21 @@
 """`mean_trend` and `trend_change`."""
 
-import functools
-from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from hdcp import methods
-from hdcp.checks import check_choice, check_flag, check_resampling
-from hdcp.methods._base import Method, resolve, settings_of
-from hdcp.noise.bins import Binning
-from hdcp.noise.cycle import find_season
-from hdcp.noise.preparation import Model, choose_spectra
-from hdcp.noise.unforced import Unforced, noise_attributes
+from hdcp.checks import check_choice, check_flag
+from hdcp.methods._base import Method, resolve
+from hdcp.noise.outline import analyse
+from hdcp.noise.question import Question
 from hdcp.panel.decision import Rule
-from hdcp.panel.inputs import Data, Panel, as_panel
+from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.rates import Rate
-from hdcp.panel.results import attributes
-from hdcp.trend.analysis import analyse
 from hdcp.trend.bend import Bend
-from hdcp.trend.procedure import Procedure
 from hdcp.trend.slope import LeastSquares, TheilSen
 
+_METHODS = methods.Mixture, methods.Sieve
 _ESTIMATORS = {"least_squares": LeastSquares, "theil_sen": TheilSen}
 
 
@@ -32,6 +25,7 @@ def mean_trend(
     per: str = "decade",
     estimator: str = "least_squares",
     noise: Data | None = None,
+    regressors: Any = None,
     dim: str = "time",
     alpha: float = 0.05,
     method: str | Method = "mixture",
@@ -60,7 +54,7 @@ def mean_trend(
         The level. The interval for each slope, taken alone, has confidence 1 - `alpha`.
     method
         "mixture" or "sieve", as for `mean_change`.
-    data, dim, control, season, n_resamples, seed
+    data, dim, control, season, regressors, n_resamples, seed
         As for `mean_change`.
 
     Returns
@@ -77,8 +71,11 @@ def mean_trend(
     0.07 for each decade
     """
     check_choice("estimator", estimator, _ESTIMATORS)
-    options = per, noise, Rule(alpha, control), method, season, n_resamples, seed
-    return _run(as_panel(data, dim), "mean_trend", _ESTIMATORS[estimator], {"estimator": estimator}, *options)
+    rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(data, dim, fewest=2)
+    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors}
+    question = Question.of(panel, settings, rule, n_resamples, seed, trend=True, in_true_time=True, **options)
+    procedure = _ESTIMATORS[estimator].of(question, Rate.of(panel, per))
+    return analyse(question, procedure, question.attributes("mean_trend", estimator=estimator, per=procedure.rate.name))
 
 
 def trend_change(
@@ -87,6 +84,7 @@ def trend_change(
     continuous: bool = True,
     per: str = "decade",
     noise: Data | None = None,
+    regressors: Any = None,
     dim: str = "time",
     alpha: float = 0.05,
     method: str | Method = "mixture",
@@ -105,7 +103,7 @@ def trend_change(
         Whether the two lines meet. Else the series may also jump at the change, by `shift`, and a jump alone counts.
     alpha
         The level. The intervals for the date have confidence 1 - `alpha`.
-    data, per, noise, dim, method, control, season, n_resamples, seed
+    data, per, noise, regressors, dim, method, control, season, n_resamples, seed
         As for `mean_trend`.
 
     Returns
@@ -124,35 +122,10 @@ def trend_change(
     (1970.0, 0.2)
     """
     check_flag("continuous", continuous)
-    options = per, noise, Rule(alpha, control), method, season, n_resamples, seed
-    bend = functools.partial(Bend, jumps=not continuous)
-    return _run(as_panel(data, dim), "trend_change", bend, {"continuous": continuous}, *options)
-
-
-def _run(
-    panel: Panel,
-    analysis: str,
-    make: Callable[..., Procedure],
-    own: Mapping[str, Any],
-    per: str,
-    noise: Data | None,
-    rule: Rule,
-    method: str | Method,
-    season: Any,
-    n_resamples: int,
-    seed: int,
-) -> xr.Dataset:
-    settings, rate = resolve(method, (methods.Mixture, methods.Sieve)), Rate.of(panel, per)
-    check_resampling(n_resamples, seed, rule.alpha if rule.control == "fwer" else None)
-    time, (cycle, done) = panel.time, find_season(panel.time, season)
-    unforced = None if noise is None else Unforced.of(noise, panel, cycle)
-
-    # A slope lives in true time, so irregular dates go into bins of equal duration.
-    positions = time.positions if time.is_regular else np.round(time.elapsed / time.elapsed[-1] * (len(time) - 1))
-    binning = Binning.of(positions, round(cycle.length) if cycle else None)
-    model = Model(time.elapsed / rate.span, cycle, True, "mean", binning, scales_seasons=False)
-    procedure = make(model, choose_spectra(settings), float(rule.alpha))
-
-    about = {**own, "per": rate.name, "season": done, "time_axis": "regular" if time.is_regular else "irregular"}
-    about |= settings_of(settings) | rule.settings(n_resamples, seed) | noise_attributes(unforced)
-    return analyse(panel, procedure, unforced, rule, rate.units(panel.units), attributes(panel, analysis, about))
+    rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(data, dim)
+    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors}
+    question = Question.of(panel, settings, rule, n_resamples, seed, trend=True, in_true_time=True, **options)
+    procedure = Bend.of(question, Rate.of(panel, per), not continuous)
+    return analyse(
+        question, procedure, question.attributes("trend_change", continuous=continuous, per=procedure.rate.name)
+    )

@@ -1,130 +1,144 @@
-"""The test of a trend.
+"""The test of a trend: a line is the known shape whose size is sought."""
 
-Under one spectrum, the error of the generalised least-squares slope follows Student's law. The residuals, which no
-trend affects, tell how likely each spectrum is. So the slope's law is a mixture of Student's, which gives both the
-p-value and the interval.
-"""
-
-import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.theil_sen import fit_theil_sen
-from hdcp.kernels.weighing.binned import Binned
-from hdcp.kernels.weighing.contrasts import fit_lines
-from hdcp.kernels.weighing.fits import MOST_SHAPES
-from hdcp.kernels.weighing.student import chances_below_zero, lower_quantiles
-from hdcp.noise import dependence
-from hdcp.noise.bins import Bins
-from hdcp.noise.likelihoods import log_total
-from hdcp.noise.model import NoiseModel, fit_weights
-from hdcp.noise.own_spectra import own_weights
-from hdcp.noise.preparation import Series
-from hdcp.noise.shapes import table_for
-from hdcp.noise.tails import Innovations, discount
-from hdcp.trend.fitting import Lines, summarise
-from hdcp.trend.procedure import OWN_SHARE, Procedure
-from hdcp.trend.shapes import in_rows, shapes_for
+from hdcp.noise.bins import Bins, join
+from hdcp.noise.evidence import weigh_evidence
+from hdcp.noise.likelihoods import ANY_CHANGE
+from hdcp.noise.lines import along_line, slope_of_line
+from hdcp.noise.model import NoiseModel, learn
+from hdcp.noise.outline import ENDS, Procedure, Variable
+from hdcp.noise.preparation import Series, in_groups
+from hdcp.noise.residuals import lag_one, sum_of_squares
+from hdcp.noise.sizes import Sizes, coefficients, fit_terms
+from hdcp.noise.ties import highest_scores
+from hdcp.panel.inputs import Panel
+from hdcp.panel.rates import Rate
+from hdcp.panel.tiles import as_row
+from hdcp.patterns import Pattern
+from hdcp.status import Status
 
 # A line takes up each series' slowest swing, so the residuals say less about slow noise than their number suggests.
 # Set on the control runs of benchmarks/trend_level.py, where full worth gave more false alarms.
 _WORTH_OF_RESIDUALS = 1 / 3
-_RESOLUTION = 4 * np.finfo(np.float32).eps  # Of a tile. An exact line is taken to have noise of this size.
-_TILES = 8  # Tested together, so that NumPy's calls cost little beside their work.
-_ROUNDS = 8  # Each at least halves the error in undoing the `discount`, which leaves under 0.4% of it.
+# The share of the level that the line keeps: see `_second_look`. By Bonferroni's rule any share holds the level. This
+# one raises a Gaussian critical value of 1.96 only to 1.98.
+_OWN_SHARE = 0.95
+_PLAIN = 1 / 4  # A line explains more than this of a step anywhere but in the first and the last tenth.
 
-
-class _Fits(NamedTuple):
-    """(series, spectrum), in the units of the standardised bins."""
-
-    slopes: np.ndarray
-    errors: np.ndarray
-    log_likelihoods: np.ndarray
+MISFIT = Variable(dtype=bool, long_name="steps fit clearly better")
 
 
 @dataclass(frozen=True)
 class LeastSquares(Procedure):
     """Reports the least-squares slope."""
 
+    rate: Rate
+
     axes: ClassVar[int] = 1
-    figures: ClassVar[tuple[str, ...]] = ("slope", "slope_low", "slope_high", "total_change")
 
     def learn(self, sample: np.ndarray) -> NoiseModel:
-        found = summarise(self.prepare(sample)[1], self.model)
-        if found is None:
-            return NoiseModel.unlearnt(self.spectra, True)
-        bins = found.residuals
-        worth = _WORTH_OF_RESIDUALS * dependence.independent_series(dependence.directions(bins, bins.sizes.max()))
-        likelihoods = self._fit(bins, found.lines).log_likelihoods
-        weights = fit_weights(likelihoods, self.spectra.prior, worth, self.spectra.prior_series)
-        return NoiseModel(self.spectra, True, tuple(weights))
+        return learn(self.sampled_bins(sample), self.spectra, False, None, worth=_WORTH_OF_RESIDUALS)
 
-    def examine(self, all_series: Iterator[Series], noise: NoiseModel, learnt: np.ndarray | None) -> Iterator[Arrays]:
-        while (found := summarise(itertools.islice(all_series, _TILES), self.model)) is not None:
-            weights = own_weights(learnt, found.columns, found.residuals, self.model.binning, noise.weights)
-            yield self._test(found, noise, weights)
+    def figures(self) -> dict[str, tuple[int, ...]]:
+        names = "slope", "slope_low", "slope_high", "total_change", "pattern", "persistence"
+        return dict.fromkeys(names, ()) | {"detectable": self.levels.shape}
 
-    def _test(self, found: Lines, noise: NoiseModel, weights: np.ndarray) -> Arrays:
-        bins, lines, slopes = found.residuals, found.lines, found.slopes
-        fits, ratios = self._fit(bins, lines), (bins.scales / lines.scales)[:, None]
-        logs = fits.log_likelihoods + np.log(weights)
-        chances, centres = np.exp(logs - log_total(logs)[:, None]), found.multiples[:, None] + fits.slopes * ratios
-        errors = np.maximum(fits.errors * ratios / np.sqrt(found.retained[:, None]), _RESOLUTION)
-        dof, tails = bins.filled - 2.0, self._tails(bins, lines, chances.argmax(axis=1))
-
-        wrong_sign = chances_below_zero(chances, centres * np.sign(slopes)[:, None], errors, dof)
-        scores = discount(-2 * np.log(np.minimum(2 * wrong_sign, 1)), tails, 0, 0)
-        scores, patterns = self.second_look(found.whole, replace(noise, trend=False), weights, scores, found.explained)
-        scores = np.minimum(scores, found.highest_scores)
-
-        outside = self._chances_outside(tails)
-        low, high = (
-            side * found.units * lower_quantiles(chances, side * centres, errors, dof, outside, special.ndtri(outside))
-            for side in (1, -1)
-        )
-        held = np.where(scores >= -2 * np.log(self.alpha), slopes, 0)  # No interval excludes 0 against the p-value.
-        return {
-            "score": scores,
-            "slope": slopes,
-            "slope_low": np.minimum.reduce([low, slopes, held]),
-            "slope_high": np.maximum.reduce([high, slopes, held]),
-            "total_change": slopes * found.spans,
-            "pattern": patterns,
-            "persistence": found.persistence,
+    def variables(self, panel: Panel) -> dict[str, Variable]:
+        slope = Variable(self.rate.units(panel.units))
+        return {f"slope{end}": slope for end in ENDS} | {
+            "total_change": Variable(panel.units),
+            "detectable": slope._replace(long_name="trend that the test would find with a chance of 80%"),
+            "pattern": Variable(dtype=np.int8),
+            "persistence": Variable(),
+            "misfit": MISFIT,
         }
 
-    def _fit(self, bins: Bins, lines: Bins) -> _Fits:
-        def fit(binned: Binned, members: np.ndarray) -> _Fits:
-            size, dof = binned.means.shape[1], bins.filled[members, None] - 2
-            vectors = in_rows(binned.means), in_rows(lines.means[members, :size])
-            slopes, norms, squares, volumes = fit_lines(*vectors, binned.excess, shapes_for(self.spectra, size, 0))
-            return _Fits(slopes, np.sqrt(squares / dof / norms), -(volumes + dof * np.log(squares)) / 2)
+    def label(self, cells: Arrays, times: np.ndarray) -> Arrays:
+        return cells | {"misfit": np.isin(cells["pattern"], [Pattern.STEP, Pattern.STEPS])}
 
-        return bins.by_size(fit)
+    def describe(self, block: np.ndarray, noise: NoiseModel, learnt: np.ndarray | None) -> Arrays:
+        """A series that is too short to test still has a slope, unless a cycle or a regressor is fitted."""
+        cells = super().describe(block, noise, learnt)
+        if self.model.season is None and not self.model.regressors:
+            short = np.flatnonzero(cells["status"] == Status.TOO_FEW_VALUES)
+            for column, values in zip(short, block[:, short].T.astype(float), strict=True):
+                if len(times := self._times[is_present := ~np.isnan(values)]) > 1:
+                    cells["slope"][column] = slope = self._plain_slope(times - times.mean(), values[is_present])
+                    cells["total_change"][column] = slope * np.ptp(times)
+        return cells
 
-    def _tails(self, bins: Bins, lines: Bins, spectrum: np.ndarray) -> Innovations:
-        """For a rise or a fall, whichever the skewness favours. Adding the line gives its fit a size to weigh by."""
+    def examine(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[Arrays]:
+        for group in in_groups(all_series, self.model):
+            all_bins, lines = [self.bins(series) for series in group], [self._line(series) for series in group]
+            found = {name: np.concatenate([line[name] for line in lines]) for name in lines[0]}
+            weights = np.concatenate([self.weights(*each, noise) for each in zip(group, all_bins, strict=True)])
+            sizes, slopes = fit_terms(join(all_bins), noise, weights, found["retained"]), found["slope"]
+            law = sizes.of_term(-1, found["multiples"], found["units"])
 
-        def describe(binned: Binned, members: np.ndarray) -> Innovations:
-            shapes = np.zeros((len(members), MOST_SHAPES), np.int16)
-            shapes[:, 0] = 2 * table_for(self.spectra, binned.means.shape[1], False).first_step
-            return Innovations.around(binned, self.spectra, False, spectrum[members], shapes)
+            scores, patterns = self._second_look(group, noise, weights, law.scores(slopes), found["explained"])
+            scores = np.minimum(scores, found["highest_scores"])
+            held = np.where(scores >= -2 * np.log(self.alpha), slopes, 0)  # No interval excludes 0 against the p-value.
+            found["slope_low"], found["slope_high"] = law.interval(_OWN_SHARE * self.alpha, slopes, held)
+            yield found | {"score": scores, "pattern": patterns, "detectable": law.detectable(_OWN_SHARE * self.levels)}
+            for series, stop in zip(group, np.cumsum([each.tested.width for each in group]), strict=True):
+                if series.terms is not None:
+                    own = Sizes._make(values[stop - series.tested.width : stop] for values in sizes)
+                    yield coefficients(series.terms, own, self.alpha)
 
-        found = bins._replace(means=bins.means + lines.means).by_size(describe)
-        return found._replace(skewness=np.abs(found.skewness), cubes=np.abs(found.cubes))
+    @property
+    def _times(self) -> np.ndarray:
+        return self.model.times / self.rate.span
 
-    def _chances_outside(self, tails: Innovations) -> np.ndarray:
-        """Beyond each end of the interval, under Gaussian noise: the level before the `discount`."""
-        wanted = -2 * np.log(OWN_SHARE * self.alpha)
-        scores = np.full(len(tails.cubes), wanted)
-        for _ in range(_ROUNDS):
-            scores *= wanted / discount(scores, tails, 0, 0)
-        return np.exp(-np.minimum(scores, 200) / 2) / 2
+    @staticmethod
+    def _plain_slope(times: np.ndarray, values: np.ndarray) -> float:
+        return float(times @ (values - values.mean()) / (times @ times))
+
+    def bins(self, series: Series) -> Bins:
+        """The residuals from the least-squares line, which is their last term. Gaps make its bins uneven."""
+        tile, binning = series.tested, self.model.binning
+        line = binning.reduce(tile._replace(values=tile.line), False)
+        return self.model.with_terms(binning.reduce(tile, True), series).beside(line.as_term)
+
+    def _line(self, series: Series) -> Arrays:
+        """The least-squares fit of a tile. A multiple of 1 of its `line` has the slope `units`."""
+        tile, lanes = series.tested, slice(series.tested.width)
+        multiples, (units, spans) = along_line(tile.values, tile), slope_of_line(tile, self._times)
+        residuals = tile.values - tile.line * as_row(multiples)
+        slopes = multiples * units if series.robust_slopes is None else series.robust_slopes
+        return {
+            "multiples": multiples,
+            "units": units,
+            "slope": slopes,
+            "total_change": slopes * spans,
+            "explained": multiples**2 / (multiples**2 + sum_of_squares(residuals)[lanes] + 1e-30),
+            "persistence": lag_one(residuals)[lanes],
+            "retained": series.retained[0, lanes],
+            "highest_scores": highest_scores(series.block, tile.columns),
+        }
+
+    def _second_look(
+        self, group: list[Series], noise: NoiseModel, weights: np.ndarray, scores: np.ndarray, explained: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The scores with the evidence for a change of any shape, and the patterns.
+
+        What the line misses counts as noise, so a step would hide behind itself however large it is. Where the line
+        has `explained` much of the variance, the test for any change gets a small share of the level.
+        """
+        is_plain, scores = explained >= _PLAIN, np.maximum(scores + 2 * np.log(_OWN_SHARE), 0)
+        patterns, judged = np.zeros(len(scores)), np.flatnonzero(is_plain | (scores >= -2 * np.log(self.alpha)))
+        if len(judged):
+            bins = join([self.model.bins(series, trend=False) for series in group]).take(judged)
+            evidence = weigh_evidence(bins, noise, ANY_CHANGE, weights[judged])
+            patterns[judged] = evidence.patterns
+            scores[judged] = np.maximum(scores[judged], is_plain[judged] * evidence.scores + 2 * np.log(1 - _OWN_SHARE))
+        return scores, patterns
 
 
 @dataclass(frozen=True)
@@ -135,9 +149,14 @@ class TheilSen(LeastSquares):
         status, series = super().prepare(block)
         return status, map(self._tamed, series)
 
+    @staticmethod
+    def _plain_slope(times: np.ndarray, values: np.ndarray) -> float:
+        first, second = np.triu_indices(len(times), 1)
+        return float(np.median((values[second] - values[first]) / (times[second] - times[first])))
+
     def _tamed(self, series: Series) -> Series:
-        tile, span = series.tested, self.model.times[-1]
-        slopes, values = fit_theil_sen(tile.values, tile.lengths, tile.steps, self.model.times / span, tile.width)
+        tile, span = series.tested, self._times[-1]
+        slopes, values = fit_theil_sen(tile.values, tile.lengths, tile.steps, self._times / span, tile.width)
         return series._replace(
             tested=tile._replace(values=values), robust_slopes=slopes * tile.scale[: tile.width] / span
         )

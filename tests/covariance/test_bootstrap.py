@@ -40,7 +40,7 @@ def test_one_pair_gets_the_evidence_for_a_step_in_its_products(rng):
     tile = next(tiles(squares, screen(squares), np.arange(300.0)))
     bins = Binning(np.arange(300), 3).reduce(tile, False)
     model = learn(bins, Spectra(slow_memories=(1 / 20,), middle=1.0), False)
-    score = bins.by_size(lambda binned, _: weigh_evidence(binned, model, ONE_CHANGE)).scores.item()
+    score = weigh_evidence(bins, model, ONE_CHANGE).scores.item()
     assert result.pvalue == pytest.approx(np.exp(-score / 2), rel=1e-3)
     assert result.pvalue == pytest.approx(2 * np.exp(-2 * result.statistic**2))
 

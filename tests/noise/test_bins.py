@@ -36,7 +36,7 @@ def test_a_short_series_and_one_in_bursts_get_bins_of_their_own():
 
 def test_cut_bins_have_an_edge_at_each_break():
     tile, breaks = twins.tile_of(twins.red_noise(2, 1000, 2)), np.array([[501, 503, 998], [77, 0, 0]])
-    bins, edges = Binning.of(np.arange(1000), None).reduce(tile, False).cut_at(running_sums(tile, False), breaks)
+    bins, edges = Binning.of(np.arange(1000), None).reduce(tile, False).cut_at(running_sums([tile], False), breaks)
     np.testing.assert_array_equal(np.take_along_axis(bins.edges, edges, axis=1), breaks)
     assert list(bins.counts.sum(axis=1)) == [1000, 1000]
     contrast = (bins.means[0, edges[0, 0]] - bins.means[0, 0]) * bins.scales[0]

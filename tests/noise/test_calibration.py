@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage, stats
 
-from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise import dependence
-from hdcp.noise.bins import Binning, join
+from hdcp.noise.bins import Binning, Bins, join
 from hdcp.noise.evidence import weigh_evidence
-from hdcp.noise.model import NoiseModel, learn
+from hdcp.noise.model import NoiseModel
+from hdcp.noise.moments import learn_with_moments
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import highest_scores
+from hdcp.noise.ties import highest_scores
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
 from tests import twins
@@ -31,7 +31,7 @@ def test_pvalues_are_uniform_under_the_mixture_of_spectra():
     shares = rng.multinomial(count, spectra.prior)
     means = np.vstack([rng.standard_normal((n, size)) @ root.T for root, n in zip(roots, shares, strict=True)])
     means = (means - means.mean(axis=1, keepdims=True)).astype(np.float32)
-    series = Binned(means, 0 * means, np.zeros((count, 0), int), np.tile([0, size], (count, 1)), np.full(count, 2))
+    series = Bins(means, np.ones_like(means), np.full(count, size), np.ones(count), given_margins=np.full(count, 2))
     evidence = weigh_evidence(series, NoiseModel.unlearnt(spectra, False), np.array([0.6, 0.4, 0, 0, 0]))
     for level in (0.5, 0.05, 0.002):
         assert np.mean(np.exp(-evidence.gaussian_scores / 2) < level) == pytest.approx(level, rel=0.3)
@@ -41,18 +41,18 @@ def test_pvalues_are_uniform_under_the_mixture_of_spectra():
 def test_the_panel_teaches_its_spectrum_though_some_series_changed(phi, candidate):
     block = twins.red_noise(1, 120, 300, phi)
     block[:, :100] += 10 * (np.arange(120)[:, None] > np.arange(10, 110)) * (np.arange(100) % 5 == 0)
-    model = learn(bins_of(block), Spectra(), False)
+    model = learn_with_moments(bins_of(block), Spectra(), False)
     assert np.argmax(model.weights) == candidate and model.weights[candidate] > 0.6
     assert min(model.weights) > 1e-4
     assert max(abs(model.skewness), model.kurtosis, model.burstiness) < 0.05
 
 
-def test_the_panel_teaches_its_tails():
+def test_the_panel_teaches_its_moments():
     rng = np.random.default_rng(2)
-    skewed = learn(bins_of(rng.gamma(4, size=(120, 200))), Spectra(), False)
+    skewed = learn_with_moments(bins_of(rng.gamma(4, size=(120, 200))), Spectra(), False)
     assert skewed.skewness == pytest.approx(1, abs=0.25) and skewed.kurtosis > 0.5 and skewed.burstiness < 0.05
     spreads = np.repeat(rng.choice([1, 2], (12, 200)), 10, axis=0)
-    assert learn(bins_of(spreads * rng.standard_normal((120, 200))), Spectra(), False).burstiness > 0.15
+    assert learn_with_moments(bins_of(spreads * rng.standard_normal((120, 200))), Spectra(), False).burstiness > 0.15
 
 
 def test_the_bound_from_ties_equals_a_count_of_orders():

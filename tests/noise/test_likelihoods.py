@@ -4,22 +4,23 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, special, stats
 
-from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.binned import Binned, steps_before
 from hdcp.kernels.weighing.fits import RAMP, STEP, STEPS
 from hdcp.noise.likelihoods import Likelihoods
+from hdcp.noise.moments import Innovations
 from hdcp.noise.shapes import occam_factors, shapes_and_priors, table_for
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import Innovations
 
 SIZE, SPECTRA = 70, Spectra()
 CHECKED = (1, 6, 20)
 
 
-def binned(values, empty=(), known=()):
+def binned(values, empty=(), known=(), terms=()):
     excess = np.zeros((1, SIZE), np.float32)
     excess[0, list(empty)] = np.inf
     means = np.where(excess > 0, 0, values - values.mean()).astype(np.float32)
-    return Binned(means, excess, np.array([known], np.int64), np.array([[0, SIZE]]), np.array([2]))
+    series = Binned.whole(means, 2)._replace(excess=excess, terms=np.reshape(terms, (1, -1, SIZE)).astype(np.float32))
+    return series._replace(known=steps_before(np.array([known], np.int64), series))
 
 
 def fit(values, spectrum, design, kept):
@@ -31,18 +32,28 @@ def fit(values, spectrum, design, kept):
     return rest, -(volume + (kept.sum() - design.shape[1]) * np.log(rest @ rest)) / 2
 
 
-@pytest.mark.parametrize(("trend", "empty", "known"), [(False, (), ()), (True, (9, 10, 40), ()), (False, (30,), (50,))])
-def test_likelihoods_equal_their_twins(trend, empty, known):
-    places = np.arange(SIZE)
+@pytest.mark.parametrize(
+    ("trend", "empty", "known", "terms"),
+    [(False, (), (), 0), (True, (9, 10, 40), (), 0), (False, (30,), (50,), 0), (True, (0, 66), (50,), 2)],
+)
+def test_likelihoods_equal_their_twins(trend, empty, known, terms):
+    places, terms = np.arange(SIZE), np.random.default_rng(1).standard_normal((terms, SIZE)).cumsum(axis=1) / 5
     values = np.random.default_rng(0).standard_normal(SIZE) + 1.5 * (places >= 22)
-    found, kept = Likelihoods.of(binned(values, empty, known), SPECTRA, trend), ~np.isin(places, empty)
-    given = np.column_stack([np.vander(np.linspace(-1, 1, SIZE), 1 + trend), *(places >= each for each in known)])
+    found, kept = Likelihoods.of(binned(values, empty, known, terms), SPECTRA, trend), ~np.isin(places, empty)
+    given = np.column_stack(
+        [np.vander(np.linspace(-1, 1, SIZE), 1 + trend), *(places >= each for each in known), *terms]
+    )
     (shapes, priors), dof, before = shapes_and_priors(SIZE, trend), kept.sum() - given.shape[1], np.cumsum(kept) - kept
     priors[STEP] = priors[STEP] * ((before >= 2) & (before <= kept.sum() - 2) & ~np.isin(places, known))
     steady = []
     for spectrum in CHECKED:
         rest, likelihood = fit(values, spectrum, given, kept)
         steady.append(found.steady[0, spectrum] - likelihood)
+        covariance = linalg.toeplitz(SPECTRA.candidates(SIZE).correlations[spectrum])[np.ix_(kept, kept)]
+        weighted, own = np.linalg.solve(covariance, given[kept]).T, slice(given.shape[1] - len(terms), None)
+        inverse = np.linalg.inv(weighted @ given[kept])
+        np.testing.assert_allclose(found.coefficients[0, spectrum], (inverse @ weighted @ values[kept])[own], rtol=2e-3)
+        np.testing.assert_allclose(found.spreads[0, spectrum], np.diag(inverse)[own], rtol=2e-3)
         for kind in (STEP, RAMP):
             used = priors[kind] > 0
             fits = [fit(values, spectrum, np.column_stack([given, shape]), kept)[0] for shape in shapes[kind].T[used]]
@@ -61,6 +72,25 @@ def test_the_closed_form_equals_the_integral_over_the_g_prior(dof, shapes, left)
     assert occam_factors()[dof, shapes] - (dof - shapes - 1) / 2 * np.log(left) == pytest.approx(np.log(factor[0]))
 
 
+@pytest.mark.parametrize("parts", [1, 2])
+@pytest.mark.parametrize("empty", [(), (3, 30, 31, 69)])
+def test_the_evidence_for_a_bend_is_the_mean_over_its_dates(empty, parts):
+    places = np.arange(SIZE)
+    values, kept = (
+        np.random.default_rng(0).standard_normal(SIZE) + 0.08 * np.maximum(places - 40, 0),
+        ~np.isin(places, empty),
+    )
+    found, line = Likelihoods.of(binned(values, empty), SPECTRA, True, bends=parts), np.vander(places, 2)
+    before, dof = np.cumsum(kept) - kept, kept.sum() - 2
+    dates = [date for date in range(7, SIZE - 6) if min(before[date], kept.sum() - before[date]) >= kept.sum() // 10]
+    for spectrum in CHECKED:
+        shapes = [(np.maximum(places - date + 1, 0), date <= places)[:parts] for date in dates]
+        left = [np.sum(fit(values, spectrum, np.column_stack([line, *each]), kept)[0] ** 2) for each in [(), *shapes]]
+        logs = occam_factors()[dof, parts] - (dof - parts - 1) / 2 * np.log(np.array(left[1:]) / left[0])
+        assert found.factors[0, spectrum, RAMP] == pytest.approx(special.logsumexp(logs, b=1 / (SIZE - 13)), abs=0.01)
+        np.testing.assert_allclose(found.dates[0, spectrum, dates], special.softmax(logs), atol=0.005)
+
+
 def test_the_search_finds_the_edges_of_two_pulses():
     places, edges = np.arange(SIZE), [10, 16, 40, 55]
     values = np.random.default_rng(1).standard_normal(SIZE) + 9 * (np.searchsorted(edges, places, "right") % 2)
@@ -76,11 +106,8 @@ def test_innovations_equal_their_twins(spectrum):
     places = np.arange(SIZE)
     values = np.random.default_rng(2).exponential(size=SIZE) + 2 * (places >= 60)
     shapes = np.array([[table_for(SPECTRA, SIZE, False).first_step + 60, 0]], np.int16)
-    found = Innovations.around(binned(values), SPECTRA, False, np.array([spectrum]), shapes, places / 50)
+    found = Innovations.around(binned(values), SPECTRA, False, np.array([spectrum]), shapes)
     flat, rest = (fit(values, spectrum, 1.0 * (places[:, None] >= edges), places >= 0)[0] for edges in ([0], [0, 60]))
     weights, errors = (flat - rest) / np.linalg.norm(flat - rest), rest / np.sqrt(np.mean(rest**2))
-    near = np.convolve(weights**2, np.ones(5), "same")
-    moments = [SIZE, np.mean(errors**3), np.mean(errors**4) - 3, np.average(errors**2, weights=near)]
-    expected = [*moments, np.sum(near**2) / near.sum() ** 2, np.sum(weights**3), np.sum(weights**4)]
-    expected.append(weights**2 @ places / 50)
+    expected = [SIZE, np.mean(errors**3), np.mean(errors**4) - 3, 1, 0, np.sum(weights**3), np.sum(weights**4)]
     np.testing.assert_allclose(np.ravel(found), expected, rtol=2e-3)

@@ -10,7 +10,7 @@ import hdcp
 from benchmarks.scenarios import red
 from hdcp.kernels.resampling.signs import sum_with_signs, whiten
 from hdcp.kernels.simd.lanes import LANES
-from hdcp.noise.model import NoiseModel
+from hdcp.noise.moments import NoiseWithMoments
 from hdcp.noise.spectra import Spectra
 from hdcp.patterns import Pattern
 from hdcp.space.common.contrasts import Batch, Frame
@@ -41,7 +41,10 @@ def test_replicates_follow_their_formula():
 
 
 def test_a_contrast_is_the_share_that_generalised_least_squares_explains():
-    frame, values = Frame(NoiseModel.unlearnt(Spectra(), True), 30, (8,)), np.random.default_rng(0).normal(size=(1, 30))
+    frame, values = (
+        Frame(NoiseWithMoments.unlearnt(Spectra(), True), 30, (8,)),
+        np.random.default_rng(0).normal(size=(1, 30)),
+    )
     present, spectrum, steps = np.ones((1, 30), bool), np.array([4]), np.arange(30)
     white = frame.whiten(Batch(np.arange(1), values, 1.0 * present, present))
     root = np.linalg.cholesky(linalg.toeplitz(Spectra().candidates(30).correlations[4]))

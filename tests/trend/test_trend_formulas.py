@@ -2,72 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, optimize, special, stats
+from scipy import optimize, special, stats
 
 from hdcp.kernels.fitting.bends import fit_bends
 from hdcp.kernels.fitting.theil_sen import fit_theil_sen
-from hdcp.kernels.weighing.contrasts import fit_lines, weigh_bends
 from hdcp.kernels.weighing.student import chances_below_zero, lower_quantiles
-from hdcp.noise.spectra import Spectra
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
-from hdcp.trend.shapes import in_rows, shapes_for
-
-BINS = 70
-PLACES = np.arange(BINS)
-CORRELATIONS = Spectra().candidates(BINS).correlations
-
-
-def binned(gaps):
-    rng = np.random.default_rng(0)
-    means, excess = rng.standard_normal(BINS) + 0.08 * np.maximum(PLACES - 40, 0), np.zeros((1, BINS), np.float32)
-    means[gaps], excess[0, gaps] = 0, np.inf
-    return means.astype(np.float32), excess, np.isfinite(excess[0])
-
-
-def generalised(correlation, kept, values, *shapes):
-    """The coefficients, the sum of squares, and the log of the determinants that restricted likelihood needs."""
-    covariance, design = (
-        linalg.toeplitz(correlation)[np.ix_(kept, kept)],
-        np.column_stack([1 + 0 * PLACES, *shapes])[kept],
-    )
-    precision = np.linalg.inv(covariance)
-    information = design.T @ precision @ design
-    coefficients = np.linalg.solve(information, design.T @ precision @ values[kept])
-    rest = values[kept] - design @ coefficients
-    return coefficients, rest @ precision @ rest, np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(information)[1]
-
-
-@pytest.mark.parametrize("gaps", [[], [0, 7, 8, 9, 65]])
-def test_lines_are_those_of_generalised_least_squares(gaps):
-    (means, excess, kept), line = binned(gaps), (np.linspace(0, 1, BINS) ** 1.5).astype(np.float32)
-    slopes, _, squares, volumes = fit_lines(
-        in_rows(means[None]), in_rows(line[None]), excess, shapes_for(Spectra(), BINS, 0)
-    )
-    plain = [generalised(each, kept, means, line) for each in CORRELATIONS]
-    np.testing.assert_allclose(slopes[0], [fit[0][1] for fit in plain], rtol=1e-3)
-    np.testing.assert_allclose(squares[0], [fit[1] for fit in plain], rtol=1e-4)
-    np.testing.assert_allclose(volumes[0], [fit[2] for fit in plain], atol=1e-3)
-
-
-@pytest.mark.parametrize("parts", [1, 2])
-@pytest.mark.parametrize("gaps", [[], [3, 30, 31, 69]])
-def test_the_evidence_for_a_bend_is_the_mean_over_its_dates(gaps, parts):
-    (means, excess, kept), dates, priors = binned(gaps), [10, 25, 41, 62], np.zeros((1, BINS), np.float32)
-    priors[0, dates] = 1 / len(dates)
-    steady, factors, chances = weigh_bends(
-        in_rows(means[None]), excess, in_rows(priors), shapes_for(Spectra(), BINS, parts)
-    )
-    dof, plain_steady = kept.sum() - 2, []
-    for spectrum in (1, 7, 20):
-        _, squares, volume = generalised(CORRELATIONS[spectrum], kept, means, np.linspace(-1, 1, BINS))
-        shapes = [(np.maximum(PLACES - date + 1, 0), date <= PLACES)[:parts] for date in dates]
-        left = np.array([generalised(CORRELATIONS[spectrum], kept, means, PLACES, *each)[1] for each in shapes])
-        logs = -(dof - parts - 1) / 2 * np.log(left / squares)
-        assert factors[0, spectrum] == pytest.approx(special.logsumexp(logs, b=1 / len(dates)), abs=0.01)
-        np.testing.assert_allclose(chances[0, spectrum, dates], special.softmax(logs), atol=0.005)
-        plain_steady.append(-(volume + dof * np.log(squares)) / 2)
-    np.testing.assert_allclose(steady[0, [1, 7, 20]], plain_steady, atol=0.01)
 
 
 @pytest.mark.parametrize(("dof", "tolerance"), [(10, 0.06), (68, 0.002)])

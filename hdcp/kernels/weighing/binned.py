@@ -1,8 +1,9 @@
 """Binned series, and what the kernels need to know about them before any spectrum is tried.
 
 In this folder the lanes run over the *shapes* of one series, not over series. With B bins in R rows of lanes, the
-shapes are: a spike in each bin (R rows), a step before each bin (R rows), and the ramps (one row, of which the first is
-the line).
+shapes are: a spike in each bin (R rows), a step before each bin (R rows), and the ramps. Those are either a bend before
+each bin (R rows), or two rows: the first begins with the line, and the second has short ramps, which serve only among
+several shapes.
 """
 
 from typing import NamedTuple
@@ -20,19 +21,30 @@ class Binned(NamedTuple):
     excess: np.ndarray
     """(series, bin): the variance of a thin bin beyond that of a usual one, as a multiple of it. Infinite if empty."""
     known: np.ndarray
-    """(series, any): the bins before which a step is taken as given, or 0."""
+    """(series, any): the numbers of the shapes that are taken as given, or 0. See `steps_before`."""
     windows: np.ndarray
     """(series, 2): a step may stand before the bins from the first to the second."""
     margins: np.ndarray
     """The fewest bins with values that make a level."""
-    roughness: np.ndarray = np.zeros((0, 0), np.float32)
-    """(series, bin), or empty: the local variance that single values show, times its degrees of freedom."""
+    terms: np.ndarray
+    """(series, term, bin): each series' own known terms, such as regressors."""
+
+    @classmethod
+    def whole(cls, means: np.ndarray, margin: int) -> "Binned":
+        """Series without gaps or terms."""
+        count, size = means.shape
+        means, windows = means.astype(np.float32), np.tile(np.array([0, size]), (count, 1))
+        known, terms = np.zeros((count, 0), np.int64), np.zeros((count, 0, size), np.float32)
+        return cls(means, np.zeros_like(means), known, windows, np.full(count, margin), terms)
+
+    def take(self, series: np.ndarray) -> "Binned":
+        return Binned._make(values[series] for values in self)
 
 
 class Given(NamedTuple):
     """The shapes that are fitted before any change, of one series after another.
 
-    They are a spike in each thin or empty bin, which is exact, and the known steps.
+    They are a spike in each thin or empty bin, which is exact, and the known ones.
     """
 
     starts: np.ndarray
@@ -40,11 +52,26 @@ class Given(NamedTuple):
     shapes: np.ndarray
     excess: np.ndarray
     """The variance of each shape's size, as in `Binned`."""
+    has_known: bool
+    """Whether any is not a spike."""
 
 
 def rows_of(series: Binned) -> int:
     """The rows of lanes that the bins fill."""
     return -(-series.means.shape[1] // LANES)
+
+
+def steps_before(bins: np.ndarray, series: Binned) -> np.ndarray:
+    """The numbers of the shapes that are steps before these bins. 0 stays 0, which is no shape."""
+    return np.where(bins > 0, rows_of(series) * LANES + bins, 0)
+
+
+def in_rows(series: Binned) -> np.ndarray:
+    """(series, vector, bin): the terms and then the means, filled up to whole rows of lanes."""
+    cells, terms, size = series.terms.shape
+    vectors = aligned((cells, terms + 1, rows_of(series) * LANES))
+    vectors[:, :terms, :size], vectors[:, terms, :size] = series.terms, series.means
+    return vectors
 
 
 def given_shapes(series: Binned) -> Given:
@@ -53,23 +80,36 @@ def given_shapes(series: Binned) -> Given:
     cell, shapes = np.divmod(np.flatnonzero(is_given), is_given.shape[1])
     is_spike, excess = shapes < size, np.full(len(shapes), np.inf)
     excess[is_spike] = series.excess[cell[is_spike], shapes[is_spike]]
-    shapes[~is_spike] = rows_of(series) * LANES + known[known > 0]
-    return Given(np.searchsorted(cell, np.arange(cells + 1)), shapes, excess)
+    shapes[~is_spike] = known[known > 0]
+    return Given(np.searchsorted(cell, np.arange(cells + 1)), shapes, excess, not is_spike.all())
 
 
-def step_places(series: Binned) -> tuple[np.ndarray, np.ndarray]:
-    """(series, row, lane): the number of bins with values before each step, and 1 if the step may be fitted, else 0.
+def bend_margins(counts: np.ndarray) -> np.ndarray:
+    """Of so many values, those at each end where no bend is sought.
 
-    It must lie within the window, and not too near an end.
+    They are a tenth, as in Beaulieu et al. (2024), and at least three, since two always lie on a line.
+    """
+    return np.maximum(counts // 10, 3)
+
+
+def open_places(series: Binned, ramp_rows: int, has_bends: bool) -> tuple[np.ndarray, np.ndarray]:
+    """(series, row, lane): the number of bins with values before each bin; and 1 for the steps and ramps that may be
+    fitted, else 0.
+
+    A step must lie within the window, and neither it nor a bend too near an end.
     """
     (cells, size), is_filled, margins = series.means.shape, series.excess < np.inf, series.margins[:, None]
     counts, places = np.cumsum(is_filled, axis=1, dtype=np.int32), np.arange(size)
-    before, is_open = both = aligned((2, cells, rows_of(series) * LANES))
+    width = rows_of(series) * LANES
+    before, is_open = aligned((cells, width)), aligned((cells, width + ramp_rows * LANES))
     before[:, 1:size] = counts[:, :-1]
-    has_room = (before[:, :size] >= margins) & (before[:, :size] <= counts[:, -1:] - margins)
-    is_open[:, :size] = has_room & (places >= series.windows[:, :1]) & (places <= series.windows[:, 1:])
-    before, is_open = both.reshape(2, cells, rows_of(series), LANES)
-    return before, is_open
+    room = np.minimum(before[:, :size], counts[:, -1:] - before[:, :size])
+    is_open[:, :size] = (room >= margins) & (places >= series.windows[:, :1]) & (places <= series.windows[:, 1:])
+    if has_bends:
+        is_open[:, width : width + size] = room >= bend_margins(counts[:, -1:])
+    else:
+        is_open[:, width:] = 1
+    return before.reshape(cells, -1, LANES), is_open.reshape(cells, -1, LANES)
 
 
 def lies_between(series: Binned) -> np.ndarray:

@@ -20,7 +20,7 @@ from hdcp.kernels.simd.lanes import (
     sum_of_lanes,
     where,
 )
-from hdcp.kernels.weighing.binned import Binned, Given, given_shapes, lies_between, rows_of, step_places
+from hdcp.kernels.weighing.binned import Binned, Given, given_shapes, in_rows, lies_between, open_places, rows_of
 from hdcp.kernels.weighing.fits import (
     KINDS,
     LEAST_LEFT,
@@ -33,64 +33,83 @@ from hdcp.kernels.weighing.fits import (
     STEPS_AND_LINE,
     Fit,
     best_shape,
-    log_factor,
-    sweep,
+    largest_fall,
+    log_gain,
 )
+from hdcp.kernels.weighing.known import Products, fit_known, multiply
 from hdcp.kernels.weighing.search import Work, search
 
 _UNLIKELY = 5.0  # A spectrum this far below another is searched only if one shape already shows something.
 _SLIGHT = 0.1  # Of the noise's variance. A quarter of the steps explain less than this in Gaussian noise.
 _GROUP = 32  # Series that share each reading of a precision matrix.
 
+NO_SHAPE, ONE_SHAPE, SEARCH = range(3)
+"""How far `weigh` looks for a change."""
 
-class Products(NamedTuple):
-    """The inner products of the shapes, for each spectrum. The mean, and a line if asked, are already fitted."""
 
-    precision: np.ndarray
-    """(spectrum, row * bin, lane): the spikes with each other."""
-    gram: np.ndarray
-    """(spectrum, shape * row, lane): all shapes with each other."""
-    norms: np.ndarray
-    """(spectrum, row, lane): each shape with itself."""
-    log_determinants: np.ndarray
-    log_priors: np.ndarray
-    """(row, lane): the weight of each step among the steps, and of each ramp among the ramps."""
-    ramps: np.ndarray
-    """(ramp, 2): the last bin on the old level and the first on the new."""
-    terms: int
-    """1 for the mean, 2 with the line."""
-    slowest: int
-    """The spectrum that is most like a random walk. Under it, each step stands out by itself."""
+class Weighed(NamedTuple):
+    """Gaussian fits. Each array begins with the axes (series, spectrum)."""
+
+    steady: np.ndarray
+    """The log likelihood without a change, with the known terms and the noise's scale integrated out."""
+    steady_variances: np.ndarray
+    """The noise's scale without a change."""
+    middle_norms: np.ndarray
+    """The squared norm of a step in the middle, beside the known terms."""
+    coefficients: np.ndarray
+    spreads: np.ndarray
+    """(..., term): of the series' own terms without a change; and their variances, over the noise's scale."""
+    factors: np.ndarray
+    """(..., kind): the log Bayes factor of each of the `KINDS` against no change."""
+    costs: np.ndarray
+    """(..., kind): what the priors of its shapes and their sizes have taken from that."""
+    variances: np.ndarray
+    """(..., kind): the noise's scale around the best fit of the kind."""
+    shapes: np.ndarray
+    """(..., kind, `MOST_SHAPES`): the shapes of that fit, then zeros."""
+    dates: np.ndarray
+    """(..., bin), if the ramps are bends: the chance that one bend stands before each bin."""
 
 
 class _Series(NamedTuple):
     """As `binned.py` describes them."""
 
-    means: np.ndarray
+    vectors: np.ndarray
+    repeats: np.ndarray
+    """(series, vector): whether it is that of the series before, as a term that all share is."""
     margins: np.ndarray
     before: np.ndarray
     is_open: np.ndarray
     is_between: np.ndarray
 
 
-def _room_for(series: Binned) -> Work:
-    rows, most = 2 * rows_of(series) + 1, series.means.shape[1] + series.known.shape[1] + MOST_SHAPES
-    fits, factor, falls = aligned((6, rows, LANES)), aligned((most * rows, LANES)), aligned((rows + 1, LANES))
-    fits[2, -1], falls[rows] = 1, np.arange(LANES)  # The ramps are always open.
-    return Work(Fit(*fits[:3]), Fit(*fits[3:]), factor, falls, np.zeros(MOST_SHAPES, np.int16))
+class _Room(NamedTuple):
+    spikes: np.ndarray
+    """The products of a group's vectors with the spikes."""
+    products: np.ndarray
+    """Those of one series' vectors with all shapes."""
+    cross: np.ndarray
+    """Those of its vectors with each other, and two spare rows."""
+    sums: np.ndarray
+    likeliest: np.ndarray
+    """Each series' highest `steady` so far."""
 
 
 @subroutine
 def _one_shape(
-    falls: np.ndarray, log_priors: np.ndarray, first: int, stop: int, squares: float, dof: int, best: float
+    falls: np.ndarray, log_priors: np.ndarray, first: int, stop: int, squares: float, power: float, best: float
 ) -> float:
-    """The log of the mean Bayes factor of the shapes in these rows, over that of the one with the `best` fall."""
+    """The mean Bayes factor of the shapes in these rows, over that of the one with the `best` fall.
+
+    `falls` is left with each shape's part in it.
+    """
     total, left = splat(0), max(1 - best / squares, LEAST_LEFT)
     for row in range(first, stop):
         fall: Lanes = load(falls, row)
-        ratio = log(maximum(1 - fall * (1 / squares), LEAST_LEFT) * (1 / left)) * ((2 - dof) / 2)
-        total += where(fall > 0, exp(minimum(ratio, 0) + load(log_priors, row)), 0)
-    return math.log(sum_of_lanes(total) + 1e-30)
+        ratio = log(maximum(1 - fall * (1 / squares), LEAST_LEFT) * (1 / left)) * power
+        store(falls, row, where(fall > 0, exp(minimum(ratio, 0) + load(log_priors, row)), 0))
+        total += load(falls, row)
+    return sum_of_lanes(total) + 1e-30
 
 
 @subroutine
@@ -104,53 +123,60 @@ def _moves_in_jumps(falls: np.ndarray, first: int, stop: int, variance: float) -
 
 
 @subroutine
-def _all_products(means: np.ndarray, cell: int, ramps: np.ndarray, sums: np.ndarray, products: np.ndarray) -> float:
-    """From a series' products with the spikes to those with all shapes, in place. Returns its sum of squares."""
-    first, step, ramp, squares = len(products) // 2, 0.0, 0.0, 0.0
-    for place in range(len(sums)):
-        row, lane = np.uint32(place) // LANES, np.uint32(place) % LANES
-        spike = products[row, lane]
-        products[np.uint32(first + row), lane] = step
-        ramp += step
-        sums[place] = ramp
-        step -= spike  # The products add up to zero, since the mean is fitted.
-        squares += spike * means[np.uint32(cell), place]
-    for number in range(len(ramps)):
-        start, end = np.uint32(ramps[number, 0]), np.uint32(ramps[number, 1])
-        products[np.uint32(2 * first), number] = sums[end] - sums[start]
-    return squares
+def _add_jumps(work: Work, overlaps: np.ndarray, norms: np.ndarray, rank: int) -> None:
+    """Add to the fall of each bend that of a step at the same date."""
+    fit, first, rows = work.base, len(overlaps), len(norms)
+    for step in range(first, 2 * first):
+        bend, overlap = step + first, load(overlaps, step - first)
+        for start in range(0, rank * rows, rows):
+            overlap -= load(work.factor, start + step) * load(work.factor, start + bend)
+        share, fall = overlap / load(fit.norms, bend), load(work.falls, bend)
+        rest, norm = (
+            load(fit.products, step) - share * load(fit.products, bend),
+            load(fit.norms, step) - share * overlap,
+        )
+        store(
+            work.falls,
+            bend,
+            where((fall > 0) & (norm > LEAST_LEFT * load(norms, step)), fall + rest * rest / norm, fall),
+        )
 
 
-def weigh(series: Binned, table: Products, constants: np.ndarray, searches: bool) -> tuple[np.ndarray, ...]:
-    """Weigh the evidence for each kind of change. Several shapes are added greedily, and only if `searches`.
+def weigh(series: Binned, table: Products, constants: np.ndarray, depth: int) -> Weighed:
+    """Fit the known terms, and weigh the evidence for each kind of change. Several shapes are added greedily.
 
     `constants[dof, shapes]` is the log Bayes factor of shapes that explain nothing.
-
-    Returns
-    -------
-    steady
-        (series, spectrum): the log likelihood without a change, with the noise's scale integrated out.
-    factors
-        (series, spectrum, kind): the log Bayes factor of each of the `KINDS` against that.
-    variances
-        (series, spectrum, kind): the noise's scale around the best fit of the kind.
-    chosen
-        (series, spectrum, kind, `MOST_SHAPES`): the shapes of that fit, then zeros.
-    steady_variances
-        (series, spectrum): the noise's scale without a change.
     """
-    each, by_kind = (len(series.means), len(table.norms)), (len(series.means), len(table.norms), len(KINDS))
-    found = (
+    (cells, terms, size), first, rows = series.terms.shape, rows_of(series), len(table.log_priors)
+    each = cells, len(table.norms)
+    by_kind = *each, len(KINDS) * (depth > NO_SHAPE)
+    found = Weighed(
         np.zeros(each),
+        np.zeros(each, np.float32),
+        np.zeros(each, np.float32),
+        np.zeros((*each, terms)),
+        np.zeros((*each, terms)),
         np.full(by_kind, NO_EVIDENCE, np.float32),
         np.zeros(by_kind, np.float32),
+        np.zeros(by_kind, np.float32),
         np.zeros((*by_kind, MOST_SHAPES), np.int16),
-        np.zeros(each, np.float32),
+        np.zeros((*each, size * (table.bends > 0 and depth > NO_SHAPE)), np.float32),
     )
-    is_between = lies_between(series) if searches else np.empty((0, 0), np.float32)
-    described = _Series(series.means, series.margins, *step_places(series), is_between)
-    spare = aligned((_GROUP * rows_of(series), LANES)), np.empty(series.means.shape[1]), np.full(each[0], -np.inf)
-    _weigh(described, given_shapes(series), table, constants, searches, _room_for(series), *spare, found)
+    vectors, repeats = in_rows(series), np.zeros((cells, terms + 1), bool)
+    repeats[1:, :terms] = np.all(series.terms[1:] == series.terms[:-1], axis=2)
+    is_between = lies_between(series) if depth == SEARCH else np.empty((0, 0), np.float32)
+    before, is_open = open_places(series, rows - 2 * first, table.bends > 0)
+    described = _Series(vectors, repeats, series.margins, before, is_open.reshape(-1, LANES), is_between)
+
+    products, fits, falls = aligned(((terms + 1) * rows, LANES)), aligned((5, rows, LANES)), aligned((rows + 1, LANES))
+    factor = aligned(((size + series.known.shape[1] + terms + MOST_SHAPES) * rows, LANES), zeroed=False)
+    falls[rows] = np.arange(LANES)
+    work = Work(
+        Fit(products[terms * rows :], *fits[:2]), Fit(*fits[2:]), factor, falls, np.zeros(MOST_SHAPES, np.int16)
+    )
+    spikes, cross = aligned((_GROUP * (terms + 1) * first, LANES)), np.empty((terms + 3, terms + 1))
+    room = _Room(spikes, products, cross, np.empty(size), np.full(cells, -np.inf))
+    _weigh(described, given_shapes(series), table, constants, depth, work, room, found)
     return found
 
 
@@ -160,84 +186,95 @@ def _weigh(
     given: Given,
     table: Products,
     constants: np.ndarray,
-    searches: bool,
+    depth: int,
     work: Work,
-    spikes: np.ndarray,
-    sums: np.ndarray,
-    likeliest: np.ndarray,
-    found: tuple[np.ndarray, ...],
+    room: _Room,
+    found: Weighed,
 ) -> None:
-    """`spikes` is room for a group's products with the spikes. `likeliest` keeps each series' highest `steady`."""
-    (cells, size), spectra, rows = series.means.shape, len(table.norms), len(table.log_priors)
-    first, line, base, falls = rows // 2, (rows - 1) * LANES, work.base, work.falls
-    steady, factors, variances, chosen, steady_variances = found
+    cells, terms, first = len(series.vectors), series.vectors.shape[1] - 1, series.before.shape[1]
+    size, rows, base, falls, cross = len(room.sums), len(table.log_priors), work.base, work.falls, room.cross
+    factors, costs, variances, chosen = found.factors, found.costs, found.variances, found.shapes
+    tile = series.vectors.reshape(-1, LANES)
 
     for start in range(0, cells, _GROUP):
-        members = min(_GROUP, cells - start)
-        for spectrum in range(spectra):
-            precision, gram, full_norms = table.precision[spectrum], table.gram[spectrum], table.norms[spectrum]
-            for row in range(first):
-                for member in range(members):
-                    total = splat(0)
-                    for place in range(size):
-                        total += series.means[start + member, place] * load(precision, row * size + place)
-                    store(spikes, member * first + row, total)
-
-            for member in range(members):
-                cell, is_open = start + member, series.is_open[start + member]
-                for row in range(first):
-                    store(base.products, row, load(spikes, member * first + row))
-                    store(base.is_open, first + row, load(is_open, row))
-                for row in range(rows):
-                    store(base.norms, row, load(full_norms, row))
-                squares = _all_products(series.means, cell, table.ramps, sums, base.products)
-                dof, rank, volume, least = size - table.terms, 0, table.log_determinants[spectrum], 1e-6 * squares
-                for number in range(given.starts[cell], given.starts[cell + 1]):
-                    shape, extra = given.shapes[number], given.excess[number]
-                    whole, norm = full_norms[shape // LANES, shape % LANES], base.norms[shape // LANES, shape % LANES]
-                    pivot = max(norm + whole / extra, 0.01 * LEAST_LEFT * whole)
-                    volume += math.log(pivot if extra == np.inf else pivot * extra / whole)
-                    squares -= sweep(base, gram, work.factor, rank, shape, pivot, 0)
-                    dof, rank = dof - (extra == np.inf), rank + 1
-                squares = max(squares, least, 1e-30)
-                steady[cell, spectrum] = -(volume + dof * math.log(squares)) / 2
-                steady_variances[cell, spectrum] = squares / max(dof, 1)
-                likeliest[cell] = max(likeliest[cell], steady[cell, spectrum])
-                if dof < 4:
+        stop = min(start + _GROUP, cells)
+        for spectrum in range(len(table.norms)):
+            gram, full_norms = table.gram[spectrum], table.norms[spectrum]
+            multiply(series.vectors, series.repeats, start, stop, table.precision[spectrum], room.spikes)
+            for cell in range(start, stop):
+                dof, rank, volume = fit_known(
+                    tile,
+                    first,
+                    room.spikes,
+                    (cell - start) * (terms + 1) * first,
+                    given,
+                    cell,
+                    table.ramps,
+                    gram,
+                    full_norms,
+                    rows if depth > NO_SHAPE or given.has_known else first,
+                    base,
+                    work.factor,
+                    room.products,
+                    cross,
+                    room.sums,
+                )
+                dof, squares = dof + size - table.terms, cross[terms, terms]
+                steady = -(table.log_determinants[spectrum] + volume + dof * math.log(squares)) / 2
+                found.steady[cell, spectrum], found.steady_variances[cell, spectrum] = steady, squares / max(dof, 1)
+                for term in range(terms):
+                    found.coefficients[cell, spectrum, term] = cross[term, terms]
+                    found.spreads[cell, spectrum, term] = -cross[term, term]
+                room.likeliest[cell] = max(room.likeliest[cell], steady)
+                if depth == NO_SHAPE or dof < 4:
                     continue
 
+                jumps = False
+                found.middle_norms[cell, spectrum] = base.norms[first + size // 2 // LANES, size // 2 % LANES]
+                for row in range(first, rows):
+                    store(base.is_open, row, load(series.is_open, cell * (rows - first) + row - first))
                 for kind in (STEP, RAMP):
-                    low, high = (first, rows - 1) if kind == STEP else (rows - 1, rows)
+                    low, high, count = first, 2 * first, 1
+                    if kind == RAMP:
+                        low, high, count = high, rows if table.bends else high + 1, max(table.bends, 1)
                     shape, fall = best_shape(base, full_norms, low, high, falls)
-                    if fall > 0:
-                        left = max(1 - fall / squares, LEAST_LEFT)
-                        spread = _one_shape(falls, table.log_priors, low, high, squares, dof, fall)
-                        factors[cell, spectrum, kind] = log_factor(constants, dof, 1, left) + spread
-                        variances[cell, spectrum, kind] = left * squares / (dof - 1)
-                        chosen[cell, spectrum, kind, 0] = shape
-                jumps = spectrum == table.slowest and _moves_in_jumps(falls, first, rows - 1, squares / dof)
+                    if count == 2:
+                        _add_jumps(work, table.overlaps[spectrum], full_norms, rank)
+                        shape, fall = largest_fall(falls, low, high)
+                    if kind == STEP and spectrum == table.slowest:
+                        jumps = _moves_in_jumps(falls, low, high, squares / dof)
+                    if not fall > 0:
+                        continue
+                    left = max(1 - fall / squares, LEAST_LEFT)
+                    spread = _one_shape(falls, table.log_priors, low, high, squares, (count + 1 - dof) / 2, fall)
+                    costs[cell, spectrum, kind] = cost = -constants[dof, count] - math.log(spread)
+                    factors[cell, spectrum, kind] = log_gain(dof, count, left) - cost
+                    variances[cell, spectrum, kind] = left * squares / (dof - count)
+                    for number in range(count):
+                        chosen[cell, spectrum, kind, number] = shape - number * first * LANES
+                    for place in range(found.dates.shape[2] if kind == RAMP else 0):
+                        found.dates[cell, spectrum, place] = falls[low + place // LANES, place % LANES] / spread
                 shows = jumps or max(factors[cell, spectrum, STEP], factors[cell, spectrum, RAMP]) > 0
-                if not (searches and (shows or steady[cell, spectrum] > likeliest[cell] - _UNLIKELY)):
+                if not (depth == SEARCH and (shows or steady > room.likeliest[cell] - _UNLIKELY)):
                     continue
 
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
-                    shape = line if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
+                    shape = 2 * first * LANES if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
                     if shape > 0:
-                        state, persists = (dof, rank, squares, series.margins[cell]), jumps and kind != RAMPS
-                        before, between = series.before[cell], series.is_between[cell]
                         best, count, left = search(
                             work,
-                            before,
-                            between,
+                            series.before[cell],
+                            series.is_between[cell],
                             gram,
                             full_norms,
-                            table.log_priors,
+                            table.path_priors,
                             constants,
                             kind,
                             shape,
-                            state,
-                            persists,
+                            (dof, rank, squares, series.margins[cell]),
+                            jumps and kind != RAMPS,
                         )
                         factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
+                        costs[cell, spectrum, kind] = log_gain(dof, count, left / squares) - best
                         for number in range(count):
                             chosen[cell, spectrum, kind, number] = work.path[number]

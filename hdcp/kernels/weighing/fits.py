@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.kernels.compiler import subroutine
-from hdcp.kernels.simd.lanes import LANES, largest_lane, load, maximum, splat, store, where
+from hdcp.kernels.simd.lanes import LANES, largest_lane, load, maximum, splat, store, sum_of_lanes, where
 
 KINDS = STEP, RAMP, STEPS, RAMPS, STEPS_AND_LINE = tuple(range(5))
 MOST_SHAPES = 24  # A fifth of the usual number of bins. Each further one would fit the noise.
@@ -29,12 +29,30 @@ class Fit(NamedTuple):
 
 
 @subroutine
-def sweep(fit: Fit, gram: np.ndarray, factor: np.ndarray, rank: int, shape: int, pivot: float, first: int) -> float:
-    """Fit `shape` as number `rank`, in the rows from `first` on. Returns the fall in the sum of squares."""
+def inner(first: np.ndarray, start: int, second: np.ndarray, other: int, rows: int) -> float:
+    """The inner product of so many `rows` of two tiles, from the rows `start` and `other` on."""
+    total = splat(0)
+    for row in range(rows):
+        total += load(first, start + row) * load(second, other + row)
+    return sum_of_lanes(total)
+
+
+@subroutine
+def subtract(target: np.ndarray, start: int, multiple: float, source: np.ndarray, other: int, rows: int) -> None:
+    """Take a multiple of some rows of one tile from those of another. They are named as for `inner`."""
+    for row in range(rows):
+        store(target, start + row, load(target, start + row) - multiple * load(source, other + row))
+
+
+@subroutine
+def sweep(
+    fit: Fit, gram: np.ndarray, factor: np.ndarray, rank: int, shape: int, pivot: float, first: int, stop: int
+) -> float:
+    """Fit `shape` as number `rank`, in the rows from `first` to `stop`. Returns its size, at unit norm."""
     rows, home, lane = len(fit.norms), shape // LANES, shape % LANES
     scale = np.float32(1 / math.sqrt(pivot))
     size = fit.products[home, lane] * scale
-    for row in range(first, rows):
+    for row in range(first, stop):
         column = load(gram, shape * rows + row)
         for earlier in range(rank):
             column -= factor[earlier * rows + home, lane] * load(factor, earlier * rows + row)
@@ -42,7 +60,7 @@ def sweep(fit: Fit, gram: np.ndarray, factor: np.ndarray, rank: int, shape: int,
         store(factor, rank * rows + row, column)
         store(fit.products, row, load(fit.products, row) - size * column)
         store(fit.norms, row, load(fit.norms, row) - column * column)
-    return size * size
+    return size
 
 
 @subroutine
@@ -51,19 +69,24 @@ def best_shape(fit: Fit, norms: np.ndarray, first: int, stop: int, falls: np.nda
 
     `falls` gets that of each. It has a further row, which holds the numbers of the lanes.
     """
-    top = splat(0)
     for row in range(first, stop):
         product, norm = load(fit.products, row) * load(fit.is_open, row), load(fit.norms, row)
-        fall = where(norm > LEAST_LEFT * load(norms, row), product * product / norm, 0)
-        store(falls, row, fall)
-        top = maximum(fall, top)
-    fall, place = largest_lane(top), splat(0)
+        store(falls, row, where(norm > LEAST_LEFT * load(norms, row), product * product / norm, 0))
+    return largest_fall(falls, first, stop)
+
+
+@subroutine
+def largest_fall(falls: np.ndarray, first: int, stop: int) -> tuple[int, float]:
+    top, place = splat(0), splat(0)
     for row in range(first, stop):
-        place = where(load(falls, row) == fall, load(falls, len(norms)) + row * LANES, place)
+        top = maximum(load(falls, row), top)
+    fall = largest_lane(top)
+    for row in range(first, stop):
+        place = where(load(falls, row) == fall, load(falls, len(falls) - 1) + row * LANES, place)
     return int(largest_lane(place)), fall
 
 
 @subroutine
-def log_factor(constants: np.ndarray, dof: int, shapes: int, left: float) -> float:
-    """The log Bayes factor of some shapes that leave the share `left` of the sum of squares."""
-    return constants[dof, shapes] - (dof - shapes - 1) / 2 * math.log(max(left, LEAST_LEFT))
+def log_gain(dof: int, shapes: int, left: float) -> float:
+    """What some shapes add to the log Bayes factor by leaving only the share `left` of the sum of squares."""
+    return -(dof - shapes - 1) / 2 * math.log(max(left, LEAST_LEFT))

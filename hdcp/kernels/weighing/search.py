@@ -15,7 +15,7 @@ from hdcp.kernels.weighing.fits import (
     STEPS_AND_LINE,
     Fit,
     best_shape,
-    log_factor,
+    log_gain,
     sweep,
 )
 
@@ -74,7 +74,7 @@ def search(
     Returns, for the best fit of two or more: its log Bayes factor, its number of shapes and the squares that it leaves.
     """
     (base, fit, factor, falls, path), (dof, rank, squares, margin), first = work, given, len(before)
-    low, high = (2 * first, 2 * first + 1) if kind == RAMPS else (first, 2 * first)
+    low, high = (2 * first, len(norms)) if kind == RAMPS else (first, 2 * first)
     for row in range(low, len(norms)):
         store(fit.products, row, load(base.products, row))
         store(fit.norms, row, load(base.norms, row))
@@ -88,7 +88,7 @@ def search(
             prior += log_priors[home, lane] + _NEAR_MISSES
         if count > 1:  # The shapes may come in any order, and each further one halves the prior weight.
             prior += math.log((count - int(kind == STEPS_AND_LINE)) / 2)
-        evidence = log_factor(constants, dof, count, left / squares) + prior
+        evidence = constants[dof, count] + log_gain(dof, count, left / squares) + prior
         if count > 1 and evidence > best:
             best, kept, kept_left = evidence, count, left
         if evidence < top - _HOPELESS * (top > 0) and not persists:
@@ -96,12 +96,12 @@ def search(
         top = max(evidence, top)
         if home < 2 * first:
             _keep_clear(fit.is_open, before, is_between, shape, margin)
-        sweep(fit, gram, factor, rank + count - 1, shape, norm, low)
+        sweep(fit, gram, factor, rank + count - 1, shape, norm, low, len(norms))
         if kind == STEPS_AND_LINE and count > 1:
             # Ramps may follow one move, as a recovery does a disturbance. With more steps they could fit an outlier.
             is_one_move = count == 2 or (count == 3 and abs(shape - path[1]) == 1)
-            low = 2 * first if home == 2 * first else low
-            high = 2 * first + int(is_one_move or home == 2 * first)
+            low = 2 * first if home >= 2 * first else low
+            high = len(norms) if is_one_move or home >= 2 * first else 2 * first
         shape, fall = best_shape(fit, norms, low, high, falls)
         if not fall > 0:
             break

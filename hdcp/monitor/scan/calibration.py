@@ -18,7 +18,8 @@ from hdcp.monitor.model.robust import robust_fit
 from hdcp.monitor.scan.forecast_errors import Forecaster, Habits
 from hdcp.monitor.scan.window_laws import SPECTRA, WindowLaws
 from hdcp.noise import dependence
-from hdcp.noise.model import SAMPLE, NoiseModel
+from hdcp.noise.model import SAMPLE
+from hdcp.noise.moments import NoiseWithMoments
 from hdcp.noise.whitening import REMEMBERED, mean_of
 from hdcp.noise.windows import Ladder
 from hdcp.panel.decision import Rule
@@ -34,7 +35,7 @@ class ScanTuning(NamedTuple):
     """What a sample of the components tells."""
 
     habits: Habits
-    noise: NoiseModel
+    noise: NoiseWithMoments
     score: float
     """The score at which all windows are equally likely to alarm. It is near the critical one."""
     bursts: np.ndarray | float = 0.0
@@ -102,7 +103,7 @@ class ScanCalibration(Calibration):
     def _tune(self, sample: np.ndarray) -> ScanTuning:
         fit = robust_fit(self.regression, sample) if sample.size else None
         if fit is None or not (tested := count_tested({"status": fit.status})):
-            return ScanTuning(Habits(), NoiseModel.unlearnt(SPECTRA, self.regression.design.trend), _LEAST_SCORE)
+            return ScanTuning(Habits(), NoiseWithMoments.unlearnt(SPECTRA, self.regression.design.trend), _LEAST_SCORE)
         if np.any((fit.status == Status.TESTED) & ~fit.are_tied):  # Nearly constant series say nothing of the others.
             fit = fit._replace(status=np.where(fit.are_tied, Status.CONSTANT, fit.status))
         habits, independent = self._forecaster.habits(fit, self.seed)

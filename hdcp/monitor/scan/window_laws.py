@@ -12,10 +12,10 @@ from hdcp.monitor.scan.forecast_errors import Errors
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, Bins, join
 from hdcp.noise.likelihoods import Likelihoods, log_total
-from hdcp.noise.model import NoiseModel, fit_weights, usual
+from hdcp.noise.model import fit_weights, usual
+from hdcp.noise.moments import NoiseWithMoments, burstiness_of
 from hdcp.noise.shapes import table_for
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import burstiness_of
 from hdcp.noise.windows import Ladder, Mixture, Shape, candidate_shapes
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
@@ -75,7 +75,7 @@ class WindowLaws:
             last.append(sums[counts - 1, lanes])
         return Reduced(join(parts), np.concatenate(squares), np.concatenate(bursts), np.concatenate(last))
 
-    def learn(self, sample: Reduced, independent: float) -> NoiseModel:
+    def learn(self, sample: Reduced, independent: float) -> NoiseWithMoments:
         """Unlike `noise.model.learn`, this allows for no change: a history that wanders will wander on."""
         bins = sample.bins
         independent = min(independent, dependence.independent_series(dependence.directions(bins, bins.sizes.max())))
@@ -83,7 +83,7 @@ class WindowLaws:
         bursts = burstiness_of(bins) + _BURSTS_BIAS / sample.counts
         error = max(bursts.std(), _BURSTS_ERROR / np.sqrt(np.median(sample.counts))) / np.sqrt(independent)
         burstiness = float(max(usual(bursts) - 2 * error, 0))
-        return NoiseModel(SPECTRA, self.regression.design.trend, tuple(weights), burstiness=burstiness)
+        return NoiseWithMoments(SPECTRA, self.regression.design.trend, tuple(weights), burstiness=burstiness)
 
     def usual_bursts(self, sample: Reduced, independent: float) -> np.ndarray:
         """For each window, the `Reduced.bursts` that a panel surely has.
@@ -98,7 +98,9 @@ class WindowLaws:
         fourth = self.ladder.decays**4
         return np.sqrt(24 / past.counts[:, None] * (1 + fourth) / (1 - fourth)) / 3
 
-    def of(self, errors: Errors, past: Reduced, noise: NoiseModel, bursts: np.ndarray | float, score: float) -> Laws:
+    def of(
+        self, errors: Errors, past: Reduced, noise: NoiseWithMoments, bursts: np.ndarray | float, score: float
+    ) -> Laws:
         """The laws are meant for windows as rare as `score`. `bursts` are the panel's `usual_bursts`."""
         bins, found = past.bins, self._likelihoods(past.bins)
         logs = found.steady + np.log(noise.weights)

@@ -12,7 +12,8 @@ import xarray as xr
 from hdcp.engine.graph import lazy
 from hdcp.engine.merging import Arrays, added, stacked
 from hdcp.engine.sampling import sample_ranks
-from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.model import SAMPLE
+from hdcp.noise.moments import NoiseWithMoments, learn_with_moments
 from hdcp.noise.preparation import Model
 from hdcp.noise.spectra import Spectra
 from hdcp.panel import results
@@ -62,7 +63,7 @@ class Field:
     """What all searches share."""
 
     model: Model
-    noise: NoiseModel
+    noise: NoiseWithMoments
     tested: int
     n_resamples: int
     seed: int
@@ -106,8 +107,12 @@ def _merge_samples(parts: list[Arrays]) -> Arrays:
     return _sample(stacked(parts))
 
 
-def _learn(sample: Arrays, spectra: Spectra, trend: bool) -> NoiseModel:
-    return learn(bins_of(sample)[0], spectra, trend) if len(sample["status"]) else NoiseModel.unlearnt(spectra, trend)
+def _learn(sample: Arrays, spectra: Spectra, trend: bool) -> NoiseWithMoments:
+    return (
+        learn_with_moments(bins_of(sample)[0], spectra, trend)
+        if len(sample["status"])
+        else NoiseWithMoments.unlearnt(spectra, trend)
+    )
 
 
 def _survey(cells: Arrays, search: Search | None) -> Survey:

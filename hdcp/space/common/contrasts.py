@@ -12,9 +12,8 @@ from hdcp.engine.merging import Arrays
 from hdcp.kernels.resampling.signs import whiten
 from hdcp.kernels.simd.lanes import LANES
 from hdcp.noise.bins import THIN
-from hdcp.noise.model import NoiseModel
+from hdcp.noise.moments import Innovations, NoiseWithMoments, discount
 from hdcp.noise.spectra import Spectra
-from hdcp.noise.tails import Innovations, discount
 from hdcp.space.anomalies import fit_levels
 from hdcp.status import Status
 
@@ -79,7 +78,7 @@ class Contrasts(NamedTuple):
     fourths: np.ndarray
     """The sums of w³ and w⁴, for its weights w on the innovations."""
 
-    def for_tails(self, noise: NoiseModel, shared: np.ndarray) -> np.ndarray:
+    def for_tails(self, noise: NoiseWithMoments, shared: np.ndarray) -> np.ndarray:
         """The squares, lowered so that they pass a high threshold no more often than those of Gaussian noise.
 
         `shared` is the variance at each date that all series have, and must already be out of the squares.
@@ -93,7 +92,7 @@ class Contrasts(NamedTuple):
 class Frame:
     """What a step is sought beside."""
 
-    noise: NoiseModel
+    noise: NoiseWithMoments
     size: int
     """The number of bins."""
     known: tuple[int, ...]

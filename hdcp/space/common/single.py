@@ -7,7 +7,7 @@ against each other, given what the whole panel tells about the noise.
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.weighing.binned import Binned
+from hdcp.kernels.weighing.binned import Binned, steps_before
 from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ONE_STEP
@@ -33,7 +33,7 @@ def strongest_steps(cells: Arrays, frame: Frame) -> np.ndarray:
 def _weigh(bins: Bins, known: np.ndarray, frame: Frame) -> Evidence:
     known = np.where((known > 0) & (known < bins.sizes[:, None]), known, 0)
 
-    def weigh(series: Binned, members: np.ndarray) -> Evidence:
-        return weigh_evidence(series._replace(known=known[members]), frame.noise, ONE_STEP)
+    def beside_known(series: Binned, members: np.ndarray) -> Binned:
+        return series._replace(known=steps_before(known[members], series))
 
-    return bins.by_size(weigh)
+    return weigh_evidence(bins, frame.noise, ONE_STEP, restrict=beside_known)

@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.engine.merging import Arrays
-from hdcp.kernels.weighing.binned import Binned
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import NoiseModel
-from hdcp.patterns import Pattern
 from hdcp.space.digest import as_bins
 from hdcp.space.regions.family import scales_of
 from hdcp.status import Status
@@ -87,7 +85,7 @@ class Tester:
             evidence = self._weigh(bins.take(own), self.noises[scale])
             rows["score"][own], rows["spread"][own] = evidence.scores, np.sqrt(evidence.long_run)
             rows["pattern"][own], rows["step"][own] = evidence.patterns, evidence.step + first[own]
-            rows["is_abrupt"][own] = evidence.chance_of(Pattern.STEP, Pattern.STEPS) > 1 / 2
+            rows["is_abrupt"][own] = evidence.dates_a_jump
         retained = totals.retained / totals.weight
         return rows | {
             "key": keys,
@@ -101,8 +99,4 @@ class Tester:
     @staticmethod
     def _weigh(bins: Bins, noise: NoiseModel) -> Evidence:
         kinds = ANY_CHANGE if noise.spectra.allows_slow else MOSTLY_ONE_STEP
-
-        def weigh(series: Binned, _: np.ndarray) -> Evidence:
-            return weigh_evidence(series._replace(margins=np.minimum(series.margins, _WIDEST_MARGIN)), noise, kinds)
-
-        return bins.by_size(weigh)
+        return weigh_evidence(bins._replace(given_margins=np.minimum(bins.margins, _WIDEST_MARGIN)), noise, kinds)

@@ -1,0 +1,97 @@
+"""The options that the analyses on the linear model share, checked and turned into that model."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hdcp.checks import check_resampling
+from hdcp.engine.blocks import Array, Blocks
+from hdcp.errors import InputError
+from hdcp.methods._base import Method, settings_of
+from hdcp.methods.mean import Limit, Published
+from hdcp.noise.preparation import Model, anomalies_of, choose_model
+from hdcp.noise.terms import check_shared
+from hdcp.noise.unforced import Unforced, noise_attributes
+from hdcp.panel.decision import Rule
+from hdcp.panel.inputs import Panel
+from hdcp.panel.regressors import REGRESSOR, read_regressors
+from hdcp.panel.results import attributes
+from hdcp.panel.screening import FEWEST_VALUES
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked of which data."""
+
+    panel: Panel
+    model: Model
+    method: Method
+    rule: Rule
+    n_resamples: int
+    seed: int
+    unforced: Unforced | None
+    own_regressors: Sequence[Array]
+    """The values of those that differ between the components."""
+    about: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        method: Method,
+        rule: Rule,
+        n_resamples: int,
+        seed: int,
+        *,
+        season: Any,
+        trend: bool,
+        quantity: str = "mean",
+        noise: Any = None,
+        regressors: Any = None,
+        in_true_time: bool = False,
+    ) -> "Question":
+        """`in_true_time` is for slopes: see `choose_model`."""
+        check_resampling(
+            n_resamples, seed, rule.alpha if rule.control == "fwer" and not isinstance(method, Limit) else None
+        )
+        for use, value in (("learn from noise", noise), ("fit regressors", regressors)):
+            if value is not None and isinstance(method, Published):
+                raise InputError(f"The method {method.name!r} cannot {use}=. Use 'mixture' or 'sieve'.")
+        if noise is not None and quantity == "variance":
+            raise InputError(
+                "noise= serves tests of the mean and the cycle, but quantity is 'variance'. Leave one out."
+            )
+        model, about = choose_model(panel, method, season, trend, quantity, in_true_time)
+        unforced = None if noise is None else Unforced.of(noise, panel, model.season)
+        drivers, own = read_regressors(regressors, panel)
+        if drivers:
+            panel.reserve([REGRESSOR])
+            # Seasons with different scales would give a regressor a different coefficient in each.
+            model = dataclasses.replace(model, regressors=drivers, scales_seasons=False)
+            about["regressors"] = ", ".join(each.name for each in drivers)
+            _check_shared(model, warns=quantity == "mean")
+        return cls(
+            panel, model, method, rule, int(n_resamples), int(seed), unforced, own, about | noise_attributes(unforced)
+        )
+
+    def blocks(self) -> Blocks:
+        """With the components' own regressors below the data, as `split_block` takes them."""
+        if not self.own_regressors:
+            return self.panel.blocks()
+        return Blocks(np.concatenate([self.panel.values, *self.own_regressors]), self.panel.grid.numbering())
+
+    def attributes(self, analysis: str, **own: Any) -> dict[str, Any]:
+        """For the result."""
+        settings = settings_of(self.method) | self.rule.settings(self.n_resamples, self.seed)
+        return attributes(self.panel, analysis, settings | self.about | own)
+
+
+def _check_shared(model: Model, warns: bool) -> None:
+    if shared := {each.name: each.shared for each in model.regressors if each.shared is not None}:
+        values = np.column_stack(list(shared.values()))
+        values[np.isnan(values).any(axis=1)] = np.nan
+        if len(values) >= FEWEST_VALUES + len(shared):
+            check_shared(list(shared), anomalies_of(values, model), model.times, model.trend, warns)

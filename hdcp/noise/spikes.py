@@ -1,0 +1,38 @@
+"""A lone spike is a fault of one value, such as a missing-value code, and no shock that the noise carries on."""
+
+import numpy as np
+
+from hdcp.noise.bins import Bins
+
+# In median distances between neighbours, which are 0.95 standard deviations of white noise. One Gaussian value in two
+# million stands that far out.
+_TALLEST = 5.0
+_ROUGH = 10.0  # One value that makes a bin a spike raises its roughness more than this. A pulse of several does not.
+
+
+def without_spikes(bins: Bins) -> Bins:
+    """The series with each bin moved to within reach of the median of itself and its two neighbours.
+
+    No level of two bins, no step and no ramp changes by that. Left as it is, a spike would hide them from the Gaussian
+    fits that propose the shapes. Where one bin may be a level, only a spike that a single value makes is cut.
+    """
+    is_filled, filled = bins.counts > 0, bins.filled[:, None]
+    is_used = np.arange(is_filled.shape[1]) < filled
+    has_gaps = np.any(is_used != is_filled)
+    order = np.argsort(~is_filled, axis=1, kind="stable") if has_gaps else None
+    values = bins.means if order is None else np.take_along_axis(bins.means, order, axis=1)
+    distances = np.sort(np.where(is_used[:, 1:], np.abs(np.diff(values, axis=1)), np.inf), axis=1)
+    reach = _TALLEST * np.take_along_axis(distances, (filled - 1) // 2, axis=1)
+    if not len(odd := np.flatnonzero(np.take_along_axis(distances, filled - 2, axis=1) > reach)):
+        return bins
+
+    values, middle = values[odd], np.clip(np.arange(is_filled.shape[1]), 1, filled[odd] - 2)
+    before, own, after = (np.take_along_axis(values, middle + offset, axis=1) for offset in (-1, 0, 1))
+    heights = values - np.clip(own, np.minimum(before, after), np.maximum(before, after))
+    excess, means = (heights - np.clip(heights, -reach[odd], reach[odd])) * is_used[odd], bins.means.copy()
+    if order is not None:
+        np.put_along_axis(excess, order[odd], excess.copy(), axis=1)
+    if bins.roughness is not None:
+        excess *= (bins.margins[odd, None] > 1) | (bins.roughness[odd] > _ROUGH)
+    means[odd] -= excess - is_filled[odd] * excess.sum(axis=1, keepdims=True) / filled[odd].astype(np.float32)
+    return bins._replace(means=means)

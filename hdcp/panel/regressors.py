@@ -1,0 +1,154 @@
+"""The option `regressors`: known drivers, matched to a panel's times and cells by their labels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hdcp.engine.blocks import Array
+from hdcp.errors import InputError
+from hdcp.panel.inputs import Panel, as_panel
+from hdcp.panel.rates import length_of_year
+from hdcp.panel.screening import FEWEST_VALUES
+
+REGRESSOR = "regressor"
+
+_OTHER_STEP = 1.5  # Calendars and months differ by less, and the next usual time step by more.
+
+
+@dataclass(frozen=True)
+class Regressor:
+    name: str
+    units: str
+    shared: np.ndarray | None
+    """Its value at each of the panel's steps, if all components share it. NaN is a gap."""
+
+
+def read_regressors(given: Any, panel: Panel, what: str = "regressor") -> tuple[tuple[Regressor, ...], list[Array]]:
+    """The regressors; and the values, shaped like the panel's, of those that differ between its components.
+
+    Those stay lazy. One that all components share is read at once. `what` names one of them in a message.
+    """
+    regressors, own = [], []
+    for name, series in _by_name(given, panel, what).items():
+        called = f"{what} {name!r}"
+        array = panel.grid.align(_at_steps(series, panel, called), f"values of the {called}", (panel.dim,))
+        shared = np.asarray(array, float) if array.ndim == 1 else None
+        if shared is None:
+            own.append(array.variable.set_dims(panel.data.sizes).data)
+        elif np.isinf(shared).any():
+            raise InputError(f"The {called} is infinite at {panel.time.labels[np.isinf(shared)][0]}. Put NaN there.")
+        regressors.append(Regressor(name, str(array.attrs.get("units", "1")), shared))
+    _check_common_times(regressors, panel, what)
+    return tuple(regressors), own
+
+
+def _by_name(given: Any, panel: Panel, what: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if isinstance(given, pd.DataFrame):
+        given = given.set_index(panel.dim) if panel.dim in given.columns else given
+        pairs = list(given.items())
+    elif isinstance(given, xr.Dataset):
+        bounds = {each.attrs.get("bounds") for each in given.coords.values()}
+        pairs = [(name, each) for name, each in given.data_vars.items() if each.ndim and name not in bounds]
+    elif isinstance(given, xr.DataArray) and REGRESSOR in given.dims:
+        pairs = [(name, given.isel({REGRESSOR: i}, drop=True)) for i, name in enumerate(given.get_index(REGRESSOR))]
+    elif isinstance(given, xr.DataArray | pd.Series):
+        pairs = [(what if given.name is None else given.name, given)]
+    elif isinstance(given, Mapping):
+        pairs = list(given.items())
+    elif isinstance(given, np.ndarray) and given.ndim in (1, 2):
+        pairs = [(what, given)] if given.ndim == 1 else list(enumerate(given.T))
+    else:
+        raise InputError(
+            f"The {what}s must be a mapping of names to series, a DataFrame, a Dataset or a DataArray, but are a "
+            f"{type(given).__name__}. Pass them as {{'name': series}}."
+        )
+    names = [str(name) for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two {what}s are called {repeated[0]!r}. Give each a name of its own.")
+    return {str(name): series for name, series in pairs}
+
+
+def _at_steps(series: Any, panel: Panel, called: str) -> xr.DataArray:
+    """With time first, and NaN at the panel's steps that the series lacks."""
+    dim, steps = panel.dim, len(panel.time)
+    if isinstance(series, np.ndarray) and series.shape == panel.data.shape:
+        series = xr.DataArray(series, dims=panel.data.dims)
+    has_labels = isinstance(series, pd.Series | pd.DataFrame) or dim in getattr(series, "coords", ())
+    try:
+        given = as_panel(series, dim, 1)
+    except InputError as error:
+        raise InputError(f"The {called} cannot be used. {error}") from None
+    # A table of one column, as a file of one index gives, is one series.
+    array = given.data.squeeze(
+        [d for d in given.component_dims if given.data.sizes[d] == 1 and d not in panel.data.dims]
+    )
+    if not has_labels:
+        if len(given.time) != steps:
+            raise InputError(
+                f"The {called} has {len(given.time)} steps without time labels, and the data have {steps}. "
+                "Give one value for each step, in order of time, or label them."
+            )
+        return array
+    places = _places(given, panel, called)
+    if np.count_nonzero(places >= 0) < min(FEWEST_VALUES, steps):
+        own, wanted = (f"{each.time.labels[0]} to {each.time.labels[-1]}" for each in (given, panel))
+        raise InputError(
+            f"The {called} has only {np.count_nonzero(places >= 0)} times in common with the data, and a test needs "
+            f"{FEWEST_VALUES}. It runs from {own}, and the data from {wanted}. Give it the data's time labels."
+        )
+    if np.array_equal(places, np.arange(len(given.time))):
+        return array
+    return array.isel({dim: np.maximum(places, 0)}).drop_vars(dim).where(xr.Variable(dim, places >= 0))
+
+
+def _places(given: Panel, panel: Panel, called: str) -> np.ndarray:
+    """Where each of the panel's steps is among the given ones, or -1.
+
+    Files stamp a year, a month or a day at its start, middle or end, and on other calendars. So those match as such.
+    """
+    own, wanted = (_step_in_years(each) for each in (given, panel))
+    if own / wanted > _OTHER_STEP or (wanted / own > _OTHER_STEP and panel.time.is_regular):
+        raise InputError(
+            f"The {called} has {1 / own:.3g} time steps a year, and the data have {1 / wanted:.3g}. "
+            "Average the finer of the two to the time step of the other."
+        )
+    fields = ("year", "month", "day", "hour", "minute", "second")[
+        : 1 if own > 0.9 else 2 if own > 0.07 else 3 if own > 0.002 else 6
+    ]
+    if not (given.time.has_dates and panel.time.has_dates) and (fields != ("year",) or np.isnan(wanted)):
+        try:
+            return given.time.labels.get_indexer(panel.time.labels)
+        except TypeError:
+            return np.full(len(panel.time), -1)
+    known, sought = (
+        pd.MultiIndex.from_arrays(
+            [getattr(time.labels, name) for name in fields] if time.has_dates else [np.floor(time.labels).astype(int)]
+        )
+        for time in (given.time, panel.time)
+    )
+    return (known.get_indexer(sought)) if known.is_unique else given.time.labels.get_indexer(panel.time.labels)
+
+
+def _step_in_years(panel: Panel) -> float:
+    """NaN if it is not known."""
+    time = panel.time
+    if len(time) < 2:
+        return np.nan
+    step = time.elapsed[-1] / time.positions[-1] if time.is_regular else time.usual_step
+    return step / (length_of_year(panel) or np.nan)
+
+
+def _check_common_times(regressors: list[Regressor], panel: Panel, what: str) -> None:
+    shared = [each.shared for each in regressors if each.shared is not None]
+    count, needed = int(np.isfinite(np.sum(shared, axis=0)).sum()), FEWEST_VALUES + len(regressors)
+    if shared and count < needed and count < len(panel.time):
+        raise InputError(
+            f"The data and the {what}s {[each.name for each in regressors]} have values at only {count} common times, "
+            f"and {needed} are needed. Fill their gaps, or leave out the one that has fewest."
+        )
