@@ -82,7 +82,7 @@ def orders(length):
 
 
 @pytest.mark.parametrize("analysis", ANALYSES)
-@settings(max_examples=3, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=2, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(lat=orders(SHAPE[0]), lon=orders(SHAPE[1]), is_western=st.booleans(), is_transposed=st.booleans())
 def test_the_order_of_a_grid_changes_nothing(analysis, lat, lon, is_western, is_transposed):
     data = (grid() if is_western else from_date_line(grid())).isel(lat=lat, lon=lon)

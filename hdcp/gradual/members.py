@@ -66,6 +66,9 @@ class Ensemble(NamedTuple):
             anomalies -= mean
             anomalies *= np.where(counts > 1, np.sqrt(counts / (counts - 1)), np.nan)
             mean += np.where(is_usable, levels, 0).sum(axis=0) / is_usable.sum(axis=0)
+        # Copies of one run differ by rounding alone, which must not pass for very faint noise.
+        rounding = 8 * np.finfo(block.dtype).eps * np.fmax.reduce(np.abs(mean), axis=0)
+        anomalies[:, :, np.fmax.reduce(np.abs(anomalies), axis=(0, 1)) <= rounding] = np.nan
         # Without a usable member, the first one tells the point's status.
         mean = np.where(is_usable.any(axis=0), mean, members[0])
         return cls(mean, anomalies, mean_of_runs(np.where(counts, counts, np.nan), record.first_steps))

@@ -108,3 +108,12 @@ def test_two_members_with_unlike_signals_show_nothing_and_say_why(ensemble, ques
     unlike = ensemble[:2] + xr.DataArray([0, 30], dims="member") * xr.DataArray(rising(60)[:, 0], dims="time")
     result = hdcp.gradual_change(unlike, members="member", **question)
     assert not result.changed and any("too few to bound" in note for note in result.hdcp.summary().notes)
+
+
+def test_copies_of_one_run_tell_nothing_of_the_noise(ensemble, question):
+    copies = (ensemble[0].drop_vars("member") + xr.DataArray([0, 0.1, 7], dims="member")).astype("f4")
+    told, alone = (
+        hdcp.gradual_change(copies, members="member", **question),
+        hdcp.gradual_change(ensemble[0], **question),
+    )
+    xr.testing.assert_allclose(told.margin, alone.margin.drop_vars("member"), rtol=0.01)

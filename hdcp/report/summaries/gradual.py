@@ -82,7 +82,8 @@ def _by_how_much(result: xr.Dataset) -> str:
     if "threshold" not in result:
         return f" by more than {_sized(threshold, result)}" * bool(threshold)
     what = "its threshold" if threshold == "a map" else f"{threshold} of the benchmark's years"
-    low, high = (_sized(end, result) for end in (result.threshold.min(), result.threshold.max()))
+    tested = result.threshold.where(result.status == 0)
+    low, high = (_sized(end, result) for end in (tested.min(), tested.max()))
     return f" by more than {what} ({low if low == high else f'{low} to {high}'})"
 
 
