@@ -72,6 +72,8 @@ def test_parts_of_the_time_across(read):
     days = pd.DataFrame([range(31), [*range(28), *"---"]], ["2001-01", "2001-02"]).add_prefix("x").to_csv()
     text = re.sub(r"x(\d+)", lambda name: f"Chuva{int(name[1]) + 1}", days)
     assert_holds(read(text, across="day"), pd.date_range("2001", periods=59), [*range(31), *range(28)])
+    years = pd.DataFrame(np.arange(36).reshape(3, 12).T, pd.RangeIndex(1, 13, name="kk"), [2001, 2002, 2003])
+    assert_holds(read(years.to_csv(), time="month=kk"), pd.date_range("2001", periods=36, freq="MS"), range(36))
     ages = read("core,0.5,1.5,3\nP,1,2,3\nQ,4,5,6\n", across="ka")
     assert_holds(ages, [0.5, 1.5, 3], [1, 2, 3], [4, 5, 6])
     assert ages.time.units == "ka"

@@ -77,6 +77,7 @@ def test_the_day_of_an_extreme_is_not_the_date(read):
     assert_holds(read(station, "Máxima"), MONTHS, A)
     with pytest.warns(hdcp.HdcpWarning, match="'Día' holds days"):
         assert_holds(read(stacked({"Lugar": "P", **station}, {"Lugar": "Q", **station})), MONTHS, A, A)
+    assert_holds(read(station | {"Día": MONTHS + pd.to_timedelta(SOME_DAYS - 1, "D")}), MONTHS, A)
     assert_holds(read({"Fecha": DAYS, "Máxima": A, "Hora": [f"14:{n:02}" for n in SOME_DAYS]}), DAYS, A)
 
 
@@ -161,6 +162,10 @@ def test_a_column_is_chosen_without_its_unit(read):
     above = "Year,Month,Cover,Depth (cm)\nYYYY,MM,10^6 sq km,10^6 sq km\n"
     table = dict(enumerate([MONTHS.year, MONTHS.month, A, B]))
     assert read(table, "Cover", above=above, has_header=False).units == "10^6 sq km"
+    assert (
+        read(dict(enumerate([YEARS, A, B])), "Sade", above="Vuosi,Sade,Lämpö\nv,mm,°C\n", has_header=False).units
+        == "mm"
+    )
     assert_holds(read(table, "depth", above=above, has_header=False), MONTHS, B)
 
 

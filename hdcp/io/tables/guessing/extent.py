@@ -247,10 +247,9 @@ def _header_above(cells: Cells, rows: np.ndarray, reading: Reading) -> list[int]
         main = max(above[:4], key=merit, default=None)
         if main is None or merit(main)[0] < used.sum() / 2:
             return []
-        is_units = _share(grid[main, used][1:], _UNIT.search) > 0.5 > _share(grid[main - 1, used][1:], _UNIT.search)
-    else:
-        is_units = names_time(main - 1)  # YYYY below Year.
-    if main and is_units and count(main - 1) >= count(main):
+    has_units = _share(grid[main, used][1:], _UNIT.search) > 0.5 > _share(grid[main - 1, used][1:], _UNIT.search)
+    has_formats = names_time(main) and names_time(main - 1)  # YYYY below Year.
+    if main and (has_units or has_formats) and count(main - 1) >= count(main):
         main -= 1
     series = [column for column in np.flatnonzero(used)[1:] if not role_of(grid[main, column])]
     for low, high in ((0, 0), (0, 1), (1, 0), (2, 0), (1, 1), (0, 2)):

@@ -85,13 +85,15 @@ def propose(table: Table, reading: Reading) -> Proposal:
 
 def _times_in_names(table: Table, across: str | None, reading: Reading) -> tuple[list[str], list[str], str | None]:
     """As `dated_columns`. Stations may be numbered like years, so the names yield to a column of times."""
-    if across not in (None, "date", "year") or (across is None and (reading.dim or "time" in reading.described)):
+    time = given_pairs("time", PARTS, table, reading)
+    is_whole = reading.dim or (time is not None and (isinstance(time, list) or not time or {*time} & {*BASES}))
+    if across not in (None, "date", "year") or (across is None and is_whole):
         return [], [], None
     columns, given = columns_of(table, reading), given_columns("values", table, reading)
     dated = [
         column for column in columns if column.has_heading and (has_date(column.name) or time_in_heading(column.name))
     ]
-    if len(dated) < 3 or (across is None and _has_own_times(table, columns, dated, reading)):
+    if len(dated) < 3 or (across is None and not time and _has_own_times(table, columns, dated, reading)):
         return [], [], None
     dated, layers, variable = dated_columns([each for each in columns if not given or each.name in given], reading)
     return _names(dated), _names(layers), variable

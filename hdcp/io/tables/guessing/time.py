@@ -191,16 +191,23 @@ def propose_time(search: Search) -> Axis:
     if not axes or (axes[0].rank == _NONE and not search.stated):
         raise _no_time(axes, search)
     best = axes[0]
-    for axis in axes[1:]:  # Dates beat a year beside them, and the day on which each station opened.
-        is_finer = axis.rank <= _SCATTERED and axis.trust <= _DATES and axis.steps.max() > best.steps.max()
-        if is_finer and (axis.fault < best.fault or (axis.is_regular > best.is_regular and best.labels[0])):
-            best = axis
+    for axis in axes[1:]:
+        best = axis if axis.rank <= _SCATTERED and axis.trust <= _DATES and _does_better(axis, best) else best
     for rival in axes:
         is_nested = determines(best.steps, rival.steps) or determines(rival.steps, best.steps)
         if rival.merit == best.merit and not is_nested and rival.is_regular and best.is_regular and not rival.fault:
             raise ambiguous("Its time", [best.spelled(), rival.spelled()])
     _check_unnamed(best, search)
     return best
+
+
+def _does_better(axis: Axis, best: Axis) -> bool:
+    """Dates beat a year beside them. A regular axis beats the day on which a station opened, or a maximum fell."""
+    is_smoother = axis.is_regular and not best.is_regular
+    if axis.steps.max() > best.steps.max():
+        return axis.fault < best.fault or (is_smoother and bool(best.labels[0]))
+    is_apart = best.base.place > axis.base.place + len(axis.parts) and len(axis.parts) > 1
+    return is_smoother and is_apart and not axis.fault
 
 
 def ambiguous(subject: str, choices: list[dict[str, str]]) -> InputError:
