@@ -14,6 +14,7 @@ nav:
       - mean-changes.md
       - trends.md
       - regions.md
+      - seasons.md
       - gradual-changes.md
       - covariance-changes.md
       - monitoring.md

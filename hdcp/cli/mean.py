@@ -14,6 +14,7 @@ _model = options.together(
     click.option("--trend", is_flag=True, help="Allow a linear trend, and test for steps beside it."),
     options.per,
     options.noise,
+    options.by,
 )
 
 

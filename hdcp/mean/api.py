@@ -22,6 +22,7 @@ from hdcp.noise.question import Question
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.rates import Rate, length_of_year
+from hdcp.panel.seasons import split_year
 
 METHODS: tuple[type[Method], ...] = (
     methods.Mixture,
@@ -48,6 +49,7 @@ def mean_change(
     quantity: str = "mean",
     noise: Data | None = None,
     regressors: Any = None,
+    by: str | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -91,6 +93,9 @@ def mean_change(
         or a DataArray over `dim` and `regressor`. Each may be shared, or have component dimensions. They are matched
         by time label, a missing value is a gap, and they lose their own cycle. The result then has their `coefficient`
         with its interval. For the variance they are only taken out of the mean.
+    by
+        "time.season" or "time.month": one result for each, along `season` or `month`, under one `control`. Each is
+        tested on its yearly means. A winter has the year of its January, and a season that lacks a month is a gap.
     n_resamples, seed
         The number of replicates, and what they are drawn from.
 
@@ -109,7 +114,8 @@ def mean_change(
     >>> int(result.changed.sum()), float(result.change_time.median())
     (5, 60.0)
     """
-    rule, settings, panel = Rule(alpha, control), resolve(method, METHODS), as_panel(data, dim)
+    rule, settings = Rule(alpha, control), resolve(method, METHODS)
+    panel = as_panel(split_year(by, dim, data), dim)
     check_choice("quantity", quantity, (*QUANTITIES, "cycle"))
     if quantity == "cycle" and isinstance(settings, Published):
         raise InputError(f"The method {settings.name!r} cannot test the cycle. Use 'mixture' or 'sieve'.")
@@ -153,6 +159,7 @@ def mean_segments(
     quantity: str = "mean",
     noise: Data | None = None,
     regressors: Any = None,
+    by: str | None = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -168,7 +175,7 @@ def mean_segments(
     min_length
         The fewest values between two changes, or between a change and an end. By default a twentieth of the series,
         and at least 3.
-    data, dim, alpha, control, season, trend, per, noise, regressors, n_resamples, seed
+    data, dim, alpha, control, season, trend, per, noise, regressors, by, n_resamples, seed
         As for `mean_change`.
     quantity
         "mean" or "variance".
@@ -191,7 +198,7 @@ def mean_segments(
     """
     rule, settings = Rule(alpha, control), resolve(method, METHODS[:2])
     check_integer("max_changes", max_changes, 1, MOST_CHANGES)
-    panel = as_panel(data, dim)
+    panel = as_panel(split_year(by, dim, data), dim)
     if min_length is not None:
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
     panel.reserve(["change"])

@@ -12,6 +12,7 @@ from hdcp.errors import InputError
 from hdcp.noise.cycle import Season, find_season
 from hdcp.panel.inputs import Panel, as_panel
 from hdcp.panel.rates import length_of_year
+from hdcp.panel.seasons import split_like
 from hdcp.panel.time_axis import TimeAxis
 
 _OTHER_STEP = 0.2  # Calendars and months differ by less, and the next usual time step by more.
@@ -41,6 +42,7 @@ class Unforced:
             given = as_panel(noise, panel.dim)
         except InputError as error:
             raise InputError(f"The noise cannot be used. {error}") from None
+        given = split_like(given, panel, "noise data")
         for dim in panel.component_dims:
             if dim not in given.component_dims:
                 raise panel.grid.mismatch("noise data", f"they lack the dimension {dim!r}")

@@ -13,6 +13,7 @@ from hdcp.errors import InputError
 from hdcp.panel.inputs import Panel, as_panel
 from hdcp.panel.rates import length_of_year
 from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.panel.seasons import split_like
 
 REGRESSOR = "regressor"
 
@@ -84,6 +85,7 @@ def _at_steps(series: Any, panel: Panel, called: str) -> xr.DataArray:
         given = as_panel(series, dim, 1)
     except InputError as error:
         raise InputError(f"The {called} cannot be used. {error}") from None
+    given = split_like(given, panel, f"values of the {called}")
     # A table of one column, as a file of one index gives, is one series.
     array = given.data.squeeze(
         [d for d in given.component_dims if given.data.sizes[d] == 1 and d not in panel.data.dims]

@@ -124,7 +124,7 @@ def attributes(panel: Panel, analysis: str, settings: Mapping[str, Any]) -> dict
         "dim": panel.dim,
         **panel.time.describe(),
         **settings,
-        **split_attributes(panel),
+        **split_attributes(panel, settings.get("season", "none")),
     }
     plain = {key: value.item() if isinstance(value, np.generic) else value for key, value in about.items()}
     return {key: int(value) if isinstance(value, bool) else value for key, value in plain.items()}

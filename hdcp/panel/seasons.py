@@ -70,10 +70,15 @@ def part_of(panel: Panel) -> str | None:
     return part if part in panel.data.coords else None
 
 
-def split_attributes(panel: Panel) -> dict[str, str]:
-    """For the result of a panel that `split_year` has made."""
-    part = part_of(panel)
-    return {} if part is None else {"by": f"{panel.dim}.{part}", "season": _DESCRIPTIONS[part]}
+def split_attributes(panel: Panel, cycle: str) -> dict[str, str]:
+    """For the result of a panel that `split_year` has made. `cycle` describes the one that the analysis removes."""
+    if (part := part_of(panel)) is None:
+        return {}
+    if not cycle.startswith("none"):
+        raise InputError(
+            f"by leaves one value a year, so season would remove a cycle of years ({cycle}). Leave it out."
+        )
+    return {"by": f"{panel.dim}.{part}", "season": _DESCRIPTIONS[part]}
 
 
 def yearly_means(data: Any, dim: str, part: str, what: str = "data") -> xr.DataArray:

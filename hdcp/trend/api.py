@@ -12,6 +12,7 @@ from hdcp.noise.question import Question
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.rates import Rate
+from hdcp.panel.seasons import split_year
 from hdcp.trend.bend import Bend
 from hdcp.trend.slope import LeastSquares, TheilSen
 
@@ -26,6 +27,7 @@ def mean_trend(
     estimator: str = "least_squares",
     noise: Data | None = None,
     regressors: Any = None,
+    by: str | None = None,
     dim: str = "time",
     alpha: float = 0.05,
     method: str | Method = "mixture",
@@ -54,7 +56,7 @@ def mean_trend(
         The level. The interval for each slope, taken alone, has confidence 1 - `alpha`.
     method
         "mixture" or "sieve", as for `mean_change`.
-    data, dim, control, season, regressors, n_resamples, seed
+    data, dim, control, season, regressors, by, n_resamples, seed
         As for `mean_change`.
 
     Returns
@@ -71,7 +73,8 @@ def mean_trend(
     0.07 for each decade
     """
     check_choice("estimator", estimator, _ESTIMATORS)
-    rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(data, dim, fewest=2)
+    rule, settings = Rule(alpha, control), resolve(method, _METHODS)
+    panel = as_panel(split_year(by, dim, data), dim, fewest=2)
     options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors}
     question = Question.of(panel, settings, rule, n_resamples, seed, trend=True, in_true_time=True, **options)
     procedure = _ESTIMATORS[estimator].of(question, Rate.of(panel, per))
@@ -85,6 +88,7 @@ def trend_change(
     per: str = "decade",
     noise: Data | None = None,
     regressors: Any = None,
+    by: str | None = None,
     dim: str = "time",
     alpha: float = 0.05,
     method: str | Method = "mixture",
@@ -103,7 +107,7 @@ def trend_change(
         Whether the two lines meet. Else the series may also jump at the change, by `shift`, and a jump alone counts.
     alpha
         The level. The intervals for the date have confidence 1 - `alpha`.
-    data, per, noise, regressors, dim, method, control, season, n_resamples, seed
+    data, per, noise, regressors, by, dim, method, control, season, n_resamples, seed
         As for `mean_trend`.
 
     Returns
@@ -122,7 +126,8 @@ def trend_change(
     (1970.0, 0.2)
     """
     check_flag("continuous", continuous)
-    rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(data, dim)
+    rule, settings = Rule(alpha, control), resolve(method, _METHODS)
+    panel = as_panel(split_year(by, dim, data), dim)
     options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors}
     question = Question.of(panel, settings, rule, n_resamples, seed, trend=True, in_true_time=True, **options)
     procedure = Bend.of(question, Rate.of(panel, per), not continuous)

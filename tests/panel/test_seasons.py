@@ -113,3 +113,39 @@ def test_the_band_takes_a_season_beside_its_dimensions(summers, tmp_path, capsys
     assert found.index[found].tolist() == [("JJA", 0)]
     assert main(["gradual", str(tmp_path / "in.nc"), *question, "--curves"]) == 2
     assert "makes no curves" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("analysis", [hdcp.mean_change, hdcp.mean_segments, hdcp.mean_trend, hdcp.trend_change])
+def test_an_analysis_by_season_is_that_of_the_seasonal_means(summers, analysis):
+    means = split(summers).assign_coords(time=np.arange(2000, 2040))
+    result, expected = analysis(summers, by="time.season", n_resamples=99), analysis(means, n_resamples=99)
+    xr.testing.assert_allclose(result.pvalue_adjusted, expected.pvalue_adjusted)
+    assert {"DJF", "SON"} <= set(result.hdcp.summary().rows) and len(result.hdcp.to_table()) == 8
+
+
+def test_the_command_finds_the_summers_and_draws_their_series(summers, tmp_path, capsys):
+    data, saved = str(tmp_path / "in.nc"), str(tmp_path / "out.nc")
+    summers.to_netcdf(data)
+    assert main(["mean", data, "--by", "time.season", "--n-resamples", "99", "--out", saved, "-q"]) == 0
+    assert "JJA         significant in 1 of 2" in capsys.readouterr().out
+    axes = xr.load_dataset(saved).hdcp.plot_series(summers).axes[0]
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), split(summers).sel(season="JJA", cell=0))
+    assert "season JJA" in axes.get_title() and "from 2020" in axes.get_title()
+
+
+def test_noise_and_regressors_are_split_like_the_data(summers):
+    noise = record("0001-01", years=90, calendar="360_day")
+    index = summers.isel(cell=0, drop=True).copy(data=np.random.default_rng(1).normal(size=480))
+    forcing = pd.Series(np.random.default_rng(2).normal(size=40), np.arange(2000, 2040))
+    data = (summers + 20 * index * (index.time.dt.season == "DJF")).isel(time=index.time.dt.season != "SON")
+    drivers = {"index": index, "forcing": forcing}
+    result = hdcp.mean_trend(data, by="time.season", noise=noise, regressors=drivers, n_resamples=99)
+    np.testing.assert_allclose(result.coefficient.sel(regressor="index", cell=1), [20, 0, 0], atol=0.6)
+    assert result.attrs["noise"] == "unforced data: 90 steps"
+    with pytest.raises(hdcp.InputError, match="noise data lack the season DJF"):
+        hdcp.mean_trend(data, by="time.season", noise=noise[noise.time.dt.season == "JJA"])
+
+
+def test_a_period_in_steps_is_refused_beside_by(summers):
+    with pytest.raises(hdcp.InputError, match="a cycle of years"):
+        hdcp.mean_change(summers, by="time.month", season=4)
