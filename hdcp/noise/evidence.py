@@ -19,7 +19,7 @@ from hdcp.noise.ties import untied
 from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
-_MUCH = 0.1  # Of a series' variance.
+_MUCH, _LITTLE = 0.1, 0.02  # Of a series' variance.
 _NOTABLE = 0.0  # A Gaussian log Bayes factor from which the tails can matter. It is a p-value of about 0.1.
 
 SECOND_TEST = 2 * np.log(20)
@@ -111,6 +111,8 @@ def _weigh(series: Binned, model: NoiseModel, kinds: np.ndarray, weights: np.nda
     step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
     scores, gaussian_scores = _scores_of(np.array([log_factors, gaussian]), series, model, step_share)
     by_kind, bends = chances.sum(axis=1), np.zeros((len(each), FINEST_BINS * (model.bends > 0)), np.float32)
+    fastest = table.products.order[0]
+    left = found.variances[:, fastest, RAMP] / (found.steady_variances[:, fastest] + 1e-30)
     if model.bends:
         bends[:, :size] = np.einsum(
             "sc,scb->sb", shares_of(found.steady + np.log(weights) + found.factors[..., RAMP]), found.dates
@@ -118,7 +120,7 @@ def _weigh(series: Binned, model: NoiseModel, kinds: np.ndarray, weights: np.nda
     return Evidence(
         scores,
         gaussian_scores,
-        _by_pattern(by_kind, shapes[:, STEPS]),
+        _by_pattern(by_kind, shapes[:, STEPS], left < _LITTLE),
         np.maximum(shapes[:, STEP, 0] - table.first_step, 0),
         shapes[each, by_kind.argmax(axis=1)],
         long_run,
@@ -162,12 +164,15 @@ def _scores_of(log_factors: np.ndarray, series: Binned, model: NoiseModel, step_
     return scores
 
 
-def _by_pattern(by_kind: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """`steps` is the best fit of several. One step within a bin shows there as two, at that bin's edges."""
+def _by_pattern(by_kind: np.ndarray, steps: np.ndarray, is_ramp: np.ndarray) -> np.ndarray:
+    """`steps` is the best fit of several. One step within a bin shows there as two, at that bin's edges.
+
+    Where a series `is_ramp` but for a little, a small step beside a line does not make it less of a drift.
+    """
     is_one = (steps[:, 2] == 0) & (np.abs(steps[:, 1] - steps[:, 0]) == 1)
     chances = np.zeros((len(steps), len(Pattern)))
     chances[:, Pattern.STEP] = by_kind[:, STEP] + is_one * by_kind[:, STEPS]
     chances[:, Pattern.STEPS] = ~is_one * by_kind[:, STEPS]
-    chances[:, Pattern.DRIFT] = by_kind[:, RAMP] + by_kind[:, RAMPS]
-    chances[:, Pattern.UNCLEAR] = by_kind[:, STEPS_AND_LINE]
+    chances[:, Pattern.DRIFT] = by_kind[:, RAMP] + by_kind[:, RAMPS] + is_ramp * by_kind[:, STEPS_AND_LINE]
+    chances[:, Pattern.UNCLEAR] = ~is_ramp * by_kind[:, STEPS_AND_LINE]
     return chances

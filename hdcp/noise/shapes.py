@@ -16,6 +16,7 @@ from hdcp.noise.spectra import Spectra
 
 _KNOTS = 11  # Ramps begin and end at tenths of the record. All 55 fit in one row of lanes.
 _LINE_SHARE = 1 / 3  # Of the ramps' prior weight. A plain trend is the commonest drift.
+_RECOVERIES = np.array([1 / 5, 1 / 12])  # The time in which a step fades to 1 / e, as a share of the record.
 
 
 class Table(NamedTuple):
@@ -36,9 +37,14 @@ class Table(NamedTuple):
 
 
 @functools.lru_cache(16)
-def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0) -> Table:
-    """With `trend`, a straight line is no change. `bends` is that of `Products`."""
+def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0, fades: bool = False) -> Table:
+    """With `trend`, a straight line is no change. `bends` is that of `Products`. `fades` replace the ramps."""
     changes, weights = shapes_and_priors(bins, trend, spectra.favours_middle, bends)
+    rates, ramps = np.exp(-1 / np.maximum(bins * _RECOVERIES, 2))[: 2 * fades], _ramps(bins, bends)
+    if fades:
+        lags, ramps = np.subtract.outer(np.arange(bins), np.arange(bins)), ramps[:0]
+        changes[1] = _in_lanes([np.tril(rate**lags) for rate in rates])
+        weights[1] = _in_lanes([weights[0] / len(rates)] * len(rates))[0]
     shapes, width = _in_lanes([np.eye(bins), *changes]), -(-bins // LANES) * LANES
     given = np.vander(np.linspace(-1, 1, bins), 1 + trend)
     halves = np.sign(np.linspace(-1, 1, bins))
@@ -68,10 +74,10 @@ def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0) -> Table
     rises = changes[1].any(axis=0)
     priors = (
         np.log(_in_lanes([np.zeros(bins), weights[0], own]) + 1e-30).astype(np.float32).reshape(-1, LANES)
-        for own in (weights[1], weights[1] if bends else (weights[1] + rises / rises.sum()) / 2)
+        for own in (weights[1], weights[1] if bends or fades else (weights[1] + rises / rises.sum()) / 2)
     )
-    slowest = int(correlations[:, 1].argmax())
-    products = Products._make((*tiles, determinants, *priors, _ramps(bins, bends), 1 + trend, bends, slowest))
+    order = correlations[:, 1].argsort(kind="stable")
+    products = Products._make((*tiles, determinants, *priors, ramps, rates, 1 + trend, bends, order))
     return Table(products, whitened, levels, long_run)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from hdcp.kernels.weighing.binned import Binned
-from hdcp.kernels.weighing.fits import NO_EVIDENCE, STEPS
+from hdcp.kernels.weighing.evidence import SEARCH
+from hdcp.kernels.weighing.fits import NO_EVIDENCE, STEPS, STEPS_AND_LINE
 from hdcp.kernels.weighing.reweighting import FLOOR, Refitted, refit
 from hdcp.noise.likelihoods import Likelihoods, shares_of
 from hdcp.noise.shapes import table_for
@@ -28,6 +29,8 @@ GAUSSIAN, STUDENT, TRANSFORMED = 0, slice(1, -1), -1
 
 _REFITTED = 0.2  # A spectrum is refitted if its chance is this share of the likeliest one's.
 _FAR_BEHIND = 3.0  # Several shapes are not refitted if their log Bayes factor is this far below that of the best kind.
+_SHOCKED, _SETTLED = 3.0, 30.0  # Log likelihood ratios: one that is strong evidence, and one beyond all doubt.
+_RECOVERIES = np.array([0, 1 / 2, 0, 1 / 2, 0])  # One step that fades, or several.
 _REACH = 3  # The slope of a transform at a value is taken over this many of the next ones on either side.
 
 
@@ -92,7 +95,23 @@ class Fitter(NamedTuple):
         steady[owners, spectra, STUDENT] = found.steady[owners, spectra, None] + refitted.steady + missed[0]
         gains = refitted.gains.swapaxes(1, 2) + (missed[-1] - missed[0])[..., None]
         factors[owners, spectra, STUDENT] = gains - found.costs[owners, spectra, None]
-        return Fits(steady, steady[..., None] + factors + np.log(self.kinds + 1e-300))
+        fits = Fits(steady, steady[..., None] + factors + np.log(self.kinds + 1e-300))
+        if self.depth == SEARCH and self.kinds[STEPS_AND_LINE] > 0:
+            self._add_recoveries(series, fits)
+        return fits
+
+    def _add_recoveries(self, series: Binned, fits: Fits) -> None:
+        """A fall with regrowth looks like a shock to slow noise. Only a shape that fits it closely tells them apart.
+
+        So steps that fade are weighed, as a part of the last kind, where heavy tails fit well and leave any doubt.
+        """
+        steady = fits.steady.max(axis=1)
+        has_shocks = steady[:, STUDENT].max(axis=1) > steady[:, GAUSSIAN] + _SHOCKED
+        is_open = fits.changed.max(axis=(1, 2, 3)) < steady.max(axis=1) + _SETTLED
+        if len(odd := np.flatnonzero(has_shocks & is_open)):
+            found = Likelihoods.of(series.take(odd), self.spectra, self.trend, fades=True)
+            logs = found.with_change(self.kinds[STEPS_AND_LINE] * _RECOVERIES)
+            fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE] = np.logaddexp(fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE], logs)
 
     def _are_worth_refitting(self, factors: np.ndarray) -> np.ndarray:
         factors = factors + np.log(self.kinds + 1e-300)

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, linalg, special, stats
 
 from hdcp.kernels.weighing.binned import Binned, steps_before
+from hdcp.kernels.weighing.evidence import ONE_SHAPE
 from hdcp.kernels.weighing.fits import RAMP, STEP, STEPS
 from hdcp.noise.likelihoods import Likelihoods
 from hdcp.noise.moments import Innovations
@@ -39,7 +40,7 @@ def fit(values, spectrum, design, kept):
 def test_likelihoods_equal_their_twins(trend, empty, known, terms):
     places, terms = np.arange(SIZE), np.random.default_rng(1).standard_normal((terms, SIZE)).cumsum(axis=1) / 5
     values = np.random.default_rng(0).standard_normal(SIZE) + 1.5 * (places >= 22)
-    found, kept = Likelihoods.of(binned(values, empty, known, terms), SPECTRA, trend), ~np.isin(places, empty)
+    found, kept = Likelihoods.of(binned(values, empty, known, terms), SPECTRA, trend, ONE_SHAPE), ~np.isin(places, empty)
     given = np.column_stack(
         [np.vander(np.linspace(-1, 1, SIZE), 1 + trend), *(places >= each for each in known), *terms]
     )
@@ -80,7 +81,7 @@ def test_the_evidence_for_a_bend_is_the_mean_over_its_dates(empty, parts):
         np.random.default_rng(0).standard_normal(SIZE) + 0.08 * np.maximum(places - 40, 0),
         ~np.isin(places, empty),
     )
-    found, line = Likelihoods.of(binned(values, empty), SPECTRA, True, bends=parts), np.vander(places, 2)
+    found, line = Likelihoods.of(binned(values, empty), SPECTRA, True, ONE_SHAPE, parts), np.vander(places, 2)
     before, dof = np.cumsum(kept) - kept, kept.sum() - 2
     dates = [date for date in range(7, SIZE - 6) if min(before[date], kept.sum() - before[date]) >= kept.sum() // 10]
     for spectrum in CHECKED:

@@ -1,9 +1,9 @@
 """Binned series, and what the kernels need to know about them before any spectrum is tried.
 
 In this folder the lanes run over the *shapes* of one series, not over series. With B bins in R rows of lanes, the
-shapes are: a spike in each bin (R rows), a step before each bin (R rows), and the ramps. Those are either a bend before
-each bin (R rows), or two rows: the first begins with the line, and the second has short ramps, which serve only among
-several shapes.
+shapes are: a spike in each bin (R rows), a step before each bin (R rows), and the ramps. Those are two rows: the first
+begins with the line, and the second has short ramps, which serve only among several shapes. Other tables have in their
+place a bend before each bin (R rows), or steps that fade (R rows for each rate).
 """
 
 from typing import NamedTuple
@@ -92,7 +92,7 @@ def bend_margins(counts: np.ndarray) -> np.ndarray:
     return np.maximum(counts // 10, 3)
 
 
-def open_places(series: Binned, ramp_rows: int, has_bends: bool) -> tuple[np.ndarray, np.ndarray]:
+def open_places(series: Binned, ramp_rows: int, has_bends: bool, fades: int) -> tuple[np.ndarray, np.ndarray]:
     """(series, row, lane): the number of bins with values before each bin; and 1 for the steps and ramps that may be
     fitted, else 0.
 
@@ -108,7 +108,7 @@ def open_places(series: Binned, ramp_rows: int, has_bends: bool) -> tuple[np.nda
     if has_bends:
         is_open[:, width : width + size] = room >= bend_margins(counts[:, -1:])
     else:
-        is_open[:, width:] = 1
+        is_open[:, width:] = np.tile(is_open[:, :width], fades) if fades else 1
     return before.reshape(cells, -1, LANES), is_open.reshape(cells, -1, LANES)
 
 

@@ -40,6 +40,8 @@ from hdcp.kernels.weighing.known import Products, fit_known, multiply
 from hdcp.kernels.weighing.search import Work, search
 
 _UNLIKELY = 5.0  # A spectrum this far below another is searched only if one shape already shows something.
+# A spectrum this far below a less persistent one is left without a change, since to fit one takes persistence away.
+_TOO_SLOW = 12.0
 _SLIGHT = 0.1  # Of the noise's variance. A quarter of the steps explain less than this in Gaussian noise.
 _GROUP = 32  # Series that share each reading of a precision matrix.
 
@@ -165,7 +167,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, depth: int) ->
     vectors, repeats = in_rows(series), np.zeros((cells, terms + 1), bool)
     repeats[1:, :terms] = np.all(series.terms[1:] == series.terms[:-1], axis=2)
     is_between = lies_between(series) if depth == SEARCH else np.empty((0, 0), np.float32)
-    before, is_open = open_places(series, rows - 2 * first, table.bends > 0)
+    before, is_open = open_places(series, rows - 2 * first, table.bends > 0, len(table.fades))
     described = _Series(vectors, repeats, series.margins, before, is_open.reshape(-1, LANES), is_between)
 
     products, fits, falls = aligned(((terms + 1) * rows, LANES)), aligned((5, rows, LANES)), aligned((rows + 1, LANES))
@@ -198,50 +200,57 @@ def _weigh(
 
     for start in range(0, cells, _GROUP):
         stop = min(start + _GROUP, cells)
-        for spectrum in range(len(table.norms)):
-            gram, full_norms = table.gram[spectrum], table.norms[spectrum]
+        for spectrum in table.order:
+            gram, full_norms, is_slowest = table.gram[spectrum], table.norms[spectrum], spectrum == table.order[-1]
             multiply(series.vectors, series.repeats, start, stop, table.precision[spectrum], room.spikes)
             for cell in range(start, stop):
-                dof, rank, volume = fit_known(
-                    tile,
-                    first,
-                    room.spikes,
-                    (cell - start) * (terms + 1) * first,
-                    given,
-                    cell,
-                    table.ramps,
-                    gram,
-                    full_norms,
-                    rows if depth > NO_SHAPE or given.has_known else first,
-                    base,
-                    work.factor,
-                    room.products,
-                    cross,
-                    room.sums,
-                )
-                dof, squares = dof + size - table.terms, cross[terms, terms]
-                steady = -(table.log_determinants[spectrum] + volume + dof * math.log(squares)) / 2
+                # The spikes' rows are enough for the likelihood, which tells whether the shapes are needed.
+                for used in (rows if given.has_known else first, rows):
+                    dof, rank, volume = fit_known(
+                        tile,
+                        first,
+                        room.spikes,
+                        (cell - start) * (terms + 1) * first,
+                        given,
+                        cell,
+                        table.ramps,
+                        table.fades,
+                        gram,
+                        full_norms,
+                        used,
+                        base,
+                        work.factor,
+                        room.products,
+                        cross,
+                        room.sums,
+                    )
+                    dof, squares = dof + size - table.terms, cross[terms, terms]
+                    steady = -(table.log_determinants[spectrum] + volume + dof * math.log(squares)) / 2
+                    is_too_slow = depth == SEARCH and not is_slowest and steady < room.likeliest[cell] - _TOO_SLOW
+                    if is_too_slow or depth == NO_SHAPE or given.has_known:
+                        break
                 found.steady[cell, spectrum], found.steady_variances[cell, spectrum] = steady, squares / max(dof, 1)
                 for term in range(terms):
                     found.coefficients[cell, spectrum, term] = cross[term, terms]
                     found.spreads[cell, spectrum, term] = -cross[term, term]
                 room.likeliest[cell] = max(room.likeliest[cell], steady)
-                if depth == NO_SHAPE or dof < 4:
+                norms = base.norms if used == rows else full_norms
+                found.middle_norms[cell, spectrum] = norms[first + size // 2 // LANES, size // 2 % LANES]
+                if is_too_slow or depth == NO_SHAPE or dof < 4:
                     continue
 
                 jumps = False
-                found.middle_norms[cell, spectrum] = base.norms[first + size // 2 // LANES, size // 2 % LANES]
                 for row in range(first, rows):
                     store(base.is_open, row, load(series.is_open, cell * (rows - first) + row - first))
                 for kind in (STEP, RAMP):
                     low, high, count = first, 2 * first, 1
                     if kind == RAMP:
-                        low, high, count = high, rows if table.bends else high + 1, max(table.bends, 1)
+                        low, high, count = high, high + 1 if len(table.ramps) and not table.bends else rows, max(table.bends, 1)
                     shape, fall = best_shape(base, full_norms, low, high, falls)
                     if count == 2:
                         _add_jumps(work, table.overlaps[spectrum], full_norms, rank)
                         shape, fall = largest_fall(falls, low, high)
-                    if kind == STEP and spectrum == table.slowest:
+                    if kind == STEP and is_slowest:
                         jumps = _moves_in_jumps(falls, low, high, squares / dof)
                     if not fall > 0:
                         continue

@@ -34,12 +34,14 @@ class Products(NamedTuple):
     """The same, as one of several shapes."""
     ramps: np.ndarray
     """(ramp, 2): the last bin on the old level and the first on the new."""
+    fades: np.ndarray
+    """If the ramps are steps that fade: for each kind, the share that is left after one bin."""
     terms: int
     """1 for the mean, 2 with the line."""
     bends: int
     """0 unless the ramps are bends. Then 1, or 2 if each comes with a step."""
-    slowest: int
-    """The spectrum that is most like a random walk. Under it, each step stands out by itself."""
+    order: np.ndarray
+    """The spectra by rising lag-one correlation. The last is most like a random walk: each step stands out under it."""
 
 
 @subroutine
@@ -61,7 +63,7 @@ def multiply(
 
 
 @subroutine
-def _with_all_shapes(products: np.ndarray, start: int, first: int, ramps: np.ndarray, sums: np.ndarray) -> None:
+def _with_all_shapes(products: np.ndarray, start: int, first: int, ramps: np.ndarray, fades: np.ndarray, sums: np.ndarray) -> None:
     """From a vector's products with the spikes, in the `first` rows from `start` on, to those with all shapes."""
     step, ramp = 0.0, 0.0
     for place in range(len(sums)):
@@ -73,6 +75,12 @@ def _with_all_shapes(products: np.ndarray, start: int, first: int, ramps: np.nda
     for number in range(len(ramps)):
         row, lane = np.uint32(start + 2 * first + np.uint32(number) // LANES), np.uint32(number) % LANES
         products[row, lane] = sums[np.uint32(ramps[number, 1])] - sums[np.uint32(ramps[number, 0])]
+    for number in range(len(fades)):
+        total = 0.0
+        for place in range(len(sums) - 1, -1, -1):
+            row, lane = np.uint32(start + np.uint32(place) // LANES), np.uint32(place) % LANES
+            total = products[row, lane] + fades[number] * total
+            products[np.uint32(row + (2 + number) * first), lane] = total
 
 
 @subroutine
@@ -84,6 +92,7 @@ def fit_known(
     given: Given,
     cell: int,
     ramps: np.ndarray,
+    fades: np.ndarray,
     gram: np.ndarray,
     full_norms: np.ndarray,
     used: int,
@@ -110,7 +119,7 @@ def fit_known(
         for row in range(first):
             store(products, one * rows + row, load(spikes, offset + one * first + row))
         if used > first:
-            _with_all_shapes(products, one * rows, first, ramps, sums)
+            _with_all_shapes(products, one * rows, first, ramps, fades, sums)
         for other in range(one + 1):
             cross[one, other] = cross[other, one] = inner(
                 products, one * rows, vectors, (cell * (terms + 1) + other) * first, first
