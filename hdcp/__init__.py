@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.loading import load_monitor
     from hdcp.monitor.mean import MeanMonitor
     from hdcp.monitor.regression import RegressionMonitor
+    from hdcp.network.api import homogenise, homogenize
     from hdcp.space.api import common_change, region_change, region_means
     from hdcp.trend.api import mean_trend, trend_change
 
@@ -36,6 +37,8 @@ __all__ = [
     "covariance_change",
     "datasets",
     "gradual_change",
+    "homogenise",
+    "homogenize",
     "load_monitor",
     "mean_change",
     "mean_segments",
@@ -57,6 +60,8 @@ _HOMES = {
     "gradual_change": "gradual.api",
     "to_curves": "gradual.curves",
     "covariance_change": "covariance.api",
+    "homogenise": "network.api",
+    "homogenize": "network.api",
     "MeanMonitor": "monitor.mean",
     "RegressionMonitor": "monitor.regression",
     "load_monitor": "monitor.loading",

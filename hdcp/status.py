@@ -24,3 +24,4 @@ class Status(IntEnum):
     NOT_FINITE = 4
     COLLINEAR_REGRESSORS = 5
     LEFT_OUT = 6
+    NO_NEIGHBOURS = 7

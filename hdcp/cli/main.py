@@ -15,6 +15,7 @@ from hdcp.cli.inspect import inspect
 from hdcp.cli.interrupts import Terminated, ending_cleanly
 from hdcp.cli.mean import mean, segments
 from hdcp.cli.monitor import monitor
+from hdcp.cli.network import homogenise, homogenize
 from hdcp.cli.series import series
 from hdcp.cli.space import common, regions
 from hdcp.cli.trend import slope, trend
@@ -32,8 +33,23 @@ def commands() -> None:
     """
 
 
-for command in (demo, inspect, mean, segments, trend, slope, regions, common, covariance, gradual, monitor, series):
+for command in (
+    demo,
+    inspect,
+    mean,
+    segments,
+    trend,
+    slope,
+    regions,
+    common,
+    covariance,
+    gradual,
+    homogenise,
+    monitor,
+    series,
+):
     commands.add_command(command)
+commands.add_command(homogenize)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

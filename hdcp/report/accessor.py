@@ -20,6 +20,7 @@ from hdcp.io.saving import (
     save_table,
 )
 from hdcp.io.targets import check_output
+from hdcp.report.network import break_table, series_table
 from hdcp.report.selections import as_one_analysis, check_not_joined_in_time, unmasked
 from hdcp.report.summary import Summary
 from hdcp.report.tables import common_table, component_table, point_table, region_table
@@ -36,6 +37,7 @@ _FAMILIES = {
     "common_change": "common",
     "covariance_change": "covariance",
     "gradual_change": "gradual",
+    "homogenise": "network",
     "mean_monitor": "monitor",
     "regression_monitor": "monitor",
 }
@@ -88,7 +90,8 @@ class ResultAccessor:
             "intervals" or "series", and `data`: the analysed DataArray, to draw one component of a larger result with
             its values. `mean_trend` takes the same, without "dates" and "timeline".
             `covariance_change` takes `kind` ("overview", "matrix", "cusum" or "projections") and `pair`, and
-            `gradual_change` takes `thresholds`.
+            `gradual_change` takes `thresholds`. `homogenise` takes `kind` ("map", "timeline" or "series") and
+            `station`, which draws that one against its reference.
 
         Returns
         -------
@@ -154,12 +157,19 @@ class ResultAccessor:
 
         if self._family() == "covariance":
             raise InputError("A change of covariance belongs to a pair, not to a cell. Use result.hdcp.plot(pair=...).")
+        if self._family() == "network":  # Its result holds the series.
+            return import_module("hdcp.report.plots.network").plot_station(self._computed(), where, labels, ax)
         return plot_series(self._computed(), data, where, labels, ax)
 
-    def to_table(self) -> pd.DataFrame:
+    def to_table(self, *, rows: str | None = None) -> pd.DataFrame:
         """One row for each component: its labels, then its variables. Several changes get numbered columns.
 
-        `region_change` has one row for each region.
+        `region_change` has one row for each region, and `homogenise` one for each break.
+
+        Parameters
+        ----------
+        rows
+            After `homogenise`, "values" gives the adjusted series, with one row for each value.
 
         Examples
         --------
@@ -168,9 +178,13 @@ class ResultAccessor:
         >>> len(table), {"latitude", "longitude", "changed", "shift"} <= set(table.columns)
         (540, True)
         """
+        if rows is not None and (rows not in ("breaks", "values") or self._family() != "network"):
+            raise InputError(f"rows is {rows!r}, but only a result of homogenise takes it, as 'breaks' or 'values'.")
         if self._family() == "regions":
             return region_table(self._computed())
-        build = {"gradual": point_table, "common": common_table}.get(self._family(), component_table)
+        of_network = series_table if rows == "values" else break_table
+        builders = {"gradual": point_table, "common": common_table, "network": of_network}
+        build = builders.get(self._family(), component_table)
         table = build(unmasked(self._result))
         self._check_whole(table.get("status"))
         return table

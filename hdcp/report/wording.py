@@ -131,7 +131,7 @@ def with_units(text: str, values: xr.DataArray) -> str:
 
 def rate_units(result: xr.Dataset) -> str:
     """Those of the result's slopes, for a reader: "K per decade"."""
-    units = next(result[name].attrs["units"] for name in ("slope", "slope_change") if name in result)
+    units = next(result[name].attrs["units"] for name in ("slope", "slope_change", "slope_raw") if name in result)
     own = units.rpartition("/")[0] if result.attrs["per"] in ("century", "decade", "year", "day") else units
     own = own[1:-1] if own != units and own.startswith("(") else own
     return f"{'' if own == '1' else own} per {result.attrs['per']}".lstrip()

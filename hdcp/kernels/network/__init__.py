@@ -1,0 +1,1 @@
+"""Loops over the stations of one neighbourhood."""

@@ -1,0 +1,1 @@
+"""Homogenisation: breaks in a station, found and adjusted against its neighbours."""
