@@ -46,11 +46,7 @@ def read_benchmark(panel: Panel, benchmark: Any) -> tuple[Panel, Benchmark]:
 
 def _period(panel: Panel, period: slice) -> Benchmark:
     labels = panel.time.labels
-    wanted = period
-    if labels.dtype.kind in "iu":  # Curves are labelled by their year, and a date stands for its own.
-        wanted = slice(_year_of(period.start), _year_of(period.stop), period.step)
-    steps = panel.time.select(wanted, "benchmark")
-    record = f"The record runs from {_in_words(labels[0])} to {_in_words(labels[-1])}"
+    steps, record = panel.time.select(period, "benchmark"), f"The record runs from {panel.time.in_words(slice(None))}"
     if steps.start == steps.stop:
         raise InputError(f"The benchmark period {period!r} is empty. {record}: choose a period within it.")
     if steps.stop == len(labels):
@@ -58,17 +54,4 @@ def _period(panel: Panel, period: slice) -> Benchmark:
             f"The benchmark period {period!r} leaves nothing to test, since only later times are tested. "
             f"{record}: end the period earlier."
         )
-    first, last = _in_words(labels[steps.start]), _in_words(labels[steps.stop - 1])
-    return Benchmark("period", steps, f"the mean of {first} to {last}")
-
-
-def _year_of(end: Any) -> Any:
-    if isinstance(end, np.datetime64):
-        end = str(end)
-    if isinstance(end, str) and end[:4].isdigit() and end[4:5] == "-":
-        return int(end[:4])
-    return getattr(end, "year", end)
-
-
-def _in_words(label: Any) -> str:
-    return str(label).removesuffix(" 00:00:00")
+    return Benchmark("period", steps, f"the mean of {panel.time.in_words(steps)}")

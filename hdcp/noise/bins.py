@@ -157,6 +157,8 @@ class Binning:
     positions: np.ndarray
     """The number of each time step. Absent steps count."""
     width: int
+    is_fixed: bool = False
+    """Whether a series that fills few of these bins keeps them, and gets none of its own."""
 
     @classmethod
     def of(cls, positions: np.ndarray, period: int | None, most: int = MOST_BINS) -> "Binning":
@@ -178,7 +180,7 @@ class Binning:
         lengths = tile.lengths[0, : tile.width].astype(np.int64)
         first, last = (self.positions[tile.steps[row, lanes]] for row in (0, lengths - 1))
         spans = last - first + 1
-        is_usual = (spans >= USUAL_SPAN * (self.positions[-1] + 1)) & (2 * lengths >= self.size)
+        is_usual = (spans >= USUAL_SPAN * (self.positions[-1] + 1)) & (2 * lengths >= self.size) | self.is_fixed
         in_order = np.zeros(tile.width, bool)
         while True:
             sizes = np.where(is_usual, self.size, size_within(np.minimum(spans, 2 * lengths)))
@@ -187,7 +189,7 @@ class Binning:
             add_to_bins(values, tile.lengths, tile.steps, self.positions, in_order, starts, widths, sums, counts, rough)
             # Values in a few short bursts, far apart, would leave too few bins.
             is_bunched = np.count_nonzero(counts, axis=1) < np.maximum(sizes // 4, FEWEST_VALUES)
-            if not np.any(is_bunched & ~in_order):
+            if self.is_fixed or not np.any(is_bunched & ~in_order):
                 return standardised(sums, counts, sizes)._replace(roughness=relative_roughness(rough, counts))
             in_order, is_usual = in_order | is_bunched, is_usual & ~is_bunched
             first, spans = np.where(in_order, 0, first), np.where(in_order, lengths, spans)

@@ -8,7 +8,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from hdcp.kernels.weighing.binned import Binned
 from hdcp.kernels.weighing.evidence import ONE_SHAPE
@@ -39,7 +38,7 @@ def _simulate(spectra: Spectra, bins: int, trend: bool, bends: int) -> _Simulate
     prior = np.concatenate([steps * ((edge >= _MARGIN) & (edge <= bins - _MARGIN)), ramps])
     numbers = np.concatenate([table.first_step + edge, 2 * table.first_step + np.arange(len(ramps))])
     changed, parts = round(_EACH * (1 - _UNCHANGED)), []
-    for correlation, whitened in zip(spectra.candidates(bins).correlations, table.whitened, strict=True):
+    for covariance, whitened in zip(spectra.covariances(bins), table.whitened, strict=True):
         chosen = rng.choice(numbers, changed, p=prior / prior.sum())
         has_step = (chosen >= 2 * table.first_step) & (bends == 2)
         first, second = (whitened[each, :bins].astype(float) for each in (chosen, chosen - table.first_step))
@@ -49,7 +48,7 @@ def _simulate(spectra: Spectra, bins: int, trend: bool, bends: int) -> _Simulate
         for shapes, sizes in ((first, spreads), (second, spreads * has_step)):
             norms = np.linalg.norm(shapes, axis=1) + 1e-30
             white[:changed] += shapes * (sizes * rng.standard_normal(changed) / norms)[:, None]
-        parts.append(white @ np.linalg.cholesky(linalg.toeplitz(correlation)).T)
+        parts.append(white @ np.linalg.cholesky(covariance).T)
     values, given = np.concatenate(parts), np.vander(np.linspace(-1, 1, bins), 1 + trend)
     values -= values @ np.linalg.pinv(given).T @ given.T
     series = Binned.whole(values / values.std(axis=1, keepdims=True), _MARGIN)

@@ -5,7 +5,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from hdcp.kernels.simd.lanes import LANES, aligned
 from hdcp.kernels.weighing.binned import bend_margins
@@ -54,8 +54,7 @@ def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0, fades: b
         aligned((len(correlations), *shape)) for shape in ((shapes.shape[1],) * 2, (width // LANES, bins, LANES))
     )
     determinants, long_run = np.empty((2, len(correlations)))
-    for number, correlation in enumerate(correlations):
-        covariance = linalg.toeplitz(correlation)
+    for number, covariance in enumerate(spectra.covariances(bins)):
         root = np.linalg.cholesky(covariance)
         whitener = np.linalg.inv(root)
         basis, triangle = np.linalg.qr(whitener @ given)

@@ -41,6 +41,8 @@ class Spectra:
     """Of the slow swings, as shares of the record."""
     middle: float | None = None
     """If given, the `favours_middle` of a test with these spectra."""
+    skipped: tuple[int, int] = (0, 0)
+    """If the bins leave out a stretch of the record: the bin that follows it, and its length in bins."""
 
     @property
     def favours_middle(self) -> float:
@@ -64,6 +66,15 @@ class Spectra:
     @property
     def orders(self) -> np.ndarray:
         return self.candidates(1).orders
+
+    def places(self, bins: int) -> np.ndarray:
+        """The time of each bin, in bins."""
+        return np.arange(bins) + self.skipped[1] * (np.arange(bins) >= self.skipped[0])
+
+    def covariances(self, bins: int) -> np.ndarray:
+        """(candidate, bin, bin)"""
+        places = self.places(bins)
+        return self.candidates(int(places[-1]) + 1).correlations[:, np.abs(places[:, None] - places)]
 
     @functools.lru_cache(64)  # noqa: B019  There are only a few instances, and they are tiny.
     def candidates(self, bins: int) -> Candidates:

@@ -131,7 +131,13 @@ class TimeAxis:
             ) from None
         return slice(start, max(start, stop))
 
+    def in_words(self, steps: slice) -> str:
+        """The first and the last label of these steps."""
+        return " to ".join(str(self.labels[steps][end]).removesuffix(" 00:00:00") for end in (0, -1))
+
     def _as_label(self, end: Any) -> Any:
+        if self.labels.dtype.kind in "iu":  # Curves and seasons are labelled by their year. A date stands for its own.
+            end = _year_of(end)
         if self.has_dates and isinstance(end, int | np.integer):
             return f"{end:04d}"
         return float(end) if isinstance(end, str) and self.labels.dtype.kind in "iuf" else end
@@ -152,6 +158,14 @@ class TimeAxis:
         if values.dtype.kind in "mM":
             return np.append(values, np.array("NaT", values.dtype))
         return np.append(values.astype(np.float64), np.nan)
+
+
+def _year_of(end: Any) -> Any:
+    if isinstance(end, np.datetime64):
+        end = str(end)
+    if isinstance(end, str) and end[:4].isdigit() and end[4:5] == "-":
+        return int(end[:4])
+    return getattr(end, "year", end)
 
 
 @functools.cache
