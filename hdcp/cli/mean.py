@@ -15,6 +15,7 @@ _model = options.together(
     options.per,
     options.noise,
     options.by,
+    options.regressors,
 )
 
 

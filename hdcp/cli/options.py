@@ -100,6 +100,16 @@ by = click.option(
 noise = click.option(
     "--noise", metavar="FILE", help="Unforced data to learn the noise from, such as a control run. Read like INPUT."
 )
+regressors = together(
+    click.option(
+        "--regressor",
+        "regressors",
+        multiple=True,
+        metavar="NAME|FILE[:NAME]",
+        help="A known driver to fit beside the change: a variable or column, or a file. May be repeated.",
+    ),
+    click.option("--regressors-from", metavar="FILE", help="The file with the regressors.  [default: INPUT]"),
+)
 
 
 def method(*names: str) -> Decorator:

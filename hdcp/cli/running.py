@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from hdcp.cli.outputs import Outputs
+from hdcp.cli.regressors import read_drivers
 from hdcp.cli.source import Source
 
 Group = TypeVar("Group")
@@ -28,6 +29,10 @@ def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -
         data = source.open()
         if options.get("noise") is not None:
             options["noise"] = replace(source, path=options["noise"]).open()
+        if "regressors" in options:
+            data, options["regressors"] = read_drivers(
+                options["regressors"], source, data, options.pop("regressors_from")
+            )
         if computing.dry_run:
             outputs.show(rehearse(functools.partial(analysis, **options), data))
         else:

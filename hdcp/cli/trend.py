@@ -9,7 +9,13 @@ from hdcp.cli import options
 from hdcp.cli.running import run_analysis
 
 _model = options.together(
-    options.per, options.noise, options.by, options.method("mixture", "sieve"), options.control, options.season
+    options.per,
+    options.noise,
+    options.regressors,
+    options.by,
+    options.method("mixture", "sieve"),
+    options.control,
+    options.season,
 )
 
 
