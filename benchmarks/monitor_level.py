@@ -1,6 +1,6 @@
 """False alarms and power of the monitors on data with the faults of real fields, and their dating.
 
-python -m benchmarks.monitor_level [--method scan] [--runs 200] [--cells 128] [--only NAME ...]
+python -m benchmarks.monitor_level [--method scan] [--runs 200] [--cells 128] [--history 240] [--only NAME ...]
 python -m benchmarks.monitor_level [--method scan] --dating|--control-runs
 
 The history has 240 months and the horizon 120. Power is the share found of the 5% of cells that change after 30.
@@ -44,6 +44,7 @@ CASES = SCENARIOS | {
     "spells of outliers": Scenario(cloudy_spells, 8.0),
     "floods": Scenario(lambda rng, shape: np.exp(red(rng, shape, 0.9)) / 2.16, 8.0),  # A log-normal's sd is 2.16.
     "outliers on slow noise": Scenario(lambda rng, shape: red(rng, shape, 0.95) + 8 * (rng.random(shape) < 0.03), 8.0),
+    "AR(2)": Scenario(lambda rng, shape: signal.lfilter([0.86], [1, -0.3, -0.3], red(rng, shape, 0), axis=0), 3.0),
     "snow": Scenario(snow, 1.5),
     "lagged response": Scenario(lambda rng, shape: red(rng, shape, 0.6), 2.0, {"lags": 1}),
     "own regressor and lag": Scenario(lambda rng, shape: red(rng, shape, 0), 1.0, {"lags": 1, "regressors": "own"}),
@@ -51,7 +52,7 @@ CASES = SCENARIOS | {
 }
 
 
-def study(name: str, method: str, runs: int, cells: int) -> tuple[float, float]:
+def study(name: str, method: str, runs: int, cells: int, history: int = HISTORY) -> tuple[float, float]:
     """The share of unchanged panels with any alarm, and the power."""
     case, rng = CASES[name], np.random.default_rng(2028)
     monitor = hdcp.RegressionMonitor if {"lags", "regressors"} & set(case.options) else hdcp.MeanMonitor
@@ -68,7 +69,7 @@ def study(name: str, method: str, runs: int, cells: int) -> tuple[float, float]:
             values, given = values + driver, {"regressors": monthly(driver)[:, 0]}
         data = monthly(values)
         options = case.options | given | {"method": method, "n_resamples": 99, "seed": seed}
-        fitted = monitor.fit(data[:HISTORY], horizon=MONTHS - HISTORY, **options)
+        fitted = monitor.fit(data[HISTORY - history : HISTORY], horizon=MONTHS - HISTORY, **options)
         if seed < 30:
             found.append(float(copy.copy(fitted).update((data + step)[HISTORY:], **given).changed[::20].mean()))
         alarms += bool(fitted.update(data[HISTORY:], **given).changed.any())
@@ -104,6 +105,7 @@ def main() -> None:
     parser.add_argument("--method", default="scan")
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--cells", type=int, default=128)
+    parser.add_argument("--history", type=int, default=HISTORY, help="Use only so many of its months.")
     parser.add_argument("--only", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--dating", action="store_true", help="Study the delays, dates and sizes instead.")
     parser.add_argument("--control-runs", action="store_true", help="Study unforced climate instead.")
@@ -119,7 +121,7 @@ def main() -> None:
     else:
         print("| data | change | false alarms | power |")
         for name in options.only:
-            level, power = study(name, options.method, options.runs, options.cells)
+            level, power = study(name, options.method, options.runs, options.cells, options.history)
             print(f"| {name} | {CASES[name].step:g} sd | {level:.1%} | {power:.2f} |", flush=True)
 
 

@@ -1,6 +1,6 @@
 """Advance the scanning monitor: whiten each new residual, add it to each window, and compare those with their bounds.
 
-`noise/whitening.py` and `noise/softening.py` do the same to the history.
+`monitor/model/whitening.py` and `monitor/scan/softening.py` do the same to the history.
 """
 
 from typing import NamedTuple
@@ -32,10 +32,10 @@ from hdcp.kernels.simd.vectors import STRIP
 MEMORY, CENTRE, RATE_UP, RATE_DOWN, DRIFT, FIRST_WEIGHT = 0, 3, 4, 5, 6, 7
 """Rows of `scales`, beside PRECISION and LIMIT. A window times its weight is the detector."""
 
-PATIENCE, REMEMBERED, SMALLEST = range(3)
-"""The rows of `scales` that follow the weights: the length from which a streak is not softened (`noise/streaks.py`),
-and the standard deviations up to which a forecast takes the previous value (`_tamed`). Both are infinite unless
-the history has isolated outliers. The last is the smallest shift of interest, and is absent without one."""
+PATIENCE, REMEMBERED, HASTE, SMALLEST = range(4)
+"""The rows of `scales` that follow the weights. REMEMBERED is the standard deviations up to which a forecast takes the
+previous value (`_tamed`), and SMALLEST the smallest shift of interest, if there is one. For the others see
+`monitor/scan/streaks.py`."""
 
 PEAK, PREVIOUS, AGE, STREAK, FLOOR, CHANGE = 1, 2, 3, 5, 6, 7
 """Rows of `state`, beside COUNT and ALARM. PEAK is the largest detector, with its sign. STREAK counts the latest
@@ -75,6 +75,8 @@ class Scan(NamedTuple):
     has_smallest: bool
     ordinary: float
     """An error counts up to this size until it is confirmed."""
+    extreme: float
+    """What lies beyond this size can count in full."""
     kept: float
     """The share of an error that is never softened."""
 
@@ -106,6 +108,18 @@ def _tamed(value: Lanes, scales: np.ndarray, scan: Scan) -> Lanes:
     bound = remembered / sqrt(1 - load(scales, MEMORY) * load(scales, MEMORY))
     bound += 1 / where(value > 0, load(scales, RATE_UP), load(scales, RATE_DOWN))
     return minimum(bound, maximum(-bound, value))
+
+
+@inlined
+def _counted(state: np.ndarray, scales: np.ndarray, scan: Scan, error: Lanes) -> Lanes:
+    """What the windows get of an error: less of a large one, unless its streak is too long and large for outliers."""
+    first, length = FIRST_WEIGHT + len(scan.decays), abs(load(state, STREAK))
+    if not any_lane(length > 0):
+        return _soften(error, scales, scan.kept)
+    spared = load(scales, first + HASTE) * log(maximum(abs(error) / scan.extreme, 1))
+    share = minimum(maximum(length + 1 - load(scales, first + PATIENCE) * (1 - spared), 0), 1)
+    in_full = share * (error - minimum(scan.extreme, maximum(-scan.extreme, error)))
+    return _soften(error - in_full, scales, scan.kept) + in_full
 
 
 @inlined
@@ -225,10 +239,7 @@ def _take(
     error = _confirmed_error(state, scales, scan, residual * sharpness, pace)
     store(state, COUNT, load(state, COUNT) + where(error == error, 1, 0))
     _extend_runs(state, error, residual, step, model.allowances)
-    has_lasted = abs(load(state, STREAK)) >= load(scales, FIRST_WEIGHT + len(scan.decays) + PATIENCE)
-    extreme = load(scales, FIRST_WEIGHT + len(scan.decays) + REMEMBERED)
-    in_full = where(has_lasted, error - minimum(extreme, maximum(-extreme, error)), 0)
-    soft = _soften(error - in_full, scales, scan.kept) + in_full - load(scales, CENTRE)
+    soft = _counted(state, scales, scan, error) - load(scales, CENTRE)
     detector = _scan(state, scales, scan, where(error == error, soft, error), leverage, len(fresh) > 2)
     if scan.has_smallest:
         smallest = load(scales, FIRST_WEIGHT + len(scan.decays) + SMALLEST)

@@ -11,7 +11,7 @@ _BURSTS = 4  # A choice: a burst of variance is looked for in windows of a quart
 # A season's variance is pulled to the overall one with the weight of this many values. It is a choice: about what a
 # season has in the shortest histories.
 _PRIOR_COUNT = 3.0
-_NEIGHBOUR = 0.25  # The weight of the seasons on either side, as in `noise/whitening.py`.
+_NEIGHBOUR = 0.25  # The weight of the seasons on either side, as in `monitor/model/whitening.py`.
 
 
 def seasonal_spread(innovations: np.ndarray, tile: Tile, seasons: np.ndarray, count: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hdcp.kernels.preparing.binning import count_untied
 from hdcp.monitor.model.least_squares import Fit, Regression
-from hdcp.noise.whitening import ORDINARY, Seasons, mean_of, size_of
+from hdcp.monitor.model.whitening import ORDINARY, Seasons, mean_of, size_of
 from hdcp.status import Status
 
 _ROUNDS = 2  # Each cuts what an outlier does to the fit by a factor of about its leverage.

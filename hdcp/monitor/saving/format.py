@@ -1,7 +1,8 @@
 """The stored state: a `State` as plain arrays and JSON, and back. docs/methods/monitors.md describes it.
 
 Version 2 adds the scan, the constant components, the renewals and the clock's lead to version 1. Version 3
-adds the scan's `alternative` and `min_shift`, and the scene monitor (`scene_format.py`).
+adds the scan's `alternative` and `min_shift`, the row HASTE, and the
+scene monitor (`scene_format.py`).
 """
 
 import dataclasses
@@ -34,8 +35,9 @@ _COMPONENT, _PREFIX = "hdcp_component", "hdcp_"  # The prefix keeps clear of the
 _CELLS = "status count seasons group deviation dof gain persistence misfit coefficients whitening".split()  # noqa: SIM905
 _CLOCK = ("history", "horizon", "spacing", "is_regular", "is_sparse", "position", "lead")
 _SCAN_CELLS = ["scales", "sharpness", "outliers"]
-_PLAIN_OUTLIERS = np.array([[np.inf], [3.5]], np.float32)
-"""For a state without the array "outliers": it softens streaks of any length, and tames every extreme value."""
+_PLAIN_OUTLIERS = np.array([[np.inf], [3.5], [0]], np.float32)
+"""The rows of "outliers" that an older state may lack. It softens streaks of any length and size, and tames every
+extreme value."""
 
 
 def encode(state: State) -> xr.Dataset:
@@ -91,7 +93,8 @@ def decode(content: xr.Dataset) -> State:
     scan, cells = dict(attrs["scan"]), {name: array(name) for name in _CELLS}
     if scan:
         cells |= {name: array(name) for name in _SCAN_CELLS if name != "outliers" or _PREFIX + name in content}
-        cells.setdefault("outliers", np.repeat(_PLAIN_OUTLIERS, len(cells["status"]), axis=1))
+        own = cells.get("outliers", cells["scales"][:0])
+        cells["outliers"] = np.vstack([own, np.repeat(_PLAIN_OUTLIERS[len(own) :], own.shape[1], axis=1)])
     parts = (
         Reference(design, cells, law, array("weights"), rule),
         array("allowances"),

@@ -15,12 +15,12 @@ from hdcp.kernels.monitor.detector import PRECISION
 from hdcp.monitor.detection.calibration import Calibration, Scaling, count_tested
 from hdcp.monitor.model.least_squares import Fit
 from hdcp.monitor.model.robust import robust_fit
+from hdcp.monitor.model.whitening import REMEMBERED, mean_of
 from hdcp.monitor.scan.forecast_errors import Forecaster, Habits
 from hdcp.monitor.scan.window_laws import SPECTRA, WindowLaws
 from hdcp.noise import dependence
 from hdcp.noise.model import SAMPLE
 from hdcp.noise.moments import NoiseWithMoments
-from hdcp.noise.whitening import REMEMBERED, mean_of
 from hdcp.noise.windows import Ladder
 from hdcp.panel.decision import Rule
 from hdcp.stats.multiplicity import any_of
@@ -40,6 +40,8 @@ class ScanTuning(NamedTuple):
     """The score at which all windows are equally likely to alarm. It is near the critical one."""
     bursts: np.ndarray | float = 0.0
     """See `WindowLaws.usual_bursts`."""
+    floors: np.ndarray | float = 0.0
+    """See `WindowLaws.usual_ratios`."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,12 @@ class ScanCalibration(Calibration):
     @property
     def further_rows(self) -> dict[str, int]:
         seasons, windows = self.regression.design.cycle.seasons, len(self.ladder.lengths)
-        return {"scales": kernel.FIRST_WEIGHT + windows, "sharpness": seasons, "outliers": 2, "last": 2 + windows}
+        return {
+            "scales": kernel.FIRST_WEIGHT + windows,
+            "sharpness": seasons,
+            "outliers": kernel.SMALLEST,
+            "last": 2 + windows,
+        }
 
     def pilot(self, blocks: Blocks) -> Lazy:
         return lazy(self._tune, blocks.sample(self._sample_size, self.is_usable))
@@ -109,15 +116,16 @@ class ScanCalibration(Calibration):
         habits, independent = self._forecaster.habits(fit, self.seed)
         past = self._laws.reduce(self._forecaster.errors(fit, habits).soft)
         noise, bursts = self._laws.learn(past, independent), self._laws.usual_bursts(past, independent)
+        floors = self._laws.usual_ratios(past, independent)
         family = self.others + (tested if sample.shape[1] < self._sample_size else self.components)
         level = self.rule.alpha / family if self.rule.control != "none" else self.rule.alpha
         level = min(2 * level, 0.5) if self.side else level
-        return ScanTuning(habits, noise, max(float(self.ladder.score_at(level)), _LEAST_SCORE), bursts)
+        return ScanTuning(habits, noise, max(float(self.ladder.score_at(level)), _LEAST_SCORE), bursts, floors)
 
     def _describe(self, fit: Fit, tuning: ScanTuning) -> Arrays:
         errors, tested = self._forecaster.errors(fit, tuning.habits), fit.status == Status.TESTED
         past = self._laws.reduce(errors.soft)
-        laws = self._laws.of(errors, past, tuning.noise, tuning.bursts, tuning.score)
+        laws = self._laws.of(errors, past, tuning.noise, tuning.bursts, tuning.floors, tuning.score)
         bounds = laws.windows.bounds(self.ladder, tuning.score)
         dof, gain = laws.windows.as_student(self.ladder, tuning.score, bounds)
 
@@ -127,13 +135,17 @@ class ScanCalibration(Calibration):
         scales[[kernel.RATE_UP, kernel.RATE_DOWN]] = errors.softening.rates
         scales[kernel.DRIFT] = np.sqrt(laws.drift * bounds[:, -1] / tuning.score)
         scales[kernel.FIRST_WEIGHT :] = np.sqrt(tuning.score / bounds.T)
-        patience = errors.streaks.patience(tuning.habits.continuation, tuning.score)
+        outliers = np.empty((kernel.SMALLEST, len(dof)))
+        outliers[kernel.PATIENCE] = errors.streaks.patience(tuning.habits.streaks, tuning.score)
+        # A larger flood lasts longer, so size and length are separate evidence only where outliers are isolated.
+        outliers[kernel.HASTE] = errors.isolation * errors.streaks.haste(tuning.habits.streaks, tuning.score)
+        outliers[kernel.REMEMBERED] = REMEMBERED / np.maximum(errors.isolation, 1e-30)
         is_covered = (fit.seasons[tested] >> np.arange(len(errors.spreads))[:, None]) & 1
         return {
             "figures": np.stack([scales[PRECISION] * errors.unit, dof, gain]),
             "scales": scales,
             "sharpness": np.where(is_covered, 1 / errors.spreads, np.nan),
-            "outliers": np.where(errors.has_isolated_outliers, [patience, np.full_like(patience, REMEMBERED)], np.inf),
+            "outliers": outliers,
             "last": np.vstack([errors.last, past.sums.T]),
             "directions": dependence.folded(errors.soft, self.seed).T,
         }

@@ -7,19 +7,16 @@ import numpy as np
 
 from hdcp.monitor.model.design import Terms
 from hdcp.monitor.model.least_squares import Fit, Regression
+from hdcp.monitor.model.whitening import Past, Seasons, UsualMemory, mean_of, size_of
+from hdcp.monitor.scan.softening import Softening, soften, usual_levels
+from hdcp.monitor.scan.streaks import Streaks, UsualStreaks
 from hdcp.noise import dependence
 from hdcp.noise.model import usual
-from hdcp.noise.softening import Softening, soften, usual_levels
-from hdcp.noise.streaks import Streaks
-from hdcp.noise.whitening import Past, Seasons, UsualMemory, mean_of, size_of
 from hdcp.status import Status
 
 # A value that nearly sets its own fit has a residual of little more than rounding. The limit is a choice: it enlarges
 # no residual by more than the root of 5.
 _MOST_LEVERAGE = 0.8
-# Between two simulated kinds of panel: `Habits.isolation` is 0.93 to 0.96 with single clouds on AR(1) noise of 0.5 to
-# 0.95, and 0.2 to 0.5 with spells of cloud or log-normal noise.
-_ISOLATED = 0.75
 
 
 class Habits(NamedTuple):
@@ -28,8 +25,7 @@ class Habits(NamedTuple):
     contrast: float = 1.0
     memory: UsualMemory = UsualMemory()
     levels: tuple[int, int] = (0, 0)
-    continuation: float = 0.5
-    """The chance that a streak of large errors goes on."""
+    streaks: UsualStreaks = UsualStreaks()
     isolation: float = 0.0
     """1 if extreme values are gone by the next step, and -1 if they fade as other values do."""
 
@@ -47,8 +43,8 @@ class Errors(NamedTuple):
     memory_variance: np.ndarray
     softening: Softening
     streaks: Streaks
-    has_isolated_outliers: np.ndarray
-    """True if the panel's extreme values are like single clouds, and the series' own do not speak against that."""
+    isolation: np.ndarray
+    """From 0 to 1: how far extreme values are like single clouds, in the panel and in the series itself."""
     centre: np.ndarray
     last: np.ndarray
     """Two rows: the last residual in the errors' unit, and its age in steps."""
@@ -68,13 +64,14 @@ class Forecaster:
         independent = dependence.independent_series(dependence.folded(residuals, seed))
         seasons = self._seasons(residuals)
         contrast = usual(seasons.contrast) / (1 + np.sqrt(2 / (independent * max(self._season_count - 1, 1))))
-        past = Past(residuals / seasons.spreads(contrast)[1], self.times)
+        values = residuals / seasons.spreads(contrast)[1]
+        past = Past(values, self.times)
         memory = past.usual_memory(independent)
         own_memory = past.memory(memory)[0]
         errors, isolation = past.errors(own_memory), past.usual_isolation(own_memory, independent)
         errors /= size_of(errors)
-        continuation = Streaks.of(errors).usual_continuation(independent)
-        return Habits(contrast, memory, usual_levels(errors, independent), continuation, isolation), independent
+        streaks = Streaks.of(errors).usual(independent).with_spells_of(values, independent)
+        return Habits(contrast, memory, usual_levels(errors, independent), streaks, isolation), independent
 
     def errors(self, fit: Fit, habits: Habits) -> Errors:
         residuals = self._residuals(fit)
@@ -84,13 +81,12 @@ class Forecaster:
         errors = past.errors(memory)
         unit = size_of(errors)
         softening = Softening.of(errors / unit, habits.levels, fit.are_tied[fit.status == Status.TESTED])
-        soft = soften(errors / unit, softening.rates)
+        soft, streaks = soften(errors / unit, softening.rates), Streaks.of(errors / unit)
         centre, last = mean_of(soft), np.stack([past.last / unit, past.last_age])
-        spreads, streaks = spreads * np.sqrt(1 + self._later_leverage(fit)), Streaks.of(errors / unit)
-        gains, most = past.isolation(memory)
-        are_isolated = np.minimum((gains + habits.isolation) / (most + 1), habits.isolation) > _ISOLATED
+        spreads, (gains, most) = spreads * np.sqrt(1 + self._later_leverage(fit)), past.isolation(memory)
+        isolation = np.clip((gains + habits.isolation) / (most + 1), 0, max(habits.isolation, 0))
         return Errors(
-            soft - centre, unit, spreads, memory, memory_variance, softening, streaks, are_isolated, centre, last
+            soft - centre, unit, spreads, memory, memory_variance, softening, streaks, isolation, centre, last
         )
 
     @property

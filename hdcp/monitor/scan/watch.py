@@ -12,8 +12,8 @@ from hdcp.kernels.monitor.detector import PRECISION
 from hdcp.monitor.detection.reference import Reference
 from hdcp.monitor.detection.tiling import as_tiles
 from hdcp.monitor.detection.watch import Change, Watch, dating_allowances
-from hdcp.noise.softening import KEPT
-from hdcp.noise.whitening import ORDINARY
+from hdcp.monitor.model.whitening import ORDINARY, REMEMBERED
+from hdcp.monitor.scan.softening import KEPT
 from hdcp.noise.windows import RUNGS, Ladder
 
 _LARGEST_ALLOWANCE = 2.0  # Below ORDINARY, so that a value that waits to be confirmed begins a run.
@@ -56,6 +56,7 @@ class ScanWatch(Watch):
             interest.side,
             interest.min_shift > 0,
             ORDINARY,
+            REMEMBERED,
             KEPT,
         )
         self.model = self.model._replace(seasons=self.model.seasons[:0])  # The sharpness marks those not covered.

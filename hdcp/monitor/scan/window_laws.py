@@ -8,6 +8,7 @@ import numpy as np
 from scipy import signal
 
 from hdcp.monitor.model.least_squares import Regression
+from hdcp.monitor.model.whitening import mean_of
 from hdcp.monitor.scan.forecast_errors import Errors
 from hdcp.noise import dependence
 from hdcp.noise.bins import Binning, Bins, join
@@ -37,6 +38,8 @@ class Reduced(NamedTuple):
     """(series, window): a third of the excess kurtosis. That is the relative variance of a variance that varies."""
     sums: np.ndarray
     """(series, sum): at the last value."""
+    variance: np.ndarray
+    """Of a single error."""
 
     @property
     def counts(self) -> np.ndarray:
@@ -73,7 +76,9 @@ class WindowLaws:
             squares.append(each.sum(axis=0) / counts[:, None])
             bursts.append(np.square(each).sum(axis=0) / counts[:, None] / np.maximum(squares[-1] ** 2, 1e-30) / 3 - 1)
             last.append(sums[counts - 1, lanes])
-        return Reduced(join(parts), np.concatenate(squares), np.concatenate(bursts), np.concatenate(last))
+        return Reduced(
+            join(parts), np.concatenate(squares), np.concatenate(bursts), np.concatenate(last), mean_of(soft**2)
+        )
 
     def learn(self, sample: Reduced, independent: float) -> NoiseWithMoments:
         """Unlike `noise.model.learn`, this allows for no change: a history that wanders will wander on."""
@@ -88,10 +93,23 @@ class WindowLaws:
     def usual_bursts(self, sample: Reduced, independent: float) -> np.ndarray:
         """For each window, the `Reduced.bursts` that a panel surely has.
 
-        Softening makes single errors Gaussian. Their sums still have heavy tails if outliers come in spells.
+        Softening makes single errors Gaussian. Their sums still have heavy tails if outliers come in spells. The
+        history holds too few long windows to show theirs. But the kurtosis of a sum falls no faster than 1 over its
+        length.
         """
         errors = np.median(self._bursts_errors(sample), axis=0) / np.sqrt(independent)
-        return np.maximum([usual(each) for each in sample.bursts.T] - 2 * errors, 0)
+        found, lengths = np.maximum([usual(each) for each in sample.bursts.T] - 2 * errors, 0), self.ladder.lengths
+        return np.maximum.accumulate(found * lengths) / lengths
+
+    def usual_ratios(self, sample: Reduced, independent: float) -> np.ndarray:
+        """For each window, the variance that a panel's series surely have, over that of a single error.
+
+        No spectrum may assume less. None of them fits what one step of whitening leaves of AR(2) noise, and by chance
+        some series then choose one with far too little variance in the longer windows.
+        """
+        squared = self.ladder.decays**2
+        errors = np.sqrt(np.pi / np.median(sample.counts) * (1 + squared) / (1 - squared) / independent)
+        return np.median(sample.squares / sample.variance[:, None], axis=0) * np.exp(-2 * errors)
 
     def _bursts_errors(self, past: Reduced) -> np.ndarray:
         """(series, window). The kurtosis of n Gaussian values has the variance 24 / n times the sum of rho**4."""
@@ -99,9 +117,15 @@ class WindowLaws:
         return np.sqrt(24 / past.counts[:, None] * (1 + fourth) / (1 - fourth)) / 3
 
     def of(
-        self, errors: Errors, past: Reduced, noise: NoiseWithMoments, bursts: np.ndarray | float, score: float
+        self,
+        errors: Errors,
+        past: Reduced,
+        noise: NoiseWithMoments,
+        bursts: np.ndarray | float,
+        floors: np.ndarray | float,
+        score: float,
     ) -> Laws:
-        """The laws are meant for windows as rare as `score`. `bursts` are the panel's `usual_bursts`."""
+        """The laws are meant for windows as rare as `score`. `bursts` and `floors` are the panel's."""
         bins, found = past.bins, self._likelihoods(past.bins)
         logs = found.steady + np.log(noise.weights)
         chances, of_bin = np.exp(logs - log_total(logs)[:, None]), found.steady_variances * bins.scales[:, None] ** 2
@@ -112,6 +136,7 @@ class WindowLaws:
         # Bins tell nothing of a shorter window, but the history then holds so many of them that it can be measured.
         is_short = (np.array(self.ladder.lengths) <= bins.usual_count[:, None]) & (bins.usual_count[:, None] > 1.5)
         variances = np.where(is_short[:, None], past.squares[:, None], variances)
+        variances = np.maximum(variances, floors * past.variance[:, None, None])
         factors = self._cycle_error * (1 + score * self._memory_error(errors, chances, variances))
         variances *= (factors * errors.softening.widening[:, None])[:, None]
         dof = self._dof(past, is_short, noise.burstiness, bursts)[:, None].astype(np.float32)

@@ -1,5 +1,7 @@
 """The default detector: its kernel against a plain transcription, its law against simulation, and what it promises."""
 
+import copy
+
 import numpy as np
 import pytest
 from scipy import linalg, signal
@@ -7,8 +9,8 @@ from scipy import linalg, signal
 import hdcp
 from hdcp.kernels.monitor import scan as kernel
 from hdcp.kernels.monitor.detector import PRECISION
+from hdcp.monitor.scan.softening import soften
 from hdcp.noise import dependence
-from hdcp.noise.softening import soften
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.windows import Ladder, candidate_shapes
 
@@ -28,7 +30,7 @@ def watch(x, split, confirm=2, **options):
 def plain_scan(residuals, scales, last, outliers, ladder, confirm):
     """The largest detector of one series."""
     memory, rates = scales[kernel.MEMORY], scales[[kernel.RATE_UP, kernel.RATE_DOWN]]
-    patience, remembered = outliers
+    patience, remembered, haste = outliers
     (previous, age), sums, streak, peak, count = last[:2], last[2:].copy(), [], 0, 0
 
     def tamed(value):
@@ -54,7 +56,8 @@ def plain_scan(residuals, scales, last, outliers, ladder, confirm):
                 previous = tamed(previous + borne_out - 2.5 * sign)
             error = np.clip((value - reach * previous) * factor, -bound, bound)
         previous, age, count = tamed(reach * previous + error / factor), 0, count + 1
-        softened = error if len(streak) < patience else np.clip(error, -3.5, 3.5)
+        needed = patience * (1 - haste * np.log(max(abs(error) / 3.5, 1)))
+        softened = error - np.clip(len(streak) + 1 - needed, 0, 1) * (error - np.clip(error, -3.5, 3.5))
         sums = ladder.decays * sums + soften(softened, rates) + error - softened - scales[kernel.CENTRE]
         peak = max(peak, np.abs(ladder.contrasts @ sums * scales[kernel.FIRST_WEIGHT :]).max() * (count >= confirm))
     return peak
@@ -70,7 +73,7 @@ def test_the_kernel_equals_its_transcription(confirm):
     x[rng.random(x.shape) < 0.1] = np.nan
     monitor = hdcp.MeanMonitor.fit(x[:80], horizon=40, method=hdcp.methods.Scan(confirm=confirm))
     cells, ladder = monitor._state.watch.reference.cells, monitor._state.watch.ladder
-    assert 0 < np.isinf(cells["outliers"][kernel.REMEMBERED]).mean() < 1
+    assert 0 < np.mean(cells["outliers"][kernel.REMEMBERED] > 10) < 1
     scales, last = cells["scales"].T.astype(float), cells["last"].T.astype(float)
     residuals = ((x[80:] - cells["coefficients"][0]) * scales[:, PRECISION] / cells["deviation"]).T
     expected = [
@@ -181,4 +184,31 @@ def test_only_a_clear_outlier_shows_that_outliers_are_isolated(height, is_cloud)
     x = np.clip(red((400,), 0.9, seed=5), -2.5, 2.5)
     x[np.abs(x).argmin()] = height * np.sqrt(np.pi / 2) * np.abs(x - x.mean()).mean() + x.mean()
     cells = hdcp.MeanMonitor.fit(x, horizon=50)._state.watch.reference.cells
-    assert np.isfinite(cells["outliers"]).all() == is_cloud
+    assert (cells["outliers"][kernel.REMEMBERED] < 6) == is_cloud
+
+
+@pytest.mark.parametrize("stay", [0, 0.5, 0.8])
+def test_a_larger_lasting_change_is_never_weaker_evidence_whatever_the_outliers(stay):
+    x = red((130, 100), 0.3) - 10 * (red((130, 100), stay, seed=1) > 1.6)
+    fitted, later = hdcp.MeanMonitor.fit(x[:100], horizon=30, n_resamples=19), np.arange(30)[:, None] >= 5
+    results = [copy.copy(fitted).update(x[100:] - size * later) for size in (15, 30, 100, 1e3, 1e6)]
+    assert np.all(np.diff([each.statistic for each in results], axis=0) > 0) and results[-1].changed.all()
+
+
+def test_a_side_and_a_smallest_shift():
+    x = red((160, 60))
+    x[120:, :30] += np.repeat([-12, -5, 12], 10)
+    assert np.flatnonzero(watch(x, 100, alternative="greater").changed).tolist() == list(range(20, 30))
+    assert np.flatnonzero(watch(x, 100, alternative="less", min_shift=8).changed).tolist() == list(range(10))
+
+
+def test_one_side_has_about_half_the_pvalue_of_two():
+    x = red((140, 50))
+    x[120:] -= 1
+    one, two = (watch(x, 100, alternative=side, control="none").pvalue.values for side in ("less", "two-sided"))
+    assert 0.35 < np.median((one / two)[two < 0.2]) < 0.6
+
+
+def test_no_series_takes_ar2_noise_for_less_than_its_panel_shows():
+    x = signal.lfilter([1], [1, -0.3, -0.3], red((200, 3000)), axis=0)
+    assert watch(x, 100, n_resamples=19).pvalue.min() > 1e-5

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from hdcp.noise.streaks import Streaks
+from hdcp.monitor.scan.streaks import Streaks
 
 
 def test_the_counts_equal_those_of_a_plain_loop():
@@ -14,7 +14,9 @@ def test_the_counts_equal_those_of_a_plain_loop():
     for series, counts in zip(errors.T, np.transpose(Streaks.of(errors)), strict=True):
         values = series[~np.isnan(series)]
         lengths = [len(list(run)) for sign, run in itertools.groupby(np.sign(values) * (abs(values) > 2.5)) if sign]
-        assert counts.tolist() == [len(values), sum(lengths), sum(lengths) - len(lengths), max(lengths, default=0)]
+        places, excess = sum(n * (n + 1) / 2 for n in lengths), np.log(abs(values[abs(values) > 2.5]) / 2.5).sum()
+        expected = len(values), sum(lengths), sum(lengths) - len(lengths), places, max(lengths, default=0), excess
+        np.testing.assert_allclose(counts, expected)
 
 
 @pytest.mark.parametrize("stay", [0.03, 0.4, 0.8])
@@ -23,6 +25,6 @@ def test_outliers_that_come_in_spells_seldom_outlast_the_patience(stay):
     for step in range(1, len(is_out)):
         is_out[step] = rng.random(3000) < np.where(is_out[step - 1], stay, 0.03)
     past, later = Streaks.of(5.0 * is_out[:150]), Streaks.of(5.0 * is_out[150:])
-    patience = past.patience(past.usual_continuation(3000), score=25)
+    patience = past.patience(past.usual(3000), score=25)
     assert np.sum(later.longest >= patience) <= 1
     assert np.median(patience) < 2 + 25 / -np.log(stay)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcp.monitor.model.whitening import mean_of
 from hdcp.noise.model import usual
-from hdcp.noise.whitening import mean_of
 
 RATES = np.array([0.001, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4])
 """A grid that doubles. The first leaves values as they are. The last makes little more of them than their signs."""
