@@ -21,7 +21,9 @@ class Likelihoods(Weighed):
     """See `Weighed`."""
 
     @classmethod
-    def of(cls, series: Binned, spectra: Spectra, trend: bool, depth: int = SEARCH, bends: int = 0, fades: bool = False) -> "Likelihoods":
+    def of(
+        cls, series: Binned, spectra: Spectra, trend: bool, depth: int = SEARCH, bends: int = 0, fades: bool = False
+    ) -> "Likelihoods":
         table = table_for(spectra, series.means.shape[1], trend, bends, fades)
         series = Binned._make(map(np.ascontiguousarray, series))  # Another layout would be compiled anew.
         return cls(*weigh(series, table.products, occam_factors(), int(depth)))

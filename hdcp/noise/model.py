@@ -8,12 +8,10 @@ from scipy import stats
 
 from hdcp.kernels.weighing.binned import Binned
 from hdcp.kernels.weighing.evidence import NO_SHAPE, SEARCH
-from hdcp.kernels.weighing.innovations import split_innovations
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.likelihoods import ANY_CHANGE, Likelihoods, log_total, shares_of
-from hdcp.noise.noisy_periods import running_variances, variance_profile
-from hdcp.noise.shapes import table_for
+from hdcp.noise.noisy_periods import variance_profile
 from hdcp.noise.spectra import PRIOR_SERIES, Spectra
 from hdcp.noise.spikes import without_spikes
 from hdcp.noise.tails import TAIL_PRIOR, Fitter
@@ -80,6 +78,7 @@ def learn(
     model = replace(NoiseModel.unlearnt(spectra, trend), bends=bends)
     if sample is None:
         return model
+    model = replace(model, profile=variance_profile(sample) if dated else ())
     sample = without_spikes(untied(sample)) if kinds is not None else sample
     fitter, found = model.fitter(kinds), dict[int, Likelihoods]()
     independent = worth * independent_series(sample)
@@ -90,16 +89,6 @@ def learn(
 
     # Gaussian fits tell which spectra are worth refitting with other tails.
     weights = fit_weights(sample.by_size(gaussian).values, spectra.prior, independent, spectra.prior_series)
-
-    def running(series: Binned, _: np.ndarray) -> _Figures:
-        own, size = found[series.means.shape[1]], series.means.shape[1]
-        spectrum, none = np.argmax(own.steady + np.log(weights), axis=1), np.zeros((len(own.steady), 0))
-        parts = split_innovations(series, table_for(spectra, size, trend, bends).whitened, spectrum, none)
-        return _Figures(running_variances(parts[:, 0, :size], series.excess == 0))
-
-    if dated:
-        model = replace(model, profile=variance_profile(sample.by_size(running).values, sample.sizes))
-        fitter = model.fitter(kinds)
 
     def with_tails(series: Binned, _: np.ndarray) -> _Figures:
         fits = fitter.with_tails(series, found[series.means.shape[1]], weights)

@@ -7,7 +7,7 @@ but many together do.
 import numpy as np
 from scipy import ndimage
 
-from hdcp.noise.bins import FINEST_BINS
+from hdcp.noise.bins import Bins
 
 # Bins. Fewer give a noisy variance, and more blur a short period. On simulated fields, 7 to 13 kept the level about
 # equally well; `benchmarks/mean_periods.py` checks it.
@@ -15,24 +15,25 @@ _WINDOW = 9
 _CALMEST = 0.01  # A period without any noise must not get all the weight.
 
 
-def running_variances(innovations: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """(series, `FINEST_BINS`): the variance around each bin, over that of the series. NaN where no bin `counts`."""
-    squares, out = np.square(innovations, dtype=float) * counts, np.full((len(counts), FINEST_BINS), np.nan)
-    sums, numbers = ndimage.convolve1d(np.array([squares, counts]), np.ones(_WINDOW), mode="reflect")
-    with np.errstate(all="ignore"):
-        out[:, : counts.shape[1]] = sums / numbers / (squares.sum(axis=1) / counts.sum(axis=1))[:, None]
-    return out
+def variance_profile(sample: Bins) -> tuple[float, ...]:
+    """For each bin of the whole record, the variance of the usual series around it, over its mean.
 
-
-def variance_profile(running: np.ndarray, sizes: np.ndarray) -> tuple[float, ...]:
-    """For each bin of the whole record, the `running_variances` of the usual series. They average 1.
-
-    The lower median is taken, so that no minority can blunt the others. Series with fewer bins have other dates.
-    A lone series has no profile: the runs of `tails.py` allow for its own noisy periods.
+    It is measured by `Bins.roughness`, which a change that all series share does not raise. The lower median is taken,
+    so that no minority can blunt the others. Series with fewer bins have other dates. A lone series has no profile:
+    the runs of `tails.py` allow for its own noisy periods.
     """
-    ordered = np.sort(running[sizes == sizes.max(), : sizes.max()], axis=0)
+    size = sample.sizes.max()
+    usual = sample.take(sample.sizes == size)
+    if usual.roughness is None or len(usual.sizes) == 1:
+        return ()
+    counts, each = usual.counts[:, :size].astype(float), np.arange(len(usual.sizes))
+    sums, is_filled = usual.roughness[:, :size] * counts, counts > 0
+    for end in (is_filled.argmax(axis=1), size - 1 - is_filled[:, ::-1].argmax(axis=1)):
+        counts[each, end] -= np.minimum(counts[each, end], 1)  # The first and the last value have no roughness.
+    sums, counts = ndimage.convolve1d(np.array([sums, counts]), np.ones(_WINDOW), mode="reflect")
+    ordered = np.sort(sums / np.where(counts > 1e-6, counts, np.nan), axis=0)
     known = np.count_nonzero(~np.isnan(ordered), axis=0)
-    medians = ordered[np.maximum(known - 1, 0) // 2, np.arange(len(known))]
-    if len(ordered) == 1 or not np.any(medians > 0):
+    medians = ordered[np.maximum(known - 1, 0) // 2, np.arange(size)]
+    if not np.any(medians > 0):
         return ()
     return tuple(np.maximum(np.nan_to_num(medians / np.nanmean(medians), nan=1), _CALMEST))

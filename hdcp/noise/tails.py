@@ -111,7 +111,9 @@ class Fitter(NamedTuple):
         if len(odd := np.flatnonzero(has_shocks & is_open)):
             found = Likelihoods.of(series.take(odd), self.spectra, self.trend, fades=True)
             logs = found.with_change(self.kinds[STEPS_AND_LINE] * _RECOVERIES)
-            fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE] = np.logaddexp(fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE], logs)
+            fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE] = np.logaddexp(
+                fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE], logs
+            )
 
     def _are_worth_refitting(self, factors: np.ndarray) -> np.ndarray:
         factors = factors + np.log(self.kinds + 1e-300)

@@ -245,7 +245,11 @@ def _weigh(
                 for kind in (STEP, RAMP):
                     low, high, count = first, 2 * first, 1
                     if kind == RAMP:
-                        low, high, count = high, high + 1 if len(table.ramps) and not table.bends else rows, max(table.bends, 1)
+                        low, high, count = (
+                            high,
+                            high + 1 if len(table.ramps) and not table.bends else rows,
+                            max(table.bends, 1),
+                        )
                     shape, fall = best_shape(base, full_norms, low, high, falls)
                     if count == 2:
                         _add_jumps(work, table.overlaps[spectrum], full_norms, rank)

@@ -63,7 +63,9 @@ def multiply(
 
 
 @subroutine
-def _with_all_shapes(products: np.ndarray, start: int, first: int, ramps: np.ndarray, fades: np.ndarray, sums: np.ndarray) -> None:
+def _with_all_shapes(
+    products: np.ndarray, start: int, first: int, ramps: np.ndarray, fades: np.ndarray, sums: np.ndarray
+) -> None:
     """From a vector's products with the spikes, in the `first` rows from `start` on, to those with all shapes."""
     step, ramp = 0.0, 0.0
     for place in range(len(sums)):
