@@ -1,5 +1,6 @@
 """An estimate with an interval, such as a slope or a shift, and the grades of the evidence for it."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,9 +39,9 @@ class Estimate:
 
 
 def units_of(values: xr.DataArray) -> str:
-    """For an `Estimate` in the data's own units."""
+    """For an `Estimate` in the units of these values. A coefficient's "(mm)/(K)" reads "mm per K"."""
     units = str(values.attrs.get("units", "1"))
-    return "" if units == "1" else units
+    return "" if units == "1" else re.sub(r"^\((\w+)\)/\((\w+)\)$", r"\1 per \2", units)
 
 
 def found_under_fdr(result: xr.Dataset) -> xr.DataArray:

@@ -96,7 +96,7 @@ def mean_steps(result: xr.Dataset, weights: xr.DataArray) -> np.ndarray:
 def mean_lines(result: xr.Dataset, weights: xr.DataArray) -> np.ndarray:
     """At each time, the weighted sum of the trends, or of the bends and jumps that have come so far."""
     dim, per = result.attrs["dim"], result.attrs["per"]
-    panel = as_panel(xr.DataArray(np.zeros(result.sizes[dim]), {dim: result[dim]}, dim), dim)
+    panel = as_panel(xr.DataArray(np.zeros(result.sizes[dim]), {dim: result[dim]}, dim), dim, fewest=2)
     elapsed = panel.time.elapsed / Rate.of(panel, per if per in PERIODS else "step").span
     if "slope" in result:
         return float((result.slope * weights).sum()) * elapsed

@@ -105,7 +105,9 @@ def subject(result: xr.Dataset, link: str = "of") -> str:
 
 
 def number(value: float, sign: str = "") -> str:
-    """Three digits, but 1234 and not 1.23e+03. With `sign="+"` it always has one."""
+    """Three digits, but 1234 and not 1.23e+03. With `sign="+"` all but zero have one."""
+    if value == 0:
+        return "0"
     return f"{value:{sign}.0f}" if 999.5 <= abs(value) < 1e6 else f"{value:{sign}.3g}"
 
 
@@ -179,7 +181,7 @@ def date_in_words(result: xr.Dataset) -> str:
 
 
 def best_date(result: xr.Dataset) -> str:
-    """For one series in which no change was found: where it would fit best."""
+    """For one series: where a change fits best, whether or not it was found."""
     axis = result[result.attrs["dim"]]
     return f"from {time_in_words(axis.values[int(result.change_index)], axis)}"
 

@@ -48,13 +48,25 @@ def test_both_sides_of_a_bend_have_intervals(rain):
     assert result.hdcp.summary().rows["After"] == "+2 mm per decade (95% interval -1 to +5)"
 
 
+@pytest.mark.filterwarnings("ignore::hdcp.HdcpWarning")
 def test_slopes_that_are_too_short_to_test_are_shown_as_such(rain):
-    result = with_values(hdcp.mean_trend(rain, n_resamples=99), slope=4, status=3, pvalue=np.nan, slope_low=np.nan)
-    assert result.isel(lat=0, lon=0).hdcp.summary().rows["Slope"] == "+4 mm per decade, from too few values to test it"
+    result, slope = hdcp.mean_trend(rain[:10]), 10 * np.polyfit(range(10), rain[:10, 0, 0], 1)[0]
+    cell = result.isel(lat=0, lon=0)
+    assert cell.hdcp.summary().rows["Slope"] == f"{slope:+.3g} mm per decade, from too few values to test it"
+    assert np.diff(cell.hdcp.plot(data=rain).axes[0].lines[1].get_ydata()) == pytest.approx(slope / 10, rel=1e-4)
     (axes,) = result.hdcp.plot().axes
     assert axes.get_title().endswith("(not tested)") and axes.collections[1].get_array().count() == 6
-    result.status[0] = 0
-    assert result.hdcp.plot().axes[0].collections[1].get_array().count() == 3
+    mixed = hdcp.mean_trend(rain.where((rain.lat == 10) | (rain.time < 1960)), n_resamples=99)
+    assert mixed.hdcp.plot().axes[0].collections[1].get_array().count() == 3
+
+
+def test_plots_of_a_no_show_what_fits_best(rain):
+    result = hdcp.mean_change(rain[:, 0, 0], n_resamples=99)
+    jumps = np.diff(result.hdcp.plot().axes[0].lines[-1].get_ydata())
+    assert jumps[int(result.change_index) - 1] == pytest.approx(float(result["shift"])) == jumps.sum()
+    panel = hdcp.mean_change(rain[:, 0].drop_vars(["lat", "lon"]), n_resamples=99)
+    ends = np.array(panel.hdcp.plot().axes[0].collections[0].get_segments())[..., 0]
+    np.testing.assert_allclose(ends, np.column_stack([panel.shift_low, panel.shift_high]))
 
 
 def test_each_regressor_gets_a_line_and_columns(rain):

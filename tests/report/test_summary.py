@@ -51,6 +51,13 @@ def test_a_dimension_that_looks_like_members_is_pointed_out(dim, labels, is_hint
     assert (f"members={dim!r}" in " ".join(notes)) == is_hinted
 
 
+def test_members_are_pointed_to_where_the_analysis_takes_them(data):
+    members = data[:, :3].rename(cell="member")
+    band = hdcp.gradual_change(members, threshold=1, benchmark="initial", n_resamples=99)
+    assert "members='member'" in band.hdcp.summary().notes[0]
+    assert "members=" not in hdcp.common_change(members, n_resamples=99).hdcp.summary()
+
+
 def test_joined_results_get_a_summary_with_a_warning(data):
     groups = data.assign_coords(half=("cell", np.arange(20) // 10)).groupby("half")
     summary = groups.map(hdcp.mean_change, n_resamples=99).hdcp.summary()

@@ -36,6 +36,12 @@ def plot_estimate(result: xr.Dataset, estimate: Estimate, ax: Any, kind: str | N
     return plot
 
 
+def has_only_sizes(result: xr.Dataset, estimate: Estimate) -> bool:
+    """Whether a timeline would be empty, while there are intervals to show."""
+    low = result.get(f"{estimate.name}_low")
+    return low is not None and bool(low.notnull().any()) and not result.changed.any()
+
+
 def draw_estimate_map(canvas: Axes | Panels, result: xr.Dataset, estimate: Estimate, maps: MapOptions) -> None:
     """Colour every tested cell. If the record is too short to test any, colour those that have an estimate."""
     values, is_tested = result[estimate.name], result.status == Status.TESTED
@@ -82,6 +88,6 @@ def _intervals(result: xr.Dataset, estimate: Estimate, ax: Any) -> Plot:
             marks: dict[str, Any] = {"edgecolors": edge, "linewidths": 0.7, "zorder": 3, "rasterized": is_dense}
             axes.scatter(values[shown][which], rows[which], 6 if is_dense else 28, colour, label=name, **marks)
     axes.set(ylim=(max(len(shown), 1) + 0.5, 0.5), xlabel=literal(estimate.label))
-    mark_rows(axes, result, shown, f"{estimate.name}s")
+    mark_rows(axes, result, shown, "estimates")
     axes.set_title(literal(estimate.title))
     return plot

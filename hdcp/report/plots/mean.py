@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from hdcp.checks import check_choice
 from hdcp.patterns import Pattern
 from hdcp.report.plots.cycle import draw_phase_map, plot_cycle
-from hdcp.report.plots.estimates import draw_estimate_map, plot_estimate
+from hdcp.report.plots.estimates import draw_estimate_map, has_only_sizes, plot_estimate
 from hdcp.report.plots.figures import Plot, make_plot, squeezed
 from hdcp.report.plots.maps import Panels, draw_map
 from hdcp.report.plots.options import MapOptions
@@ -33,7 +33,8 @@ def plot(
     result = squeezed(result)
     if kind is None:
         is_series = data is not None or ("observed" in result and not result.status.ndim)
-        kind = "series" if is_series else "map" if wants_maps(result.status, ax, maps) else "timeline"
+        rows = "intervals" if has_only_sizes(result, estimate_of(result)) else "timeline"
+        kind = "series" if is_series else "map" if wants_maps(result.status, ax, maps) else rows
     check_choice("kind", kind, _KINDS + ("intervals",) * ("shift_low" in result))
     if kind == "intervals":
         return plot_estimate(largest_change(result), estimate_of(result), ax, kind, maps)

@@ -20,6 +20,7 @@ from hdcp.report.wording import subject, time_in_words
 from hdcp.status import Status
 
 FIT, _CHANGE = "#0b5394", "#d95f02"
+DOUBTFUL: dict[str, Any] = {"color": _CHANGE, "linestyle": "--", "linewidth": 1.2, "zorder": 3}
 _FEW_VALUES, _MANY_VALUES = 150, 5000
 
 
@@ -63,9 +64,19 @@ def draw_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes: n
         draw_values(ax, times, values, cycle.any())
         if pattern != Pattern.DRIFT:
             _draw_fit(ax, times, values, fit, segments, quantity)
+        if pattern == Pattern.NONE and quantity == "mean":
+            _draw_best_step(ax, result, times, values)
         if pattern in (Pattern.DRIFT, Pattern.UNCLEAR):
             _draw_drift(ax, times, values, fit, quantity, "-" if pattern == Pattern.DRIFT else "--")
     finish_series(ax, result, observed, changes[found], title_of(result, status, found))
+
+
+def _draw_best_step(ax: Axes, result: xr.Dataset, times: np.ndarray, values: np.ndarray) -> None:
+    """The step that was not significant, if the result has one. The `values` are without their cycle."""
+    if "change_index" in result and not result["shift"].ndim and np.isfinite(size := float(result["shift"])):
+        step = size * (np.arange(len(times)) >= int(result.change_index))
+        line = cycle_and_line(values - step, times, np.zeros(len(times), int), bool(result.attrs["trend"]))[1]
+        ax.plot(times, line + step, label="best step, not significant", **DOUBTFUL)
 
 
 def draw_values(ax: Axes, times: np.ndarray, values: np.ndarray, lack_cycle: bool | np.bool_) -> None:

@@ -42,7 +42,8 @@ def label_times(ticks: Axis, axis: xr.DataArray) -> None:
 def time_numbers(axis: xr.DataArray) -> tuple[np.ndarray, str]:
     """The labels of a time axis as numbers that every calendar can be plotted in, and their name."""
     if axis.dtype.kind in "iuf":
-        return axis.values.astype(float), f"age ({age_units(axis)})" if has_ages(axis) else str(axis.name)
+        name = "year" if "by" in axis.attrs else str(axis.name)
+        return axis.values.astype(float), f"age ({age_units(axis)})" if has_ages(axis) else name
     if axis.dtype.kind == "m":
         return axis.values / np.timedelta64(1, "D"), "days"
     years = axis.dt.year.values

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hdcp.patterns import Pattern
 from hdcp.report import wording as words
 from hdcp.report.estimates import Estimate, grades_of_evidence, units_of
 from hdcp.report.regional import area_weights
@@ -27,7 +28,7 @@ def summarise_estimate(
     figures |= ({"misfit": int(result.misfit.sum())} if "misfit" in result else {}) | _shares(result, estimate)
     outcomes = f"No {estimate.noun} was found", f"A {estimate.noun} was found"
     rows = {"Verdict": words.verdict_in_words(result, figures, outcomes=outcomes)}
-    if figures["tested"] and result.status.size > 1:
+    if figures["changed"] and result.status.size > 1:
         rising, falling = (_percent(figures[f"share_{name}"]) for name in estimate.shares)
         up, down = estimate.directions
         rows["Significant"] = f"{up} in {rising} of the tested {figures['shares_of']}, and {down} in {falling}"
@@ -113,13 +114,23 @@ def _each_part_of_the_year(result: xr.Dataset, estimate: Estimate) -> dict[str, 
             clauses = ["not tested"]
         elif tested.size == 1:
             clauses = [with_interval(part, estimate.name, estimate.units)] * bool(np.isfinite(values))
-            clauses.append("significant" if part.changed else "not significant")
+            clauses.append(_finding(part.squeeze(part.status.dims)))
         else:
             known = values[tested & np.isfinite(values)]
             clauses = [f"significant in {int(part.changed.sum()):,} of {tested.sum():,}"]
             clauses += [spread(known, estimate.units)] if known.size else []
         rows[words.part_of_the_year(label)] = "; ".join(clauses)
     return rows
+
+
+def _finding(one: xr.Dataset) -> str:
+    if not one.changed:
+        return "significant only taken alone" if one.pvalue <= one.attrs["alpha"] else "not significant"
+    if "change_time" not in one:
+        return "significant"
+    return "significant, " + (
+        "a drift" if one.get("pattern") == Pattern.DRIFT and "shift" in one else words.best_date(one)
+    )
 
 
 def _evidence(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
@@ -130,7 +141,7 @@ def _evidence(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
         grades = grades_of_evidence(result)
         added = np.diff([int(mask.sum()) for mask in grades.values()])
         more = [f"{count:,} {name}" for name, count in zip(list(grades)[1:], added, strict=True) if count]
-        return {"Weaker": "also significant: " + ", and ".join(more)} if more else {}
+        return {"Weaker": "not flagged, but significant: " + ", and ".join(more)} if more else {}
     if (pvalue := result.pvalue.item()) <= result.attrs["alpha"]:
         return {"Doubt": f"Taken alone it is significant (p-value {pvalue:.2g}), but not as one of many tests."}
     noise = "Chance, or a slow natural swing," if result.attrs["method"] == "mixture" else "Chance"

@@ -98,9 +98,9 @@ def _best_fit(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
     if result.status.size > 1 or result.status != 0 or result["shift"].isnull():
         return dict(zip(["Best fit"], size_rows(result, estimate).values(), strict=False))
     one, measure = result.squeeze(result.status.dims), _MEASURES.get(result.attrs["quantity"])
-    move = estimate.directions[int(one["shift"] < 0)] + (f" in the {measure}" if measure else "")
+    move, where = estimate.directions[int(one["shift"] < 0)], f" in the {measure}" if measure else ""
     size = words.with_units(words.number(abs(one["shift"].item())), one["shift"])
-    return {"Best fit": f"{move} of {size}{interval_in_words(one, 'shift')}, {words.best_date(one)}"}
+    return {"Best fit": f"{move} of {size}{where}{interval_in_words(one, 'shift')}, {words.best_date(one)}"}
 
 
 def _slope(result: xr.Dataset) -> dict[str, str]:
