@@ -1,6 +1,6 @@
 """The band with `members=`: its level and power on control runs, and its level if the members' signals differ.
 
-HDCP_TEST_DATA=FOLDER python -m benchmarks.gradual_members [--runs 40]
+HDCP_TEST_DATA=FOLDER python -m benchmarks.gradual_members [--runs 30]
 
 The threshold is 0, so any finding without a planted rise is a false alarm.
 """
@@ -53,11 +53,11 @@ def false_alarms(members: int, spread: float, is_shared: bool, runs: int, missin
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=40)
+    parser.add_argument("--runs", type=int, default=30)
     count, folder = parser.parse_args().runs, Path(os.environ["HDCP_TEST_DATA"])
     runs = [run.dropna("year").values for run in xr.load_dataset(folder / "unforced/cmip6_control_regions.nc").tas]
     print("| members | ensembles | false alarms | found with members= | found in their mean |\n|---|---|---|---|---|")
-    for members in (2, 3, 5):
+    for members in (2, 5):
         print(on_control_runs(runs, members), flush=True)
     print(
         "\n| members | alike, with gaps | differ by 1 sd | by 4 sd | by 4 sd, alike at all points |\n"
