@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg, signal
 
+from hdcp.noise.bins import Binning, join
 from hdcp.panel.screening import screen
 from hdcp.panel.tiles import tiles
 
@@ -78,3 +79,10 @@ def jirak_statistic(x, weights, split="weighted", reach=0.9, trim=0.0):
         "right": right,
     }[split]
     return cusum.max() / np.sqrt(n * variance), k
+
+
+def bins_of(block):
+    binning = Binning.of(np.arange(len(block)), None)
+    return join(
+        [binning.reduce(tile, False) for tile in tiles(block, screen(block), np.arange(len(block), dtype=float))]
+    )

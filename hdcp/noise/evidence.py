@@ -20,7 +20,9 @@ from hdcp.patterns import Pattern
 
 _CLEAR = 2 / 3  # A pattern is named at odds of two to one.
 _MUCH, _LITTLE = 0.1, 0.02  # Of a series' variance.
-_NOTABLE = 0.0  # A Gaussian log Bayes factor from which the tails can matter. It is a p-value of about 0.1.
+# The tails count more and more over these ranges: of the Gaussian log Bayes factor, from a p-value of about 0.15 to one
+# of 0.06; and of the chance that the innovations are not Gaussian.
+_NOTABLE, _ODD = (-1.0, 0.0), (0.4, 0.6)
 
 SECOND_TEST = 2 * np.log(20)
 """What a score pays for a second test, at a twentieth of the level."""
@@ -102,10 +104,11 @@ def _weigh(series: Binned, model: NoiseModel, kinds: np.ndarray, weights: np.nda
 
     # Most series have neither odd innovations nor any sign of a change. Their Gaussian figures stand.
     tails = fitter.without_change(series, np.argmax(found.steady + np.log(weights), axis=1))[0]
-    odd = np.flatnonzero((gaussian > _NOTABLE) | (tails[:, GAUSSIAN] < 1 / 2))
+    doubt = np.maximum(np.interp(gaussian, _NOTABLE, (0, 1)), np.interp(1 - tails[:, GAUSSIAN], _ODD, (0, 1)))
     log_factors = gaussian.copy()
-    if len(odd):
-        log_factors[odd], chances[odd] = _with_tails(series.take(odd), found.take(odd), fitter, weights[odd])
+    if len(odd := np.flatnonzero(doubt)):
+        with_tails, chances[odd] = _with_tails(series.take(odd), found.take(odd), fitter, weights[odd])
+        log_factors[odd] += doubt[odd] * (with_tails - gaussian[odd])
     shapes = found.shapes[each[:, None], chances.argmax(axis=1), np.arange(len(kinds))]
 
     step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))

@@ -40,7 +40,7 @@ class Table(NamedTuple):
 def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0, fades: bool = False) -> Table:
     """With `trend`, a straight line is no change. `bends` is that of `Products`. `fades` replace the ramps."""
     changes, weights = shapes_and_priors(bins, trend, spectra.favours_middle, bends)
-    rates, ramps = np.exp(-1 / np.maximum(bins * _RECOVERIES, 2))[: 2 * fades], _ramps(bins, bends)
+    rates, ramps = np.exp(-1 / np.maximum(bins * _RECOVERIES, 2)) if fades else np.zeros(0), _ramps(bins, bends)
     if fades:
         lags, ramps = np.subtract.outer(np.arange(bins), np.arange(bins)), ramps[:0]
         changes[1] = _in_lanes([np.tril(rate**lags) for rate in rates])

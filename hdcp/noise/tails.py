@@ -61,27 +61,17 @@ class Fitter(NamedTuple):
         """(series, tails), under one spectrum for each series: the chances, and `Refitted.widening`."""
         found = self._refit(series, np.arange(len(spectrum)), spectrum, np.zeros((len(spectrum), 0, 0)))
         priors = np.broadcast_to(self.tails, (len(self.spectra.prior), len(TAIL_PRIOR)))[spectrum, :TRANSFORMED]
-        gaussian = np.ones((len(spectrum), 1))
-        return shares_of(np.log(priors) + np.hstack([0 * gaussian, found.steady])), np.hstack(
-            [gaussian, found.widening]
-        )
+        with_gaussian = (0, 0), (1, 0)
+        chances = shares_of(np.log(priors) + np.pad(found.steady, with_gaussian))
+        return chances, np.pad(found.widening, with_gaussian, constant_values=1)
 
     def with_tails(self, series: Binned, found: Likelihoods, weights: np.ndarray) -> Fits:
         """`found` are the series' Gaussian fits, and `weights` the prior chances of the spectra."""
         steady = np.full((*found.steady.shape, len(TAIL_PRIOR)), NO_EVIDENCE)
         factors = np.full((*steady.shape, len(self.kinds)), NO_EVIDENCE, np.float32)
         steady[..., GAUSSIAN], factors[:, :, GAUSSIAN] = found.steady, found.factors
-        scores, jacobians = normal_scores(series)
-        # Elsewhere the values themselves are the more nearly Gaussian.
-        filled = np.isfinite(series.excess).sum(axis=1)
-        variances = np.vecdot(series.means, series.means) / np.vecdot(scores, scores)
-        if len(odd := np.flatnonzero((jacobians + filled / 2 * np.log(variances + 1e-30) > 0) & (variances > 0))):
-            other = self.gaussian(series.take(odd)._replace(means=scores[odd]))
-            restricted = jacobians[odd] * (1 - (1 + self.trend + series.terms.shape[1]) / filled[odd])
-            steady[odd, :, TRANSFORMED], factors[odd, :, TRANSFORMED] = (
-                other.steady + restricted[:, None],
-                other.factors,
-            )
+        odd, other = self._of_normal_scores(series, found)
+        steady[odd, :, TRANSFORMED], factors[odd, :, TRANSFORMED] = other.steady, other.factors
 
         logs = [found.steady, found.with_change(self.kinds)] if self.depth else [found.steady]
         chances = shares_of(np.array(logs) + np.log(weights))
@@ -100,6 +90,15 @@ class Fitter(NamedTuple):
             self._add_recoveries(series, fits)
         return fits
 
+    def _of_normal_scores(self, series: Binned, found: Likelihoods) -> tuple[np.ndarray, Likelihoods]:
+        """The numbers of the series whose values the transform describes better than a normal law, and their fits."""
+        (scores, jacobians), filled = normal_scores(series), np.isfinite(series.excess).sum(axis=1)
+        variances = np.vecdot(series.means, series.means) / np.vecdot(scores, scores)
+        odd = np.flatnonzero((jacobians + filled / 2 * np.log(variances + 1e-30) > 0) & (variances > 0))
+        other = self.gaussian(series.take(odd)._replace(means=scores[odd])) if len(odd) else found.take(odd)
+        other.steady[:] += (jacobians * (1 - (1 + self.trend + series.terms.shape[1]) / filled))[odd, None]
+        return odd, other
+
     def _add_recoveries(self, series: Binned, fits: Fits) -> None:
         """A fall with regrowth looks like a shock to slow noise. Only a shape that fits it closely tells them apart.
 
@@ -111,9 +110,8 @@ class Fitter(NamedTuple):
         if len(odd := np.flatnonzero(has_shocks & is_open)):
             found = Likelihoods.of(series.take(odd), self.spectra, self.trend, fades=True)
             logs = found.with_change(self.kinds[STEPS_AND_LINE] * _RECOVERIES)
-            fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE] = np.logaddexp(
-                fits.changed[odd, :, GAUSSIAN, STEPS_AND_LINE], logs
-            )
+            last = fits.changed[:, :, GAUSSIAN, STEPS_AND_LINE]
+            last[odd] = np.logaddexp(last[odd], logs)
 
     def _are_worth_refitting(self, factors: np.ndarray) -> np.ndarray:
         factors = factors + np.log(self.kinds + 1e-300)

@@ -76,7 +76,8 @@ def test_an_outlier_does_not_hide_a_step(function, outlier):
 def test_one_outlier_is_no_change(length):
     values = twins.red_noise(0, length, 400, 0.0)
     values[np.linspace(0, length - 1, 20).astype(int), np.arange(20)] += 1000
-    assert hdcp.mean_change(values, n_resamples=19).pvalue[:20].min() > 0.02
+    # The outlier is set aside, so the rest of each series gives an ordinary p-value.
+    assert hdcp.mean_change(values, n_resamples=19).pvalue[:20].min() > 0.05 / 20
 
 
 def test_lasting_shocks_with_heavy_tails_are_seldom_taken_for_steps():

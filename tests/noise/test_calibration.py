@@ -7,22 +7,14 @@ import pytest
 from scipy import linalg, ndimage, stats
 
 from hdcp.noise import dependence
-from hdcp.noise.bins import Binning, Bins, join
+from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import weigh_evidence
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.moments import learn_with_moments
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.ties import highest_scores
-from hdcp.panel.screening import screen
-from hdcp.panel.tiles import tiles
 from tests import twins
-
-
-def bins_of(block):
-    binning = Binning.of(np.arange(len(block)), None)
-    return join(
-        [binning.reduce(tile, False) for tile in tiles(block, screen(block), np.arange(len(block), dtype=float))]
-    )
+from tests.twins import bins_of
 
 
 def test_pvalues_are_uniform_under_the_mixture_of_spectra():

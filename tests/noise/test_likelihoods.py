@@ -40,7 +40,10 @@ def fit(values, spectrum, design, kept):
 def test_likelihoods_equal_their_twins(trend, empty, known, terms):
     places, terms = np.arange(SIZE), np.random.default_rng(1).standard_normal((terms, SIZE)).cumsum(axis=1) / 5
     values = np.random.default_rng(0).standard_normal(SIZE) + 1.5 * (places >= 22)
-    found, kept = Likelihoods.of(binned(values, empty, known, terms), SPECTRA, trend, ONE_SHAPE), ~np.isin(places, empty)
+    found, kept = (
+        Likelihoods.of(binned(values, empty, known, terms), SPECTRA, trend, ONE_SHAPE),
+        ~np.isin(places, empty),
+    )
     given = np.column_stack(
         [np.vander(np.linspace(-1, 1, SIZE), 1 + trend), *(places >= each for each in known), *terms]
     )

@@ -4,41 +4,42 @@ from scipy import stats
 
 import hdcp
 from benchmarks.mean_periods import field
-from hdcp.noise.noisy_periods import running_variances, variance_profile
+from hdcp.noise.noisy_periods import variance_profile
+from tests.twins import bins_of
 
 SIZE = 40
+PLACES = np.arange(SIZE)[:, None]
 
 
-def profile_of(innovations, sizes=None):
-    running = running_variances(innovations, np.ones(innovations.shape, bool))
-    return np.array(variance_profile(running, np.full(len(innovations), SIZE) if sizes is None else sizes))
+def profile_of(block):
+    return np.array(variance_profile(bins_of(block)))
 
 
-def test_running_variances_equal_their_twin():
-    rng = np.random.default_rng(0)
-    values, counts = rng.standard_normal((1, SIZE)), rng.random((1, SIZE)) > 0.2
-    counts[0, 10:19] = False
-    squares = np.ma.masked_array(values[0] ** 2, ~counts[0])
-    expected = [np.ma.filled(squares[place - 4 : place + 5].mean(), np.nan) for place in range(4, SIZE - 4)]
-    assert np.isnan(expected).any()
-    np.testing.assert_allclose(running_variances(values, counts)[0, 4 : SIZE - 4], expected / squares.mean())
+def test_the_profile_equals_its_twin():
+    values = np.random.default_rng(0).standard_normal((SIZE, 5))
+    squares = np.diff(values, axis=0) ** 2
+    rough = np.minimum(squares[1:], squares[:-1])
+    medians = np.median([(rough / rough.mean(axis=0))[start : start + 9].mean(axis=0) for start in range(SIZE - 10)], 1)
+    found = profile_of(values)[5:-5]
+    np.testing.assert_allclose(found / found.mean(), medians / medians.mean(), rtol=1e-4)
 
 
 def test_the_profile_shows_a_noisy_half():
-    values = np.random.default_rng(1).standard_normal((400, SIZE)) * np.where(np.arange(SIZE) < 20, 2, 1)
-    profile = profile_of(values)
+    profile = profile_of(np.random.default_rng(1).standard_normal((SIZE, 400)) * np.where(PLACES < 20, 2, 1))
     assert (profile[:15].mean(), profile[25:].mean()) == pytest.approx((1.6, 0.4), abs=0.06)
 
 
-def test_neither_a_minority_nor_series_with_other_bins_shape_the_profile():
-    values = np.random.default_rng(2).standard_normal((400, SIZE))
-    values[:40, 20] = values[200:, 20] = 1e3
-    assert profile_of(values, np.where(np.arange(400) < 200, SIZE, 32)).max() < 1.5
+def test_neither_a_minority_nor_a_shared_change_shapes_the_profile():
+    values = np.random.default_rng(2).standard_normal((SIZE, 400))
+    assert profile_of(values + 100 * (PLACES >= 30) + np.exp(PLACES / 20)).max() < 1.5
+    values[20, :40] = 1e3
+    assert profile_of(values).max() < 1.5
+    values[20] = 1e3
     assert profile_of(values).max() > 2
 
 
-def test_lone_and_flat_series_have_no_profile():
-    assert not len(profile_of(np.arange(SIZE)[None])) and not len(profile_of(np.zeros((5, SIZE))))
+def test_lone_and_smooth_series_have_no_profile():
+    assert not len(profile_of(np.sin(PLACES))) and not len(profile_of(np.tile(1.0 * (PLACES > 9), 5)))
 
 
 def test_a_noisy_start_of_a_persistent_field_is_not_a_change():
