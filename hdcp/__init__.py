@@ -21,7 +21,7 @@ if _TYPE_CHECKING:
     from hdcp.monitor.regression import RegressionMonitor
     from hdcp.network.api import homogenise, homogenize
     from hdcp.space.api import common_change, region_change, region_means
-    from hdcp.trend.api import mean_trend, trend_change
+    from hdcp.trend.api import mean_trend, period_change, regress, trend_change
 
 __version__ = _VERSION
 
@@ -45,9 +45,11 @@ __all__ = [
     "mean_trend",
     "methods",
     "open_panel",
+    "period_change",
     "projections",
     "region_change",
     "region_means",
+    "regress",
     "simulate",
     "to_curves",
     "trend_change",
@@ -69,6 +71,8 @@ _HOMES = {
     "mean_segments": "mean.api",
     "mean_trend": "trend.api",
     "trend_change": "trend.api",
+    "period_change": "trend.api",
+    "regress": "trend.api",
     "open_panel": "io.opening",
     "region_change": "space.api",
     "region_means": "space.api",

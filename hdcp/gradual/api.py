@@ -19,13 +19,13 @@ from hdcp.gradual.benchmark import read_benchmark
 from hdcp.gradual.curves import is_of_single_days, over_a_month
 from hdcp.gradual.domain import read_by, split_by, tests_first
 from hdcp.gradual.extremal import ExtremalBootstrap, interior, longest_block, separation_of
-from hdcp.gradual.members import check_members, stacked
 from hdcp.gradual.procedure import SIDES, Procedure
 from hdcp.gradual.record import Record, make_record
 from hdcp.gradual.thresholds import Threshold
 from hdcp.methods._base import Method, resolve, settings_of
 from hdcp.methods.gradual import Multiplier, Smoothing
 from hdcp.noise.cycle import find_season
+from hdcp.noise.members import check_members, stacked
 from hdcp.noise.unforced import Unforced, noise_attributes
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
@@ -121,15 +121,13 @@ def gradual_change(
     limit = Threshold.of(threshold)
     if not isinstance(settings, methods.Band):
         _check_published(settings, limit, noise=noise, members=members)
-    if noise is not None and members is not None:
-        raise InputError("Both noise= and members= say what the noise is like. Pass one of them.")
     by, data = split_by(by, dim, data)
     if isinstance(settings, methods.Band) and weights is None:
         data, noise = _without_weather(data, noise, benchmark)
     panel = as_panel(data, dim, fewest=1)
     _check_length(len(panel.time), dim)
     by = read_by(panel, by)
-    count = 1 if members is None else check_members(panel, members, by)
+    count = 1 if members is None else check_members(panel, members, by, noise)
     check_resampling(n_resamples, seed, alpha if control == "fwer" or not by else None)
     if threshold is None and control == "fdr" and by:
         raise InputError("control='fdr' counts discoveries, and threshold=None makes none. Give one, or use 'fwer'.")

@@ -3,47 +3,22 @@
 A block holds the members one below the other, so it is shaped (member * time, point).
 """
 
-import dataclasses
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from hdcp.engine.blocks import Array
-from hdcp.errors import InputError
 from hdcp.gradual.drift import Drift, Noise
 from hdcp.gradual.record import Record
 from hdcp.gradual.runs import mean_of_runs
 from hdcp.gradual.smoother import Smoothed
 from hdcp.noise.bins import Bins
+from hdcp.noise.members import are_copies
 from hdcp.noise.paths import Tube
 from hdcp.noise.spectra import Spectra
-from hdcp.panel.inputs import Panel
 
 _UNLIKELY = 0.02  # A spread that noise alone would give more rarely than this counts, by degrees, as one of the signal.
-
-
-def check_members(panel: Panel, members: Any, by: tuple[Hashable, ...]) -> int:
-    """Returns their number."""
-    if not isinstance(members, Hashable) or members not in panel.component_dims:
-        choices = ", ".join(map(repr, panel.component_dims)) or "none"
-        raise InputError(f"members names {members!r}, but the data's dimensions other than time are: {choices}.")
-    if members in by:
-        raise InputError(f"Both members and by name {members!r}. Members share one test, so leave it out of by.")
-    if (count := panel.data.sizes[members]) < 2:
-        raise InputError(f"members needs at least 2 along {members!r}, and there is 1. Select it, and drop the option.")
-    return count
-
-
-def stacked(panel: Panel, members: Hashable | None) -> tuple[Panel, Array]:
-    """A panel with the labels of the result, and the values for its blocks."""
-    if members is None:
-        return panel, panel.values
-    each = [panel.data.isel({members: number}, drop=True) for number in range(panel.data.sizes[members])]
-    own = [name for name, labels in panel.data.coords.items() if members in labels.dims]
-    labelled = dataclasses.replace(panel, data=each[0].drop_vars(own, errors="ignore"))
-    return labelled, np.concatenate([member.data for member in each])
 
 
 class Ensemble(NamedTuple):
@@ -66,9 +41,7 @@ class Ensemble(NamedTuple):
             anomalies -= mean
             anomalies *= np.where(counts > 1, np.sqrt(counts / (counts - 1)), np.nan)
             mean += np.where(is_usable, levels, 0).sum(axis=0) / is_usable.sum(axis=0)
-        # Copies of one run differ by rounding alone, which must not pass for very faint noise.
-        rounding = 8 * np.finfo(block.dtype).eps * np.fmax.reduce(np.abs(mean), axis=0)
-        anomalies[:, :, np.fmax.reduce(np.abs(anomalies), axis=(0, 1)) <= rounding] = np.nan
+        anomalies[:, :, are_copies(anomalies, mean, block.dtype)] = np.nan
         # Without a usable member, the first one tells the point's status.
         mean = np.where(is_usable.any(axis=0), mean, members[0])
         return cls(mean, anomalies, mean_of_runs(np.where(counts, counts, np.nan), record.first_steps))

@@ -16,7 +16,6 @@ from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.outline import ENDS, Procedure, Stages, Variable
 from hdcp.noise.preparation import Model, Series, anomalies_of
-from hdcp.noise.terms import split_block
 from hdcp.panel import results
 from hdcp.panel.decision import Census
 from hdcp.panel.inputs import Panel
@@ -112,8 +111,7 @@ class MeanTest(Procedure):
 
 
 def _factor_share(sample: np.ndarray, model: Model) -> float:
-    series = np.ascontiguousarray(sample[:, :FACTOR_SAMPLE])
-    series = split_block(series, model.regressors)[0] if model.regressors else series
+    series = model.data_of(np.ascontiguousarray(sample[:, :FACTOR_SAMPLE]))
     if model.season is not None:
         series = anomalies_of(series, model)
         series = series[:, np.any(np.abs(series) > 0, axis=0)]

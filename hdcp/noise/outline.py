@@ -15,11 +15,14 @@ from hdcp.engine.merging import Arrays
 from hdcp.engine.sampling import sample_size
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join
+from hdcp.noise.likelihoods import shares_of
+from hdcp.noise.members import Ensemble
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.own_spectra import learn_own_spectra, own_weights, records_of
 from hdcp.noise.preparation import Model, Series, choose_spectra, prepare
 from hdcp.noise.question import Question
 from hdcp.noise.spectra import Spectra
+from hdcp.noise.spread import Noise, departure_bins, one_departure
 from hdcp.noise.unforced import Unforced
 from hdcp.panel import decision, results
 from hdcp.panel.inputs import Panel
@@ -54,6 +57,8 @@ class Procedure(ABC):
     sample_size: ClassVar[int] = SAMPLE
     axes: ClassVar[int] = dependence.AXES
     """The directions in time that the test looks along."""
+    coefficient_name: ClassVar[str] = "coefficient"
+    """That of the regressors' coefficients in the result."""
     merge_tallies = staticmethod(dependence.merge_replicates)
 
     @classmethod
@@ -114,7 +119,7 @@ class Procedure(ABC):
         for figures in self.examine((each._replace(learnt=learnt) for each in all_series), noise):
             for name, values in figures.items():
                 parts[name].append(values)
-        shapes = {"score": (), **self.figures(), **dict.fromkeys(self._coefficients, (len(self.model.regressors),))}
+        shapes = {"score": (), **self.figures(), **dict.fromkeys(self.coefficients, (len(self.model.regressors),))}
         cells = {name: by_column(parts[name], status == Status.TESTED, *shape) for name, shape in shapes.items()}
         return cells | {"status": status} | ({} if learnt is None else {"noise_records": records_of(learnt)})
 
@@ -139,16 +144,27 @@ class Procedure(ABC):
         return self.model.bins(series)
 
     def sampled_bins(self, sample: np.ndarray) -> Bins | None:
-        parts = [self.bins(series) for series in self.prepare(sample)[1]]
-        return join(parts) if parts else None
+        """What the noise is learnt from: the series, or their members' departures."""
+        pairs = [(series.departures, self.bins(series)) for series in self.prepare(sample)[1]]
+        parts = [departure_bins(departures, bins)[0] for departures, bins in pairs if departures]
+        if count := sum(len(each.sizes) for each in parts):
+            return join(parts).take(np.unique(np.linspace(0, count - 1, SAMPLE).astype(int)))
+        return join([bins for _, bins in pairs]) if pairs else None
 
     def weights(self, series: Series, bins: Bins, noise: NoiseModel) -> np.ndarray:
-        """(series, spectrum): the prior chances."""
+        """(series, spectrum): the chances before the series themselves are seen, but after their members' spread."""
+        weights = self.prior_weights(series, bins, noise)
+        if series.departures is None:
+            return weights
+        found, is_told = Noise.of_members(series.departures, bins, noise)
+        return shares_of(np.log(weights) + found.logs * is_told[:, None]) + 1e-30
+
+    def prior_weights(self, series: Series, bins: Bins, noise: NoiseModel) -> np.ndarray:
         return own_weights(series.learnt, series.tested.columns, bins, self.model.binning, noise.weights)
 
     @property
-    def _coefficients(self) -> list[str]:
-        return [f"coefficient{end}" for end in ENDS if self.model.has_coefficients]
+    def coefficients(self) -> list[str]:
+        return [self.coefficient_name + end for end in ENDS if self.model.has_coefficients]
 
 
 class Stages(NamedTuple):
@@ -185,7 +201,11 @@ def analyse(question: Question, procedure: Procedure, attrs: Mapping[str, Any]) 
     }
     variables |= procedure.overall(Stages(question, sample, noise, law, census))
     if panel.components == 1:
-        variables["observed"] = results.variable("observed", panel.data.dims, panel.values, panel.units, "the series")
+        values, meaning = panel.values, "the series"
+        if procedure.model.members > 1:
+            values = blocks.map(_mean_of_members, procedure.model).field("mean", np.float64, (len(panel.time),))
+            meaning = "the mean of the members"
+        variables["observed"] = results.variable("observed", panel.data.dims, values, panel.units, meaning)
     result = results.assemble(panel, variables, attrs).assign_coords(regressor_labels(procedure.model))
     overall = (
         decision.smallest_adjusted_pvalue(cells) if rule.control == "fdr" else lazy(decision.global_pvalue, law, census)
@@ -203,25 +223,31 @@ def describe(block: np.ndarray, procedure: Procedure, noise: NoiseModel, learnt:
 
 def resample(block: np.ndarray, replicates: range, procedure: Procedure) -> Arrays:
     """What the known terms leave tells how the components hang together. A trend that they share is no such thing."""
-    model = procedure.model
-    all_bins = (
-        model.binning.reduce(series.tested, model.tests_against_trend) for series in procedure.prepare(block)[1]
-    )
-    parts = [dependence.directions(bins, model.binning.size) for bins in all_bins]
+    model, parts = procedure.model, []
+    for series in procedure.prepare(block)[1]:
+        bins = model.binning.reduce(series.tested, model.tests_against_trend)
+        bins = bins if series.departures is None else one_departure(series.departures, bins)
+        parts.append(dependence.directions(bins, model.binning.size))
     return dependence.replicate(parts, replicates, procedure.seed, procedure.axes)
 
 
-def coefficient_variables(model: Model, units: str) -> dict[str, Variable]:
+def _mean_of_members(block: np.ndarray, model: Model) -> Arrays:
+    """At all times, whatever gaps the terms have."""
+    return {"mean": Ensemble.of(block[: model.members * len(model.times)], model.members, (), model.season).mean}
+
+
+def units_for_each(units: str, of_regressor: str) -> str:
+    """Those of a coefficient."""
+    return units if of_regressor == "1" else f"({units})/({of_regressor})"
+
+
+def coefficient_variables(model: Model, units: str, name: str = "coefficient") -> dict[str, Variable]:
     """None without regressors. `units` are the data's."""
-    if len(own := {each.units for each in model.regressors}) > 1:
-        units = f"{units} for each unit of the regressor"
-    elif own - {"1"}:
-        units = f"({units})/({own.pop()})"
-    return {
-        f"coefficient{end}": Variable(units, leading={REGRESSOR: len(model.regressors)})
-        for end in ENDS
-        if model.has_coefficients
-    }
+    if not model.has_coefficients:
+        return {}
+    own = {each.units for each in model.regressors}
+    units = f"{units} for each unit of the regressor" if len(own) > 1 else units_for_each(units, own.pop())
+    return {name + end: Variable(units, leading={REGRESSOR: len(model.regressors)}) for end in ENDS}
 
 
 def regressor_labels(model: Model) -> dict[str, xr.Variable]:
@@ -234,7 +260,10 @@ def regressor_labels(model: Model) -> dict[str, xr.Variable]:
 
 
 def _variables(question: Question, procedure: Procedure) -> dict[str, Variable]:
-    own = procedure.variables(question.panel) | coefficient_variables(procedure.model, question.panel.units)
+    own = procedure.variables(question.panel)
+    own |= coefficient_variables(procedure.model, question.panel.units, procedure.coefficient_name)
+    if procedure.model.members > 1:
+        own.setdefault("agreement", Variable())
     figures = ["statistic", "critical_value", "pvalue", "pvalue_adjusted", *["noise_records"] * bool(question.unforced)]
     return {
         "changed": Variable(dtype=bool),

@@ -15,6 +15,7 @@ from hdcp.methods.mean import Published
 from hdcp.methods.sieve import Sieve
 from hdcp.noise.bins import Binning, Bins
 from hdcp.noise.cycle import Season, find_season
+from hdcp.noise.members import Departures, Ensemble
 from hdcp.noise.residuals import without_clear_changes
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.terms import Terms, least_squares, split_block
@@ -46,6 +47,13 @@ class Model:
     power: float = 1.0
     """For the variance: the power of the absolute residuals that is tested."""
     regressors: tuple[Regressor, ...] = ()
+    shape: Regressor | None = None
+    """The known shape whose size is sought, unless that is the line. It is prepared as a last regressor."""
+    members: int = 1
+
+    @property
+    def terms(self) -> tuple[Regressor, ...]:
+        return self.regressors if self.shape is None else (*self.regressors, self.shape)
 
     @property
     def tests_against_trend(self) -> bool:
@@ -58,7 +66,15 @@ class Model:
         return bool(self.regressors) and self.quantity == "mean"
 
     def is_testable(self, block: np.ndarray) -> np.ndarray:
-        return screen(split_block(block, self.regressors)[0] if self.regressors else block).tested
+        return screen(self.data_of(block)).tested
+
+    def data_of(self, block: np.ndarray) -> np.ndarray:
+        """(time, column): the data of a block, or the mean of its members, with the gaps of the terms."""
+        block = block if self.members == 1 else self.ensemble(block).mean
+        return split_block(block, self.terms)[0] if self.terms else block
+
+    def ensemble(self, block: np.ndarray) -> Ensemble:
+        return Ensemble.of(block, self.members, self.terms, self.season)
 
     def bins(self, series: "Series", trend: bool = True) -> Bins:
         """With their terms, and without their line if the model has one, unless `trend` is false."""
@@ -122,6 +138,8 @@ class Series(NamedTuple):
     """What unforced data have told about all columns: see `own_spectra`."""
     terms: Terms | None = None
     """The regressors, which are taken out of `tested` and `measured`."""
+    departures: Departures | None = None
+    """Of the members, if the series are their mean."""
 
     @property
     def unit(self) -> np.ndarray:
@@ -135,7 +153,11 @@ class Series(NamedTuple):
 
 def prepare(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:
     """The status of each column, and the tested ones tile by tile."""
-    status, series = _beside_regressors(block, model) if model.regressors else _Anomalies(block, model).series()
+    if model.members > 1:
+        ensemble = model.ensemble(block)
+        status, series = prepare(ensemble.mean, dataclasses.replace(model, members=1))
+        return status, (_with_departures(each, ensemble) for each in series)
+    status, series = _beside_regressors(block, model) if model.terms else _Anomalies(block, model).series()
     return status, series if model.quantity == "mean" else (_as_magnitudes(each, model) for each in series)
 
 
@@ -187,9 +209,14 @@ class _Anomalies:
             yield tile._replace(scale=tile.scale * for_lanes(self.raw.range[tile.columns]))
 
 
+def _with_departures(series: Series, ensemble: Ensemble) -> Series:
+    others, multiples = (series.terms.tiles, series.terms.multiples) if series.terms else ((), None)
+    return series._replace(departures=ensemble.in_rows([series.measured, *others], multiples))
+
+
 def _beside_regressors(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Series]]:
     """Each regressor loses its own cycle, and the series lose the regressors."""
-    values, drivers = split_block(block, model.regressors)
+    values, drivers = split_block(block, model.terms)
     data, others = _Anomalies(values, model), [_Anomalies(each, model) for each in drivers]
     is_short = data.raw.count < FEWEST_VALUES + len(drivers)
     status = np.where((data.status == Status.TESTED) & is_short, np.int8(Status.TOO_FEW_VALUES), data.status)

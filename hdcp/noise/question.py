@@ -1,7 +1,7 @@
 """The options that the analyses on the linear model share, checked and turned into that model."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +12,13 @@ from hdcp.engine.blocks import Array, Blocks
 from hdcp.errors import InputError
 from hdcp.methods._base import Method, settings_of
 from hdcp.methods.mean import Limit, Published
+from hdcp.noise.members import check_members, stacked
 from hdcp.noise.preparation import Model, anomalies_of, choose_model
 from hdcp.noise.terms import check_shared
 from hdcp.noise.unforced import Unforced, noise_attributes
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Panel
-from hdcp.panel.regressors import REGRESSOR, read_regressors
+from hdcp.panel.regressors import REGRESSOR, Regressor, read_regressors
 from hdcp.panel.results import attributes
 from hdcp.panel.screening import FEWEST_VALUES
 
@@ -27,14 +28,15 @@ class Question:
     """What is asked of which data."""
 
     panel: Panel
+    """Its labels are the result's, and so lack the members."""
     model: Model
     method: Method
     rule: Rule
     n_resamples: int
     seed: int
     unforced: Unforced | None
-    own_regressors: Sequence[Array]
-    """The values of those that differ between the components."""
+    values: Array
+    """The members one below the other, and below them those of the terms that differ between the components."""
     about: dict[str, Any]
 
     @classmethod
@@ -51,13 +53,17 @@ class Question:
         quantity: str = "mean",
         noise: Any = None,
         regressors: Any = None,
+        members: Hashable | None = None,
+        shape: tuple[Regressor, Sequence[Array]] | None = None,
         in_true_time: bool = False,
     ) -> "Question":
-        """`in_true_time` is for slopes: see `choose_model`."""
+        """`shape` is the model's, with its values if they differ between the components. `in_true_time` is for
+        known shapes and slopes: see `choose_model`.
+        """
         check_resampling(
             n_resamples, seed, rule.alpha if rule.control == "fwer" and not isinstance(method, Limit) else None
         )
-        for use, value in (("learn from noise", noise), ("fit regressors", regressors)):
+        for use, value in (("learn from noise", noise), ("fit regressors", regressors), ("use members", members)):
             if value is not None and isinstance(method, Published):
                 raise InputError(f"The method {method.name!r} cannot {use}=. Use 'mixture' or 'sieve'.")
         if noise is not None and quantity == "variance":
@@ -65,6 +71,9 @@ class Question:
                 "noise= serves tests of the mean and the cycle, but quantity is 'variance'. Leave one out."
             )
         model, about = choose_model(panel, method, season, trend, quantity, in_true_time)
+        if members is not None:
+            model = dataclasses.replace(model, members=check_members(panel, members, noise=noise))
+            about |= {"members": str(members), "n_members": model.members}
         unforced = None if noise is None else Unforced.of(noise, panel, model.season)
         drivers, own = read_regressors(regressors, panel)
         if drivers:
@@ -72,16 +81,16 @@ class Question:
             # Seasons with different scales would give a regressor a different coefficient in each.
             model = dataclasses.replace(model, regressors=drivers, scales_seasons=False)
             about["regressors"] = ", ".join(each.name for each in drivers)
-            _check_shared(model, warns=quantity == "mean")
-        return cls(
-            panel, model, method, rule, int(n_resamples), int(seed), unforced, own, about | noise_attributes(unforced)
-        )
+        if shape is not None:
+            model, own = dataclasses.replace(model, shape=shape[0]), [*own, *shape[1]]
+        _check_shared(model, warns=quantity == "mean" and shape is None)
+        panel, values = stacked(panel, members, *own)
+        about |= noise_attributes(unforced)
+        return cls(panel, model, method, rule, int(n_resamples), int(seed), unforced, values, about)
 
     def blocks(self) -> Blocks:
-        """With the components' own regressors below the data, as `split_block` takes them."""
-        if not self.own_regressors:
-            return self.panel.blocks()
-        return Blocks(np.concatenate([self.panel.values, *self.own_regressors]), self.panel.grid.numbering())
+        """As `prepare` takes them."""
+        return Blocks(self.values, self.panel.grid.numbering())
 
     def attributes(self, analysis: str, **own: Any) -> dict[str, Any]:
         """For the result."""
@@ -90,8 +99,8 @@ class Question:
 
 
 def _check_shared(model: Model, warns: bool) -> None:
-    if shared := {each.name: each.shared for each in model.regressors if each.shared is not None}:
-        values = np.column_stack(list(shared.values()))
+    if shared := [(each.name, each.shared) for each in model.terms if each.shared is not None]:
+        values = np.column_stack([values for _, values in shared])
         values[np.isnan(values).any(axis=1)] = np.nan
         if len(values) >= FEWEST_VALUES + len(shared):
-            check_shared(list(shared), anomalies_of(values, model), model.times, model.trend, warns)
+            check_shared([name for name, _ in shared], anomalies_of(values, model), model.times, model.trend, warns)

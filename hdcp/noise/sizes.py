@@ -18,12 +18,14 @@ from hdcp.noise.evidence import Evidence
 from hdcp.noise.likelihoods import shares_of
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.preparation import Series
+from hdcp.noise.tails import Fitter
 from hdcp.noise.terms import Terms
 
 POWER = 0.8
 """The chance with which a `detectable` change is found."""
 
-_RESOLUTION = 4 * np.finfo(np.float32).eps  # Of a tile. An exact fit is taken to have noise of this size.
+RESOLUTION = 4 * np.finfo(np.float32).eps
+"""Of a tile. An exact fit is taken to have noise of this size."""
 
 
 class Sizes(NamedTuple):
@@ -81,12 +83,26 @@ def fit_terms(
         found, scales = fitter.gaussian(series), bins.scales[members, None, None]
         chances = shares_of(found.steady + np.log(weights[members]))
         variances = found.spreads * (found.steady_variances / retained[members, None])[..., None]
-        variances[..., -1] *= np.maximum(np.vecdot(*fitter.without_change(series, chances.argmax(axis=1))), 1)[:, None]
+        variances[..., -1] *= _widening(fitter, series, chances.argmax(axis=1))[:, None]
         fitted = 1 + noise.trend + series.terms.shape[1] + np.count_nonzero(series.known, axis=1)
         dof = np.maximum(bins.filled[members] - fitted, 1.0)
-        return Sizes(chances, found.coefficients * scales, np.maximum(np.sqrt(variances) * scales, _RESOLUTION), dof)
+        return Sizes(chances, found.coefficients * scales, np.maximum(np.sqrt(variances) * scales, RESOLUTION), dof)
 
     return bins.by_size(fit)
+
+
+class _Factors(NamedTuple):
+    values: np.ndarray
+
+
+def widening(bins: Bins, noise: NoiseModel, spectra: np.ndarray) -> np.ndarray:
+    """What `fit_terms` widens the variance of each series' last term by, given the number of its likeliest spectrum."""
+    fitter = noise.fitter(None)
+    return bins.by_size(lambda series, members: _Factors(_widening(fitter, series, spectra[members]))).values
+
+
+def _widening(fitter: Fitter, series: Binned, spectra: np.ndarray) -> np.ndarray:
+    return np.maximum(np.vecdot(*fitter.without_change(series, spectra)), 1)
 
 
 def coefficients(terms: Terms, sizes: Sizes, alpha: float) -> Arrays:

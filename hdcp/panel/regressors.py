@@ -47,6 +47,22 @@ def read_regressors(given: Any, panel: Panel, what: str = "regressor") -> tuple[
     return tuple(regressors), own
 
 
+def read_index(given: Any, panel: Panel) -> tuple[Regressor, list[Array]]:
+    """The option `on`: one regressor."""
+    if not isinstance(given, xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame | np.ndarray | Mapping):
+        raise InputError(
+            f"on must be the index itself, as a DataArray, a Series or an array over time, but is {given!r:.60}."
+        )
+    found, own = read_regressors(given, panel, "index")
+    if len(found) != 1:
+        raise InputError(
+            f"on must be one index, but holds {[each.name for each in found]}. Pass any others as regressors=."
+        )
+    if (values := found[0].shared) is not None and np.nanmin(values) == np.nanmax(values):
+        raise InputError(f"The index {found[0].name!r} is constant at {np.nanmin(values):g}. Give one that varies.")
+    return found[0], own
+
+
 def _by_name(given: Any, panel: Panel, what: str) -> dict[str, Any]:
     if given is None:
         return {}
@@ -151,6 +167,6 @@ def _check_common_times(regressors: list[Regressor], panel: Panel, what: str) ->
     count, needed = int(np.isfinite(np.sum(shared, axis=0)).sum()), FEWEST_VALUES + len(regressors)
     if shared and count < needed and count < len(panel.time):
         raise InputError(
-            f"The data and the {what}s {[each.name for each in regressors]} have values at only {count} common times, "
-            f"and {needed} are needed. Fill their gaps, or leave out the one that has fewest."
+            f"The data and {[each.name for each in regressors]} have values at only {count} common times, and a "
+            f"test needs {needed}. Fill the gaps, or leave out the {what} that has fewest."
         )

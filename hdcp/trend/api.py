@@ -1,5 +1,6 @@
-"""`mean_trend` and `trend_change`."""
+"""`mean_trend`, `trend_change`, `period_change` and `regress`."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import xarray as xr
@@ -12,8 +13,11 @@ from hdcp.noise.question import Question
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, as_panel
 from hdcp.panel.rates import Rate
+from hdcp.panel.regressors import read_index
 from hdcp.panel.seasons import split_year
 from hdcp.trend.bend import Bend
+from hdcp.trend.periods import PeriodChange, Periods
+from hdcp.trend.regression import Regression
 from hdcp.trend.slope import LeastSquares, TheilSen
 
 _METHODS = methods.Mixture, methods.Sieve
@@ -25,6 +29,7 @@ def mean_trend(
     *,
     per: str = "decade",
     estimator: str = "least_squares",
+    members: Hashable | None = None,
     noise: Data | None = None,
     regressors: Any = None,
     by: str | None = None,
@@ -48,6 +53,10 @@ def mean_trend(
     estimator
         "least_squares", or "theil_sen": the median of the slopes between all pairs of values, which outliers hardly
         move. Its test cuts outliers off too.
+    members
+        The dimension of an ensemble's members. Their mean is tested, and their spread about it is the noise, so that
+        nothing which they share widens the interval. They may have gaps, and may come from different models. The result
+        lacks that dimension, and has `agreement`: the share of the members whose own estimate has the mean's sign.
     noise
         Unforced data with the same cells and time step, at least as long as `data`: a control run, or ensemble
         members less their mean. Any further dimension counts as members. Each cell's spectrum is learnt from them,
@@ -75,7 +84,7 @@ def mean_trend(
     check_choice("estimator", estimator, _ESTIMATORS)
     rule, settings = Rule(alpha, control), resolve(method, _METHODS)
     panel = as_panel(split_year(by, dim, data), dim, fewest=2)
-    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors}
+    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors, "members": members}
     question = Question.of(panel, settings, rule, n_resamples, seed, trend=True, in_true_time=True, **options)
     procedure = _ESTIMATORS[estimator].of(question, Rate.of(panel, per))
     return analyse(question, procedure, question.attributes("mean_trend", estimator=estimator, per=procedure.rate.name))
@@ -134,3 +143,135 @@ def trend_change(
     return analyse(
         question, procedure, question.attributes("trend_change", continuous=continuous, per=procedure.rate.name)
     )
+
+
+def period_change(
+    data: Data,
+    *,
+    baseline: slice,
+    period: slice,
+    members: Hashable | None = None,
+    noise: Data | None = None,
+    regressors: Any = None,
+    by: str | None = None,
+    dim: str = "time",
+    alpha: float = 0.05,
+    method: str | Method = "mixture",
+    control: str = "fwer",
+    season: str | float | None = "auto",
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Estimate each component's mean in a period less that in a baseline, and test whether it is more than noise.
+
+    With the defaults, an unchanged field gives a map with any flagged cell in at most `alpha` of cases.
+
+    Parameters
+    ----------
+    baseline, period
+        Slices of time labels, both ends included, such as `slice("1961", "1990")`. They must not overlap, and either
+        may come first. What lies outside them is not used, but the time between them counts.
+    data, members, noise, regressors, by, dim, alpha, method, control, season, n_resamples, seed
+        As for `mean_trend`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each component `shift`, `shift_low`, `shift_high`, `detectable`, `changed`, p-values and `status`.
+
+    Notes
+    -----
+    The hypothesis is one mean in both periods. `shift` is the least-squares coefficient of a term that is 1 in the
+    period and 0 in the baseline: without a cycle or regressors, the difference of the two means. Its p-value comes
+    from a mixture of Student's laws, one for each candidate spectrum of the noise, weighted by the restricted
+    likelihood of the residuals. The t-test is the same with white noise as the only candidate.
+
+    References
+    ----------
+    Zwiers and von Storch (1995), "Taking serial correlation into account in tests of the mean".
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> air = hdcp.datasets.north_america_temperature()[:, ::6, ::6]
+    >>> result = hdcp.period_change(air, baseline=slice("1961", "1990"), period=slice("2070", "2099"))
+    >>> bool(result.changed.all()), bool((result.shift_low > 0).all())
+    (True, True)
+    """
+    rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(split_year(by, dim, data), dim)
+    periods = Periods.read(panel.time, baseline, period)
+    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors, "members": members}
+    options["shape"] = periods.as_shape(len(panel.time)), []
+    question = Question.of(panel, settings, rule, n_resamples, seed, trend=False, in_true_time=True, **options)
+    attrs = question.attributes("period_change", **periods.attributes(panel.time))
+    return analyse(question, PeriodChange.between(question, periods), attrs)
+
+
+def regress(
+    data: Data,
+    *,
+    on: Any,
+    trend: bool = False,
+    members: Hashable | None = None,
+    noise: Data | None = None,
+    regressors: Any = None,
+    by: str | None = None,
+    dim: str = "time",
+    alpha: float = 0.05,
+    method: str | Method = "mixture",
+    control: str = "fwer",
+    season: str | float | None = "auto",
+    n_resamples: int = 999,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Regress each component on an index, and test whether they go together more than persistent noise would.
+
+    With the defaults, a field that is unrelated to the index gives a map with any flagged cell in at most `alpha` of
+    cases.
+
+    Parameters
+    ----------
+    on
+        The index, such as El Niño or global temperature: a DataArray, a Series, or one value for each time step. It is
+        matched to the data by its time labels, and loses its own seasonal cycle. It may differ between the cells or the
+        members. For a lag, shift it.
+    trend
+        Whether a straight line is fitted too. Without it, any two series that both rise go together.
+    regressors
+        Further drivers, as for `mean_change`. Their coefficients are `regressor_coefficient`.
+    data, members, noise, by, dim, alpha, method, control, season, n_resamples, seed
+        As for `mean_trend`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each component `coefficient`, in the data's units for each unit of the index, and `correlation`, each with
+        `_low` and `_high`; `detectable`, `changed`, p-values and `status`. Beside a trend or regressors the correlation
+        is the partial one.
+
+    Notes
+    -----
+    The hypothesis is a coefficient of 0, given the index. The estimate is that of ordinary least squares. Its p-value
+    comes from a mixture of Student's laws, one for each candidate spectrum of the noise, weighted by the restricted
+    likelihood of the residuals. The usual test of a correlation is the same with white noise as the only candidate.
+
+    References
+    ----------
+    Ebisuzaki (1997), "A method to estimate the statistical significance of a correlation when the data are serially
+    correlated".
+
+    Examples
+    --------
+    >>> import hdcp
+    >>> sst = hdcp.datasets.pacific_sst()
+    >>> nino = sst.sel(latitude=slice(-5, 5), longitude=slice(190, 240)).mean(["latitude", "longitude"])
+    >>> result = hdcp.regress(sst, on=nino.rename("nino34"), trend=True)
+    >>> bool(result.correlation.max() > 0.95), bool((result.changed & (result.coefficient < 0)).any())
+    (True, True)
+    """
+    rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(split_year(by, dim, data), dim)
+    index, own = read_index(on, panel)
+    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors, "members": members}
+    options["shape"] = index, own
+    question = Question.of(panel, settings, rule, n_resamples, seed, trend=trend, in_true_time=True, **options)
+    return analyse(question, Regression.of(question), question.attributes("regress", on=index.name, trend=trend))
