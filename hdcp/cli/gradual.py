@@ -64,7 +64,7 @@ _curves = options.together(
     click.option("--bandwidth", type=float, help="As a share of the record.  [default: cross-validated]"),
     options.control,
     options.noise,
-    click.option("--members", metavar="DIM", help="The dimension of an ensemble's members, whose spread is the noise."),
+    options.members,
 )
 def gradual(**given: Any) -> None:
     """Test whether the mean of INPUT has moved by more than a threshold, where, and since when.

@@ -13,6 +13,7 @@ from hdcp.cli.demo import demo
 from hdcp.cli.gradual import gradual
 from hdcp.cli.inspect import inspect
 from hdcp.cli.interrupts import Terminated, ending_cleanly
+from hdcp.cli.known import periods, regress
 from hdcp.cli.mean import mean, segments
 from hdcp.cli.monitor import monitor
 from hdcp.cli.network import homogenise, homogenize
@@ -40,6 +41,8 @@ for command in (
     segments,
     trend,
     slope,
+    periods,
+    regress,
     regions,
     common,
     covariance,

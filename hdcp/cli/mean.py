@@ -13,6 +13,7 @@ _model = options.together(
     options.season,
     click.option("--trend", is_flag=True, help="Allow a linear trend, and test for steps beside it."),
     options.per,
+    options.members,
     options.noise,
     options.by,
     options.regressors,

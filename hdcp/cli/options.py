@@ -100,6 +100,9 @@ by = click.option(
 noise = click.option(
     "--noise", metavar="FILE", help="Unforced data to learn the noise from, such as a control run. Read like INPUT."
 )
+members = click.option(
+    "--members", metavar="DIM", help="The dimension of an ensemble's members, whose spread is the noise."
+)
 regressors = together(
     click.option(
         "--regressor",

@@ -29,6 +29,8 @@ def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -
         data = source.open()
         if options.get("noise") is not None:
             options["noise"] = replace(source, path=options["noise"]).open()
+        if "on" in options:
+            data, options["on"] = read_drivers([options["on"]], source, data, option="--on")
         if "regressors" in options:
             data, options["regressors"] = read_drivers(
                 options["regressors"], source, data, options.pop("regressors_from")

@@ -10,6 +10,7 @@ from hdcp.cli.running import run_analysis
 
 _model = options.together(
     options.per,
+    options.members,
     options.noise,
     options.regressors,
     options.by,

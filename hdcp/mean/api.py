@@ -1,6 +1,7 @@
 """`mean_change` and `mean_segments`."""
 
 import dataclasses
+from collections.abc import Hashable
 from typing import Any
 
 import xarray as xr
@@ -47,6 +48,7 @@ def mean_change(
     trend: bool = False,
     per: str = "decade",
     quantity: str = "mean",
+    members: Hashable | None = None,
     noise: Data | None = None,
     regressors: Any = None,
     by: str | None = None,
@@ -85,6 +87,9 @@ def mean_change(
     quantity
         "mean"; "variance", where `shift` is the change of the standard deviation; or "cycle", for the amplitude and
         the timing of the seasonal cycle, where `shift` is the change of the amplitude. That needs 12 cycles.
+    members
+        The dimension of an ensemble's members. Their mean is tested, with the spectrum that their spread about it
+        shows. The result lacks that dimension, and has the `agreement` of the members on the shift. Only for the mean.
     noise
         Unforced data to learn the noise from, as for `mean_trend`. Not for the variance. For the cycle they must
         still have theirs: anomalies tell nothing.
@@ -119,6 +124,8 @@ def mean_change(
     check_choice("quantity", quantity, (*QUANTITIES, "cycle"))
     if quantity == "cycle" and isinstance(settings, Published):
         raise InputError(f"The method {settings.name!r} cannot test the cycle. Use 'mixture' or 'sieve'.")
+    if quantity == "cycle" and members is not None:
+        raise InputError("members= serves tests of the mean, but quantity is 'cycle'. Leave one out.")
     if quantity == "cycle" and regressors is not None:
         raise InputError(
             "regressors= serves tests of the mean and the variance, but quantity is 'cycle'. Leave one out."
@@ -129,7 +136,8 @@ def mean_change(
         "trend": trend,
         "quantity": "mean" if quantity == "cycle" else quantity,
     }
-    question = Question.of(panel, settings, rule, n_resamples, seed, noise=noise, regressors=regressors, **options)
+    options |= {"members": members, "noise": noise, "regressors": regressors}
+    question = Question.of(panel, settings, rule, n_resamples, seed, **options)
     rate = Rate.of(panel, per)
     procedure: MeanTest
     if quantity == "cycle":
@@ -157,6 +165,7 @@ def mean_segments(
     trend: bool = False,
     per: str = "decade",
     quantity: str = "mean",
+    members: Hashable | None = None,
     noise: Data | None = None,
     regressors: Any = None,
     by: str | None = None,
@@ -175,7 +184,7 @@ def mean_segments(
     min_length
         The fewest values between two changes, or between a change and an end. By default a twentieth of the series,
         and at least 3.
-    data, dim, alpha, control, season, trend, per, noise, regressors, by, n_resamples, seed
+    data, dim, alpha, control, season, trend, per, members, noise, regressors, by, n_resamples, seed
         As for `mean_change`.
     quantity
         "mean" or "variance".
@@ -203,7 +212,8 @@ def mean_segments(
         check_integer("min_length", min_length, 2, len(panel.time) // 2)
     panel.reserve(["change"])
     options: dict[str, Any] = {"season": season, "trend": trend, "quantity": quantity}
-    question = Question.of(panel, settings, rule, n_resamples, seed, noise=noise, regressors=regressors, **options)
+    options |= {"members": members, "noise": noise, "regressors": regressors}
+    question = Question.of(panel, settings, rule, n_resamples, seed, **options)
     procedure = SeveralChanges.of(question, Rate.of(panel, per), int(max_changes), min_length)
     shortest = min_length or "a twentieth of each series, and at least 3"
     return _run(question, procedure, "mean_segments", max_changes=max_changes, min_length=shortest)

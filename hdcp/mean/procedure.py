@@ -12,7 +12,9 @@ from scipy import special
 from hdcp.engine.graph import lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.dating import measure
+from hdcp.noise.contrasts import agreement_about
 from hdcp.noise.lines import along_line, slope_of_line
+from hdcp.noise.members import Departures
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.outline import ENDS, Procedure, Stages, Variable
 from hdcp.noise.preparation import Model, Series, anomalies_of
@@ -63,11 +65,15 @@ class MeanTest(Procedure):
             measures = dict(zip(PER_CHANGE, _measure_changes(series, found, with_trend, tolerance), strict=True))
             if with_trend:
                 measures |= _slopes(series.measured, found.breaks, measures["shift"], self.model.times / self.rate.span)
+            if series.departures is not None:
+                measures["agreement"] = _agreement(series.measured, series.departures, found.breaks, with_trend)
             yield found.figures | measures | {name: measures[name] * series.measured.scale for name in PER_CHANGE[3:]}
 
     def figures(self) -> dict[str, tuple[int, ...]]:
         names = "persistence", "pattern", "misfit", *("slope_alone", "slope") * self.model.tests_against_trend
-        return dict.fromkeys(names, ()) | dict.fromkeys(PER_CHANGE, (self.changes.get("change", 1),))
+        return dict.fromkeys(names, ()) | dict.fromkeys(
+            (*PER_CHANGE, *self._agreement), (self.changes.get("change", 1),)
+        )
 
     def variables(self, panel: Panel) -> dict[str, Variable]:
         dates = Variable(panel.time_units, panel.time.labels_or_missing().dtype, self.changes)
@@ -78,6 +84,7 @@ class MeanTest(Procedure):
             "change_index": Variable(dtype=np.int32, leading=self.changes),
             **{f"shift{end}": Variable(panel.units, leading=self.changes) for end in (*ENDS, "_error")},
             **({"slope": Variable(self.rate.units(panel.units))} if self.model.tests_against_trend else {}),
+            **dict.fromkeys(self._agreement, Variable(leading=self.changes)),
             "persistence": Variable(),
             "misfit": Variable(dtype=bool),
         }
@@ -90,7 +97,7 @@ class MeanTest(Procedure):
         shifts, reach = cells["shift"], -special.ndtri(self.alpha / 2) * cells["shift_error"]
         held = np.where(cells["pvalue"] <= self.alpha, shifts, 0 * shifts)
         cells |= {"shift_low": np.minimum(shifts - reach, held), "shift_high": np.maximum(shifts + reach, held)}
-        sizes = [name for name in cells if name.startswith("shift") or name == "change_pvalue"]
+        sizes = [name for name in cells if name.startswith("shift") or name in ("change_pvalue", "agreement")]
         return results.date_changes(
             cells, times, {"change_index": -1} | dict.fromkeys(sizes, np.nan) if self.changes else {}
         )
@@ -105,6 +112,10 @@ class MeanTest(Procedure):
             order = lazy(int, given) if given else lazy(getattr, found.noise, "order")
             variables["ar_order"] = results.scalar(order, "ar_order", np.int32)
         return variables
+
+    @property
+    def _agreement(self) -> list[str]:
+        return ["agreement"] * (self.model.members > 1)
 
     def _critical_value(self, law: NullLaw, census: Census) -> float:
         return float(self.statistic_of(np.array(law.familywise_critical(self.alpha) if census.tested else np.nan)))
@@ -135,6 +146,12 @@ def _measure_changes(series: Series, found: Findings, with_trend: bool, toleranc
             step = (rows < tile.lengths) * (breaks / tile.lengths - (rows < breaks))
             errors[: tile.width] /= np.sqrt(series.terms.unexplained(step.astype(np.float32), with_trend))
     return changes
+
+
+def _agreement(tile: Tile, departures: Departures, breaks: np.ndarray, with_trend: bool) -> np.ndarray:
+    """(change, series): on the sign of each step beside the others."""
+    steps = [np.arange(len(tile.values))[:, None] >= rows for rows in breaks]
+    return agreement_about(tile, [*steps, *[tile.line] * with_trend], departures)[: len(breaks)]
 
 
 def _slopes(tile: Tile, breaks: np.ndarray, shifts: np.ndarray, times: np.ndarray) -> Arrays:

@@ -22,6 +22,7 @@ from hdcp.noise.model import NoiseModel, fit_weights
 from hdcp.noise.sizes import RESOLUTION, Sizes
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.spread import Noise, sums_in_bins
+from hdcp.panel.tiles import Tile
 
 EXCESSES = 4.0 ** np.arange(8)
 
@@ -139,12 +140,18 @@ class Contrasts(NamedTuple):
         return logs, variances * growth * dof / (dof + more)
 
 
-def agreement_about(values: np.ndarray, terms: np.ndarray, departures: Departures) -> np.ndarray:
-    """For each series, the share of the members that agree on the sign of the last of these `terms`."""
-    inverse = np.linalg.pinv(np.einsum("ist,jst->sij", terms, terms), hermitian=True)
-    weights = np.einsum("sj,jst->st", inverse[:, -1], terms)[None]
+def agreement_about(tile: Tile, shapes: Sequence[np.ndarray], departures: Departures) -> np.ndarray:
+    """(shape, series): the share of the members that agree on the sign of each of these shapes, fitted together.
+
+    They are laid out like the tile's values. One that is constant is left out.
+    """
+    rows = np.array([each[:, : tile.width].T for each in (tile.values, *shapes)], float)
+    is_used = np.arange(len(tile.values)) < tile.lengths[0, : tile.width, None]
+    rows = is_used * (rows - rows.mean(axis=2, keepdims=True, where=is_used))
+    values, terms = rows[0], rows[1:]
+    weights = np.einsum("sij,jst->ist", np.linalg.pinv(np.einsum("ist,jst->sij", terms, terms), hermitian=True), terms)
     sizes = np.vecdot(weights, values).T
-    return _agreement(sizes, _for_members(weights, departures), terms[-1:, None], departures.values)[0][:, 0]
+    return _agreement(sizes, _for_members(weights, departures), terms[:, None], departures.values)[0].T
 
 
 def _for_members(weights: np.ndarray, departures: Departures) -> np.ndarray:

@@ -70,6 +70,8 @@ class Question:
             raise InputError(
                 "noise= serves tests of the mean and the cycle, but quantity is 'variance'. Leave one out."
             )
+        if members is not None and quantity == "variance":
+            raise InputError("members= serves tests of the mean, but quantity is 'variance'. Leave one out.")
         model, about = choose_model(panel, method, season, trend, quantity, in_true_time)
         if members is not None:
             model = dataclasses.replace(model, members=check_members(panel, members, noise=noise))

@@ -33,6 +33,8 @@ _FAMILIES = {
     "mean_segments": "mean",
     "mean_trend": "trend",
     "trend_change": "trend",
+    "period_change": "known",
+    "regress": "known",
     "region_change": "regions",
     "common_change": "common",
     "covariance_change": "covariance",
@@ -88,7 +90,8 @@ class ResultAccessor:
             such as seasons, get a panel for each label even without `col`.
             `mean_change`, `mean_segments` and `trend_change` take `kind`, which is "map", "dates", "timeline",
             "intervals" or "series", and `data`: the analysed DataArray, to draw one component of a larger result with
-            its values. `mean_trend` takes the same, without "dates" and "timeline".
+            its values. `mean_trend` takes the same, without "dates" and "timeline", and so does
+            `period_change`. `regress` takes "map" or "intervals".
             `covariance_change` takes `kind` ("overview", "matrix", "cusum" or "projections") and `pair`, and
             `gradual_change` takes `thresholds`. `homogenise` takes `kind` ("map", "timeline" or "series") and
             `station`, which draws that one against its reference.

@@ -18,10 +18,15 @@ _WAY_OUT = "Pass the data that were analysed."
 
 
 def as_analysed(result: xr.Dataset, data: Any) -> xr.DataArray:
-    """The data with time first, and split into seasons or months if the analysis did that."""
+    """The data with time first, and split into seasons or months, or the mean of members, if the analysis did that."""
     dim = result.attrs["dim"]
     panel, part = as_panel(data, dim, fewest=2), part_named(result.attrs.get("by"), dim)
-    return yearly_means(panel.data, dim, part) if part and panel.time.has_dates else panel.data
+    values = yearly_means(panel.data, dim, part) if part and panel.time.has_dates else panel.data
+    if (members := result.attrs.get("members")) not in values.dims:
+        return values
+    # Each member loses its bias, so that its gaps do not move the mean.
+    mean = (values - (values - values.mean(members)).mean(dim)).mean(members)
+    return mean.assign_attrs(values.attrs).rename(values.name)
 
 
 def data_behind(result: xr.Dataset, data: Any, places: dict[Hashable, np.ndarray]) -> xr.DataArray:

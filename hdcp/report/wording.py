@@ -149,6 +149,17 @@ def noise_in_words(result: xr.Dataset) -> dict[str, str]:
     return {"Noise": f"learnt from {result.attrs['noise']}{rest}"}
 
 
+def members_in_words(result: xr.Dataset, sign: str = "the sign", things: str = "components") -> dict[str, str]:
+    """A row for a summary, if the mean of an ensemble's members was tested."""
+    if "agreement" not in result:
+        return {}
+    text = f"{result.attrs['n_members']} along {result.attrs['members']!r}, whose spread gives the noise"
+    shares = result.agreement.values[result.agreement.notnull().values]
+    if shares.size > 1:
+        return {"Members": f"{text}; all agree on {sign} at {np.mean(shares == 1):.0%} of the {things}"}
+    return {"Members": text + f"; {shares.sum():.0%} agree on {sign}" * shares.size}
+
+
 def time_in_words(label: Any, axis: xr.DataArray) -> str:
     """A time label, as finely as the time `axis` needs: 1899, 1972-10, 2001-03-05 or 2001-03-05 06:00."""
     if axis.dtype.kind in "iuf":

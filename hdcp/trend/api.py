@@ -95,6 +95,7 @@ def trend_change(
     *,
     continuous: bool = True,
     per: str = "decade",
+    members: Hashable | None = None,
     noise: Data | None = None,
     regressors: Any = None,
     by: str | None = None,
@@ -116,6 +117,8 @@ def trend_change(
         Whether the two lines meet. Else the series may also jump at the change, by `shift`, and a jump alone counts.
     alpha
         The level. The intervals for the date have confidence 1 - `alpha`.
+    members
+        As for `mean_change`. `agreement` is about `slope_change`.
     data, per, noise, regressors, by, dim, method, control, season, n_resamples, seed
         As for `mean_trend`.
 
@@ -137,7 +140,7 @@ def trend_change(
     check_flag("continuous", continuous)
     rule, settings = Rule(alpha, control), resolve(method, _METHODS)
     panel = as_panel(split_year(by, dim, data), dim)
-    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors}
+    options: dict[str, Any] = {"season": season, "noise": noise, "regressors": regressors, "members": members}
     question = Question.of(panel, settings, rule, n_resamples, seed, trend=True, in_true_time=True, **options)
     procedure = Bend.of(question, Rate.of(panel, per), not continuous)
     return analyse(

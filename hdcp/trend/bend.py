@@ -9,6 +9,7 @@ from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.bends import fit_bends
 from hdcp.kernels.weighing.binned import bend_margins
 from hdcp.noise.bins import Bins
+from hdcp.noise.contrasts import agreement_about
 from hdcp.noise.evidence import weigh_evidence
 from hdcp.noise.likelihoods import MOSTLY_ONE_BEND
 from hdcp.noise.model import NoiseModel, learn
@@ -38,7 +39,8 @@ class Bend(Procedure):
 
     def figures(self) -> dict[str, tuple[int, ...]]:
         sizes = (name + end for name in (*_SLOPES, "shift") for end in ENDS)
-        return dict.fromkeys(("change_index", "low_index", "high_index", *sizes, "pattern", "persistence"), ())
+        others = "pattern", "persistence", *["agreement"] * (self.model.members > 1)
+        return dict.fromkeys(("change_index", "low_index", "high_index", *sizes, *others), ())
 
     def variables(self, panel: Panel) -> dict[str, Variable]:
         dates = Variable(panel.time_units, panel.time.labels_or_missing().dtype)
@@ -96,16 +98,17 @@ class Bend(Procedure):
         weights: np.ndarray,
         scores: np.ndarray,
     ) -> Arrays:
-        """For the sizes of the bends before these `rows`.
+        """For the sizes of the bends before these `rows`; and the members' agreement on them.
 
         To move a bend a little is to add a step at its date. So that step is fitted too, for the date's uncertainty.
         """
         tile, found = series.tested, Arrays()
         times = (self.model.times / self.model.times[-1])[tile.steps]
         times -= times[for_lanes(rows).astype(int) - 1, np.arange(times.shape[1])]
-        before, after, step = (
-            self._term(tile, each) for each in (np.minimum(times, 0), np.maximum(times, 0), times > 0)
-        )
+        shapes = np.minimum(times, 0), np.maximum(times, 0), times > 0
+        before, after, step = (self._term(tile, each) for each in shapes)
+        if series.departures is not None:
+            found["agreement"] = agreement_about(tile, [times, *shapes[1 : 2 + self.jumps]], series.departures)[1]
         for_slopes = tile.scale[: tile.width] * self.rate.span / self.model.times[-1]
         plain = replace(noise, trend=False, bends=0)
         for terms, names in (

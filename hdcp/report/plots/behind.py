@@ -14,13 +14,14 @@ from hdcp.report.picking import pick
 from hdcp.report.plots import pooled
 from hdcp.report.plots.figures import Plot, literal, make_plot
 from hdcp.report.plots.geography import in_degrees, lon_lat
+from hdcp.report.plots.known import draw_periods
 from hdcp.report.plots.series import FIT, cycle_and_line, draw_values, finish_series, phases_of, smooth_curve
 from hdcp.report.plots.times import time_numbers
 from hdcp.report.regional import data_behind, mean_lines, mean_series, mean_steps, region_weights
 from hdcp.report.selections import patterns_of
 from hdcp.report.tables import exceeding
 
-_WITH_THEIR_OWN_PLOT = ("mean_change", "mean_segments", "mean_trend", "trend_change")
+_WITH_THEIR_OWN_PLOT = ("mean_change", "mean_segments", "mean_trend", "trend_change", "period_change")
 """The analyses whose `plot(data=...)` draws one series with its fit."""
 
 
@@ -55,6 +56,9 @@ def _draw(ax: Axes, result: xr.Dataset, values: xr.DataArray, weights: xr.DataAr
     times, observed = time_numbers(result[result.attrs["dim"]])[0], mean_series(values, weights)
     if np.isnan(observed).all():
         raise InputError("data has no values in this selection. Pass the data that were analysed.")
+    if result.attrs["analysis"] == "period_change":
+        draw_periods(ax, result, observed, float((result["shift"] * weights).sum()))
+        return
     shape = _shape_of_fit(result, values, weights, times)
     rest = observed if shape is None else observed - shape
     has_line = bool(result.attrs.get("trend")) or "slope_change" in result

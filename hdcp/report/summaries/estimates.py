@@ -38,6 +38,7 @@ def summarise_estimate(
         "Hypothesis": hypothesis,
         "Record": words.record_in_words(result),
         "Season": result.attrs["season"],
+        **words.members_in_words(result),
         **words.noise_in_words(result),
         "Method": method,
     }
@@ -162,6 +163,10 @@ def _detectable(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
 
 
 def _coefficients(result: xr.Dataset) -> dict[str, str]:
+    if "regressor_coefficient" in result:  # Of `regress`, whose `coefficient` is the index's.
+        result = result.assign(
+            {f"coefficient{end}": result[f"regressor_coefficient{end}"] for end in ("", "_low", "_high")}
+        )
     if "coefficient" not in result or "regressor" not in result.coefficient.dims:
         return {}
     rows = {}

@@ -31,8 +31,7 @@ def summarise(result: xr.Dataset) -> Summary:
         rows["Season"] = result.attrs["season"]
     if figures["smooth"] > 1:
         rows["Curves"] = f"running means over {figures['smooth']} phases of the year"
-    if "agreement" in result:
-        rows["Members"] = _members(result)
+    rows |= words.members_in_words(result, "the latest sign", "points")
     rows |= words.noise_in_words(result) | {"Method": _method(result)}
     title = f"Gradual change{words.subject(result)}"
     return Summary(title, rows, _notes(result, figures), figures | {"settings": result.attrs})
@@ -85,14 +84,6 @@ def _by_how_much(result: xr.Dataset) -> str:
     tested = result.threshold.where(result.status == 0)
     low, high = (_sized(end, result) for end in (tested.min(), tested.max()))
     return f" by more than {what} ({low if low == high else f'{low} to {high}'})"
-
-
-def _members(result: xr.Dataset) -> str:
-    text = f"{result.attrs['n_members']} along {result.attrs['members']!r}, whose spread gives the noise"
-    shares = result.agreement.values[result.agreement.notnull().values]
-    if shares.size > 1:
-        return f"{text}; all agree on the latest sign at {np.mean(shares == 1):.0%} of the points"
-    return text + f"; {shares.sum():.0%} agree on the latest sign" * shares.size
 
 
 def _level(result: xr.Dataset) -> str:

@@ -56,6 +56,7 @@ def summarise(result: xr.Dataset) -> Summary:
         "Hypothesis": _hypothesis(result),
         "Record": words.record_in_words(result),
         "Season": result.attrs["season"],
+        **words.members_in_words(result),
         **words.noise_in_words(result),
         "Method": _method(result),
     }

@@ -25,7 +25,7 @@ def summarise(result: xr.Dataset) -> Summary:
     else:
         findings = {} if is_trend else _many_bends(result, estimate.units)
     hypothesis, notes = _hypothesis(result, is_trend), _misfit_notes(result, is_trend)
-    return summarise_estimate(result, estimate, hypothesis, _method(result), findings, notes)
+    return summarise_estimate(result, estimate, hypothesis, method_in_words(result), findings, notes)
 
 
 def _many_bends(result: xr.Dataset, units: str) -> dict[str, str]:
@@ -64,7 +64,7 @@ def _hypothesis(result: xr.Dataset, is_trend: bool) -> str:
     return f"{whose} follows a straight line, against one change of slope{jump} at any time."
 
 
-def _method(result: xr.Dataset) -> str:
+def method_in_words(result: xr.Dataset) -> str:
     method, fit = result.attrs["method"], _ESTIMATORS[result.attrs.get("estimator", "least_squares")]
     noise = "slow ones too" if method == "mixture" else "of short memory only"
     return f"{fit}; {method}: averaged over noise spectra, {noise}, {words.resampling_in_words(result)}"
