@@ -114,7 +114,7 @@ def _weigh(series: Binned, model: NoiseModel, kinds: np.ndarray, weights: np.nda
     step_share = float(kinds[STEP] / (kinds[STEP] + kinds[RAMP]))
     scores, gaussian_scores = _scores_of(np.array([log_factors, gaussian]), series, model, step_share)
     by_kind, bends = chances.sum(axis=1), np.zeros((len(each), FINEST_BINS * (model.bends > 0)), np.float32)
-    fastest = table.products.order[0]
+    fastest = table.products.memories.argmin()
     left = found.variances[:, fastest, RAMP] / (found.steady_variances[:, fastest] + 1e-30)
     if model.bends:
         bends[:, :size] = np.einsum(

@@ -75,8 +75,8 @@ def table_for(spectra: Spectra, bins: int, trend: bool, bends: int = 0, fades: b
         np.log(_in_lanes([np.zeros(bins), weights[0], own]) + 1e-30).astype(np.float32).reshape(-1, LANES)
         for own in (weights[1], weights[1] if bends or fades else (weights[1] + rises / rises.sum()) / 2)
     )
-    order = correlations[:, 1].argsort(kind="stable")
-    products = Products._make((*tiles, determinants, *priors, ramps, rates, 1 + trend, bends, order))
+    memories = correlations[:, 1].copy()
+    products = Products._make((*tiles, determinants, *priors, ramps, rates, 1 + trend, bends, memories))
     return Table(products, whitened, levels, long_run)
 
 

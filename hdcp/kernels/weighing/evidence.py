@@ -33,6 +33,7 @@ from hdcp.kernels.weighing.fits import (
     STEPS_AND_LINE,
     Fit,
     best_shape,
+    inner,
     largest_fall,
     log_gain,
 )
@@ -94,7 +95,7 @@ class _Room(NamedTuple):
     """Those of its vectors with each other, and two spare rows."""
     sums: np.ndarray
     likeliest: np.ndarray
-    """Each series' highest `steady` so far."""
+    """Each series' highest `steady` so far, and the memory of that spectrum."""
 
 
 @subroutine
@@ -177,7 +178,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, depth: int) ->
         Fit(products[terms * rows :], *fits[:2]), Fit(*fits[2:]), factor, falls, np.zeros(MOST_SHAPES, np.int16)
     )
     spikes, cross = aligned((_GROUP * (terms + 1) * first, LANES)), np.empty((terms + 3, terms + 1))
-    room = _Room(spikes, products, cross, np.empty(size), np.full(cells, -np.inf))
+    room = _Room(spikes, products, cross, np.empty(size), np.full((cells, 2), -np.inf))
     _weigh(described, given_shapes(series), table, constants, depth, work, room, found)
     return found
 
@@ -196,21 +197,31 @@ def _weigh(
     cells, terms, first = len(series.vectors), series.vectors.shape[1] - 1, series.before.shape[1]
     size, rows, base, falls, cross = len(room.sums), len(table.log_priors), work.base, work.falls, room.cross
     factors, costs, variances, chosen = found.factors, found.costs, found.variances, found.shapes
-    tile = series.vectors.reshape(-1, LANES)
+    tile, spikes, likeliest = series.vectors.reshape(-1, LANES), room.spikes, room.likeliest
+    used, slowest, squares, steady = rows if depth > NO_SHAPE or given.has_known else first, 0, 0.0, 0.0
+    for spectrum in range(len(table.norms)):
+        slowest = spectrum if table.memories[spectrum] > table.memories[slowest] else slowest
 
     for start in range(0, cells, _GROUP):
         stop = min(start + _GROUP, cells)
-        for spectrum in table.order:
-            gram, full_norms, is_slowest = table.gram[spectrum], table.norms[spectrum], spectrum == table.order[-1]
-            multiply(series.vectors, series.repeats, start, stop, table.precision[spectrum], room.spikes)
+        for spectrum in range(len(table.norms)):
+            gram, full_norms, is_slowest = table.gram[spectrum], table.norms[spectrum], spectrum == slowest
+            memory, log_determinant = table.memories[spectrum], table.log_determinants[spectrum]
+            multiply(series.vectors, series.repeats, start, stop, table.precision[spectrum], spikes)
             for cell in range(start, stop):
-                # The spikes' rows are enough for the likelihood, which tells whether the shapes are needed.
-                for used in (rows if given.has_known else first, rows):
-                    dof, rank, volume = fit_known(
+                offset, dof, rank, is_needed = (cell - start) * (terms + 1) * first, size - table.terms, 0, True
+                norm = full_norms[first + size // 2 // LANES, size // 2 % LANES]
+                # Without gaps and terms, one product gives the likelihood, which tells whether the shapes are needed.
+                if depth == SEARCH and not terms and given.starts[cell] == given.starts[cell + 1]:
+                    squares = max(inner(spikes, offset, tile, cell * first, first), 1e-30)
+                    steady = -(log_determinant + dof * math.log(squares)) / 2
+                    is_needed = is_slowest or memory < likeliest[cell, 1] or steady > likeliest[cell, 0] - _TOO_SLOW
+                if is_needed:
+                    lost, rank, volume = fit_known(
                         tile,
                         first,
-                        room.spikes,
-                        (cell - start) * (terms + 1) * first,
+                        spikes,
+                        offset,
                         given,
                         cell,
                         table.ramps,
@@ -224,19 +235,17 @@ def _weigh(
                         cross,
                         room.sums,
                     )
-                    dof, squares = dof + size - table.terms, cross[terms, terms]
-                    steady = -(table.log_determinants[spectrum] + volume + dof * math.log(squares)) / 2
-                    is_too_slow = depth == SEARCH and not is_slowest and steady < room.likeliest[cell] - _TOO_SLOW
-                    if is_too_slow or depth == NO_SHAPE or given.has_known:
-                        break
+                    dof, squares = dof - lost, cross[terms, terms]
+                    steady = -(log_determinant + volume + dof * math.log(squares)) / 2
+                    norm = base.norms[first + size // 2 // LANES, size // 2 % LANES] if used > first else norm
                 found.steady[cell, spectrum], found.steady_variances[cell, spectrum] = steady, squares / max(dof, 1)
+                found.middle_norms[cell, spectrum] = norm
                 for term in range(terms):
                     found.coefficients[cell, spectrum, term] = cross[term, terms]
                     found.spreads[cell, spectrum, term] = -cross[term, term]
-                room.likeliest[cell] = max(room.likeliest[cell], steady)
-                norms = base.norms if used == rows else full_norms
-                found.middle_norms[cell, spectrum] = norms[first + size // 2 // LANES, size // 2 % LANES]
-                if is_too_slow or depth == NO_SHAPE or dof < 4:
+                if steady > likeliest[cell, 0]:
+                    likeliest[cell, 0], likeliest[cell, 1] = steady, memory
+                if not is_needed or depth == NO_SHAPE or dof < 4:
                     continue
 
                 jumps = False
@@ -268,7 +277,7 @@ def _weigh(
                     for place in range(found.dates.shape[2] if kind == RAMP else 0):
                         found.dates[cell, spectrum, place] = falls[low + place // LANES, place % LANES] / spread
                 shows = jumps or max(factors[cell, spectrum, STEP], factors[cell, spectrum, RAMP]) > 0
-                if not (depth == SEARCH and (shows or steady > room.likeliest[cell] - _UNLIKELY)):
+                if not (depth == SEARCH and (shows or steady > likeliest[cell, 0] - _UNLIKELY)):
                     continue
 
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):

@@ -40,8 +40,8 @@ class Products(NamedTuple):
     """1 for the mean, 2 with the line."""
     bends: int
     """0 unless the ramps are bends. Then 1, or 2 if each comes with a step."""
-    order: np.ndarray
-    """The spectra by rising lag-one correlation. The last is most like a random walk: each step stands out under it."""
+    memories: np.ndarray
+    """The spectra's lag-one correlations. The slowest is most like a random walk: each step stands out under it."""
 
 
 @subroutine
@@ -111,7 +111,7 @@ def fit_known(
     `fit.products` are the last rows of `products`. `cross` is left as Beaton's sweep leaves it: its last column has
     the terms' coefficients and then the sum of squares, and its diagonal their variances, negated.
 
-    Returns the change of the degrees of freedom, the number of fits, and what they add to the log determinant.
+    Returns the degrees of freedom that are lost, the number of fits, and what they add to the log determinant.
     """
     terms, rows = cross.shape[1] - 1, len(full_norms)
     sizes, wholes = terms + 1, terms + 2  # The spare rows of `cross`.
@@ -162,4 +162,4 @@ def fit_known(
         cross[term, term] = -1 / pivot
         lost, rank, volume = lost + 1, rank + 1, volume + math.log(pivot)
     cross[terms, terms] = max(cross[terms, terms], _LEAST_PIVOT * cross[wholes, terms], 1e-30)
-    return -lost, rank, volume
+    return lost, rank, volume
