@@ -109,8 +109,9 @@ class Contrasts(NamedTuple):
     def law(self, term: int, noise: Noise, weights: np.ndarray, model: NoiseModel, units: np.ndarray) -> Sizes:
         """That of one term, whose size 1 is `units`. `weights` are the prior chances of the spectra."""
         if isinstance(model, EnsembleNoise):
-            logs, variances = self._with_spread(term, noise, weights)
-            logs, variances = (each.reshape(len(logs), -1) for each in (logs + np.log(model.excesses), variances))
+            logs, variances = self._with_spread(term, noise)
+            logs += np.log(weights[..., None] * model.excesses)
+            logs, variances = (each.reshape(len(logs), -1) for each in (logs, variances))
         else:
             logs, variances = noise.logs + np.log(weights), self._variances(term, noise)
         errors, centres = np.sqrt(variances) * np.abs(units[:, None]), (self.sizes[:, term] * units)[:, None]
@@ -118,25 +119,24 @@ class Contrasts(NamedTuple):
 
     def learn(self, term: int, noise: Noise, model: NoiseModel, independent: float) -> EnsembleNoise:
         """From a sample of series with members, which is worth so many `independent` ones."""
-        spectra = model.spectra
+        spectra, logs = model.spectra, self._with_spread(term, noise)[0]
+        # The spectra are first learnt without the spread, which different signals would pass off as slow noise.
         weights = fit_weights(noise.logs, spectra.prior, independent, spectra.prior_series)
-        logs = log_total(self._with_spread(term, noise, weights)[0].mT)
-        excesses = fit_weights(logs, _EXCESS_PRIOR, independent, _EXCESS_PRIOR_SERIES)
+        excesses = fit_weights(log_total(logs.mT + np.log(weights)), _EXCESS_PRIOR, independent, _EXCESS_PRIOR_SERIES)
+        weights = fit_weights(log_total(logs + np.log(excesses)), spectra.prior, independent, spectra.prior_series)
         return EnsembleNoise(spectra, model.trend, tuple(weights), excesses=tuple(excesses))
 
     def _variances(self, term: int, noise: Noise) -> np.ndarray:
         return np.maximum(noise.variances * self.gains[:, term] + self.within[:, term, None], RESOLUTION**2)
 
-    def _with_spread(self, term: int, noise: Noise, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _with_spread(self, term: int, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """(series, spectrum, excess): the log likelihoods with that of the spread, and the variances given both."""
         dof, more, spreads = (
             each[:, None, None] for each in (noise.dof, self.spread_dof[:, term], self.spreads[:, term])
         )
         variances = self._variances(term, noise)[..., None] * np.where(more > 0, EXCESSES, 1)
         growth = 1 + more / dof * spreads / variances
-        logs = (noise.logs + np.log(weights))[..., None] - (
-            more * np.log(variances) + (dof + more) * np.log(growth)
-        ) / 2
+        logs = noise.logs[..., None] - (more * np.log(variances) + (dof + more) * np.log(growth)) / 2
         return logs, variances * growth * dof / (dof + more)
 
 

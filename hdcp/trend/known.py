@@ -53,7 +53,7 @@ class KnownShape(Procedure):
             return learn(bins, self.spectra, False, None, worth=_WORTH_OF_RESIDUALS)
         group, model = list(self.prepare(sample)[1]), NoiseModel.unlearnt(self.spectra, False)
         contrasts, noise, _ = self._fit(group, [self.bins(series) for series in group], model, None)
-        return contrasts.learn(-1, noise, model, _WORTH_OF_RESIDUALS * independent_series(bins))
+        return contrasts.learn(-1, noise, model, independent_series(bins))
 
     def figures(self) -> dict[str, tuple[int, ...]]:
         names = *(self.estimate + end for end in ENDS), "persistence", *["agreement"] * (self.model.members > 1)
