@@ -13,6 +13,7 @@ nav:
       - choosing-a-method.md
       - mean-changes.md
       - trends.md
+      - periods-and-drivers.md
       - regions.md
       - seasons.md
       - gradual-changes.md
@@ -38,6 +39,7 @@ nav:
       - Overview: validation.md
       - Mean changes: validation/mean.md
       - Trends and cycles: validation/trends.md
+      - Periods, drivers and ensembles: validation/periods.md
       - Regions and common dates: validation/regions.md
       - Gradual changes: validation/gradual.md
       - Covariance changes: validation/covariance.md

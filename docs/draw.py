@@ -100,6 +100,26 @@ def scenario_maps() -> Any:
     return hdcp.mean_trend(scenarios).hdcp.plot(col="scenario", vmax=0.8)
 
 
+PERIODS = {"baseline": slice("1961", "1990"), "period": slice("2011", "2040")}
+
+
+@picture
+def period_map() -> Any:
+    return hdcp.period_change(hdcp.datasets.north_america_temperature(), **PERIODS, control="fdr").hdcp.plot()
+
+
+@picture
+def period_series() -> Any:
+    return hdcp.period_change(hdcp.region_means(hdcp.datasets.north_america_temperature()), **PERIODS).hdcp.plot()
+
+
+@picture
+def regression_map() -> Any:
+    sst = hdcp.datasets.pacific_sst()
+    nino = sst.sel(latitude=slice(-5, 5), longitude=slice(190, 240)).mean(["latitude", "longitude"])
+    return hdcp.regress(sst, on=nino.rename("Niño 3.4"), trend=True, control="fdr").hdcp.plot()
+
+
 @picture
 def trend_bend() -> Any:
     return hdcp.trend_change(hdcp.datasets.north_america_temperature().mean(["latitude", "longitude"])).hdcp.plot()
