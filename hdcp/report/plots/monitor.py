@@ -7,7 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from hdcp.report.plots.figures import Plot, axis_label, literal, make_plot, squeezed
-from hdcp.report.plots.maps import check_mappable, is_mappable, map_size
+from hdcp.report.plots.maps import is_mappable
+from hdcp.report.plots.options import MapOptions
+from hdcp.report.plots.panels import make_maps
 from hdcp.report.plots.steps import draw_shift_map, draw_time_map
 from hdcp.report.plots.times import label_times, time_numbers
 from hdcp.report.selections import with_one_band
@@ -18,19 +20,26 @@ _WIDEST_LINEAR = 20
 _UP, _DOWN = "C3", "C0"
 
 
-def plot(result: xr.Dataset, ax: Any) -> Plot:
+def plot(result: xr.Dataset, ax: Any, *, maps: MapOptions) -> Plot:
+    """The user's colours are those of the first map, which has the times of the alarms."""
     result = squeezed(result)
-    if result.status.ndim > 1 or is_mappable(result.status):
-        check_mappable(result.status)
-        drawn, parts = make_plot(ax, 3, map_size(result.status)), [_alarm_map, _shift_map, _detector]
-    else:
-        drawn = make_plot(ax, 2, (8.0, 3.2), in_a_row=1)
-        parts = [_series if "observed" in result else _timeline, _detector]
     axis = result[result.attrs["dim"]]
-    for axes, draw in zip(drawn.axes, parts, strict=False):
-        draw(axes, result, time_numbers(axis)[0])
-        if draw not in (_alarm_map, _shift_map):
-            label_times(axes.xaxis, axis)
+    times = time_numbers(axis)[0]
+    if result.status.ndim > 1 or is_mappable(result.status):
+        drawn, canvases = make_maps(ax, result.status, maps, 3)
+        title = f"Time of the alarm{subject(result, 'in')}"
+        draw_time_map(canvases[0], _when(result, "alarm_index", times), result, title, maps)
+        for axes in drawn.axes[1 : len(canvases)][:1]:
+            one, band = with_one_band(result)
+            draw_shift_map(axes, one, f"Size of the change{band}")
+        over_time, parts = drawn.axes[2 : len(canvases)], [_detector]
+    else:
+        maps.refuse("timeline")
+        drawn = make_plot(ax, 2, (8.0, 3.2), in_a_row=1)
+        over_time, parts = drawn.axes, [_series if "observed" in result else _timeline, _detector]
+    for axes, draw in zip(over_time, parts, strict=False):
+        draw(axes, result, times)
+        label_times(axes.xaxis, axis)
     return drawn
 
 
@@ -60,15 +69,6 @@ def _detector(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
     axes.set(xlim=_monitored_span(result, times), ylim=(0, 1.3 if len(times) == first else None))
     axes.set(ylabel="detector / boundary", title="Detector against its boundary")
     axes.legend(frameon=False)
-
-
-def _alarm_map(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
-    draw_time_map(axes, _when(result, "alarm_index", times), result, f"Time of the alarm{subject(result, 'in')}")
-
-
-def _shift_map(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
-    result, band = with_one_band(result)
-    draw_shift_map(axes, result, f"Size of the change{band}")
 
 
 def _timeline(axes: Axes, result: xr.Dataset, times: np.ndarray) -> None:
