@@ -22,6 +22,7 @@ _model = options.together(
     options.by,
     options.method("mixture", "sieve"),
     _model,
+    options.regressors,
 )
 def regions(**given: Any) -> None:
     """Find the regions of INPUT whose mean changed, from one cell to the whole field.

@@ -37,11 +37,30 @@ class Terms(NamedTuple):
         """(series, regressor): the coefficient, in the data's units, that a multiple of 1 is."""
         return np.column_stack([self.plain.scale / tile.scale for tile in self.tiles])[: self.plain.width]
 
+    def step(self, breaks: np.ndarray) -> Tile:
+        """A centred step of size 1, after `breaks` values of each lane."""
+        rows, lengths = np.arange(len(self.plain.values))[:, None], self.plain.lengths
+        return self.plain._replace(values=((rows < lengths) * (breaks / lengths - (rows < breaks))).astype(np.float32))
+
+    def refitted_beside(self, shape: Tile, trend: bool) -> "Terms":
+        """A fit without the `shape` takes a part of it for the regressors' work. This one gives that part back."""
+        further = least_squares(self.rest, [*self.tiles, shape], trend)[0].multiples
+        return self._replace(multiples=self.multiples + further[:, :-1])
+
     def unexplained(self, values: np.ndarray, trend: bool) -> np.ndarray:
         """For each series, the share of the squares of these centred `values`, a tile, that the regressors leave."""
         columns = [without_line(each, trend) for each in (*self.tiles, self.plain._replace(values=values))]
         gram = _products([column[:, : self.plain.width] for column in columns])
         return np.clip(_eliminate(gram)[:, -1], _LEAST_OWN, 1)
+
+    def unexplained_of_steps(self, trend: bool) -> np.ndarray:
+        """(series, row): `unexplained` for a step just before each row."""
+        tile, lanes = self.plain, slice(self.plain.width)
+        columns = np.array([*(without_line(each, trend) for each in self.tiles), tile.line], float)[..., lanes]
+        (*sums, of_line), before = columns.cumsum(axis=1) - columns, np.arange(len(tile.values))[:, None]
+        explained = np.einsum("its,sij,jts->ts", sums, np.linalg.inv(_products(list(columns[:-1]))), sums)
+        squares = before * (1 - before / tile.lengths[:, lanes]) - trend * of_line**2
+        return np.clip(1 - explained / np.maximum(squares, _LEAST_OWN), _LEAST_OWN, 1).T
 
 
 def split_block(block: np.ndarray, regressors: Sequence[Regressor]) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -62,20 +81,18 @@ def split_block(block: np.ndarray, regressors: Sequence[Regressor]) -> tuple[np.
 
 
 def least_squares(tile: Tile, drivers: Sequence[Tile], trend: bool) -> tuple[Terms, np.ndarray]:
-    """The fit to each series, beside a line if asked; and whether its regressors are collinear."""
-    gram = _products([each.values[:, : tile.width] for each in (*drivers, tile)])
+    """The fit to each series, beside a line if asked; and whether its regressors are collinear, and so not fitted."""
+    columns, count = [each.values[:, : tile.width] for each in (*drivers, tile)], len(drivers)
+    gram = _products(columns)
+    whole = gram.diagonal(0, 1, 2) + 1e-300
     if trend:
-        along = np.einsum("tl,ktl->lk", tile.line, [each.values for each in (*drivers, tile)], dtype=float)[
-            : tile.width
-        ]
-        whole, gram = gram.diagonal(0, 1, 2), gram - along[:, :, None] * along[:, None]
-    shares = (
-        _eliminate(gram)[:, :-1]
-        * (gram.diagonal(0, 1, 2) / (whole + 1e-300) if trend else np.ones(1))[..., : len(drivers)]
-    )
-    are_collinear, normal = ~np.all(shares > _LEAST_OWN, axis=1), gram[:, :-1, :-1].copy()
-    normal[are_collinear] = np.eye(len(drivers))
-    return Terms(tuple(drivers), np.linalg.solve(normal, gram[:, :-1, -1:])[..., 0], tile), are_collinear
+        along = np.einsum("tl,ktl->lk", tile.line[:, : tile.width], columns, dtype=float)
+        gram = gram - along[:, :, None] * along[:, None]
+    shares = _eliminate(gram) * gram.diagonal(0, 1, 2) / whole
+    are_collinear, equations = ~np.all(shares[:, :count] > _LEAST_OWN, axis=1), gram[:, :count].copy()
+    equations[are_collinear] = np.eye(count, count + 1)
+    multiples = np.linalg.solve(equations[..., :count], equations[..., count:])[..., 0]
+    return Terms(tuple(drivers), multiples, tile), are_collinear
 
 
 def _products(columns: Sequence[np.ndarray]) -> np.ndarray:

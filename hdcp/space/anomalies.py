@@ -8,33 +8,52 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.noise.bins import without_line
-from hdcp.noise.preparation import Model, prepare
+from hdcp.noise.preparation import Model, Series, prepare
+from hdcp.panel.tiles import Tile
 
 
 class Anomalies(NamedTuple):
-    """Some columns of a block, less their mean, their cycle and, with `trend`, their line."""
+    """Some columns of a block, less their mean, their cycle and, with `trend`, their line; and less any regressors."""
 
     columns: np.ndarray
     values: np.ndarray
     """(series, time), in the data's units, and 0 in a gap."""
     present: np.ndarray
 
+    @classmethod
+    def of(cls, tile: Tile, model: Model) -> "Anomalies":
+        packed = without_line(tile, model.trend).T * tile.scale[:, None]
+        return cls.with_gaps(packed[: tile.width], tile, len(model.times))
 
-def anomalies(block: np.ndarray, model: Model, wanted: np.ndarray) -> Iterator[Anomalies]:
-    """Those of the `wanted` columns, a few at a time."""
-    columns = np.flatnonzero(wanted)
-    if not len(columns):
-        return
-    chosen = block if wanted.all() else np.ascontiguousarray(block[:, columns])
-    for series in prepare(chosen, dataclasses.replace(model, scales_seasons=False))[1]:
-        tile, width = series.measured, series.measured.width
-        packed = without_line(tile, model.trend).T[:width] * tile.scale[:width, None]
-        values, present = packed, np.ones((width, len(block)), bool)
-        if tile.lengths.min() < len(block):
+    @classmethod
+    def with_gaps(cls, packed: np.ndarray, tile: Tile, length: int) -> "Anomalies":
+        """From figures (series, row) for the values of a tile, to a time axis of this `length`."""
+        width = tile.width
+        values, present = packed, np.ones((width, length), bool)
+        if tile.lengths.min() < length:
             lanes, rows = np.nonzero(np.arange(packed.shape[1]) < tile.lengths[0, :width, None])
             values, present, places = np.zeros(present.shape), ~present, (lanes, tile.steps[rows, lanes])
             values[places], present[places] = packed[lanes, rows], True
-        yield Anomalies(columns[tile.columns], values, present)
+        return cls(tile.columns, values, present)
+
+
+def chosen_series(block: np.ndarray, model: Model, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, Series]]:
+    """The `wanted` columns, a few at a time: their places in the block, and their series."""
+    if len(columns := np.flatnonzero(wanted)):
+        chosen = block if wanted.all() else np.ascontiguousarray(block[:, columns])
+        for series in prepare(chosen, dataclasses.replace(model, scales_seasons=False))[1]:
+            yield columns[series.measured.columns], series
+
+
+def anomalies(block: np.ndarray, model: Model, wanted: np.ndarray) -> Iterator[Anomalies]:
+    """Those of the `wanted` columns, a few at a time."""
+    for columns, series in chosen_series(block, model, wanted):
+        yield Anomalies.of(series.measured, model)._replace(columns=columns)
+
+
+def values_before(tile: Tile, steps: np.ndarray) -> np.ndarray:
+    """How many values each lane has before its time step. `steps` is a row."""
+    return np.sum((tile.steps < steps) & (np.arange(len(tile.steps))[:, None] < tile.lengths), axis=0)
 
 
 def fit_levels(

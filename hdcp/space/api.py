@@ -10,8 +10,9 @@ import xarray as xr
 from hdcp import methods
 from hdcp.checks import MOST_CHANGES, check_integer, check_resampling
 from hdcp.errors import InputError
-from hdcp.methods._base import Method, resolve, settings_of
+from hdcp.methods._base import Method, resolve
 from hdcp.noise.preparation import choose_model, choose_spectra
+from hdcp.noise.question import Question
 from hdcp.panel.decision import Rule
 from hdcp.panel.inputs import Data, Panel, as_panel
 from hdcp.panel.places import are_scattered, find_place, find_places
@@ -40,6 +41,7 @@ def region_change(
     method: str | Method = "mixture",
     season: str | float | None = "auto",
     trend: bool = False,
+    regressors: Any = None,
     n_resamples: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -62,6 +64,9 @@ def region_change(
         "time.season" or "time.month", as for `mean_change`. Each given region is then one region in each season.
     method
         "mixture" or "sieve", as for `mean_change`.
+    regressors
+        Known drivers, as for `mean_change`. Each cell gets its own `coefficient`, fitted beside its `shift`. A region's
+        mean is tested and dated beside its mean of each regressor.
     data, dim, alpha, season, trend, n_resamples, seed
         As for `mean_change`.
 
@@ -85,15 +90,15 @@ def region_change(
     (True, 50.0)
     """
     rule, settings = Rule(alpha, "fwer"), resolve(method, METHODS)
-    check_resampling(n_resamples, seed, alpha)
     panel = as_panel(split_year(by, dim, data), dim)
-    model, done = choose_model(panel, settings, season, trend, "mean")
+    question = Question.of(panel, settings, rule, n_resamples, seed, season=season, trend=trend, regressors=regressors)
+    question = dataclasses.replace(question, model=with_shared_bins(question.model))
     plan = plan_scan(panel) if regions is None else plan_given(panel, regions)
     weights = _usual_weights(panel) if weights is None else weights
-    done |= {"regions": plan.kind, "scales": plan.scales, "weights": weights if isinstance(weights, str) else "given"}
-    attrs = attributes(panel, "region_change", settings_of(settings) | rule.settings(n_resamples, seed) | done)
-    cell_weights = read_weights(panel, weights)
-    return by_region.analyse(panel, plan, cell_weights, with_shared_bins(model), choose_spectra(settings), attrs)
+    attrs = question.attributes(
+        "region_change", regions=plan.kind, scales=plan.scales, weights=weights if isinstance(weights, str) else "given"
+    )
+    return by_region.analyse(question, plan, read_weights(panel, weights), attrs)
 
 
 def region_means(data: Data, *, regions: Any = None, weights: Any = None, dim: str = "time") -> xr.DataArray:

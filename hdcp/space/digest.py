@@ -10,6 +10,7 @@ from hdcp.noise.bins import SIZES, USUAL_SPAN, Binning, Bins, relative_roughness
 from hdcp.noise.preparation import Model, prepare
 from hdcp.noise.ties import highest_scores
 from hdcp.panel.screening import FEWEST_VALUES
+from hdcp.panel.tiles import Tile
 from hdcp.status import Status
 
 
@@ -30,25 +31,35 @@ def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
     """Figures with the component first. For one that is not tested, all but `status` and `number` are 0.
 
     `sums`, `counts` and `roughness` are (component, bin), and one unit of the sums is `scale` in the data's units.
-    `retained` and `highest` limit a score, for the sake of the fitted cycle and of ties.
+    `retained` and `highest` limit a score, for the sake of the fitted cycle and of ties. With regressors, `sums` are
+    those of what they leave, and `terms` (component, regressor, bin) are their own, in their units.
     """
     (status, all_series), binning, columns = prepare(block, model), model.binning, block.shape[1]
     sums = np.zeros((columns, binning.size), np.float32)
     counts = np.zeros(sums.shape, np.min_scalar_type(binning.width))
     figures = {name: np.zeros(columns) for name in ("scale", "retained", "highest")}
     figures |= {"roughness": np.zeros(sums.shape, np.float16), "number": numbers.astype(np.int64)}
+    figures |= {"terms": np.zeros((columns, len(model.regressors), binning.size), np.float32)}
     for series in all_series:
-        tile, width = series.tested, series.tested.width
-        own = np.zeros((3, width, binning.size), np.float32)
-        bins = np.zeros(width, bool), np.zeros(width, np.int64), np.full(width, float(binning.width))
-        add_to_bins(without_line(tile, model.trend), tile.lengths, tile.steps, binning.positions, *bins, *own)
+        tile, width, own = series.tested, series.tested.width, _binned(series.tested, model)
+        for place, term in enumerate(series.terms.tiles if series.terms else ()):
+            figures["terms"][tile.columns, place] = _binned(term, model)[0] * term.scale[:width, None]
         sums[tile.columns], counts[tile.columns] = own[:2]
         figures["roughness"][tile.columns] = relative_roughness(own[2], own[1])
         figures["scale"][tile.columns] = tile.scale[:width]
         figures["retained"][tile.columns] = series.retained[0, :width]
-        figures["highest"][tile.columns] = highest_scores(block, tile.columns)
+        figures["highest"][tile.columns] = highest_scores(series.block, tile.columns)
     is_brief = (status == Status.TESTED) & (np.count_nonzero(counts, axis=1) < FEWEST_VALUES)
     return leave_out(figures | {"sums": sums, "counts": counts, "status": status}, is_brief, Status.TOO_FEW_VALUES)
+
+
+def _binned(tile: Tile, model: Model) -> np.ndarray:
+    """The sums, the counts and the sums for the roughness, each (series, bin)."""
+    binning, width = model.binning, tile.width
+    found = np.zeros((3, width, binning.size), np.float32)
+    bins = np.zeros(width, bool), np.zeros(width, np.int64), np.full(width, float(binning.width))
+    add_to_bins(without_line(tile, model.trend), tile.lengths, tile.steps, binning.positions, *bins, *found)
+    return found
 
 
 def leave_out(cells: Arrays, which: np.ndarray, reason: Status) -> Arrays:

@@ -48,7 +48,7 @@ def test_each_form_names_its_drivers(field, line, meant):
     xr.testing.assert_allclose(result_of(f"trend {line}").coefficient, expected.coefficient, atol=1e-5)
 
 
-@pytest.mark.parametrize("command", ["mean", "segments", "slope"])
+@pytest.mark.parametrize("command", ["mean", "segments", "slope", "regions"])
 def test_each_command_takes_the_option(command, capsys):
     result = result_of(f"{command} all.nc -v air --regressor enso --regressor rain")
     np.testing.assert_allclose(result.coefficient.mean(["lat", "lon"]), [2, -1], atol=0.2)

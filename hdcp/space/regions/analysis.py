@@ -9,8 +9,9 @@ import xarray as xr
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
-from hdcp.noise.preparation import Model
-from hdcp.noise.spectra import Spectra
+from hdcp.noise.outline import regressor_labels
+from hdcp.noise.preparation import Model, choose_spectra
+from hdcp.noise.question import Question
 from hdcp.panel import results
 from hdcp.panel.decision import NOTHING_TESTED
 from hdcp.panel.inputs import Panel
@@ -28,11 +29,10 @@ from hdcp.space.regions.selection import Judge, claim_cells
 from hdcp.status import Status
 
 
-def analyse(
-    panel: Panel, plan: Plan, weights: xr.Variable, model: Model, spectra: Spectra, attrs: Mapping[str, Any]
-) -> xr.Dataset:
+def analyse(question: Question, plan: Plan, weights: xr.Variable, attrs: Mapping[str, Any]) -> xr.Dataset:
     """Bin the cells, test every region, choose those to report, and go back to the data for their dates."""
-    blocks, family, alpha = panel.blocks(), plan.family, attrs["alpha"]
+    panel, model, spectra = question.panel, question.model, choose_spectra(question.method)
+    blocks, family, alpha = question.blocks(), plan.family, attrs["alpha"]
     cells = blocks.map(_digest, model, blocks.numbers(), _weights(panel, blocks, plan, weights))
     tester = learn_tester(cells, family, panel.components, spectra, model)
 
@@ -54,8 +54,8 @@ def analyse(
     dates = dated.map(own_rows), shared_rows(dated, lazy(Dater, described, *settings))
 
     found = Findings(places, claims, (own, described), dates, level)
-    variables = variables_of(panel, blocks.after(dates[1]), plan, found, model, alpha)
-    result = results.assemble(panel, variables, attrs).assign_coords(plan.labels)
+    variables = variables_of(question, blocks.after(dates[1]), plan, found)
+    result = results.assemble(panel, variables, attrs).assign_coords(plan.labels).assign_coords(regressor_labels(model))
     return results.finish(panel, result, lazy(getattr, level, "global_pvalue"), lazy(_concerns, level))
 
 

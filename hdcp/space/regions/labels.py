@@ -13,12 +13,15 @@ import xarray as xr
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
-from hdcp.noise.preparation import Model
+from hdcp.noise.outline import coefficient_variables
+from hdcp.noise.preparation import Model, choose_spectra
+from hdcp.noise.question import Question
 from hdcp.panel import results
 from hdcp.panel.inputs import Panel
 from hdcp.space.anomalies import shifts_at
 from hdcp.space.digest import first_steps
 from hdcp.space.regions.dating import FIGURES
+from hdcp.space.regions.drivers import fit_cells
 from hdcp.space.regions.family import Family
 from hdcp.space.regions.level import SharedLevel
 from hdcp.space.regions.pooling import look_up, means_by_key
@@ -32,7 +35,7 @@ _LONG_NAMES = {
     "region_id": "number of the reported region that holds the cell, or -1",
     "shift": "the cell's own mean after minus before its region's date, or else the reference time",
     "cell_weight": "weight of the cell in a region's mean",
-    "region_mean": "the region's mean of its cells' anomalies from their own mean, cycle and any allowed trend",
+    "region_mean": "the region's mean of its cells' anomalies from their own mean, cycle, and any trend or regressors",
     "region_changed": "the region's mean changed",
     "region_cells": "number of tested cells in the region, each by its share",
     "region_shift": "the region's mean after minus before",
@@ -58,14 +61,15 @@ def keeps_means(panel: Panel, plan: Plan) -> bool:
     return plan.labels is not None and math.prod(plan.labels.sizes.values()) * len(panel.time) <= _MOST_MEANS
 
 
-def variables_of(
-    panel: Panel, blocks: Blocks, plan: Plan, found: Findings, model: Model, alpha: float
-) -> dict[str, xr.Variable]:
-    """`blocks` are read once more, for the cells' own shifts."""
+def variables_of(question: Question, blocks: Blocks, plan: Plan, found: Findings) -> dict[str, xr.Variable]:
+    """`blocks` are read once more, for the cells' own shifts and coefficients."""
+    panel, model, alpha = question.panel, question.model, question.rule.alpha
     times = panel.time.labels_or_missing()
     labels, reference = lazy(np.asarray, times), lazy(_reference_index, found.level, model)
     owners = found.claims.map(dict.get, "owner")
-    cells = blocks.map(_shifts, model, found.places, owners, *found.dates, reference)
+    cells = blocks.map(
+        _shifts, model, found.places, owners, *found.dates, reference, choose_spectra(question.method), alpha
+    )
     of_cells = {"changed": (bool, "1"), "region_id": (np.int64, "1"), "shift": (float, panel.units)}
     of_cells["cell_weight"] = float, "1"
     of_regions: dict[str, tuple[Any, str]] = {
@@ -94,6 +98,8 @@ def variables_of(
             arrays["region_mean"] = (panel.dim, dim), means, panel.units
     for name, (dtype, units) in (of_cells | {"status": (np.int8, "1")}).items():
         arrays[name] = panel.component_dims, cells.field(name, dtype), units
+    for name, (units, dtype, leading, _) in coefficient_variables(model, panel.units).items():
+        arrays[name] = (*leading, *panel.component_dims), cells.field(name, dtype, tuple(leading.values())), units
     arrays["reference_time"] = (), lazy(np.take, labels, reference).array(times.dtype), panel.time_units
     arrays["regions_tested"] = (), lazy(getattr, found.level, "tested").array(np.int64), "1"
     long_names = _LONG_NAMES | {name: text for name, (_, text) in plan.extents.items()}
@@ -105,14 +111,24 @@ def _reference_index(level: SharedLevel, model: Model) -> int:
 
 
 def _shifts(
-    block: np.ndarray, model: Model, places: Arrays, owners: np.ndarray, own: Arrays, shared: Arrays, reference: int
+    block: np.ndarray,
+    model: Model,
+    places: Arrays,
+    owners: np.ndarray,
+    own: Arrays,
+    shared: Arrays,
+    reference: int,
+    *settings: Any,
 ) -> Arrays:
     is_tested, dates = places["status"] == Status.TESTED, _column(stacked([own, shared]), "change_index", owners)
     indices = np.where(is_tested, np.where(np.isnan(dates), reference, dates), -1).astype(np.int32)
-    return {
+    if model.regressors:
+        fitted = fit_cells(block, model, is_tested, indices, *settings)
+    else:
+        fitted = {"shift": shifts_at(block, model, is_tested, indices[None])[0]}
+    return fitted | {
         "changed": owners != UNCLAIMED,
         "region_id": owners,
-        "shift": shifts_at(block, model, is_tested, indices[None])[0],
         "change_index": indices,
         "cell_weight": places["weight"],
         "status": places["status"],

@@ -52,6 +52,6 @@ def _learn(own: Arrays, shared: Arrays, family: Family, spectra: Spectra, model:
     for scale in range(len(family.scales)):
         sample = order[scales_of(family.starts, rows["key"][order]) == scale]
         sample = sample[np.linspace(0, len(sample) - 1, min(len(sample), SAMPLE)).astype(int)]
-        bins = region_bins(rows["sums"][sample])[0]
+        bins = region_bins(rows["sums"][sample], model.binning.size)[0]
         noises.append(learn(bins, spectra, trend) if len(sample) else NoiseModel.unlearnt(spectra, trend))
     return Tester(family.starts, noises, model.binning.size)

@@ -20,13 +20,13 @@ from hdcp.status import Status
 _WIDEST_MARGIN = 3
 
 
-def columns_for(size: int) -> int:
-    """The number of `summands` for so many bins."""
-    return 3 * size + len(Totals._fields)
+def columns_for(size: int, terms: int) -> int:
+    """The number of `summands` for so many bins and regressors."""
+    return (3 + terms) * size + len(Totals._fields)
 
 
 class Totals(NamedTuple):
-    """The columns that are summed over a region's cells, after the bins' sums, counts and roughness."""
+    """The columns that are summed over a region's cells, after the bins' sums, counts, roughness and regressors."""
 
     weight: np.ndarray
     scale: np.ndarray
@@ -48,20 +48,30 @@ def summands(cells: Arrays, withheld: np.ndarray | bool = False) -> np.ndarray:
     weights = cells["weight"] * counted
     scales, highest = weights * cells["scale"], np.where(counted, cells["highest"], 0)
     totals = Totals(weights, scales, weights * cells["retained"], highest, counted, tested & withheld)
-    values = np.empty((len(weights), columns_for(size)))
+    values, first_total = np.empty((len(weights), columns_for(size, cells["terms"].shape[1]))), -len(totals)
     np.multiply(sums, scales[:, None], out=values[:, :size])
     np.multiply(cells["counts"], weights[:, None], out=values[:, size : 2 * size])
     np.multiply(cells["roughness"], values[:, size : 2 * size], out=values[:, 2 * size : 3 * size])
-    values[:, 3 * size :] = np.column_stack(totals)
+    terms = values[:, 3 * size : first_total]
+    np.multiply(cells["terms"].reshape(terms.shape), weights[:, None], out=terms)
+    values[:, first_total:] = np.column_stack(totals)
     return values
 
 
-def region_bins(sums: np.ndarray) -> tuple[Bins, np.ndarray]:
-    """Each bin's mean is over the values that it has. One in which few cells have any counts as thin."""
-    totals, (added, counts, rough) = Totals.of(sums), np.split(sums[:, : -len(Totals._fields)], 3, axis=1)
+def region_bins(sums: np.ndarray, size: int) -> tuple[Bins, np.ndarray]:
+    """Each of the `size` bins has the mean of the values that it has. One in which few cells have any counts as thin.
+
+    The region's mean of each regressor is a known term. For a shared one that is the regressor itself, so the cells'
+    first fit makes no difference to the test.
+    """
+    totals, binned = Totals.of(sums), sums[:, : -len(Totals._fields)]
+    added, counts, rough, *terms = np.split(binned, binned.shape[1] // size, axis=1)
     divisors = np.where(counts > 0, counts, 1)
-    means = added / divisors * (totals.weight / totals.scale)[:, None]
-    return as_bins(means, counts / np.minimum(totals.weight, counts.max(axis=1))[:, None], rough / divisors)
+    about = counts / np.minimum(totals.weight, counts.max(axis=1))[:, None], rough / divisors
+    bins, first = as_bins(added / divisors * (totals.weight / totals.scale)[:, None], *about)
+    for means in (term / divisors for term in terms):
+        bins = bins.beside(as_bins(means / (np.ptp(means, axis=1, keepdims=True) + 1e-300), *about)[0].as_term)
+    return bins, first
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +87,7 @@ class Tester:
         """Rows for the regions that have a tested cell. `spread` is the root of the long-run variance for one bin."""
         has_cells = Totals.of(sums).weight > 0
         keys, sums = keys[has_cells], sums[has_cells]
-        totals, (bins, first), scales = Totals.of(sums), region_bins(sums), scales_of(self.starts, keys)
+        totals, (bins, first), scales = Totals.of(sums), region_bins(sums, self.size), scales_of(self.starts, keys)
         rows = {name: np.zeros(len(keys)) for name in ("score", "spread")}
         rows |= {name: np.zeros(len(keys), np.int16) for name in ("pattern", "step", "is_abrupt")}
         for scale in np.unique(scales):
