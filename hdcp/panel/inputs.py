@@ -29,6 +29,8 @@ class Panel:
 
     data: xr.DataArray
     time: TimeAxis
+    order: np.ndarray | None = None
+    """Where each step stood in the input, if that was not sorted."""
 
     @property
     def dim(self) -> str:
@@ -115,7 +117,7 @@ def as_panel(data: Any, dim: str, fewest: int = FEWEST_VALUES, reads_ages: bool 
         array = array.copy(deep=False, data=array.data.rechunk(tuple(kept)))
     if dim not in array.xindexes or (type(index), index.dtype) != (type(time.labels), time.labels.dtype):
         array = array.assign_coords({dim: xr.Variable(dim, time.labels, array[dim].attrs, array[dim].encoding)})
-    return Panel(array, time)
+    return Panel(array, time, order)
 
 
 def _only_variable(data: xr.Dataset, dim: str) -> xr.DataArray:

@@ -11,13 +11,13 @@ import xarray as xr
 from hdcp.engine.blocks import Array
 from hdcp.errors import InputError
 from hdcp.panel.inputs import Panel, as_panel
-from hdcp.panel.rates import length_of_year
+from hdcp.panel.matching import places_among
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.seasons import split_like
 
 REGRESSOR = "regressor"
 
-_OTHER_STEP = 1.5  # Calendars and months differ by less, and the next usual time step by more.
+_BOUNDS = ("_bnds", "_bounds")
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,16 @@ def _by_name(given: Any, panel: Panel, what: str) -> dict[str, Any]:
     if given is None:
         return {}
     if isinstance(given, pd.DataFrame):
-        given = given.set_index(panel.dim) if panel.dim in given.columns else given
-        pairs = list(given.items())
+        pairs = list(_indexed_by_time(given, panel.dim).items())
     elif isinstance(given, xr.Dataset):
         bounds = {each.attrs.get("bounds") for each in given.coords.values()}
-        pairs = [(name, each) for name, each in given.data_vars.items() if each.ndim and name not in bounds]
+        pairs = [
+            (name, each)
+            for name, each in given.data_vars.items()
+            if set(each.dims) - set(panel.component_dims) and name not in bounds and not str(name).endswith(_BOUNDS)
+        ]
+        if given.data_vars and not pairs:
+            raise InputError(f"None of the {what}s {list(given.data_vars)} varies in time. Pass series.")
     elif isinstance(given, xr.DataArray) and REGRESSOR in given.dims:
         pairs = [(name, given.isel({REGRESSOR: i}, drop=True)) for i, name in enumerate(given.get_index(REGRESSOR))]
     elif isinstance(given, xr.DataArray | pd.Series):
@@ -91,31 +96,53 @@ def _by_name(given: Any, panel: Panel, what: str) -> dict[str, Any]:
     return {str(name): series for name, series in pairs}
 
 
+def _indexed_by_time(table: pd.DataFrame, dim: str) -> pd.DataFrame:
+    """As `pandas.read_csv` leaves it, a table has its times in columns."""
+    if dim in table.columns:
+        return table.set_index(dim)
+    times = [name for name in table.columns if str(name).lower() in ("time", "date", "year", "month", "day")]
+    has_year = any(str(name).lower() in ("time", "date", "year") for name in times)
+    return table.set_index(times) if has_year and _only_counts(table.index) and len(times) < table.shape[1] else table
+
+
+def _only_counts(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.equals(pd.RangeIndex(len(index)))
+
+
 def _at_steps(series: Any, panel: Panel, called: str) -> xr.DataArray:
     """With time first, and NaN at the panel's steps that the series lacks."""
     dim, steps = panel.dim, len(panel.time)
     if isinstance(series, np.ndarray) and series.shape == panel.data.shape:
         series = xr.DataArray(series, dims=panel.data.dims)
-    has_labels = isinstance(series, pd.Series | pd.DataFrame) or dim in getattr(series, "coords", ())
+    if isinstance(series, xr.DataArray) and dim not in series.dims:  # Its time may be called "year" or "valid_time".
+        foreign = [name for name in series.dims if name not in panel.data.dims and series.sizes[name] > 1]
+        series = series.drop_vars(dim, errors="ignore").rename({foreign[0]: dim}) if len(foreign) == 1 else series
+    if isinstance(series, pd.Series | pd.DataFrame):
+        has_labels = not _only_counts(series.index) or len(series) != steps or dim in getattr(series, "columns", ())
+    else:
+        has_labels = dim in getattr(series, "coords", ())
     try:
         given = as_panel(series, dim, 1)
     except InputError as error:
         raise InputError(f"The {called} cannot be used. {error}") from None
     given = split_like(given, panel, f"values of the {called}")
-    # A table of one column, as a file of one index gives, is one series.
-    array = given.data.squeeze(
-        [d for d in given.component_dims if given.data.sizes[d] == 1 and d not in panel.data.dims]
-    )
+    # A table of one column, or a grid of one cell, is one series.
+    array = given.data.squeeze([name for name in given.component_dims if given.data.sizes[name] == 1], drop=True)
+    if foreign := [name for name in array.dims if name not in panel.data.dims]:
+        raise InputError(
+            f"The {called} has the dimension {foreign[0]!r}, and the data have {panel.data.dims}. Select or average "
+            f"along it, or give it the data's name for it. If it lists several series, rename it to {REGRESSOR!r}."
+        )
     if not has_labels:
         if len(given.time) != steps:
             raise InputError(
                 f"The {called} has {len(given.time)} steps without time labels, and the data have {steps}. "
-                "Give one value for each step, in order of time, or label them."
+                "Give one value for each step of the data, or label them."
             )
-        return array
-    places = _places(given, panel, called)
+        return array if panel.order is None else array.isel({dim: panel.order})
+    places = places_among(given, panel, called)
     if np.count_nonzero(places >= 0) < min(FEWEST_VALUES, steps):
-        own, wanted = (f"{each.time.labels[0]} to {each.time.labels[-1]}" for each in (given, panel))
+        own, wanted = (each.time.in_words(slice(None)) for each in (given, panel))
         raise InputError(
             f"The {called} has only {np.count_nonzero(places >= 0)} times in common with the data, and a test needs "
             f"{FEWEST_VALUES}. It runs from {own}, and the data from {wanted}. Give it the data's time labels."
@@ -123,43 +150,6 @@ def _at_steps(series: Any, panel: Panel, called: str) -> xr.DataArray:
     if np.array_equal(places, np.arange(len(given.time))):
         return array
     return array.isel({dim: np.maximum(places, 0)}).drop_vars(dim).where(xr.Variable(dim, places >= 0))
-
-
-def _places(given: Panel, panel: Panel, called: str) -> np.ndarray:
-    """Where each of the panel's steps is among the given ones, or -1.
-
-    Files stamp a year, a month or a day at its start, middle or end, and on other calendars. So those match as such.
-    """
-    own, wanted = (_step_in_years(each) for each in (given, panel))
-    if own / wanted > _OTHER_STEP or (wanted / own > _OTHER_STEP and panel.time.is_regular):
-        raise InputError(
-            f"The {called} has {1 / own:.3g} time steps a year, and the data have {1 / wanted:.3g}. "
-            "Average the finer of the two to the time step of the other."
-        )
-    fields = ("year", "month", "day", "hour", "minute", "second")[
-        : 1 if own > 0.9 else 2 if own > 0.07 else 3 if own > 0.002 else 6
-    ]
-    if not (given.time.has_dates and panel.time.has_dates) and (fields != ("year",) or np.isnan(wanted)):
-        try:
-            return given.time.labels.get_indexer(panel.time.labels)
-        except TypeError:
-            return np.full(len(panel.time), -1)
-    known, sought = (
-        pd.MultiIndex.from_arrays(
-            [getattr(time.labels, name) for name in fields] if time.has_dates else [np.floor(time.labels).astype(int)]
-        )
-        for time in (given.time, panel.time)
-    )
-    return (known.get_indexer(sought)) if known.is_unique else given.time.labels.get_indexer(panel.time.labels)
-
-
-def _step_in_years(panel: Panel) -> float:
-    """NaN if it is not known."""
-    time = panel.time
-    if len(time) < 2:
-        return np.nan
-    step = time.elapsed[-1] / time.positions[-1] if time.is_regular else time.usual_step
-    return step / (length_of_year(panel) or np.nan)
 
 
 def _check_common_times(regressors: list[Regressor], panel: Panel, what: str) -> None:

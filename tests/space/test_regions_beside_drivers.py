@@ -26,7 +26,7 @@ def test_a_driver_that_hides_a_step_is_allowed_for():
     data, driver = field(step=1.0)
     result = hdcp.region_change(data, regressors={"z": driver}, **FEW)
     assert result.changed.sel(x=[0, 1, 2]).mean() > 0.8 and not result.changed.sel(x=[4, 5]).any()
-    assert abs(result.change_time.median() - 1990) <= 1
+    assert result.change_time_low.max() <= 1990 <= result.change_time_high.min()
     assert ((result.coefficient_low < 2 + data.y) & (2 + data.y < result.coefficient_high)).mean() > 0.85
 
 
