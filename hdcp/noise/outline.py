@@ -206,7 +206,7 @@ def analyse(question: Question, procedure: Procedure, attrs: Mapping[str, Any]) 
             values = blocks.map(_mean_of_members, procedure.model).field("mean", np.float64, (len(panel.time),))
             meaning = "the mean of the members"
         variables["observed"] = results.variable("observed", panel.data.dims, values, panel.units, meaning)
-    result = results.assemble(panel, variables, attrs).assign_coords(regressor_labels(procedure.model))
+    result = with_regressors(results.assemble(panel, variables, attrs), procedure.model, panel.dim)
     overall = (
         decision.smallest_adjusted_pvalue(cells) if rule.control == "fdr" else lazy(decision.global_pvalue, law, census)
     )
@@ -250,13 +250,17 @@ def coefficient_variables(model: Model, units: str, name: str = "coefficient") -
     return {name + end: Variable(units, leading={REGRESSOR: len(model.regressors)}) for end in ENDS}
 
 
-def regressor_labels(model: Model) -> dict[str, xr.Variable]:
+def with_regressors(result: xr.Dataset, model: Model, dim: str) -> xr.Dataset:
+    """Their names; and, if all are shared, their values along `dim`, so that a plot can take them out of a series."""
+    if not model.has_coefficients:
+        return result
     names = np.array([each.name for each in model.regressors], object)
-    return (
-        {REGRESSOR: xr.Variable(REGRESSOR, names, {"long_name": "name of the regressor"})}
-        if model.has_coefficients
-        else {}
-    )
+    result = result.assign_coords({REGRESSOR: xr.Variable(REGRESSOR, names, {"long_name": "name of the regressor"})})
+    if len(shared := [each.shared for each in model.regressors if each.shared is not None]) < len(names):
+        return result
+    units = {each.units for each in model.regressors}
+    about = {"long_name": "the regressor at the data's times", "units": units.pop() if len(units) == 1 else "1"}
+    return result.assign(regressor_value=xr.Variable((dim, REGRESSOR), np.column_stack(shared), about))
 
 
 def _variables(question: Question, procedure: Procedure) -> dict[str, Variable]:

@@ -83,6 +83,8 @@ class Question:
             # Seasons with different scales would give a regressor a different coefficient in each.
             model = dataclasses.replace(model, regressors=drivers, scales_seasons=False)
             about["regressors"] = ", ".join(each.name for each in drivers)
+            if lacking := int(np.isnan(sum(each.shared for each in drivers if each.shared is not None)).sum()):
+                about["steps_without_regressors"] = lacking
         if shape is not None:
             model, own = dataclasses.replace(model, shape=shape[0]), [*own, *shape[1]]
         _check_shared(model, warns=quantity == "mean" and shape is None)

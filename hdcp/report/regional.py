@@ -55,6 +55,27 @@ def data_behind(result: xr.Dataset, data: Any, places: dict[Hashable, np.ndarray
     return values.where(np.isfinite(values) & xr.Variable(dim, steps >= 0))
 
 
+def can_remove_regressors(result: xr.Dataset) -> bool:
+    """A result keeps the values of shared regressors only."""
+    return "regressor_value" in result and "regressor" in result.dims and "regressor_coefficient" not in result
+
+
+def less_regressors(result: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """The `values` of the result's components, as they would be with each regressor at its mean."""
+    if not can_remove_regressors(result):
+        return values
+    drivers = result.regressor_value.variable
+    parts = (drivers - drivers.mean(result.attrs["dim"])) * result.coefficient.variable.fillna(0)
+    return values.copy(data=(values.variable - parts.sum("regressor", skipna=False)).data)
+
+
+def regressors_in_words(result: xr.Dataset) -> str:
+    """What follows the name of a series from `less_regressors`."""
+    if can_remove_regressors(result):
+        return f", less {result.attrs['regressors']}"
+    return ", with its regressors' part" if "regressors" in result.attrs else ""
+
+
 def _positions(values: xr.DataArray, result: xr.Dataset, dim: Hashable) -> np.ndarray:
     """Where the result's labels along `dim` lie in the data."""
     has, wanted = values.get_index(dim), result.get_index(dim)

@@ -202,6 +202,8 @@ def record_in_words(result: xr.Dataset) -> str:
     text = f"{axis.size:,} steps, {time_in_words(axis.values[0], axis)} to {time_in_words(axis.values[-1], axis)}"
     if result.attrs["absent_steps"]:
         text += f"; {result.attrs['absent_steps']:,} absent steps count as gaps"
+    if lacking := result.attrs.get("steps_without_regressors"):
+        text += f"; {lacking:,} of them lack a regressor, and count as gaps"
     return text if result.attrs["time_axis"] == "regular" else f"{text}; {result.attrs['time_axis']}"
 
 

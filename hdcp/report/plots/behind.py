@@ -17,7 +17,7 @@ from hdcp.report.plots.geography import in_degrees, lon_lat
 from hdcp.report.plots.known import draw_periods
 from hdcp.report.plots.series import FIT, cycle_and_line, draw_values, finish_series, phases_of, smooth_curve
 from hdcp.report.plots.times import time_numbers
-from hdcp.report.regional import data_behind, mean_lines, mean_series, mean_steps, region_weights
+from hdcp.report.regional import data_behind, less_regressors, mean_lines, mean_series, mean_steps, region_weights
 from hdcp.report.selections import patterns_of
 from hdcp.report.tables import exceeding
 
@@ -44,7 +44,7 @@ def plot_series(result: xr.Dataset, data: Any, where: Any, labels: Mapping[str, 
         raise InputError(f"Nothing was tested at {place or 'all'}, so there is no fit to draw. `status` says why.")
     if (quantity := result.attrs.get("quantity", "mean")) != "mean":
         raise InputError(f"A change in the {quantity} does not show in the mean over a region. Pick one cell.")
-    plot = make_plot(ax, 1, (7.5, 3.4))
+    plot, values = make_plot(ax, 1, (7.5, 3.4)), less_regressors(part, values)
     _draw(plot.axes[0], part, values, weights)
     finding = (pooled.finding_in_words if is_pooled else _finding_in_words)(part, weights > 0)
     dates = pooled.dates_to_mark(part, weights > 0) if is_pooled else np.empty((0, 3))

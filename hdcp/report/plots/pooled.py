@@ -11,7 +11,7 @@ from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import Plot, axis_label, literal, make_plot
 from hdcp.report.plots.series import draw_series
 from hdcp.report.plots.times import numbers_of
-from hdcp.report.regional import data_behind, mean_series
+from hdcp.report.regional import data_behind, less_regressors, mean_series, regressors_in_words
 from hdcp.report.regions import cells_of, name_of, pick_region
 from hdcp.report.selections import each_date
 from hdcp.report.wording import time_in_words
@@ -30,10 +30,12 @@ def plot_region(result: xr.Dataset, data: Any, where: Any, labels: Mapping[str, 
     if "region_mean" in region:
         observed, attrs = region.region_mean, attrs | {"season": "none"}
         quantity += " anomaly, less its trend" if attrs["trend"] else " anomaly"
+        quantity += f", less {attrs['regressors']}" if "regressors" in attrs else ""
     else:
         mask = cells_of(result, region)
         places = {dim: np.flatnonzero(mask.any([each for each in mask.dims if each != dim])) for dim in mask.dims}
         values, weights = data_behind(result, data, places), (result.cell_weight * mask).isel(places)
+        values, quantity = less_regressors(result.isel(places), values), quantity + regressors_in_words(result)
         observed = xr.DataArray(mean_series(values, weights), dims=dim, attrs=values.attrs)
     series = region[["changed", "pattern", "shift", *_TIMES]].assign(status=0).assign_coords({dim: result[dim]})
     plot, cells = make_plot(ax, 1, (7.5, 3.4)), int(region.cells)

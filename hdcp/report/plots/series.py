@@ -14,7 +14,7 @@ from hdcp.panel.time_axis import TimeAxis
 from hdcp.patterns import Pattern
 from hdcp.report.plots.figures import axis_label, literal
 from hdcp.report.plots.times import label_times, time_numbers
-from hdcp.report.regional import as_analysed
+from hdcp.report.regional import as_analysed, less_regressors, regressors_in_words
 from hdcp.report.selections import patterns_of, unexplained_misfit
 from hdcp.report.wording import subject, time_in_words
 from hdcp.status import Status
@@ -34,12 +34,12 @@ def observed_series(result: xr.Dataset, data: xr.DataArray | None) -> xr.DataArr
     if data is None and "observed" not in result:
         raise InputError("This result does not hold the values of its series. Pass the analysed DataArray as data=.")
     if data is None:
-        return result.observed
+        return less_regressors(result, result.observed)
     dim = result.attrs["dim"]
     values = as_analysed(result, data)
     try:
         values = values.sel({name: result[name].values for name in values.dims[1:] if values.sizes[name] > 1})
-        return values.squeeze().sel({dim: result[dim].values}).compute()
+        return less_regressors(result, values.squeeze().sel({dim: result[dim].values}).compute())
     except KeyError:
         raise InputError(
             f"data, with the dimensions {values.dims}, lacks the labels or the times of this result. "
@@ -98,7 +98,8 @@ def finish_series(ax: Axes, result: xr.Dataset, observed: xr.DataArray, changes:
         names = (None, None) if number else ("change", f"{100 * (1 - result.attrs['alpha']):g}% interval")
         ax.axvline(time, color=_CHANGE, linewidth=1.3, label=names[0])
         ax.axvspan(low, high, color=_CHANGE, alpha=0.2, linewidth=0, zorder=2.5, label=names[1])
-    ax.set(xlim=time_numbers(axis)[0][[0, -1]], ylabel=axis_label(result.attrs["variable"] or "value", observed))
+    name = (result.attrs["variable"] or "value") + regressors_in_words(result)
+    ax.set(xlim=time_numbers(axis)[0][[0, -1]], ylabel=axis_label(name, observed))
     ax.set_title(literal(title))
     label_times(ax.xaxis, axis)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.6, ncols=5, frameon=False, fontsize="small")

@@ -66,7 +66,7 @@ def further_rows(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
     if not (result.status == Status.TESTED).any():
         return {}
     rows = _each_part_of_the_year(result, estimate) | _evidence(result, estimate) | _detectable(result, estimate)
-    return rows | _coefficients(result)
+    return rows | coefficient_rows(result)
 
 
 def with_interval(result: xr.Dataset, name: str, units: str) -> str:
@@ -162,7 +162,7 @@ def _detectable(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
     return {"Detectable": f"{what} would have been beyond doubt{where}: the test finds it in 80% of cases."}
 
 
-def _coefficients(result: xr.Dataset) -> dict[str, str]:
+def coefficient_rows(result: xr.Dataset) -> dict[str, str]:
     if "regressor_coefficient" in result:  # Of `regress`, whose `coefficient` is the index's.
         result = result.assign(
             {f"coefficient{end}": result[f"regressor_coefficient{end}"] for end in ("", "_low", "_high")}

@@ -6,6 +6,7 @@ import xarray as xr
 from hdcp.patterns import Pattern
 from hdcp.report import wording as words
 from hdcp.report.regions import by_region
+from hdcp.report.summaries.estimates import coefficient_rows
 from hdcp.report.summary import Summary
 
 _LISTED = 5  # So that the summary fits on a screen.
@@ -32,7 +33,7 @@ def summarise(result: xr.Dataset) -> Summary:
         rows[f"Region {name}"] = _describe(region, str(dim))
     if found.sizes[dim] > _LISTED:
         rows["Others"] = f"{found.sizes[dim] - _LISTED:,} more, none of them larger: see the table."
-    rows |= {
+    rows |= coefficient_rows(result) | {
         "Cells": f"{counts['changed']:,} in changed regions, {counts['unchanged']:,} outside them, "
         + words.untested_in_words(counts),
         "Hypothesis": f"The mean of each region {'follows a straight line' if result.attrs['trend'] else 'is constant'}"

@@ -9,7 +9,7 @@ import xarray as xr
 from hdcp.engine.blocks import Blocks
 from hdcp.engine.graph import Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
-from hdcp.noise.outline import regressor_labels
+from hdcp.noise.outline import with_regressors
 from hdcp.noise.preparation import Model, choose_spectra
 from hdcp.noise.question import Question
 from hdcp.panel import results
@@ -55,7 +55,7 @@ def analyse(question: Question, plan: Plan, weights: xr.Variable, attrs: Mapping
 
     found = Findings(places, claims, (own, described), dates, level)
     variables = variables_of(question, blocks.after(dates[1]), plan, found)
-    result = results.assemble(panel, variables, attrs).assign_coords(plan.labels).assign_coords(regressor_labels(model))
+    result = with_regressors(results.assemble(panel, variables, attrs).assign_coords(plan.labels), model, panel.dim)
     return results.finish(panel, result, lazy(getattr, level, "global_pvalue"), lazy(_concerns, level))
 
 
