@@ -1,8 +1,8 @@
 """From the scores of each test's points, and of their mean, to its p-value and decision.
 
 If no point is past the threshold, neither is their mean. So the mean may decide a test too. It is tested at half the
-level, and the points at all of it: where they differ from each other, they use only about half. On control runs the two
-together give 4% of false alarms at the level 5% (benchmarks/gradual_control.py).
+level, and the points at all of it: where they differ from each other, they use only a part. On control runs the two
+together give 4.5% of false alarms at the level 5% (benchmarks/gradual_control.py).
 """
 
 from typing import Any, NamedTuple
