@@ -94,7 +94,8 @@ def cost(every: int) -> Iterator[str]:
         ends = {"baseline": slice(None, times[steps // 3]), "period": slice(times[-steps // 3], None)}
         calls = hdcp.mean_trend, partial(hdcp.period_change, **ends), partial(hdcp.regress, on=data[:, 0].values)
         first, *others = (_seconds(call, data) for call in calls)
-        yield f"| {steps} steps | {1e6 * first / cells:.0f} µs a cell | {others[0] / first:.2f} | {others[1] / first:.2f} |"
+        ratios = " | ".join(f"{each / first:.2f}" for each in others)
+        yield f"| {steps} steps | {1e6 * first / cells:.0f} µs a cell | {ratios} |"
 
 
 def _seconds(call: Callable[[xr.DataArray], xr.Dataset], data: xr.DataArray) -> float:

@@ -91,7 +91,7 @@ class Contrasts(NamedTuple):
             spreads = np.sum(np.vecdot(weights, noise) ** 2, axis=1).T
             agreement, voters = _agreement(start + sizes, weights, terms[:, None] + (0 if own is None else own), rest)
             spread_dof = np.maximum(voters - 1.0, 0) * (spreads > 0)
-            noise = np.where(rest.any(axis=(0, 2))[:, None], noise, residuals)
+            noise = np.where(rest.any(axis=(0, 2), keepdims=True), noise, residuals)
 
         counts, binned = np.maximum(bins.counts[:, : bins.sizes.max()], 1), sums_in_bins(weights, bins)
         within = np.zeros(sizes.shape)

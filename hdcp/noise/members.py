@@ -37,8 +37,7 @@ def stacked(panel: Panel, members: Hashable | None, *others: Array) -> tuple[Pan
     """A panel with the labels of the result, and the values for its blocks. `others`, shaped alike, go below them."""
     parts = [panel.values, *others]
     if members is not None:
-        before, count = (slice(None),) * panel.data.dims.index(members), panel.data.sizes[members]
-        parts = [each[(*before, number)] for each in parts for number in range(count)]
+        parts = [member for each in parts for member in np.moveaxis(each, panel.data.dims.index(members), 0)]
         own = [name for name, labels in panel.data.coords.items() if members in labels.dims]
         panel = dataclasses.replace(panel, data=panel.data.drop_vars(own).isel({members: 0}))
     return panel, np.concatenate(parts) if len(parts) > 1 else parts[0]

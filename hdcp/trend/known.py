@@ -66,7 +66,9 @@ class KnownShape(Procedure):
         if not self.model.trend:
             return bins
         line = binning.reduce(tile._replace(values=tile.line), False).as_term
-        return bins.beside(line) if self.model.shape is None else bins._replace(terms=np.hstack([line, bins.terms]))
+        if self.model.shape is None:
+            return bins.beside(line)
+        return self.model.with_terms(bins._replace(terms=line), series)
 
     def examine(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[Arrays]:
         share = _OWN_SHARE if self._looks_twice else 1

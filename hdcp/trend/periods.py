@@ -96,7 +96,7 @@ class PeriodChange(KnownShape):
     @classmethod
     def between(cls, question: Question, periods: Periods) -> "PeriodChange":
         model = question.model
-        cycle = model.season and round(model.season.length)
+        cycle = round(model.season.length) if model.season else None
         binning, spectra = periods.binning(model.binning.positions, cycle, choose_spectra(question.method))
         return replace(cls.of(question, periods), model=replace(model, binning=binning), spectra=spectra)
 
