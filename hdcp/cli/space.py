@@ -19,6 +19,7 @@ _model = options.together(
 @options.analysis(
     click.option("--regions", help="A coordinate with labels, or a file with labels or masks.  [default: a scan]"),
     click.option("--weights", help="area, equal, a coordinate, or a file.  [default: area on a grid with a latitude]"),
+    options.members,
     options.by,
     options.method("mixture", "sieve"),
     _model,

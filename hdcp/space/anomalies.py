@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcp.noise.bins import without_line
+from hdcp.noise.contrasts import agreement_about
 from hdcp.noise.preparation import Model, Series, prepare
-from hdcp.panel.tiles import Tile
+from hdcp.panel.tiles import Tile, for_lanes
 
 
 class Anomalies(NamedTuple):
@@ -91,3 +92,14 @@ def shifts_at(block: np.ndarray, model: Model, wanted: np.ndarray, breaks: np.nd
         levels = fit_levels(values, present, breaks[:, columns], model.times if model.trend else None)[0]
         shifts[:, columns] = np.diff(levels, axis=0)
     return shifts
+
+
+def agreement_at(block: np.ndarray, model: Model, wanted: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """For each column, the share of the members that agree on the sign of the shift after so many time steps."""
+    shares = np.full(len(breaks), np.nan)
+    for columns, series in chosen_series(block, model, wanted):
+        assert series.departures is not None
+        tile = series.measured
+        shapes = [tile.steps >= for_lanes(breaks[columns]), *[tile.line] * model.trend]
+        shares[columns] = agreement_about(tile, shapes, series.departures)[0]
+    return shares

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ def region_change(
     method: str | Method = "mixture",
     season: str | float | None = "auto",
     trend: bool = False,
+    members: Hashable | None = None,
     regressors: Any = None,
     n_resamples: int = 999,
     seed: int = 0,
@@ -64,6 +66,9 @@ def region_change(
         "time.season" or "time.month", as for `mean_change`. Each given region is then one region in each season.
     method
         "mixture" or "sieve", as for `mean_change`.
+    members
+        As for `mean_change`. A region's mean is tested with the spectrum that its members' spread shows. `agreement`
+        is about each cell's own `shift`.
     regressors
         Known drivers, as for `mean_change`. Each cell gets its own `coefficient`, fitted beside its `shift`. A region's
         mean is tested and dated beside its mean of each regressor.
@@ -91,8 +96,9 @@ def region_change(
     """
     rule, settings = Rule(alpha, "fwer"), resolve(method, METHODS)
     panel = as_panel(split_year(by, dim, data), dim)
-    question = Question.of(panel, settings, rule, n_resamples, seed, season=season, trend=trend, regressors=regressors)
-    question = dataclasses.replace(question, model=with_shared_bins(question.model))
+    options: dict[str, Any] = {"season": season, "trend": trend, "members": members, "regressors": regressors}
+    question = Question.of(panel, settings, rule, n_resamples, seed, **options)
+    question, panel = dataclasses.replace(question, model=with_shared_bins(question.model)), question.panel
     plan = plan_scan(panel) if regions is None else plan_given(panel, regions)
     weights = _usual_weights(panel) if weights is None else weights
     attrs = question.attributes(

@@ -7,11 +7,13 @@ import numpy as np
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.preparing.binning import add_to_bins
 from hdcp.noise.bins import SIZES, USUAL_SPAN, Binning, Bins, relative_roughness, standardised, without_line
-from hdcp.noise.preparation import Model, prepare
+from hdcp.noise.preparation import Model, Series, prepare
 from hdcp.noise.ties import highest_scores
 from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.panel.tiles import Tile
 from hdcp.status import Status
+
+_MOST_DEPARTURES = 4  # Each holds as much memory as the series, until all regions are chosen.
 
 
 def with_shared_bins(model: Model) -> Model:
@@ -32,7 +34,8 @@ def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
 
     `sums`, `counts` and `roughness` are (component, bin), and one unit of the sums is `scale` in the data's units.
     `retained` and `highest` limit a score, for the sake of the fitted cycle and of ties. With regressors, `sums` are
-    those of what they leave, and `terms` (component, regressor, bin) are their own, in their units.
+    those of what they leave, and `terms` (component, regressor, bin) are their own, in their units. With members,
+    `departures` (component, member, bin) are the sums of the first few from their mean.
     """
     (status, all_series), binning, columns = prepare(block, model), model.binning, block.shape[1]
     sums = np.zeros((columns, binning.size), np.float32)
@@ -40,10 +43,13 @@ def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
     figures = {name: np.zeros(columns) for name in ("scale", "retained", "highest")}
     figures |= {"roughness": np.zeros(sums.shape, np.float16), "number": numbers.astype(np.int64)}
     figures |= {"terms": np.zeros((columns, len(model.regressors), binning.size), np.float32)}
+    figures |= {"departures": np.zeros((columns, departures_kept(model), binning.size), np.float32)}
     for series in all_series:
         tile, width, own = series.tested, series.tested.width, _binned(series.tested, model)
         for place, term in enumerate(series.terms.tiles if series.terms else ()):
             figures["terms"][tile.columns, place] = _binned(term, model)[0] * term.scale[:width, None]
+        for place in range(departures_kept(model)):
+            figures["departures"][tile.columns, place] = _binned(_departure(series, place), model)[0]
         sums[tile.columns], counts[tile.columns] = own[:2]
         figures["roughness"][tile.columns] = relative_roughness(own[2], own[1])
         figures["scale"][tile.columns] = tile.scale[:width]
@@ -51,6 +57,18 @@ def digest(block: np.ndarray, model: Model, numbers: np.ndarray) -> Arrays:
         figures["highest"][tile.columns] = highest_scores(series.block, tile.columns)
     is_brief = (status == Status.TESTED) & (np.count_nonzero(counts, axis=1) < FEWEST_VALUES)
     return leave_out(figures | {"sums": sums, "counts": counts, "status": status}, is_brief, Status.TOO_FEW_VALUES)
+
+
+def departures_kept(model: Model) -> int:
+    """The last member's follows from the others'."""
+    return min(model.members - 1, _MOST_DEPARTURES)
+
+
+def _departure(series: Series, member: int) -> Tile:
+    assert series.departures is not None
+    tile, values = series.tested, np.zeros_like(series.tested.values)
+    values[:, : tile.width] = (series.departures.values[member] * series.departures.enlargement).T
+    return tile._replace(values=values)
 
 
 def _binned(tile: Tile, model: Model) -> np.ndarray:

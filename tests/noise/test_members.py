@@ -118,3 +118,15 @@ def test_searches_find_a_shared_change(analyse, shape):
 def test_bad_members(options, message):
     with pytest.raises(hdcp.InputError, match=message):
         hdcp.mean_change(ensemble(), **OPTIONS | options)
+
+
+def test_regions_take_the_spectrum_from_the_members():
+    data = ensemble(3, 16).assign_coords(cell=np.arange(16))
+    data = ragged(data + 0.6 * (TIME >= 30) * (data.cell < 8))
+    result = hdcp.region_change(data, regions=data.cell // 8, **OPTIONS)
+    assert list(result.region_changed) == [True, False] and result.agreement[:8].mean() > 0.9
+    assert "3 along 'run'" in str(result.hdcp.summary())
+    alone = hdcp.region_change((data - 7 * data.run).mean("run"), regions=data.cell // 8, n_resamples=99)
+    assert result.pvalue[0] < alone.pvalue[0] / 10
+    scans = (hdcp.region_change(each, **OPTIONS).compute() for each in (data, data.chunk(run=1, cell=5)))
+    xr.testing.assert_allclose(*scans, rtol=1e-3)

@@ -41,6 +41,7 @@ def summarise(result: xr.Dataset) -> Summary:
         "Regions": _searched(result),
         "Record": words.record_in_words(result),
         "Season": result.attrs["season"],
+        **words.members_in_words(result),
         "Method": f"{result.attrs['method']}, {words.resampling_in_words(result)}",
     }
     notes = [_CLAIM] * bool(counts["changed"]) + words.season_notes(result)

@@ -18,7 +18,7 @@ from hdcp.noise.preparation import Model, choose_spectra
 from hdcp.noise.question import Question
 from hdcp.panel import results
 from hdcp.panel.inputs import Panel
-from hdcp.space.anomalies import shifts_at
+from hdcp.space.anomalies import agreement_at, shifts_at
 from hdcp.space.digest import first_steps
 from hdcp.space.regions.dating import FIGURES
 from hdcp.space.regions.drivers import fit_cells
@@ -72,6 +72,8 @@ def variables_of(question: Question, blocks: Blocks, plan: Plan, found: Findings
     )
     of_cells = {"changed": (bool, "1"), "region_id": (np.int64, "1"), "shift": (float, panel.units)}
     of_cells["cell_weight"] = float, "1"
+    if model.members > 1:
+        of_cells["agreement"] = float, "1"
     of_regions: dict[str, tuple[Any, str]] = {
         "pattern": (np.int8, "1"),
         **{f"change_time{end}": (times.dtype, panel.time_units) for end in ("", "_low", "_high")},
@@ -126,6 +128,8 @@ def _shifts(
         fitted = fit_cells(block, model, is_tested, indices, *settings)
     else:
         fitted = {"shift": shifts_at(block, model, is_tested, indices[None])[0]}
+    if model.members > 1:
+        fitted["agreement"] = agreement_at(block, model, is_tested, indices)
     return fitted | {
         "changed": owners != UNCLAIMED,
         "region_id": owners,

@@ -10,10 +10,11 @@ import numpy as np
 
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
+from hdcp.noise.bins import Bins, join
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
 from hdcp.noise.preparation import Model
 from hdcp.noise.spectra import Spectra
-from hdcp.space.digest import count_tested
+from hdcp.space.digest import count_tested, departures_kept
 from hdcp.space.regions.family import Family, scales_of
 from hdcp.space.regions.means import Tester, Totals, region_bins, summands
 from hdcp.space.regions.pooling import own_rows, pool, shared_rows
@@ -52,6 +53,17 @@ def _learn(own: Arrays, shared: Arrays, family: Family, spectra: Spectra, model:
     for scale in range(len(family.scales)):
         sample = order[scales_of(family.starts, rows["key"][order]) == scale]
         sample = sample[np.linspace(0, len(sample) - 1, min(len(sample), SAMPLE)).astype(int)]
-        bins = region_bins(rows["sums"][sample], model.binning.size)[0]
+        bins = _unforced(rows["sums"][sample], model)
         noises.append(learn(bins, spectra, trend) if len(sample) else NoiseModel.unlearnt(spectra, trend))
-    return Tester(family.starts, noises, model.binning.size)
+    return Tester(family.starts, noises, model.binning.size, departures_kept(model))
+
+
+def _unforced(sums: np.ndarray, model: Model) -> Bins:
+    """The members' departures in these regions, or else their means."""
+    size, count = model.binning.size, departures_kept(model)
+    parts = [
+        region_bins(sums[member::count] if len(sums) == SAMPLE else sums, size, count, member)[0]
+        for member in range(count)
+    ]
+    parts = [each.take(np.flatnonzero(~each.are_flat)) for each in parts if not each.are_flat.all()]
+    return join(parts) if parts else region_bins(sums, size, count)[0]

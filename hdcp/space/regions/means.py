@@ -9,8 +9,10 @@ from hdcp.engine.merging import Arrays
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins
 from hdcp.noise.evidence import Evidence, weigh_evidence
-from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
+from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP, shares_of
 from hdcp.noise.model import NoiseModel
+from hdcp.noise.spread import Noise
+from hdcp.panel.screening import FEWEST_VALUES
 from hdcp.space.digest import as_bins
 from hdcp.space.regions.family import scales_of
 from hdcp.status import Status
@@ -20,13 +22,13 @@ from hdcp.status import Status
 _WIDEST_MARGIN = 3
 
 
-def columns_for(size: int, terms: int) -> int:
-    """The number of `summands` for so many bins and regressors."""
-    return (3 + terms) * size + len(Totals._fields)
+def columns_for(cells: Arrays) -> int:
+    """The number of `summands` of a digest."""
+    return (3 + cells["terms"].shape[1] + cells["departures"].shape[1]) * cells["sums"].shape[1] + len(Totals._fields)
 
 
 class Totals(NamedTuple):
-    """The columns that are summed over a region's cells, after the bins' sums, counts, roughness and regressors."""
+    """The columns that are summed over a region's cells, after those of the bins: see `summands`."""
 
     weight: np.ndarray
     scale: np.ndarray
@@ -42,30 +44,36 @@ class Totals(NamedTuple):
 
 
 def summands(cells: Arrays, withheld: np.ndarray | bool = False) -> np.ndarray:
-    """(cell, column), from a digest with `weight`."""
+    """(cell, column), from a digest with `weight`: sums, counts, roughness, regressors, departures and `Totals`."""
     tested, size = cells["status"] == Status.TESTED, (sums := cells["sums"]).shape[1]
     counted = tested & ~np.asarray(withheld)
     weights = cells["weight"] * counted
     scales, highest = weights * cells["scale"], np.where(counted, cells["highest"], 0)
     totals = Totals(weights, scales, weights * cells["retained"], highest, counted, tested & withheld)
-    values, first_total = np.empty((len(weights), columns_for(size, cells["terms"].shape[1]))), -len(totals)
+    values, first_total = np.empty((len(weights), columns_for(cells))), -len(totals)
     np.multiply(sums, scales[:, None], out=values[:, :size])
     np.multiply(cells["counts"], weights[:, None], out=values[:, size : 2 * size])
     np.multiply(cells["roughness"], values[:, size : 2 * size], out=values[:, 2 * size : 3 * size])
-    terms = values[:, 3 * size : first_total]
+    terms, departures = np.split(values[:, 3 * size : first_total], [size * cells["terms"].shape[1]], axis=1)
+    np.multiply(cells["departures"].reshape(departures.shape), scales[:, None], out=departures)
     np.multiply(cells["terms"].reshape(terms.shape), weights[:, None], out=terms)
     values[:, first_total:] = np.column_stack(totals)
     return values
 
 
-def region_bins(sums: np.ndarray, size: int) -> tuple[Bins, np.ndarray]:
+def region_bins(sums: np.ndarray, size: int, departures: int = 0, member: int | None = None) -> tuple[Bins, np.ndarray]:
     """Each of the `size` bins has the mean of the values that it has. One in which few cells have any counts as thin.
 
     The region's mean of each regressor is a known term. For a shared one that is the regressor itself, so the cells'
-    first fit makes no difference to the test.
+    first fit makes no difference to the test. The sums hold so many `departures`, and `member` picks one of them
+    in place of the mean.
     """
     totals, binned = Totals.of(sums), sums[:, : -len(Totals._fields)]
     added, counts, rough, *terms = np.split(binned, binned.shape[1] // size, axis=1)
+    terms, of_members = terms[: len(terms) - departures], terms[len(terms) - departures :]
+    if member is not None:  # Where the member has a gap in all cells, its sum is 0. A copy's is 0 throughout.
+        added, is_told = of_members[member], np.count_nonzero(of_members[member], axis=1) >= FEWEST_VALUES
+        added, counts = added * is_told[:, None], counts * ((added != 0) | ~is_told[:, None])
     divisors = np.where(counts > 0, counts, 1)
     about = counts / np.minimum(totals.weight, counts.max(axis=1))[:, None], rough / divisors
     bins, first = as_bins(added / divisors * (totals.weight / totals.scale)[:, None], *about)
@@ -82,17 +90,20 @@ class Tester:
     noises: list[NoiseModel]
     size: int
     """The number of bins."""
+    departures: int = 0
+    """The number of members whose departures the sums hold."""
 
     def __call__(self, keys: np.ndarray, sums: np.ndarray) -> Arrays:
         """Rows for the regions that have a tested cell. `spread` is the root of the long-run variance for one bin."""
         has_cells = Totals.of(sums).weight > 0
         keys, sums = keys[has_cells], sums[has_cells]
-        totals, (bins, first), scales = Totals.of(sums), region_bins(sums, self.size), scales_of(self.starts, keys)
+        totals, scales = Totals.of(sums), scales_of(self.starts, keys)
+        bins, first = region_bins(sums, self.size, self.departures)
         rows = {name: np.zeros(len(keys)) for name in ("score", "spread")}
         rows |= {name: np.zeros(len(keys), np.int16) for name in ("pattern", "step", "is_abrupt")}
         for scale in np.unique(scales):
             own = scales == scale
-            evidence = self._weigh(bins.take(own), self.noises[scale])
+            evidence = self._weigh(bins.take(own), sums[own], self.noises[scale])
             rows["score"][own], rows["spread"][own] = evidence.scores, np.sqrt(evidence.long_run)
             rows["pattern"][own], rows["step"][own] = evidence.patterns, evidence.step + first[own]
             rows["is_abrupt"][own] = evidence.dates_a_jump
@@ -106,7 +117,15 @@ class Tester:
             "directions": dependence.directions(bins, self.size),
         }
 
-    @staticmethod
-    def _weigh(bins: Bins, noise: NoiseModel) -> Evidence:
+    def _weigh(self, bins: Bins, sums: np.ndarray, noise: NoiseModel) -> Evidence:
+        weights = None
+        if self.departures:
+            logs = np.tile(np.log(noise.weights), (len(sums), 1))
+            for member in range(self.departures):
+                own = region_bins(sums, self.size, self.departures, member)[0]
+                if len(told := np.flatnonzero(~own.are_flat)):
+                    logs[told] += Noise.of(own.take(told), noise).logs
+            weights = shares_of(logs) + 1e-30
         kinds = ANY_CHANGE if noise.spectra.allows_slow else MOSTLY_ONE_STEP
-        return weigh_evidence(bins._replace(given_margins=np.minimum(bins.margins, _WIDEST_MARGIN)), noise, kinds)
+        bins = bins._replace(given_margins=np.minimum(bins.margins, _WIDEST_MARGIN))
+        return weigh_evidence(bins, noise, kinds, weights)

@@ -60,7 +60,7 @@ def _pool_unclaimed(
     wanted = np.append(own["key"], shared["key"])
     wanted = wanted[scales_of(family.starts, wanted) == scale]
     if not len(wanted):
-        return pool(family, (), wanted, np.zeros((0, columns_for(judge.tester.size, cells["terms"].shape[1]))), judge)
+        return pool(family, (), wanted, np.zeros((0, columns_for(cells))), judge)
     return pool(family, [scale], cells["number"], summands(cells, claims["owner"] != UNCLAIMED), judge, wanted)
 
 
