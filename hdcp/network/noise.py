@@ -71,12 +71,17 @@ class Series:
 
 def learn_noise(all_series: Sequence[Series]) -> Noise:
     """Any of them may have changed."""
-    return learn(join([series.binned()[0] for series in all_series]), Spectra(), False, MOSTLY_STEPS)
+    return learn(join([series.binned()[0] for series in all_series]), Spectra(), False, MOSTLY_STEPS, dated=False)
 
 
 def pvalues_of_series(all_series: Sequence[Series], noise: Noise) -> np.ndarray:
-    """For "no change at any time"."""
-    return np.exp(-weigh_evidence(join([series.binned()[0] for series in all_series]), noise, MOSTLY_STEPS).scores / 2)
+    """For "no change at any time".
+
+    Under the model's heavy tails, large shocks that last are noise. Between stations they are the very breaks that are
+    sought. So these are its p-values for Gaussian noise; outliers are out already.
+    """
+    evidence = weigh_evidence(join([series.binned()[0] for series in all_series]), noise, MOSTLY_STEPS)
+    return np.exp(-evidence.gaussian_scores / 2)
 
 
 class Breaks(NamedTuple):
