@@ -14,6 +14,8 @@ from hdcp.network.station import Station
 from hdcp.panel.screening import FEWEST_VALUES
 
 _SEASONAL_SHARE = 0.1  # Of the level, for each of the cycle's two terms. Most breaks move the mean.
+_CHOSEN_SHARE = 0.5  # Of the level. A p-value is given the other breaks, which were chosen from the same data.
+_PLAIN = np.log(1e6)  # The log odds of a break in the joint fit.
 
 
 class Certified(NamedTuple):
@@ -67,21 +69,19 @@ def _smallest(level: np.ndarray, cycle: np.ndarray) -> np.ndarray:
 def certify(
     stations: Sequence[Station], proposed: Sequence[list[int]], period: int, noises: Noises, alpha: float, most: int
 ) -> list[Certified]:
-    """Drop each station's weakest break and date the others anew, until all pass Benjamini and Hochberg's rule.
+    """Drop each station's weakest break and date the others anew, until all pass.
 
-    Each segment is one test for a further break. The known dates are a family of their own.
+    A plain step that fails, as in a short spell, would turn into noise and take the station's other breaks with it. So
+    it stays in the fit while those are tested, and goes at the end.
     """
     dates, pvalues = list(proposed), _test(stations, proposed, period, noises)
-    listed = max(sum(int(station.known.sum()) for station in stations), 1)
     while True:
-        are_known = [station.known[own] for station, own in zip(stations, dates, strict=True)]
-        known, others = (sum(int(np.sum(each == flag)) for each in are_known) for flag in (True, False))
-        pruned = []
-        for number, own in enumerate(dates):
-            limits = alpha * np.where(are_known[number], known / listed, others / (others + len(stations)))
-            if len(own) > most or np.any(pvalues[number] > limits):
-                weakest = own[np.argmax(pvalues[number] / limits)]
-                dates[number] = stations[number].redated([date for date in own if date != weakest])
+        excesses, pruned = _over_their_limits(stations, dates, pvalues, alpha), []
+        for number, (station, own) in enumerate(zip(stations, dates, strict=True)):
+            if np.any(excesses[number] > 1) and np.any(
+                (weak := excesses[number] * (station.log_odds(own) < _PLAIN)) > 1
+            ):
+                dates[number] = station.redated([date for date in own if date != own[weak.argmax()]])
                 pruned.append(number)
         if not pruned:
             break
@@ -89,9 +89,26 @@ def certify(
         for number, found in zip(pruned, tested, strict=True):
             pvalues[number] = found
 
+    for number, own in enumerate(excesses):
+        kept = np.sort(np.argsort(own)[: min(np.sum(own <= 1), most)])
+        dates[number], pvalues[number] = [dates[number][place] for place in kept], pvalues[number][kept]
     levels = [_beside(station, own, period)[0] for station, own in zip(stations, dates, strict=True)]
     errors = Breaks.of(levels, dates).errors(noises.level, alpha) if any(dates) else np.empty(0)
     return list(map(Certified, dates, pvalues, _by_station(errors, dates)))
+
+
+def _over_their_limits(
+    stations: Sequence[Station], dates: Sequence[list[int]], pvalues: Sequence[np.ndarray], alpha: float
+) -> list[np.ndarray]:
+    """Each p-value over Benjamini and Hochberg's limit, which rises with the number of breaks that pass.
+
+    Each segment is one test for a further break. The known dates are a family of their own.
+    """
+    are_known = np.concatenate([station.known[own] for station, own in zip(stations, dates, strict=True)])
+    values, listed = np.concatenate(pvalues), sum(int(station.known.sum()) for station in stations)
+    known, others = (max(np.sum((values <= alpha) & (are_known == flag)), 1) for flag in (True, False))
+    shares = np.where(are_known, known / max(listed, 1), _CHOSEN_SHARE * others / (others + len(stations)))
+    return _by_station(values / (alpha * shares), dates)
 
 
 def _beside(station: Station, dates: list[int], period: int) -> list[Series]:

@@ -10,7 +10,8 @@ from scipy import linalg
 from hdcp.kernels.network.segments import SUMS, add_up, weigh_dates
 from hdcp.network.blame import Habits
 
-_PROPOSED = -1.0  # The log odds from which a break is proposed: a chance of about a quarter.
+_TRIED = -1.0  # The log odds from which a break is tried beside the others: a chance of about a quarter.
+_PROPOSED = 3.0  # Those that it needs in the end: a chance of 95%.
 _PASSES = 8
 
 
@@ -32,7 +33,7 @@ class Station:
         return sums
 
     @cached_property
-    def _log_odds(self) -> np.ndarray:
+    def _prior(self) -> np.ndarray:
         return self.habits.log_odds(self.known)
 
     def edges(self, breaks: list[int]) -> list[int]:
@@ -42,7 +43,7 @@ class Station:
         """The log odds of one break between `start` and `stop`, and the chance that it lies at each step or before."""
         logs = np.empty(stop)
         weigh_dates(self._sums, start, stop, start, stop, 1 / self.habits.level, 1 / self.habits.cycle, logs)
-        logs = logs[start:] + self._log_odds[start:stop]
+        logs = logs[start:] + self._prior[start:stop]
         if not np.isfinite(top := logs.max()):
             return -np.inf, np.ones(stop - start)
         chances = np.exp(logs - top).cumsum()
@@ -57,23 +58,27 @@ class Station:
     def propose(self, breaks: list[int], most: int) -> list[int]:
         """Starting from `breaks`: drop those that are unlikely, move the others, and add likely ones, up to `most`."""
         for _ in range(_PASSES):
-            kept = self.redated(breaks, _PROPOSED)
+            kept = self.redated(breaks, _TRIED)
             cuts = [self._best(*segment) for segment in itertools.pairwise(self.edges(kept))]
-            earlier, breaks = breaks, sorted(kept + [date for log_odds, date in cuts if log_odds > _PROPOSED])
+            earlier, breaks = breaks, sorted(kept + [date for log_odds, date in cuts if log_odds > _TRIED])
             if breaks == earlier:
                 break
-        breaks = self.redated(breaks, _PROPOSED)
+        breaks = self.redated(self.redated(breaks, _PROPOSED), _PROPOSED)
         while len(breaks) > most:
-            edges = self.edges(breaks)
-            del breaks[np.argmin([self._dates(*window)[0] for window in zip(edges, edges[2:], strict=False)])]
+            del breaks[self.log_odds(breaks).argmin()]
         return breaks
 
+    def log_odds(self, breaks: list[int]) -> np.ndarray:
+        """Of a break anywhere between the two beside each."""
+        edges = self.edges(breaks)
+        return np.array([self._dates(start, stop)[0] for start, stop in zip(edges, edges[2:], strict=False)])
+
     def redated(self, breaks: list[int], least: float = -np.inf) -> list[int]:
-        """Each break in turn at its best date between the two beside it, if its log odds exceed `least`."""
+        """Each break in turn at its best date between the two beside it, if it has the `least` log odds or is known."""
         kept = [0]
         for stop in self.edges(breaks)[2:]:
             log_odds, date = self._best(kept[-1], stop)
-            if log_odds > least:
+            if log_odds > (min(least, _TRIED) if self.known[date] else least):
                 kept.append(date)
         return kept[1:]
 
