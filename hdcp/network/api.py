@@ -77,7 +77,7 @@ def homogenise(
     Where that rejects, the breaks of all stations in a neighbourhood and their sizes are drawn together, and the
     references are cleaned of the average bias. Each proposed break then gets a `change_pvalue` from the same noise
     model, given the station's other breaks and allowing for the search for its date. Breaks are kept by Benjamini and
-    Hochberg's rule at `alpha`. The `known` dates are a family of their own, with its own `alpha`.
+    Yekutieli's rule at `alpha`. The `known` dates are a family of their own, with its own `alpha`.
 
     References
     ----------

@@ -14,7 +14,6 @@ from hdcp.network.station import Station
 from hdcp.panel.screening import FEWEST_VALUES
 
 _SEASONAL_SHARE = 0.1  # Of the level, for each of the cycle's two terms. Most breaks move the mean.
-_CHOSEN_SHARE = 0.5  # Of the level. A p-value is given the other breaks, which were chosen from the same data.
 _PLAIN = np.log(1e6)  # The log odds of a break in the joint fit.
 
 
@@ -25,6 +24,8 @@ class Certified(NamedTuple):
     pvalues: np.ndarray
     errors: np.ndarray
     """The standard error of each shift of the level."""
+    intervals: np.ndarray
+    """(break, 2): the earliest and the latest plausible date."""
 
 
 class Noises(NamedTuple):
@@ -89,25 +90,29 @@ def certify(
         for number, found in zip(pruned, tested, strict=True):
             pvalues[number] = found
 
+    intervals = []
     for number, own in enumerate(excesses):
         kept = np.sort(np.argsort(own)[: min(np.sum(own <= 1), most)])
+        intervals.append(stations[number].intervals(dates[number], alpha)[kept])
         dates[number], pvalues[number] = [dates[number][place] for place in kept], pvalues[number][kept]
     levels = [_beside(station, own, period)[0] for station, own in zip(stations, dates, strict=True)]
     errors = Breaks.of(levels, dates).errors(noises.level, alpha) if any(dates) else np.empty(0)
-    return list(map(Certified, dates, pvalues, _by_station(errors, dates)))
+    return list(map(Certified, dates, pvalues, _by_station(errors, dates), intervals))
 
 
 def _over_their_limits(
     stations: Sequence[Station], dates: Sequence[list[int]], pvalues: Sequence[np.ndarray], alpha: float
 ) -> list[np.ndarray]:
-    """Each p-value over Benjamini and Hochberg's limit, which rises with the number of breaks that pass.
+    """Each p-value over its limit for the false discovery rate, which rises with the number of breaks that pass.
 
-    Each segment is one test for a further break. The known dates are a family of their own.
+    Each segment is one test for a further break. Each depends on the other breaks, so the rule is Benjamini and
+    Yekutieli's. The known dates are a family of their own, under Benjamini and Hochberg's.
     """
     are_known = np.concatenate([station.known[own] for station, own in zip(stations, dates, strict=True)])
     values, listed = np.concatenate(pvalues), sum(int(station.known.sum()) for station in stations)
     known, others = (max(np.sum((values <= alpha) & (are_known == flag)), 1) for flag in (True, False))
-    shares = np.where(are_known, known / max(listed, 1), _CHOSEN_SHARE * others / (others + len(stations)))
+    tests = others + len(stations)
+    shares = np.where(are_known, known / max(listed, 1), others / tests / np.sum(1 / np.arange(1, tests + 1)))
     return _by_station(values / (alpha * shares), dates)
 
 

@@ -33,7 +33,7 @@ def record(piece: Piece, neighbourhood: Neighbourhood, findings: list[Findings])
     for station, found in zip(neighbourhood.tested, findings, strict=True):
         count = len(found.breaks.dates)
         cells["status"][station] = Status.TESTED
-        cells["dates"][:, :count, station] = found.breaks.dates, *found.intervals.T
+        cells["dates"][:, :count, station] = found.breaks.dates, *found.breaks.intervals.T
         cells["change_pvalue"][:count, station] = found.breaks.pvalues
         cells["errors"][:count, station] = found.breaks.errors
         cells["coefficients"][: count + 1, :, station] = found.coefficients

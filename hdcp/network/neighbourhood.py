@@ -36,8 +36,6 @@ class Findings(NamedTuple):
     """About one station, in the data's units or in their logarithm."""
 
     breaks: Certified
-    intervals: np.ndarray
-    """(break, 2)"""
     coefficients: np.ndarray
     """(segment, 3), less those of the latest segment."""
     departure: np.ndarray
@@ -83,7 +81,7 @@ class Neighbourhood:
         return [unfitted(differences[:, s], weights[:, s], self.waves, self.steps.period) for s in self.tested]
 
     def without_breaks(self) -> list[Findings]:
-        nothing = Certified([], np.empty(0), np.empty(0)), np.empty((0, 2), int), np.zeros((1, 3))
+        nothing = Certified([], np.empty(0), np.empty(0), np.empty((0, 2), int)), np.zeros((1, 3))
         departures = np.where(self._is_shown, self.comparison.residuals() * self.scale.unit, np.nan)
         return [Findings(*nothing, departures[:, station]) for station in self.tested]
 
@@ -145,9 +143,8 @@ class Neighbourhood:
         levels = np.add.reduceat(differences * station.weights, starts, 1) / np.add.reduceat(station.weights, starts)
         errors = np.sqrt(breaks.errors**2 + np.diff(levels).var(axis=0))
         departure = np.where(self._is_shown[:, number], station.difference - coefficients[-1] @ station.basis, np.nan)
-        intervals = station.intervals(breaks.dates, self.settings.alpha)
         return Findings(
-            breaks._replace(errors=errors * unit), intervals, (coefficients - coefficients[-1]) * unit, departure * unit
+            breaks._replace(errors=errors * unit), (coefficients - coefficients[-1]) * unit, departure * unit
         )
 
     def shares(self) -> np.ndarray:

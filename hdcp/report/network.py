@@ -14,7 +14,7 @@ def break_table(result: xr.Dataset) -> pd.DataFrame:
     of_breaks = [name for name, values in result.data_vars.items() if "change" in values.dims]
     part = result[[*of_breaks, *_OF_STATIONS]].compute().rename(change="number").transpose(..., "number")
     axis = {result.attrs["dim"]: result[result.attrs["dim"]]}  # It tells whether the dates are whole years.
-    table = component_table(part.assign(changed=part.change_index >= 0).assign_coords(axis))
+    table = component_table(part.assign(changed=part.change_index.variable >= 0).assign_coords(axis))
     table["number"] = (table["number"] + 1).where(is_break := table.pop("changed")).astype("Int64")
     return table[is_break | (np.arange(len(table)) % result.sizes["change"] == 0)].reset_index(drop=True)
 
@@ -23,5 +23,5 @@ def series_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each value of the input, with the labels of its station."""
     names = ("adjusted", "adjustment", "outlier", "status")
     part = result[list(names)].compute().transpose(..., result.attrs["dim"])
-    table = component_table(part.assign(changed=part.adjusted.notnull()))
+    table = component_table(part.assign(changed=part.adjusted.variable.notnull()))
     return table[table.pop("changed")].reset_index(drop=True)

@@ -126,6 +126,13 @@ def _draw_departure(ax: Axes, result: xr.Dataset, times: np.ndarray) -> None:
             label="outlier",
             transform=ax.get_xaxis_transform(),
         )
+    if is_ratio:
+        ax.set_yscale("log", base=2)
+        ax.yaxis.set_major_formatter("{x:g}")
+    if len(shown := departure[np.isfinite(departure) & ~result.outlier.values]) > 1:  # Extremes would hide the steps.
+        ends = np.quantile(np.log(shown) if is_ratio else shown, [0.01, 0.99])
+        ends += np.array([-0.3, 0.3]) * (np.ptp(ends) or 1)
+        ax.set_ylim(*(np.exp(ends) if is_ratio else ends))
     ax.set_ylabel("over reference" if is_ratio else axis_label("less reference", result.departure))
 
 
