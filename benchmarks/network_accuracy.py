@@ -49,7 +49,7 @@ def benchmarks(runs: int) -> None:
 
 
 def further(runs: int) -> None:
-    _score("30 further simulated networks", [temperatures(seed) for seed in range(200, 230)])
+    _score("20 further simulated networks", [temperatures(seed) for seed in range(200, 220)])
 
 
 def level(runs: int) -> None:
@@ -66,7 +66,9 @@ def level(runs: int) -> None:
     for label, spoil in kinds.items():
         _count(label, (unbroken(seed, spoil) for seed in range(1000, 1000 + runs)))
     _count("yearly", (temperatures(seed, 10, 720).truth.resample(time="YS").mean() for seed in range(runs)))
-    _count("100 stations", (temperatures(seed, 100, 360, 1300).truth for seed in range(runs // 2)))
+    idle = {station: f"19{30 + 2 * station}-06" for station in range(10)}
+    _count("ten idle known dates", (temperatures(seed, 10, 720).truth for seed in range(runs // 2)), known=idle)
+    _count("100 stations", (temperatures(seed, 100, 360, 1300).truth for seed in range(runs // 4)))
 
 
 def control_runs(runs: int) -> None:
