@@ -4,9 +4,9 @@ import numpy as np
 
 from hdcp.noise.bins import Bins
 
-# In median distances between neighbours, which are 0.95 standard deviations of white noise. One Gaussian value in two
-# million stands that far out.
-_TALLEST = 5.0
+# In median distances between neighbours, which are 0.95 standard deviations of white noise. Lesser outliers are left to
+# Student's tails: to cut them would hide that the series has such tails, and two in a row would pass for a change.
+_TALLEST = 15.0
 _ROUGH = 10.0  # One value that makes a bin a spike raises its roughness more than this. A pulse of several does not.
 
 
@@ -26,9 +26,9 @@ def without_spikes(bins: Bins) -> Bins:
     if not len(odd := np.flatnonzero(np.take_along_axis(distances, filled - 2, axis=1) > reach)):
         return bins
 
-    values, middle = values[odd], np.clip(np.arange(is_filled.shape[1]), 1, filled[odd] - 2)
-    before, own, after = (np.take_along_axis(values, middle + offset, axis=1) for offset in (-1, 0, 1))
-    heights = values - np.clip(own, np.minimum(before, after), np.maximum(before, after))
+    # A bin between two spikes also stands out from its neighbours, but not from the median of five.
+    near, far = (values[odd] - _running_medians(values[odd], filled[odd], each) for each in (1, 2))
+    heights = np.clip(near, np.minimum(far, 0), np.maximum(far, 0))
     excess, means = (heights - np.clip(heights, -reach[odd], reach[odd])) * is_used[odd], bins.means.copy()
     if order is not None:
         np.put_along_axis(excess, order[odd], excess.copy(), axis=1)
@@ -36,3 +36,10 @@ def without_spikes(bins: Bins) -> Bins:
         excess *= (bins.margins[odd, None] > 1) | (bins.roughness[odd] > _ROUGH)
     means[odd] -= excess - is_filled[odd] * excess.sum(axis=1, keepdims=True) / filled[odd].astype(np.float32)
     return bins._replace(means=means)
+
+
+def _running_medians(values: np.ndarray, filled: np.ndarray, reach: int) -> np.ndarray:
+    """Of so many values on either side. Near an end, the window stops there."""
+    middle = np.clip(np.arange(values.shape[1]), reach, filled - 1 - reach)
+    window = [np.take_along_axis(values, middle + offset, axis=1) for offset in range(-reach, reach + 1)]
+    return np.sort(window, axis=0)[reach]

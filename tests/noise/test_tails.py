@@ -56,7 +56,15 @@ def test_only_a_lone_spike_is_cut():
     values[20:, 2] += values[:40, 1] * (values[:40, 1] < 100)
     bins = twins.bins_of(values)
     ranges = np.ptp(without_spikes(bins).means[:, :60], axis=1) / np.ptp(bins.means[:, :60], axis=1)
-    assert max(ranges[[0, 3]]) < 0.03 and ranges[1:3] == pytest.approx(1, abs=0.01)
+    assert max(ranges[[0, 3]]) < 0.05 and ranges[1:3] == pytest.approx(1, abs=0.01)
+
+
+def test_a_bin_between_two_spikes_is_not_raised_to_a_level():
+    values = twins.red_noise(0, 60, 1, 0.0)
+    values[[20, 22]] = 500
+    bins = twins.bins_of(values)
+    moved = (without_spikes(bins).means - bins.means)[0]
+    assert moved[21] == pytest.approx(moved[0]) and max(moved[[20, 22]]) < -5
 
 
 @pytest.mark.parametrize("phi", [0.0, 0.6])

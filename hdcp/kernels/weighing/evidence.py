@@ -44,7 +44,7 @@ _UNLIKELY = 5.0  # A spectrum this far below another is searched only if one sha
 # A spectrum this far below a less persistent one is left without a change, since to fit one takes persistence away.
 _TOO_SLOW = 12.0
 _SLIGHT = 0.1  # Of the noise's variance. A quarter of the steps explain less than this in Gaussian noise.
-_GROUP = 32  # Series that share each reading of a precision matrix.
+_GROUP = 256  # Series that share each reading of a spectrum's tables.
 
 NO_SHAPE, ONE_SHAPE, SEARCH = range(3)
 """How far `weigh` looks for a change."""
@@ -177,7 +177,7 @@ def weigh(series: Binned, table: Products, constants: np.ndarray, depth: int) ->
     work = Work(
         Fit(products[terms * rows :], *fits[:2]), Fit(*fits[2:]), factor, falls, np.zeros(MOST_SHAPES, np.int16)
     )
-    spikes, cross = aligned((_GROUP * (terms + 1) * first, LANES)), np.empty((terms + 3, terms + 1))
+    spikes, cross = aligned((min(_GROUP, cells) * (terms + 1) * first, LANES)), np.empty((terms + 3, terms + 1))
     room = _Room(spikes, products, cross, np.empty(size), np.full((cells, 2), -np.inf))
     _weigh(described, given_shapes(series), table, constants, depth, work, room, found)
     return found
@@ -282,7 +282,7 @@ def _weigh(
 
                 for kind in range(STEPS, STEPS_AND_LINE + (table.terms == 1)):
                     shape = 2 * first * LANES if kind == STEPS_AND_LINE else chosen[cell, spectrum, kind - STEPS, 0]
-                    if shape > 0:
+                    if shape > 0 and (kind == RAMPS or not len(table.fades)):
                         best, count, left = search(
                             work,
                             series.before[cell],
@@ -295,6 +295,7 @@ def _weigh(
                             shape,
                             (dof, rank, squares, series.margins[cell]),
                             jumps and kind != RAMPS,
+                            len(table.fades) > 0,
                         )
                         factors[cell, spectrum, kind], variances[cell, spectrum, kind] = best, left / (dof - count)
                         costs[cell, spectrum, kind] = log_gain(dof, count, left / squares) - best

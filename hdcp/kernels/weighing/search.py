@@ -54,6 +54,16 @@ def _keep_clear(is_open: np.ndarray, before: np.ndarray, is_between: np.ndarray,
 
 
 @subroutine
+def _keep_fades_clear(is_open: np.ndarray, before: np.ndarray, fade: int, margin: int) -> None:
+    """The same for steps that fade. Those of one date stay open, since together they give a rate between theirs."""
+    first = len(before)
+    place = before[fade // LANES % first, fade % LANES]
+    for row in range(2 * first, len(is_open)):
+        count = load(before, row % first)
+        store(is_open, row, where((abs(count - place) >= margin) | (count == place), load(is_open, row), 0))
+
+
+@subroutine
 def search(
     work: Work,
     before: np.ndarray,
@@ -66,6 +76,7 @@ def search(
     shape: int,
     given: tuple[int, int, float, int],
     persists: bool,
+    has_fades: bool,
 ) -> tuple[float, int, float]:
     """Add shapes to the first `shape`, one by one, and note them in `work.path`.
 
@@ -96,6 +107,8 @@ def search(
         top = max(evidence, top)
         if home < 2 * first:
             _keep_clear(fit.is_open, before, is_between, shape, margin)
+        elif has_fades:
+            _keep_fades_clear(fit.is_open, before, shape, margin)
         sweep(fit, gram, factor, rank + count - 1, shape, norm, low, len(norms))
         if kind == STEPS_AND_LINE and count > 1:
             # Ramps may follow one move, as a recovery does a disturbance. With more steps they could fit an outlier.
