@@ -28,6 +28,8 @@ ANALYSES = {
     "segments": lambda data: hdcp.mean_segments(data, max_changes=2, **FEW),
     "trend": lambda data: hdcp.mean_trend(data, **FEW),
     "bend": lambda data: hdcp.trend_change(data, **FEW),
+    "periods": lambda data: hdcp.period_change(data, baseline=slice(0, 14), period=slice(25, 39), **FEW),
+    "regression": lambda data: hdcp.regress(data, on=np.sin(data.time), **FEW),
     "regions": lambda data: hdcp.region_change(data, **FEW),
     "given regions": lambda data: hdcp.region_change(
         data, regions={"north": data.lat > 0, "all": data.lat < 99}, **FEW

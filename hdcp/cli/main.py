@@ -20,6 +20,7 @@ from hdcp.cli.network import homogenise, homogenize
 from hdcp.cli.series import series
 from hdcp.cli.space import common, regions
 from hdcp.cli.trend import slope, trend
+from hdcp.cli.warm_up import warm_up
 from hdcp.errors import HdcpError, HdcpWarning, InputError
 
 
@@ -50,6 +51,7 @@ for command in (
     homogenise,
     monitor,
     series,
+    warm_up,
 ):
     commands.add_command(command)
 commands.add_command(homogenize)

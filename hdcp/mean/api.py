@@ -111,6 +111,19 @@ def mean_change(
         `detectable`, p-values and `status`.
         See `result.hdcp.summary()` and `result.hdcp.plot()`.
 
+    Notes
+    -----
+    The hypothesis is a constant mean, beside any line and regressors. The alternative is one or several steps or ramps.
+    The default's statistic is their Bayes factor, averaged over the spectra and the tails that the noise may have. The
+    p-value is the chance that an unchanged series has a larger factor. The panel tells how common each kind of noise
+    is, so a component's p-value depends a little on the others. The manual's page on the noise model has the formulas.
+
+    References
+    ----------
+    Jirak, "Uniform change point tests in high dimension".
+
+    Maruyama and George, "Fully Bayes factors with a generalized g-prior".
+
     Examples
     --------
     >>> import hdcp
@@ -196,6 +209,16 @@ def mean_segments(
     xarray.Dataset
         As from `mean_change`, with `n_changes`. Dates, indices, shifts and `change_pvalue` have a `change` dimension,
         in order of time; unused places are missing, and -1 in `change_index`.
+
+    Notes
+    -----
+    The hypothesis and `pvalue` are those of `mean_change`, with more prior weight on several steps. A `change_pvalue`
+    tests for a step anywhere between its neighbours, with all the other steps as known terms.
+
+    References
+    ----------
+    Kovács, Bühlmann, Li and Munk, "Seeded binary segmentation: a general methodology for fast and optimal changepoint
+    detection".
 
     Examples
     --------

@@ -74,6 +74,16 @@ def mean_trend(
         For each component `slope`, `slope_low`, `slope_high`, `total_change`, `changed`, p-values and `status`.
         `pattern` tells where a step describes a flagged component better.
 
+    Notes
+    -----
+    The hypothesis is a slope of 0. Under each spectrum that the noise may have, the slope's error has Student's law, and
+    the residuals tell how likely each spectrum is. The p-value is twice that mixture's chance of the other sign. A
+    twentieth of the level goes to the test of `mean_change`, so that a large step cannot hide as noise.
+
+    References
+    ----------
+    Sen, "Estimates of the regression coefficient based on Kendall's tau".
+
     Examples
     --------
     >>> import hdcp
@@ -127,6 +137,15 @@ def trend_change(
     xarray.Dataset
         For each component `changed`, `change_time` with its interval, `slope_before`, `slope_after`, `slope_change`,
         p-values and `status`. `pattern` tells where a step beside one line describes a flagged component better.
+
+    Notes
+    -----
+    The statistic is the Bayes factor of a bend at any date against one line, averaged over the spectra and the tails
+    that the noise may have. The p-value is the chance that a straight line with such noise has a larger factor.
+
+    References
+    ----------
+    Beaulieu et al., "A recent surge in global warming is not detectable yet".
 
     Examples
     --------
