@@ -102,13 +102,14 @@ class Blocks:
         return self._parked(self._apply(function, arguments))
 
     def map_and_resample(
-        self, mapped: Call, resampled: Call | None, n_resamples: int, merge: Merge
+        self, mapped: Call, resampled: Call | None, n_resamples: int, merge: Merge, length: int | None = None
     ) -> tuple[Parts, Lazy | None]:
         """Describe each block and resample it, in one pass.
 
         `mapped` is called as in `map`, and gives arrays shaped (..., component). They are returned in fewer and
         larger parts than the blocks. `resampled` is called as `function(block, replicates, *arguments)`, for each
         block and each `range` of replicates, and its results are joined by `merge`. A range starts at a multiple of 32.
+        `length` is that of a replicate, if it is shorter than the series.
         """
         if isinstance(self.array, da.Array):
             chunks = layout.gathered_chunks(self.chunks, self.array.chunks[1:])
@@ -116,7 +117,8 @@ class Blocks:
             chunks = tuple((size,) for size in self.array.shape[1:])
         if resampled is None:
             return self._parked(_gather(self._apply(mapped[0], mapped[1:]), chunks, as_one_block)), None
-        visits = self._visit(mapped, resampled, n_resamples, merge)
+        batches = layout.replicate_batches(n_resamples, length or self.length, self.components, self.layout.blocks)
+        visits = self._visit(mapped, resampled, batches, merge)
         both = _gather(visits, chunks, functools.partial(_join_visits, merge))
         return self._parked(both.map(operator.getitem, 0)), both.map(operator.getitem, 1).reduce(merge)
 
@@ -143,12 +145,11 @@ class Blocks:
         tasks = Deferred(lambda: (task_for(key, block, 0) for block, key in enumerate(keys)))
         return Parts(extend(name, tasks, [self.parts, *arguments]), keys, self.chunks)
 
-    def _visit(self, mapped: Call, resampled: Call, n_resamples: int, merge: Merge) -> Parts:
+    def _visit(self, mapped: Call, resampled: Call, batches: list[range], merge: Merge) -> Parts:
         """One task for each block that gives both results.
 
         With two tasks, Dask might map all blocks first, and keep them in memory for the resampling.
         """
-        batches = layout.replicate_batches(n_resamples, self.length, self.components, self.layout.blocks)
         mapping, resampling = self._stage(mapped, [()]), self._stage(resampled, [(batch,) for batch in batches])
         label = funcname(resampled[0]) + BLOCK_WORK
         name, batch_name = new_name(f"{funcname(mapped[0])}_and_{label}"), new_name(label)

@@ -188,7 +188,8 @@ def mean_segments(
     """Find several changes in the mean of each component, by seeded binary segmentation.
 
     `alpha` and `control` apply to whether a component changed at all. In one that did, each change gets a
-    `change_pvalue`, given the others. Those above `alpha` are dropped, but for the last.
+    `change_pvalue`, given the others. Those above `alpha` are dropped, but for the last. A jump that is followed by
+    a recovery counts as one change, whose `shift` is the jump.
 
     Parameters
     ----------
@@ -196,7 +197,8 @@ def mean_segments(
         The most changes in one component.
     min_length
         The fewest values between two changes, or between a change and an end. By default a twentieth of the series,
-        and at least 3.
+        and at least 3. Whether a component changed at all is judged by levels of 3 values, or in a long record of a
+        sixty-fourth to a thirty-second of it. A smaller `min_length` lowers that too, by up to a half.
     data, dim, alpha, control, season, trend, per, members, noise, regressors, by, n_resamples, seed
         As for `mean_change`.
     quantity

@@ -106,8 +106,13 @@ def _describe(
     present, harmonics, steps = ~np.isnan(values), procedure.harmonics, np.arange(len(block))[:, None]
 
     # A yearly size has half the variance that the noise has at the wave's frequency.
-    variance, profile = 2 * long_run, harmonics.profile(residuals, present, year)
-    index, is_plausible = profile.argmin(axis=0), profile <= dating_tolerance(alpha) * variance
+    variance, profile = 2 * long_run / years.retained[tested], harmonics.profile(residuals, present, year)
+    index = profile.argmin(axis=0)
+    sides = present & (steps < index), present & (steps >= index)
+    # As in `dating.measure`, a noisier side widens the interval towards the other side, and the error of the size.
+    noises, inverses = harmonics.noise_by_side(residuals, sides), 1 / np.sum(sides, axis=1)
+    is_plausible = profile <= dating_tolerance(alpha) * variance * np.maximum(np.where(steps < index, *noises[::-1]), 1)
+    error = np.sqrt(2 * variance * np.maximum(inverses.sum(axis=0), np.sum(noises * inverses, axis=0)))
 
     # A step within a year leaves that year between the levels, which looks like a drift. So judge without it.
     is_split = harmonics.years[:, None] == harmonics.year_of_step[index]
@@ -120,14 +125,13 @@ def _describe(
         stepped = doubtful[again["pattern"] == Pattern.STEP]
         found["pattern"][stepped], found["misfit"][stepped] = Pattern.STEP, False
 
-    sides = present & (steps < index), present & (steps >= index)
     (amplitude, phase), (new_amplitude, new_phase) = (harmonics.first_harmonic(values, side) for side in sides)
     found |= {
         "change_index": index,
         "low_index": is_plausible.argmax(axis=0),
         "high_index": len(block) - 1 - is_plausible[::-1].argmax(axis=0),
         "shift": new_amplitude - amplitude,
-        "shift_error": np.sqrt(2 * variance * sum(1 / side.sum(axis=0) for side in sides)) * years.scales[tested],
+        "shift_error": error * years.scales[tested],
         "amplitude_before": amplitude,
         "amplitude_after": new_amplitude,
         "phase_before": phase,

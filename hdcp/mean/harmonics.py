@@ -36,6 +36,8 @@ class Years(NamedTuple):
     """
     usual: np.ndarray
     """(harmonic, column): the size of the usual cycle's wave, in the same measure."""
+    retained: np.ndarray
+    """The share of the noise variance that fitting the usual cycle has left."""
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,9 @@ class Harmonics:
         is_used = counts >= np.maximum(np.median(counts, axis=0) / 2, 2)
         is_used &= ~_holds_a_step(self._sums(values) / np.maximum(counts, 1), is_used)
         sizes = np.where(is_used[:, None], np.stack(parts, axis=1) / np.sqrt(np.maximum(counts, 1))[:, None], np.nan)
+        sizes = self._tied(sizes, block, is_used)
         roots = np.maximum(np.sqrt(counts).sum(axis=0), 1)
-        return Years(anomalies.status, screening.range, residuals, sizes, np.abs(usual) / roots)
+        return Years(anomalies.status, screening.range, residuals, sizes, np.abs(usual) / roots, anomalies.retained)
 
     def plain_sizes(self, block: np.ndarray) -> np.ndarray:
         """`Years.sizes`, but NaN for a harmonic that is smaller than its own scatter from year to year.
@@ -115,6 +118,15 @@ class Harmonics:
         squares = years.sizes[:, ::2] ** 2 + years.sizes[:, 1::2] ** 2
         is_plain = years.usual**2 * np.isfinite(squares).sum(axis=0) > np.nansum(squares, axis=0)
         return np.where(is_plain.repeat(2, axis=0), years.sizes, np.nan)
+
+    def _tied(self, sizes: np.ndarray, block: np.ndarray, is_used: np.ndarray) -> np.ndarray:
+        """Give one size to all years without any cycle, such as a desert's dry ones, so that they count as ties.
+
+        Leap days and gaps would else set them a hair apart, and the wet years would stand out by thousands of hairs.
+        """
+        lowest, highest = (extreme.reduceat(block, self._starts, axis=0) for extreme in (np.fmin, np.fmax))
+        is_flat = ((lowest == highest) & is_used)[:, None]
+        return np.where(is_flat, np.where(is_flat, sizes, 0).sum(axis=0) / np.maximum(is_flat.sum(axis=0), 1), sizes)
 
     def _sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self._starts, axis=0)
@@ -149,6 +161,12 @@ class Harmonics:
         is_open = present & (self.turns[:, None] >= first + _MARGIN) & (self.turns[:, None] <= last - _MARGIN)
         squares = np.where(is_open, gains.cumsum(axis=0) - gains, np.inf)
         return squares - squares.min(axis=0)
+
+    def noise_by_side(self, residuals: np.ndarray, sides: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """(side, column): the variance about each side's own waves, over that of both sides together."""
+        squares = np.array([np.sum(side * (residuals - self._pattern(residuals, side)) ** 2, axis=0) for side in sides])
+        counts = np.maximum(np.sum(sides, axis=1), 1)
+        return np.asarray(squares / counts * counts.sum(axis=0) / (squares.sum(axis=0) + 1e-300))
 
     def _pattern(self, residuals: np.ndarray, used: np.ndarray) -> np.ndarray:
         sizes = 2 * self.waves @ (residuals * used) / np.maximum(used.sum(axis=0), 1)

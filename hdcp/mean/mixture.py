@@ -17,7 +17,7 @@ from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.outline import Variable
 from hdcp.noise.preparation import Series, allow_for_cycle_and_ties, in_groups
-from hdcp.noise.residuals import persistence_around
+from hdcp.noise.residuals import ends_stand_apart, persistence_around
 from hdcp.noise.sizes import refit_regressors
 from hdcp.panel.inputs import Panel
 from hdcp.panel.tiles import Tile, as_row
@@ -55,6 +55,7 @@ class OneChange(MeanTest):
                 figures |= {
                     "score": allow_for_cycle_and_ties(evidence.scores, series),
                     "gaussian_score": evidence.gaussian_scores,
+                    "has_odd_end": ends_stand_apart(series.tested, noise.trend, np.exp(-DECISIVE / 2)),
                     "persistence": persistence_around(series.tested, noise.trend, breaks),
                     "detectable": detectable[:, own] * bins.scales * series.unit / np.sqrt(retained),
                 }
@@ -64,7 +65,7 @@ class OneChange(MeanTest):
     def figures(self) -> dict[str, tuple[int, ...]]:
         return (
             super().figures()
-            | {"gaussian_score": ()}
+            | {"gaussian_score": (), "has_odd_end": ()}
             | ({"detectable": self.levels.shape} if self._has_detectable else {})
         )
 
@@ -72,8 +73,11 @@ class OneChange(MeanTest):
         return super().variables(panel) | ({"detectable": Variable(panel.units)} if self._has_detectable else {})
 
     def label(self, cells: Arrays, times: np.ndarray) -> Arrays:
-        """An unchanged component is marked if only the doubt about its tails stands between it and a change."""
+        """An unchanged component is marked if only the doubt about its tails stands between it and a change, or only
+        that the record has too few values on one side.
+        """
         rests_on_few_values = cells["gaussian_score"] > np.maximum(cells["critical_score"], DECISIVE)
+        rests_on_few_values |= cells.get("has_odd_end", 0) == 1
         return super().label(
             cells | {"misfit": np.where(cells["changed"], cells["misfit"], rests_on_few_values)}, times
         )

@@ -12,6 +12,7 @@ from scipy import special
 from hdcp.engine.graph import lazy
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.dating import measure
+from hdcp.mean.variance import as_magnitudes, measure_spreads
 from hdcp.noise.contrasts import agreement_about
 from hdcp.noise.lines import along_line, slope_of_line
 from hdcp.noise.members import Departures
@@ -49,6 +50,15 @@ class MeanTest(Procedure):
     """What the slope of a line beside them is given for."""
 
     has_one_critical_value: ClassVar[bool] = True
+    power: ClassVar[float] = 1 / 3
+    """For the variance: the power of the absolute residuals that is tested. Cube roots have light tails, and are far
+    enough apart that a much larger variance is never missed."""
+
+    def prepare(self, block: np.ndarray) -> tuple[np.ndarray, Iterator[Series]]:
+        status, all_series = super().prepare(block)
+        if self.model.quantity == "variance":
+            all_series = (as_magnitudes(series, self.model, self.power) for series in all_series)
+        return status, all_series
 
     @abstractmethod
     def find(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[tuple[Series, Findings]]:
@@ -60,14 +70,21 @@ class MeanTest(Procedure):
         return {}
 
     def examine(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[Arrays]:
+        return (found.figures | self._measure(series, found) for series, found in self.find(all_series, noise))
+
+    def _measure(self, series: Series, found: Findings) -> Arrays:
+        """The figures `PER_CHANGE`, and the slopes of a line beside them."""
         with_trend, tolerance = self.model.tests_against_trend, dating_tolerance(self.alpha)
-        for series, found in self.find(all_series, noise):
-            measures = dict(zip(PER_CHANGE, _measure_changes(series, found, with_trend, tolerance), strict=True))
-            if with_trend:
-                measures |= _slopes(series.measured, found.breaks, measures["shift"], self.model.times / self.rate.span)
-            if series.departures is not None:
-                measures["agreement"] = _agreement(series.measured, series.departures, found.breaks, with_trend)
-            yield found.figures | measures | {name: measures[name] * series.measured.scale for name in PER_CHANGE[3:]}
+        if self.model.quantity == "variance":
+            changes = measure_spreads(series, self.model, found.breaks, found.long_run, tolerance)
+        else:
+            changes = _measure_changes(series, found, with_trend, tolerance)
+        measures = dict(zip(PER_CHANGE, changes, strict=True))
+        if with_trend:
+            measures |= _slopes(series.measured, found.breaks, measures["shift"], self.model.times / self.rate.span)
+        if series.departures is not None:
+            measures["agreement"] = _agreement(series.measured, series.departures, found.breaks, with_trend)
+        return measures | {name: measures[name] * series.measured.scale for name in PER_CHANGE[3:]}
 
     def figures(self) -> dict[str, tuple[int, ...]]:
         names = "persistence", "pattern", "misfit", *("slope_alone", "slope") * self.model.tests_against_trend
@@ -135,12 +152,7 @@ def _measure_changes(series: Series, found: Findings, with_trend: bool, toleranc
     changes = measure(
         tile.values, measured, tile.lengths, tile.trend(with_trend), tile.steps, found.breaks, found.long_run, tolerance
     )
-    if series.mean_square is not None:  # From the variance to the standard deviation.
-        with np.errstate(all="ignore"):
-            spreads = np.sqrt(np.maximum(_segment_means(series.measured, found.breaks) + series.mean_square, 0))
-            changes[3] = np.where(found.breaks > 0, spreads[1:] - spreads[:-1], np.nan)
-            changes[4] /= spreads[1:] + spreads[:-1]
-    elif series.terms is not None:  # What the regressors could make of a step says nothing about its size.
+    if series.terms is not None:  # What the regressors could make of a step says nothing about its size.
         rows = np.arange(len(tile.values))[:, None]
         for errors, breaks in zip(changes[4], found.breaks, strict=True):
             step = (rows < tile.lengths) * (breaks / tile.lengths - (rows < breaks))
@@ -159,10 +171,3 @@ def _slopes(tile: Tile, breaks: np.ndarray, shifts: np.ndarray, times: np.ndarra
     after = -np.take_along_axis(tile.line.cumsum(axis=0, dtype=float), np.maximum(breaks.astype(int) - 1, 0), axis=0)
     alone, units = along_line(tile.values, tile), slope_of_line(tile, times)[0]
     return {"slope_alone": alone * units, "slope": (alone - np.nansum(shifts * after, axis=0)[: tile.width]) * units}
-
-
-def _segment_means(tile: Tile, breaks: np.ndarray) -> np.ndarray:
-    edges = np.vstack([np.zeros_like(tile.lengths), np.where(breaks > 0, breaks, tile.lengths), tile.lengths])
-    edges = edges.astype(np.int64)
-    sums = np.vstack([np.zeros_like(tile.lengths), tile.values.cumsum(axis=0, dtype=np.float64)])
-    return np.diff(np.take_along_axis(sums, edges, axis=0), axis=0) / np.diff(edges, axis=0)

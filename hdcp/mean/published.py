@@ -19,7 +19,7 @@ from hdcp.kernels.resampling.split_variance import SPLITS, observe
 from hdcp.mean.procedure import Findings, MeanTest
 from hdcp.methods.mean import Block, Limit, Published
 from hdcp.noise.model import NoiseModel
-from hdcp.noise.preparation import Series, prepare
+from hdcp.noise.preparation import Series
 from hdcp.noise.question import Question
 from hdcp.panel.decision import Census
 from hdcp.panel.rates import Rate
@@ -64,6 +64,7 @@ class _SplitCusum(MeanTest):
     lag_weights: np.ndarray
 
     sample_size: ClassVar[int] = FACTOR_SAMPLE
+    power: ClassVar[float] = 1.0
 
     def pilot(self, sample: Lazy) -> None:
         return None
@@ -118,6 +119,10 @@ class BlockBootstrap(_SplitCusum):
     def resampling(self) -> Call:
         return resample, self
 
+    @property
+    def replicate_length(self) -> int:
+        return len(self.model.times)
+
     def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
         return lazy(ResampledLaw, tally)
 
@@ -127,7 +132,7 @@ class BlockBootstrap(_SplitCusum):
         draw = self.method.draw if isinstance(self.method, methods.BlockFiltered) else "multiplier"
         multipliers = block_multipliers(draw, self.seed, replicates, -(-len(block) // size))
         edge = int(len(block) * self.method.trim + 1e-3)
-        for series in prepare(block, self.model)[1]:
+        for series in self.prepare(block)[1]:
             tile = series.tested
             centred, shares = _with_gaps_open(tile)
             values = centred

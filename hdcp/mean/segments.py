@@ -1,5 +1,6 @@
 """Several steps: seeded binary segmentation proposes them, and the noise model gives each its p-value."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,15 +8,19 @@ import numpy as np
 
 from hdcp.engine.merging import Arrays
 from hdcp.kernels.fitting.dating import relocate
+from hdcp.kernels.fitting.steps import fit_steps
 from hdcp.kernels.weighing.binned import Binned, steps_before
 from hdcp.mean.mixture import OneChange
+from hdcp.mean.procedure import PER_CHANGE, Findings
+from hdcp.mean.recoveries import Recoveries, RecoveryFit, penalised_fit
 from hdcp.noise.bins import Bins, running_sums
 from hdcp.noise.evidence import Evidence, weigh_evidence
 from hdcp.noise.likelihoods import MOSTLY_STEPS, ONE_STEP
+from hdcp.noise.lines import slope_of_line
 from hdcp.noise.model import NoiseModel
 from hdcp.noise.outline import Variable
 from hdcp.noise.preparation import Series, allow_for_cycle_and_ties
-from hdcp.noise.residuals import propose_steps, rising
+from hdcp.noise.residuals import propose_steps, rising, sum_of_squares
 from hdcp.panel.inputs import Panel
 from hdcp.panel.tiles import Tile
 from hdcp.patterns import Pattern
@@ -60,15 +65,58 @@ class SeveralChanges(OneChange):
         if len(hidden):  # Least squares has then proposed steps around an outlier.
             breaks[:, hidden] = 0
             breaks[0, hidden] = self._date(tile, bins, evidence)[0, hidden]
-        pvalues = self._prune(series, bins, noise, weights, breaks, evidence.scores >= -2 * np.log(self.alpha))
+        pending = evidence.scores >= -2 * np.log(self.alpha)
+        pvalues = self._prune(series, bins, noise, weights, breaks, pending)
 
         counts, is_drift = np.count_nonzero(breaks[:, : tile.width], axis=0), evidence.patterns == Pattern.DRIFT
         breaks, pvalues = self._strongest(tile, breaks, pvalues)
-        return breaks, {
+        figures = {
             "change_pvalue": pvalues,
             "pattern": np.where((counts > 1) & ~is_drift, Pattern.STEPS, evidence.patterns),
             "misfit": is_drift | (counts > self.max_changes) | ((counts == 1) & evidence.speaks_against(Pattern.STEP)),
         }
+        if len(lanes := np.flatnonzero(pending & (evidence.chance_of(Pattern.UNCLEAR) > 1 / 2))):
+            figures["recoveries"] = np.full((len(PER_CHANGE) + 1, *breaks.shape), np.nan)
+            for lane, found in self._recoveries(series, lanes, most, noise, weights):
+                kept = np.sort(np.argsort(found.pvalues)[: min(np.sum(found.pvalues <= self.alpha), self.max_changes)])
+                breaks[:, lane], pvalues[:, lane], places = 0, np.nan, slice(len(kept))
+                breaks[places, lane], pvalues[places, lane] = found.rows[kept], found.pvalues[kept]
+                figures["recoveries"][:-1, places, lane] = found.measures[:, kept]
+                figures["recoveries"][-1, 0, lane] = found.multiple
+                figures["pattern"][lane], figures["misfit"][lane] = Pattern.UNCLEAR, True
+        return breaks, figures
+
+    def _measure(self, series: Series, found: Findings) -> Arrays:
+        """Where jumps recover, their own figures stand for those of plain steps."""
+        measures, tile = super()._measure(series, found), series.tested
+        if (own := found.figures.get("recoveries")) is not None:
+            lanes = np.flatnonzero(np.isfinite(own[0, 0]))
+            own = own[..., lanes]
+            own[3:5] *= series.unit[lanes]
+            for name, values in zip(PER_CHANGE, own, strict=False):
+                measures[name][:, lanes] = values
+            if "slope" in measures:
+                units = slope_of_line(series.measured, self.model.times / self.rate.span)[0]
+                measures["slope"][lanes] = (
+                    own[-1, 0] * (units * series.unit / series.measured.scale[: tile.width])[lanes]
+                )
+        return measures
+
+    def _recoveries(
+        self, series: Series, lanes: np.ndarray, most: np.ndarray, noise: NoiseModel, weights: np.ndarray
+    ) -> Iterator[tuple[int, Recoveries]]:
+        """Of those `lanes` in which significant jumps with a recovery fit better than steps beside a line do."""
+        if self.model.quantity != "mean":
+            return
+        tile, margins = series.tested, self._margins(series.tested)
+        rivals = propose_steps(tile, True, margins, most)[0]
+        squares = sum_of_squares(fit_steps(tile.values, tile.lengths, tile.line, rivals)[0])
+        for lane, count in zip(lanes, np.count_nonzero(rivals, axis=0)[lanes], strict=True):
+            fit = RecoveryFit(tile, lane, self.model.binning, noise.trend, int(margins[0, lane]), most[lane] // 2)
+            if fit.cost < penalised_fit(squares[lane], int(tile.lengths[0, lane]), count, count + 1):
+                found = fit.describe(noise, weights[lane], series.retained[0, lane], self.alpha)
+                if found.pvalues.min() <= self.alpha:
+                    yield lane, found
 
     def _margins(self, tile: Tile) -> np.ndarray:
         """The fewest values in a segment. A series too short for two such segments is still split once."""

@@ -159,6 +159,8 @@ class Binning:
     width: int
     is_fixed: bool = False
     """Whether a series that fills few of these bins keeps them, and gets none of its own."""
+    usual_span: float = USUAL_SPAN
+    """A series that spans less of the record gets bins of its own."""
 
     @classmethod
     def of(cls, positions: np.ndarray, period: int | None, most: int = MOST_BINS) -> "Binning":
@@ -180,7 +182,7 @@ class Binning:
         lengths = tile.lengths[0, : tile.width].astype(np.int64)
         first, last = (self.positions[tile.steps[row, lanes]] for row in (0, lengths - 1))
         spans = last - first + 1
-        is_usual = (spans >= USUAL_SPAN * (self.positions[-1] + 1)) & (2 * lengths >= self.size) | self.is_fixed
+        is_usual = (spans >= self.usual_span * (self.positions[-1] + 1)) & (2 * lengths >= self.size) | self.is_fixed
         in_order = np.zeros(tile.width, bool)
         while True:
             sizes = np.where(is_usual, self.size, size_within(np.minimum(spans, 2 * lengths)))

@@ -127,6 +127,10 @@ class Procedure(ABC):
         """What tallies a batch of replicates of a block, if there are any."""
         return resample, self
 
+    @property
+    def replicate_length(self) -> int:
+        return self.model.binning.size
+
     def null_law(self, tally: Lazy | None, census: Lazy) -> Lazy:
         """The `NullLaw` of the scores."""
         return lazy(dependence.field_law, tally, census)
@@ -186,7 +190,7 @@ def analyse(question: Question, procedure: Procedure, attrs: Mapping[str, Any]) 
 
     describing = describe, procedure, noise, learnt
     cells, tally = blocks.map_and_resample(
-        describing, procedure.resampling(), procedure.n_resamples, procedure.merge_tallies
+        describing, procedure.resampling(), procedure.n_resamples, procedure.merge_tallies, procedure.replicate_length
     )
     census = decision.take_census(cells)
     law = procedure.null_law(tally, census)

@@ -1,4 +1,4 @@
-"""From a raw block to the series that are tested: without their cycle, and as magnitudes if the variance is asked."""
+"""From a raw block to the series that are tested, without their cycle and their regressors."""
 
 import dataclasses
 import itertools
@@ -16,7 +16,6 @@ from hdcp.methods.sieve import Sieve
 from hdcp.noise.bins import Binning, Bins
 from hdcp.noise.cycle import Season, find_season
 from hdcp.noise.members import Departures, Ensemble
-from hdcp.noise.residuals import without_clear_changes
 from hdcp.noise.spectra import Spectra
 from hdcp.noise.terms import Terms, least_squares, split_block
 from hdcp.noise.ties import highest_scores
@@ -44,8 +43,6 @@ class Model:
     binning: Binning
     scales_seasons: bool
     """Whether anomalies are divided by their season's standard deviation."""
-    power: float = 1.0
-    """For the variance: the power of the absolute residuals that is tested."""
     regressors: tuple[Regressor, ...] = ()
     shape: Regressor | None = None
     """The known shape whose size is sought, unless that is the line. It is prepared as a last regressor."""
@@ -113,11 +110,11 @@ def choose_model(
         about = {"season": done, "time_axis": "regular" if time.is_regular else "irregular"}
         return Model(time.elapsed, cycle, trend, quantity, Binning.of(positions, period), scales_seasons=False), about
     binning = Binning.of(panel.time.positions, period, choose_spectra(method).most_bins)
+    if quantity == "variance":  # Shared bins serve `noise=` and regions, which it has no use for. They cost power.
+        binning = dataclasses.replace(binning, usual_span=0.9)
     # Bins of whole years are alike without scaling, and then are the yearly means themselves.
     scales_seasons = isinstance(method, Published) or binning.width < (period or 0)
-    # Cube roots have light tails, and are far enough apart that a much larger variance is never missed.
-    power = 1.0 if isinstance(method, Published) else 1 / 3
-    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons, power), about
+    return Model(panel.time.elapsed, cycle, bool(trend), quantity, binning, scales_seasons), about
 
 
 class Series(NamedTuple):
@@ -125,13 +122,13 @@ class Series(NamedTuple):
 
     tested: Tile
     measured: Tile
-    """Gives the shift in the data's units. For the variance it holds squared residuals."""
+    """Gives the shift in the data's units. For the variance it holds the residuals."""
     retained: np.ndarray
     """One row: the share of the noise variance that is left after fitting the cycle."""
     block: np.ndarray
     """The raw values of all columns."""
-    mean_square: np.ndarray | None = None
-    """For the variance: what was taken off `measured` to centre it."""
+    mean_steps: tuple[Tile, np.ndarray] | None = None
+    """For the variance: the anomalies, and the breaks of their mean that were taken out."""
     robust_slopes: np.ndarray | None = None
     """For Theil and Sen's estimator: its slopes, in the data's units."""
     learnt: np.ndarray | None = None
@@ -157,8 +154,7 @@ def prepare(block: np.ndarray, model: Model) -> tuple[np.ndarray, Iterator[Serie
         ensemble = model.ensemble(block)
         status, series = prepare(ensemble.mean, dataclasses.replace(model, members=1))
         return status, (_with_departures(each, ensemble) for each in series)
-    status, series = _beside_regressors(block, model) if model.terms else _Anomalies(block, model).series()
-    return status, series if model.quantity == "mean" else (_as_magnitudes(each, model) for each in series)
+    return _beside_regressors(block, model) if model.terms else _Anomalies(block, model).series()
 
 
 def in_groups(all_series: Iterator[Series], model: Model) -> Iterator[list[Series]]:
@@ -239,28 +235,3 @@ def _beside_regressors(block: np.ndarray, model: Model) -> tuple[np.ndarray, Ite
         )
         found = list(fitted(status))
     return status, (series for series, _ in found)
-
-
-def _as_magnitudes(series: Series, model: Model) -> Series:
-    """Test distances from the median, as Brown and Forsythe do. Squares have tails that cost most of the power."""
-    tile = series.measured
-    residuals = without_clear_changes(tile, model.trend)
-    measured, mean_square = _centred(tile, residuals**2)
-    if model.season is not None:
-        residuals = model.season.scale(residuals, tile)
-    tested, _ = _centred(tile, np.abs(residuals - _medians(residuals, tile)) ** model.power)
-    return series._replace(tested=tested, measured=measured, mean_square=mean_square, terms=None)
-
-
-def _medians(values: np.ndarray, tile: Tile) -> np.ndarray:
-    ordered, lengths = (
-        np.sort(np.where(np.arange(len(values))[:, None] < tile.lengths, values, np.inf), axis=0),
-        tile.lengths.astype(np.int64),
-    )
-    return np.take_along_axis(ordered, np.vstack([(lengths - 1) // 2, lengths // 2]), axis=0).mean(axis=0)
-
-
-def _centred(tile: Tile, values: np.ndarray) -> tuple[Tile, np.ndarray]:
-    mean = values.sum(axis=0, dtype=np.float64) / tile.lengths[0]
-    centred = np.where(np.arange(len(values))[:, None] < tile.lengths, values - mean, 0)
-    return tile._replace(values=centred.astype(np.float32)), mean

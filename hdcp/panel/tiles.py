@@ -37,6 +37,11 @@ class Tile(NamedTuple):
     def width(self) -> int:
         return len(self.columns)
 
+    @property
+    def is_present(self) -> np.ndarray:
+        """(row, lane): whether the lane has a value there."""
+        return np.arange(len(self.values))[:, None] < self.lengths
+
     def trend(self, wanted: bool) -> np.ndarray:
         """The `trend` that kernels take."""
         return self.line if wanted else self.line[:0]

@@ -10,8 +10,8 @@ from hdcp.kernels.fitting.bends import fit_bends
 from hdcp.kernels.weighing.binned import bend_margins
 from hdcp.noise.bins import Bins
 from hdcp.noise.contrasts import agreement_about
-from hdcp.noise.evidence import weigh_evidence
-from hdcp.noise.likelihoods import MOSTLY_ONE_BEND
+from hdcp.noise.evidence import SECOND_TEST, Evidence, weigh_evidence
+from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_BEND
 from hdcp.noise.model import NoiseModel, learn
 from hdcp.noise.outline import ENDS, Procedure, Variable
 from hdcp.noise.preparation import Series, allow_for_cycle_and_ties
@@ -22,9 +22,10 @@ from hdcp.panel.inputs import Panel
 from hdcp.panel.rates import Rate
 from hdcp.panel.tiles import Tile, for_lanes
 from hdcp.patterns import Pattern
-from hdcp.trend.slope import MISFIT
 
 _SLOPES = ("slope_before", "slope_after", "slope_change")
+_RAMPS_SHARE = 0.1  # Of the level, which holds for any share by Bonferroni's rule.
+_SMOOTH = 0.5  # Bins with a smaller lag-one correlation about their line hold no plain ramp.
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Bend(Procedure):
 
     def figures(self) -> dict[str, tuple[int, ...]]:
         sizes = (name + end for name in (*_SLOPES, "shift") for end in ENDS)
-        others = "pattern", "persistence", *["agreement"] * (self.model.members > 1)
+        others = "pattern", "misfit", "persistence", *["agreement"] * (self.model.members > 1)
         return dict.fromkeys(("change_index", "low_index", "high_index", *sizes, *others), ())
 
     def variables(self, panel: Panel) -> dict[str, Variable]:
@@ -53,12 +54,12 @@ class Bend(Procedure):
             **(jump if self.jumps else {}),
             "pattern": Variable(dtype=np.int8),
             "persistence": Variable(),
-            "misfit": MISFIT,
+            "misfit": Variable(dtype=bool, long_name="steps or further bends fit clearly better"),
         }
 
     def label(self, cells: Arrays, times: np.ndarray) -> Arrays:
         misfit = np.isin(cells["pattern"], [Pattern.STEP, Pattern.STEPS]) & (not self.jumps)
-        return results.date_changes(cells, times, {}) | {"misfit": misfit}
+        return results.date_changes(cells, times, {}) | {"misfit": misfit | (cells["misfit"] & cells["changed"])}
 
     def examine(self, all_series: Iterator[Series], noise: NoiseModel) -> Iterator[Arrays]:
         return (self._examine(series, noise) for series in all_series)
@@ -66,8 +67,9 @@ class Bend(Procedure):
     def _examine(self, series: Series, noise: NoiseModel) -> Arrays:
         bins, lanes = self.model.bins(series), np.arange(series.tested.width)
         evidence = weigh_evidence(bins, noise, MOSTLY_ONE_BEND, weights := self.weights(series, bins, noise))
+        scores, has_more = _with_ramps(evidence, bins, noise, weights)
         series, figures = refit_regressors(series, bins, noise, weights, evidence, self.alpha)
-        tile, scores = series.tested, allow_for_cycle_and_ties(evidence.scores, series)
+        tile, scores = series.tested, allow_for_cycle_and_ties(scores, series)
 
         # The bins tell where the bend may be. The values themselves then date it.
         below, reach, lengths = evidence.bends.cumsum(axis=1), bins.counts.max(axis=1) - 1, tile.lengths[0, lanes]
@@ -86,7 +88,12 @@ class Bend(Procedure):
         figures |= {"slope_before": before, "slope_after": after, "slope_change": after - before}
         rest = self.model.with_terms(self.model.binning.reduce(tile._replace(values=residuals), False), series)
         figures |= self._intervals(series, rest, fitted[0], figures, noise, weights, scores)
-        return figures | {"score": scores, "pattern": evidence.patterns, "persistence": lag_one(residuals[:, lanes])}
+        return figures | {
+            "score": scores,
+            "pattern": evidence.patterns,
+            "misfit": has_more,
+            "persistence": lag_one(residuals[:, lanes]),
+        }
 
     def _intervals(
         self,
@@ -129,3 +136,18 @@ class Bend(Procedure):
     def _term(self, tile: Tile, values: np.ndarray) -> np.ndarray:
         is_present = np.arange(len(values))[:, None] < tile.lengths
         return self.model.binning.reduce(tile._replace(values=(values * is_present).astype(np.float32)), False).as_term
+
+
+def _with_ramps(
+    evidence: Evidence, bins: Bins, noise: NoiseModel, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scores after a second test, for any change beside a line; and whether that one has clearly more evidence.
+
+    Bends are fitted one at a time. Of a rise between two level stretches neither bend explains anything alone, so it
+    would pass for slow noise. The second test has it as one shape, a ramp.
+    """
+    second = np.zeros_like(evidence.scores)
+    if len(smooth := np.flatnonzero(lag_one(bins.means.T) > _SMOOTH)):
+        second[smooth] = weigh_evidence(bins.take(smooth), replace(noise, bends=0), ANY_CHANGE, weights[smooth]).scores
+    scores = np.maximum(evidence.scores + 2 * np.log(1 - _RAMPS_SHARE), second + 2 * np.log(_RAMPS_SHARE))
+    return np.maximum(scores, 0), second > evidence.scores + SECOND_TEST

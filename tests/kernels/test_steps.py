@@ -50,9 +50,13 @@ def test_dates_intervals_and_sizes_equal_a_search(tile, trend):
         first, line = int(breaks[0, lane]), times if trend else None
         places = np.arange(first + 1, len(x))
         squares = np.array([twins.squares(x, [first, place], line) for place in places])
-        best, plausible = places[squares.argmin()], places[squares <= squares.min() + 7.35 * 0.05]
-        step = np.arange(len(x)) >= best
-        size, error = twins.regress(x, [first, best], line)[0][1], np.sqrt(0.05 / twins.squares(step, [first], line))
+        best = places[squares.argmin()]
+        step, (sizes, rest) = np.arange(len(x)) >= best, twins.regress(x, [first, best], line)
+        before, after = (np.mean(side**2) / np.mean(rest**2) for side in (rest[first:best], rest[best:]))
+        noise = np.maximum(np.where(places < best, after, before), 1)
+        plausible = places[squares <= squares.min() + 7.35 * 0.05 * noise]
+        welch = np.average([before, after], weights=[1 / (best - first), 1 / (len(x) - best)])
+        size, error = sizes[1], np.sqrt(0.05 * max(welch, 1) / twins.squares(step, [first], line))
         expected = [*times[[best, plausible[0], plausible[-1]]], size, error]
         np.testing.assert_allclose(found[:, 1, lane], expected, rtol=1e-4)
 

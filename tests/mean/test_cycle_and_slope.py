@@ -136,3 +136,15 @@ def test_the_slope_is_fitted_beside_the_steps_that_were_found(analysis):
     assert list(result.changed.values) == [True, False]
     np.testing.assert_allclose(result.slope, [beside, np.polyfit(years, values[:, 1], 1)[0]], rtol=1e-4)
     assert "per year" in result.hdcp.summary()
+
+
+@pytest.mark.parametrize("kind", ["rain", "snow", "rain with gaps", "ice"])
+def test_a_desert_has_no_change_of_its_cycle(kind):
+    rng, shape = np.random.default_rng(0), (360, 300)
+    chances = rng.uniform(0.005, 0.15, shape[1]) * (1 if "rain" in kind else 3 * (wave()[:, None] > 0.6))
+    values = (rng.random(shape) < chances) * rng.gamma(0.5, 10, shape)
+    if "gaps" in kind:
+        values[rng.random(shape) < 0.1] = np.nan
+    data = monthly(*(np.maximum(100 - values, 0) if kind == "ice" else values).T, noise=0)
+    result = hdcp.mean_change(data, quantity="cycle", n_resamples=99)
+    assert result.global_pvalue > 0.01 and (result.pvalue < 0.05).mean() < 0.07

@@ -217,3 +217,9 @@ def test_global_warming_quickened_once(real_data):
     ]
     np.testing.assert_allclose(hdcp.trend_change(table).change_time, 1970, atol=6)
     assert not hdcp.trend_change(table.loc[1970:], control="none").changed.any()
+
+
+@pytest.mark.parametrize("heights", [(0, 3, 0, 3), (0, -3, 0, -3), (0, 3, 0, 3, 0), (0, 0, 3, 3), (0, 0, -3, -3)])
+def test_several_plain_bends_are_a_change_of_trend(heights):
+    shape = np.interp(np.arange(90), np.linspace(0, 89, len(heights)), heights)
+    assert hdcp.trend_change(shape + 0.2 * red(1, steps=90)[:, 0], n_resamples=39).changed

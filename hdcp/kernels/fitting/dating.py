@@ -27,6 +27,7 @@ def _scan(residuals: np.ndarray, direction: np.ndarray, places: np.ndarray, gain
     """Fill `gains` with the fall in the sum of squares from a step at each place; -1 beyond its neighbours.
 
     The first three are from `_without_step`. `fit` gets the step's size, its squared norm and the squares left over.
+    If it has five rows, the last two get the mean squares that are left just before the step and just after.
     """
     split, start, end = load(places, 0), load(places, 1), load(places, 2)
     cusum, overlap, squares, peak, peak_overlap = splat(0), splat(0), splat(0), splat(0), splat(0)
@@ -44,6 +45,17 @@ def _scan(residuals: np.ndarray, direction: np.ndarray, places: np.ndarray, gain
     store(fit, 0, -peak / norm)
     store(fit, 1, norm)
     store(fit, 2, maximum(squares - peak * peak / norm, 1e-30))
+    if len(fit) == 3:
+        return
+    early, late, share = splat(0), splat(0), (split - start) * inverse
+    for t in range(len(residuals)):
+        step = where(split > t, share - 1, share)
+        if len(direction):
+            step += peak_overlap * load(direction, t)
+        rest = where((start <= t) & (end > t), load(residuals, t) + peak / norm * step, 0)
+        early, late = early + where(split > t, rest * rest, 0), late + where(split > t, 0, rest * rest)
+    store(fit, 3, early / maximum(split - start, 1))
+    store(fit, 4, late / maximum(end - split, 1))
 
 
 def relocate(
@@ -99,9 +111,12 @@ def measure(
     The interval spans the places where the sum of squares is within `tolerance` variances of its least. That variance
     is the long-run one, or the plain one if it is larger. The size is that in `measured`, unless this
     is empty. All is NaN where there is no break.
+
+    One side may be noisier than the whole series, as wetter years are. An earlier date would give the values in between
+    to the later side, so that side's noise is its measure; and the other way round.
     """
     out, gains = np.empty((len(breaks), 5, LANES), np.float32), aligned(tested.shape, zeroed=False)
-    fits = np.empty((2, 3, LANES), np.float32)
+    fits = np.empty((2, 5, LANES), np.float32)
     for row in range(len(breaks)):
         residuals, direction, places = _without_step(tested, lengths, trend, breaks, row)
         if len(measured):
@@ -128,11 +143,15 @@ def _describe(
     split, norm, squares, long_run, best = load(places, 0), load(fit, 1), load(fit, 2), load(long_runs, 0), splat(0)
     for t in range(len(gains)):
         best = maximum(load(gains, t), best)
-    enough, low, high = maximum(best - tolerance * maximum(long_run, squares / load(lengths, 0)), 0), split, split
+    usual, low, high = squares / load(lengths, 0), split, split
+    allowed = tolerance * maximum(long_run, usual)
+    earlier, later = (allowed * maximum(load(fit, 4) / usual, 1), allowed * maximum(load(fit, 3) / usual, 1))
     for t in range(len(gains)):
-        plausible = load(gains, t) >= enough
+        plausible = load(gains, t) >= maximum(best - where(split > t, earlier, later), 0)
         low, high = where(plausible, minimum(low, t), low), where(plausible, maximum(high, t), high)
-    error = sqrt(long_run * load(measured_fit, 2) / squares / norm)
+    share = (split - load(places, 1)) / (load(places, 2) - load(places, 1))
+    welch = (1 - share) * load(measured_fit, 3) + share * load(measured_fit, 4)  # The shorter side counts more.
+    error = sqrt(long_run * maximum(load(measured_fit, 2), welch * load(lengths, 0)) / squares / norm)
     figures = split, low, high, load(measured_fit, 0), error
     for number in range(len(figures)):
         store(out, number, where(split > 0, figures[number], np.nan))

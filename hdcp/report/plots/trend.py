@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from hdcp.checks import check_choice
 from hdcp.panel.inputs import as_panel
 from hdcp.panel.rates import PERIODS, Rate
+from hdcp.patterns import Pattern
 from hdcp.report.plots.estimates import draw_estimate_map, has_only_sizes, plot_estimate
 from hdcp.report.plots.figures import Plot, make_plot, squeezed
 from hdcp.report.plots.options import MapOptions
@@ -102,4 +103,7 @@ def _title(result: xr.Dataset, is_trend: bool) -> str:
         title = f"A change in the trend{subject(result)} from {time}"
     else:
         title = f"No change found in the trend{subject(result)}"
-    return f"{title} (a step fits better)" if result.misfit else title
+    if not result.misfit:
+        return title
+    is_stepped = is_trend or int(result.pattern) in (Pattern.STEP, Pattern.STEPS)
+    return f"{title} ({'a step fits better' if is_stepped else 'one bend fits poorly'})"

@@ -74,7 +74,9 @@ def _misfit_notes(result: xr.Dataset, is_trend: bool) -> list[str]:
     if not (count := int(result.misfit.sum())):
         return []
     where = "" if result.status.size == 1 else f" in {count:,} of the flagged components"
-    way = "mean_change" if is_trend else "continuous=False, or mean_change with trend=True,"
+    if is_trend:
+        return [f"A step fits better than a trend{where} (`pattern`). mean_change dates and sizes it."]
     return [
-        f"A step fits better than a {'trend' if is_trend else 'bend'}{where} (`pattern`). {way} dates and sizes it."
+        f"A step or several bends fit better than one bend{where} (`pattern`). For a step, continuous=False, or "
+        "mean_change with trend=True, dates and sizes it."
     ]
