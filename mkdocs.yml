@@ -16,6 +16,7 @@ nav:
       - periods-and-drivers.md
       - regions.md
       - seasons.md
+      - regressors.md
       - gradual-changes.md
       - covariance-changes.md
       - monitoring.md

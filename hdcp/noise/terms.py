@@ -117,7 +117,7 @@ def check_shared(names: Sequence[str], values: np.ndarray, times: np.ndarray, tr
     `values` is (time, regressor), without their cycle.
     """
     has_values = ~np.isnan(values).any(axis=1)
-    columns = np.column_stack([*[times] * trend, values])[has_values]
+    columns = np.column_stack([*[times] * trend, values])[has_values].astype(float)
     columns -= columns.mean(axis=0)
     shares = _eliminate((columns.T @ columns)[None])[0, int(trend) :]
     if len(faulty := np.flatnonzero(shares <= _LEAST_OWN)):

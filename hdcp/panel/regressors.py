@@ -36,7 +36,8 @@ def read_regressors(given: Any, panel: Panel, what: str = "regressor") -> tuple[
     regressors, own = [], []
     for name, series in _by_name(given, panel, what).items():
         called = f"{what} {name!r}"
-        array = panel.grid.align(_at_steps(series, panel, called), f"values of the {called}", (panel.dim,))
+        array = _at_cells(_at_steps(series, panel, called), panel)
+        array = panel.grid.align(array, f"values of the {called}", (panel.dim,))
         shared = np.asarray(array, float) if array.ndim == 1 else None
         if shared is None:
             own.append(array.variable.set_dims(panel.data.sizes).data)
@@ -150,6 +151,16 @@ def _at_steps(series: Any, panel: Panel, called: str) -> xr.DataArray:
     if np.array_equal(places, np.arange(len(given.time))):
         return array
     return array.isel({dim: np.maximum(places, 0)}).drop_vars(dim).where(xr.Variable(dim, places >= 0))
+
+
+def _at_cells(array: xr.DataArray, panel: Panel) -> xr.DataArray:
+    """The data may be a part of the regressor's grid."""
+    for dim in array.dims[1:]:
+        has, wanted = array.indexes.get(dim), panel.data.indexes.get(dim)
+        is_larger = has is not None and wanted is not None and len(has) > len(wanted) and has.is_unique
+        if is_larger and (places := array.get_index(dim).get_indexer(wanted)).min() >= 0:
+            array = array.isel({dim: places})
+    return array
 
 
 def _check_common_times(regressors: list[Regressor], panel: Panel, what: str) -> None:

@@ -55,6 +55,11 @@ def test_each_command_takes_the_option(command, capsys):
     assert "Beside enso" in capsys.readouterr().out
 
 
+def test_a_dry_run_takes_a_part_of_each_cells_own_driver(capsys):
+    assert main(["trend", "air.nc", "--regressor", "rain.nc", "--dry-run"]) == 0
+    assert "measured on" in capsys.readouterr().out
+
+
 def test_a_column_that_is_a_driver_is_not_analysed(field):
     table = field.air.isel(lat=0, drop=True).to_pandas().set_axis(list("abc"), axis=1)
     table.assign(enso=field.enso.values).to_csv("stations.csv")

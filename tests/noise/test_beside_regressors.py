@@ -65,6 +65,9 @@ def test_shared_drivers_that_are_collinear_or_nearly_a_change_are_named():
     data, driver, _, after = field()
     with pytest.raises(hdcp.HdcpError, match="collinear: 'b'"):
         hdcp.mean_change(data, regressors={"a": driver, "b": 1 - 2 * driver})
+    monthly = field(pd.date_range("1980", periods=120, freq="MS"))[0]
+    with pytest.raises(hdcp.HdcpError, match="seasonal cycle"):
+        hdcp.mean_change(monthly, regressors=np.sin(monthly.time.dt.month))
     with pytest.warns(hdcp.HdcpWarning, match="of a step"):
         hdcp.mean_change(data.chunk(), regressors=after + 0.1 * driver)
 

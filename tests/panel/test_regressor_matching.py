@@ -60,6 +60,12 @@ def test_values_without_labels_follow_the_data_as_they_are_stored(form):
     np.testing.assert_array_equal(matched(data, {"z": form(data.time.values)})["z"], YEARS)
 
 
+def test_a_regressor_may_cover_more_cells_than_the_data():
+    driver = counting(YEARS) * counting([0, 5, 10], "lat")
+    [own] = read_regressors(driver, as_panel(driver[:, [2, 1]], "time"))[1]
+    np.testing.assert_array_equal(own, driver[:, [2, 1]])
+
+
 def test_every_form_gives_the_same_regressors():
     both = xr.Dataset({"a": counting(MONTHS), "b": counting(MONTHS) ** 2})
     table, expected = both.to_pandas(), {name: each.values for name, each in both.items()}

@@ -163,6 +163,8 @@ def _detectable(result: xr.Dataset, estimate: Estimate) -> dict[str, str]:
 
 
 def coefficient_rows(result: xr.Dataset) -> dict[str, str]:
+    if "regressors" in result.attrs and result.attrs.get("quantity") == "variance":
+        return {"Beside": f"{result.attrs['regressors']}, whose part is taken out of the series first"}
     if "regressor_coefficient" in result:  # Of `regress`, whose `coefficient` is the index's.
         result = result.assign(
             {f"coefficient{end}": result[f"regressor_coefficient{end}"] for end in ("", "_low", "_high")}
