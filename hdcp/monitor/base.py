@@ -19,6 +19,7 @@ from hdcp.monitor.saving.revisions import Content
 from hdcp.monitor.scene.results import result_of as scene_result
 from hdcp.monitor.scene.state import SceneState
 from hdcp.monitor.state import State
+from hdcp.panel.decoding import without_coding
 
 
 class Monitor:
@@ -89,8 +90,22 @@ class Monitor:
             warnings.warn(message, HdcpWarning, stacklevel=3)
         return cls(state)
 
+    def _as_fitted(self, *given: Any) -> tuple[Any, ...]:
+        """New values must be on the scale of the history."""
+        if isinstance(self._state, SceneState) or self._state.decodes:
+            return given
+        plain, ignored = zip(*map(without_coding, given), strict=True)
+        if names := sorted(set().union(*ignored)):
+            warnings.warn(
+                f"The attributes {names} are ignored: the hdcp that fitted this monitor took arrays as they are, and "
+                "new values must be on the same scale. Put NaN where one is missing, or fit the monitor again.",
+                HdcpWarning,
+                stacklevel=4,
+            )
+        return plain
+
     def _update(self, new: Any, regressors: Any) -> xr.Dataset:
-        before = self._state
+        before, (new, regressors) = self._state, self._as_fitted(new, regressors)
         layers = [(new, before.units)] if isinstance(before, State) else before.layers_of(new)
         read = [read_steps(layer, before.dim, before.grid, before.clock, units) for layer, units in layers]
         if not (panels := [panel for panel in read if panel is not None]):
@@ -112,6 +127,6 @@ class Monitor:
     def _relearn(self, data: Any, regressors: Any) -> xr.DataArray:
         if isinstance(self._state, SceneState):
             raise InputError("A monitor with the method 'scene' cannot relearn. Fit a new one on a later history.")
-        self._state, chosen = relearnt(self._state, data, regressors)
+        self._state, chosen = relearnt(self._state, *self._as_fitted(data, regressors))
         grid = self._state.grid
         return xr.DataArray(chosen.reshape(grid.shape), grid.coords, grid.dims, "relearnt")

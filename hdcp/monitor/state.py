@@ -40,6 +40,8 @@ class State:
     """Two rows, unless no component was learnt anew: how many alarms each had before, and the steps seen by then."""
     seen_before: int = 0
     """The steps seen before the latest update."""
+    decodes: bool = True
+    """False if the history's attributes for packing and missing marks were ignored, as in formats 1 and 2."""
 
     @property
     def dim(self) -> str:

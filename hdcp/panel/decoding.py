@@ -14,6 +14,7 @@ import xarray as xr
 
 _MARKS = ("_FillValue", "missing_value", "nodata")
 _PACKING = {"scale_factor": 1, "add_offset": 0}  # With the values that change nothing.
+_CODING = {*_MARKS, *_PACKING, "_Unsigned"}
 _METRES = {
     r"m|met(er|re)s?": 1.0,
     r"km|kilomet(er|re)s?": 1000.0,
@@ -54,7 +55,7 @@ def decoded_array(array: xr.DataArray) -> xr.DataArray:
 
     Only whole numbers count as packed: floats may have been scaled by hand, and xarray keeps the attributes then.
     """
-    if array.dtype.kind not in "iuf" or not array.attrs.keys() & {*_MARKS, *_PACKING, "_Unsigned"}:
+    if array.dtype.kind not in "iuf" or not array.attrs.keys() & _CODING:
         return array
     values = array.variable.copy(deep=False)
     if array.dtype.kind == "f":
@@ -63,6 +64,22 @@ def decoded_array(array: xr.DataArray) -> xr.DataArray:
     array = array.copy(deep=False, data=values.data)
     array.attrs = values.attrs
     return array
+
+
+def without_coding(data: Any) -> tuple[Any, set[str]]:
+    """`data` in a form that is not decoded, and the attributes that would have changed its values."""
+    if isinstance(data, xr.Dataset):
+        found = {name: without_coding(values) for name, values in data.data_vars.items()}
+        plain, ignored = data.assign({name: each[0] for name, each in found.items()}), [e[1] for e in found.values()]
+    else:
+        plain, ignored = data, []
+    attrs = getattr(data, "attrs", {})
+    if attrs.keys() & _CODING:
+        plain = plain.copy(deep=False)
+        plain.attrs = {key: value for key, value in attrs.items() if key not in _CODING}
+    is_whole = isinstance(data, xr.DataArray) and data.dtype.kind in "iu"
+    marks = {key for key in _MARKS if _numbers(attrs.get(key, []))}
+    return plain, marks.union(_packing(attrs) if is_whole else (), *ignored)
 
 
 def in_degrees(angle: xr.DataArray) -> xr.DataArray:

@@ -170,6 +170,9 @@ def test_credentials_for_a_prefix_are_enough(bucket, result, monkeypatch):
     monitor = hdcp.MeanMonitor.fit(DATA[:40], horizon=20, method="gumbel")
     for _ in range(2):
         monitor.save(f"{bucket}/team/state.zarr")
+    xr.testing.assert_equal(hdcp.load_monitor(f"{bucket}/team/state.zarr").result, monitor.result)
+    with pytest.raises(hdcp.InputError, match="no monitor state"):
+        hdcp.load_monitor(f"{bucket}/team/absent.zarr")
     DATA.to_netcdf("in.nc")
     fsspec.filesystem("s3").put_file("in.nc", f"{bucket}/team/in.nc")
     assert main(f"mean {bucket}/team/i*.nc --method gumbel --checkpoint {bucket}/team/kept".split()) == 0

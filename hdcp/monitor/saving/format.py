@@ -1,7 +1,7 @@
 """The stored state: a `State` as plain arrays and JSON, and back. docs/methods/monitors.md describes it.
 
 Version 2 adds the scan, the constant components, the renewals and the clock's lead to version 1. Version 3
-adds the scan's `alternative` and `min_shift`, the row HASTE, and the
+adds the scan's `alternative` and `min_shift`, the row HASTE, `decodes`, and the
 scene monitor (`scene_format.py`).
 """
 
@@ -68,6 +68,7 @@ def encode(state: State) -> xr.Dataset:
         "time": {name: getattr(clock, name) for name in _CLOCK} | time_kind | {"attrs": state.time_attrs},
         "seen": clock.seen,
         "seen_before": state.seen_before,
+        "decodes": state.decodes,
         "design": dataclasses.asdict(reference.design),
         "regressors": dataclasses.asdict(state.regressors),
         "grid": grid,
@@ -115,6 +116,7 @@ def decode(content: xr.Dataset) -> State:
         Constants(*(array(f"constant_{name}") for name in Constants._fields)),
         array("renewals"),
         attrs["seen_before"],
+        attrs.get("decodes", False),
     )
 
 

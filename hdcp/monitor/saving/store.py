@@ -60,7 +60,8 @@ def check_writable(path: PathLike, known: Collection[str], overwrite: bool) -> N
 def read(path: PathLike, decode: Decoder[Decoded]) -> tuple[Decoded, str]:
     """What `decode` makes of the content, and its revision."""
     with reaching(store := as_location(path)):
-        if not store.system.exists(store.path):
+        # Credentials for a prefix may list it, but are forbidden to ask whether an absent object exists.
+        if not (store.local.exists() if store.is_local else store.children() or store.is_file()):
             raise InputError(
                 f"There is no monitor state at {path}. Check the path, or fit a monitor and save it there."
             )

@@ -145,3 +145,25 @@ def test_stored_states_go_on_with_the_same_alarms(kind, tmp_path):
     result = monitor.update(pd.DataFrame(known["values"], time), **given)
     for name, expected in known["result"].items():
         np.testing.assert_allclose(result[name], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["regression-1", "scan-2"])
+def test_a_state_that_was_fitted_without_unpacking_goes_on_without(kind, tmp_path):
+    shutil.unpack_archive(FIXTURES / f"{kind}.zip", path := tmp_path / "state.zarr")
+    hdcp.load_monitor(path).save(path)
+    known = json.loads((FIXTURES / f"{kind}.json").read_text())
+    time = {"time": pd.to_datetime(known["time"])}
+    values = xr.DataArray(np.nan_to_num(np.array(known["values"], float)).astype("int16"), time, ("time", "series"))
+    given = {"regressors": pd.DataFrame(known["regressors"], time["time"])} if "regressors" in known else {}
+    expected = hdcp.load_monitor(path).update(values, **given)
+    packed = values.assign_attrs(scale_factor=0.01, add_offset=50, nodata=values[0, 0].item())
+    for new in (packed, packed.to_dataset(name="x")):
+        with pytest.warns(hdcp.HdcpWarning, match="'nodata', 'scale_factor'. are ignored"):
+            xr.testing.assert_equal(hdcp.load_monitor(path).update(new, **given), expected)
+    assert "scale_factor" in packed.attrs
+
+
+def test_a_state_that_was_fitted_with_unpacking_goes_on_with_it(saved, field):
+    whole = (100 * field[96:]).round().fillna(0).astype("int32")
+    expected = hdcp.load_monitor(saved).update(whole * 0.01)
+    xr.testing.assert_allclose(hdcp.load_monitor(saved).update(whole.assign_attrs(scale_factor=0.01)), expected)
