@@ -144,7 +144,8 @@ def _watch_references(learnt: list[Learnt], charts: Charts, panel: Panel, option
     spreads = np.concatenate([each.spreads for each in learnt], axis=1)
     sides, edges = np.array(charts.sides)[:, None], np.cumsum([0, *(len(each.kinds) for each in learnt)])
     factors = np.where(sides < 0, -1, 1) / np.maximum(spreads, np.array(charts.smallest)[:, None])
-    strata = Strata(edges, np.concatenate([each.kinds for each in learnt]), spreads, factors)
+    most_patchy = np.concatenate([each.most_patchy for each in learnt], axis=2)
+    strata = Strata(edges, np.concatenate([each.kinds for each in learnt]), spreads, factors, most_patchy)
     series = strata.as_series(np.concatenate([each.levels for each in learnt], axis=2))
     data = xr.DataArray(series, {panel.dim: panel.data[panel.dim].variable}, (panel.dim, "hdcp_reference"))
     alpha = max(options.rule.alpha, _LEAST_LEVEL)
@@ -163,7 +164,9 @@ def _watch_references(learnt: list[Learnt], charts: Charts, panel: Panel, option
 
 def _concerns(state: SceneState, kinds: list[int], steps: int) -> list[str]:
     if not kinds:
-        return [f"{NOTHING_TESTED} A pixel needs 12 dates on which {FEWEST_PIXELS} pixels of its class are clear."]
+        return [
+            f"{NOTHING_TESTED} A pixel needs 12 dates on which {FEWEST_PIXELS} pixels of its class are clear, and differ."
+        ]
     highest = [
         np.interp(steps * (cap - slack), KNOTS, state.laws[depth, kind])
         for kind in kinds

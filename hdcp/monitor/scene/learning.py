@@ -19,6 +19,7 @@ OFFSET, SCALE, BAND_ROWS = range(3)
 
 _HUBER = 1.5  # In spreads. For Gaussian values this keeps 96% of the mean's precision, and the median keeps 64%.
 _LARGEST_SCORE = 8.0  # In a pixel's size, so that one cloud does not blind it.
+_HAZY = 0.9  # A quantile. The largest would let one bad date decide.
 _NOISE_SAMPLE = 2048
 
 
@@ -31,6 +32,8 @@ class Learnt(NamedTuple):
     """(date, band, stratum): the references, in the data's units."""
     spreads: np.ndarray
     """(band, stratum): the usual spread about them."""
+    most_patchy: np.ndarray
+    """(2, band, stratum): see `Neighbours.compare`."""
     kinds: np.ndarray
     """For each stratum, its kind of noise."""
     tested: int
@@ -47,11 +50,12 @@ def learn_tile(values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, Lea
     neighbours = Neighbours(strata.reshape(shape), count)
 
     offsets = _over_time(neighbours.compare(values).residuals)
-    residuals, spreads, levels = neighbours.compare(values - offsets)
+    residuals, spreads, _, patchiness = neighbours.compare(values - offsets)
+    most_patchy = _on_hazy_dates(patchiness)
     bound = _HUBER * spreads
     correction = mean(np.clip(residuals, -bound, bound), 0) / np.maximum(_share_within(residuals, bound), 0.5)
     offsets += correction
-    residuals, spreads, levels = neighbours.compare(values - offsets)
+    residuals, spreads, levels, _ = neighbours.compare(values - offsets, most_patchy)
     scores = np.divide(residuals, spreads, out=residuals)
 
     counts = np.count_nonzero(scores == scores, axis=0).min(axis=0)
@@ -71,7 +75,11 @@ def learn_tile(values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, Lea
         noise.append({own.kind: own})
     fixed = np.vstack([status, strata, counts, np.stack([offsets, scales], axis=1).reshape(bands * BAND_ROWS, -1)])
     levels = out_of_frame(levels[..., :count], frame)
-    return fixed.astype(np.float32), Learnt(frame, levels, usual, kinds, int(np.sum(strata >= 0))), pool(noise)
+    return (
+        fixed.astype(np.float32),
+        Learnt(frame, levels, usual, most_patchy[..., :count], kinds, int(np.sum(strata >= 0))),
+        pool(noise),
+    )
 
 
 def in_frame(values: np.ndarray, frame: np.ndarray) -> np.ndarray:
@@ -108,6 +116,12 @@ def _frame(values: np.ndarray, is_tested: np.ndarray) -> np.ndarray:
 
 def _over_time(values: np.ndarray) -> np.ndarray:
     return median(np.ascontiguousarray(np.moveaxis(values, 0, -1)))[0]
+
+
+def _on_hazy_dates(patchiness: np.ndarray) -> np.ndarray:
+    """A high quantile over the dates, which are the second axis. It is 0 if no date had clear cells enough."""
+    places = np.round(_HAZY * (np.sum(patchiness == patchiness, axis=1, keepdims=True) - 1)).astype(np.intp)
+    return np.nan_to_num(np.take_along_axis(np.sort(patchiness, axis=1), places, axis=1)[:, 0])
 
 
 def _share_within(residuals: np.ndarray, bound: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """What a pixel is measured against: the pixels of its stratum in its tile, on the same date.
 
 Haze is patchy, so the stratum's median and spread are adjusted in each *cell* of the tile. A cell may depart from the
-tile only as far as most cells do on that date. So a clearing that fills a few cells is not taken for haze.
+tile only as far as most cells do on that date, and as they did on the hazy dates of the history. So clearings that
+fill some cells are not taken for haze.
 """
 
 from typing import NamedTuple
@@ -18,6 +19,7 @@ _FEWEST_CELLS = 8  # Of fewer, the median departure is too uncertain to tell haz
 _SAMPLE, _CELL_SAMPLE = 4096, 128  # Medians of so many pixels are within 0.02 and 0.11 of the spread.
 _REACH = 2.5  # In standard deviations between the cells.
 _MEDIAN_VARIANCE, _LOG_SPREAD_VARIANCE = np.pi / 2, 1.36  # For n Gaussian values, times n.
+_ANY = np.full(2, np.inf, np.float32)
 
 
 class Comparison(NamedTuple):
@@ -27,6 +29,8 @@ class Comparison(NamedTuple):
     """(..., pixel): NaN if the reference has too few clear pixels, or if most of them are equal."""
     levels: np.ndarray
     """(..., stratum): the median of each."""
+    patchiness: np.ndarray
+    """(2, ..., stratum): the variances between the cells, of their medians over their spread and of their log spreads."""
 
 
 class Neighbours:
@@ -39,8 +43,13 @@ class Neighbours:
         self._wide = self._sample(self._strata, self._count, _SAMPLE)
         self._local = self._sample(self._groups, self._count * self._cells, _CELL_SAMPLE)
 
-    def compare(self, values: np.ndarray, is_trusted: np.ndarray | bool = True) -> Comparison:
-        """`values` is (..., pixel). Only the pixels that are trusted serve as a reference."""
+    def compare(
+        self, values: np.ndarray, most_patchy: np.ndarray = _ANY, is_trusted: np.ndarray | bool = True
+    ) -> Comparison:
+        """`values` is (..., pixel). Only the pixels that are trusted serve as a reference.
+
+        `most_patchy` bounds the `patchiness` that is taken for haze.
+        """
         is_member = np.append(self._is_watched & is_trusted, False)
 
         def members(of: np.ndarray, sample: np.ndarray) -> np.ndarray:
@@ -49,20 +58,22 @@ class Neighbours:
         levels = median(members(values, self._wide), FEWEST_PIXELS)[0]
         if self._cells < _FEWEST_CELLS:
             residuals = values - levels.take(self._strata, axis=-1)
-            return Comparison(residuals, _spread(members(residuals, self._wide)).take(self._strata, axis=-1), levels)
+            spreads = _spread(members(residuals, self._wide)).take(self._strata, axis=-1)
+            return Comparison(residuals, spreads, levels, np.zeros((2, *levels.shape), np.float32))
 
-        by_cell = (*values.shape[:-1], self._count, self._cells)
-        local = members(values, self._local).reshape(*by_cell, -1)
+        def by_pixel(of_cells: np.ndarray) -> np.ndarray:
+            return of_cells.reshape(*values.shape[:-1], -1).take(self._groups, axis=-1)
+
+        local = members(values, self._local).reshape(*levels.shape, self._cells, -1)
         medians, counts = median(local, FEWEST_PIXELS)
         spreads, counts = _spread(local - medians[..., None]), np.maximum(counts, 1).astype(np.float32)
-        errors = _MEDIAN_VARIANCE * spreads**2 / counts
-        centres = levels[..., None] + _credible(medians - levels[..., None], errors)
-        residuals = values - centres.reshape(*by_cell[:-2], -1).take(self._groups, axis=-1)
-        ratios = np.log(spreads / median(spreads)[0][..., None])
-        spreads = _spread(members(residuals, self._wide))[..., None] * np.exp(
-            _credible(ratios, _LOG_SPREAD_VARIANCE / counts)
-        )
-        return Comparison(residuals, spreads.reshape(*by_cell[:-2], -1).take(self._groups, axis=-1), levels)
+        usual = median(spreads)[0][..., None]
+        errors = _MEDIAN_VARIANCE * (spreads / usual) ** 2 / counts
+        shifts, of_medians = _credible((medians - levels[..., None]) / usual, errors, most_patchy[0])
+        logs, of_spreads = _credible(np.log(spreads / usual), _LOG_SPREAD_VARIANCE / counts, most_patchy[1])
+        residuals = values - by_pixel(levels[..., None] + np.nan_to_num(shifts * usual))
+        spreads = by_pixel(_spread(members(residuals, self._wide))[..., None] * np.exp(logs))
+        return Comparison(residuals, spreads, levels, np.stack([of_medians, of_spreads]))
 
     def _sample(self, groups: np.ndarray, count: int, most: int) -> np.ndarray:
         """(group, member): up to `most` pixels of each group, chosen by position, and then -1."""
@@ -97,8 +108,8 @@ def _spread(deviations: np.ndarray) -> np.ndarray:
     return np.where(found > 0, found, np.nan)
 
 
-def _credible(departures: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """What is believed of the cells' departures, which are the last axis, given the variances of their errors."""
-    between = np.maximum(spread(departures, _FEWEST_CELLS) ** 2 - median(errors)[0], 0)[..., None]
+def _credible(departures: np.ndarray, errors: np.ndarray, most: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is believed of the cells' departures, given the variances of their errors; and the variance between them."""
+    between = np.clip(spread(departures, _FEWEST_CELLS) ** 2 - median(errors)[0], 0, most)[..., None]
     reach = _REACH * np.sqrt(between)
-    return np.nan_to_num(np.clip(departures * between / (between + errors), -reach, reach))
+    return np.nan_to_num(np.clip(departures * between / (between + errors), -reach, reach)), between[..., 0]

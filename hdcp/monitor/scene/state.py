@@ -16,7 +16,7 @@ from hdcp.monitor.scene.charts import Charts
 from hdcp.monitor.scene.layout import Layout
 from hdcp.monitor.scene.neighbours import FEWEST_PIXELS
 from hdcp.monitor.scene.tiles import Shelf, Tile, Tiles
-from hdcp.monitor.scene.watching import GRAIN, Setting, Watched, running_rows, watch_tile
+from hdcp.monitor.scene.watching import GRAIN, Setting, Traits, Watched, running_rows, watch_tile
 from hdcp.monitor.state import State
 from hdcp.panel.grid import Grid
 from hdcp.stats.multiplicity import FalseDiscoveryTable
@@ -32,9 +32,12 @@ class Strata(NamedTuple):
     """(band, stratum): how far the pixels usually lie from their reference."""
     factors: np.ndarray
     """(band, stratum): a reference times this is what the scan watches. See `scene/fitting.py`."""
+    most_patchy: np.ndarray
+    """(2, band, stratum)"""
 
-    def of_tile(self, tile: int) -> slice:
-        return slice(self.edges[tile], self.edges[tile + 1])
+    def traits(self, tile: int, frame: np.ndarray) -> Traits:
+        own = slice(self.edges[tile], self.edges[tile + 1])
+        return Traits(frame, self.kinds[own], self.most_patchy[..., own])
 
     def as_series(self, levels: np.ndarray) -> np.ndarray:
         """(date, reference), from the references (date, band, stratum). Without any, one that is empty."""
@@ -133,8 +136,8 @@ class SceneState:
     def _watch(self, layers: list[xr.Variable], limits: np.ndarray, shelf: Shelf | None) -> tuple[list[Tile], Watched]:
         fixed = self.fixed.for_tasks()
         running = [None] * len(fixed) if self.running is None else self.running.for_tasks()
-        kinds = [self.strata.kinds[self.strata.of_tile(tile)] for tile in range(len(fixed))]
-        own = list(zip(fixed, running, self.frames, kinds, strict=True))
+        traits = [self.strata.traits(tile, frame) for tile, frame in enumerate(self.frames)]
+        own = list(zip(fixed, running, traits, strict=True))
         setting = Setting(self.charts, self.laws, self.clock.seen, float(-np.log(self.attrs["alpha"])), limits)
         images = [self.layout.as_image(layer) for layer in layers]
         return compute(map_tiles(watch, images, self.layout.chunks, own, setting, shelf).reduce(_joined))[0]
@@ -149,10 +152,10 @@ def watch(
     values: np.ndarray, own: tuple[Any, ...], setting: Setting, shelf: Shelf | None
 ) -> tuple[list[Tile], Watched]:
     """The task for one tile. Without a shelf, its new figures are dropped."""
-    fixed, before, frame, kinds = tiles.read(own[0]), *own[1:]
+    fixed, before, traits = tiles.read(own[0]), *own[1:]
     shape = running_rows(setting.charts), *fixed.shape[1:]
     running = np.zeros(shape, np.float32) if before is None else tiles.read(before)
-    watched = watch_tile(values, fixed, running, frame, kinds, setting)
+    watched = watch_tile(values, fixed, running, traits, setting)
     return [] if shelf is None else [shelf.put(running)], watched
 
 

@@ -24,7 +24,7 @@ GRAIN, MOST_EVIDENCE = 64, 48
 """PEAK is a multiple of 1 / GRAIN, so that a count of each value gives the p-values of a whole image. The count ends at
 a p-value of 1e-21, which is more than any control asks for."""
 
-_SUSPECT = np.log(1000)  # A pixel with this much standing evidence serves as no reference.
+_SUSPECT = 0.5  # A false discovery rate: such pixels are likelier to be disturbed than not.
 
 
 class Watched(NamedTuple):
@@ -45,6 +45,14 @@ class Watched(NamedTuple):
         levels, census, highest, compared, infinite = zip(*parts, strict=True)
         total = functools.partial(np.sum, axis=0)
         return cls(np.concatenate(levels, -1), total(census), np.max(highest, axis=0), total(compared), total(infinite))
+
+
+class Traits(NamedTuple):
+    """Of one tile: see `Learnt`."""
+
+    frame: np.ndarray
+    kinds: np.ndarray
+    most_patchy: np.ndarray
 
 
 class Setting(NamedTuple):
@@ -68,24 +76,35 @@ def grains_of(peaks: np.ndarray) -> np.ndarray:
     return (np.minimum(peaks, MOST_EVIDENCE) * GRAIN).astype(np.intp)
 
 
-def watch_tile(
-    values: np.ndarray, fixed: np.ndarray, running: np.ndarray, frame: np.ndarray, kinds: np.ndarray, setting: Setting
-) -> Watched:
+def watch_tile(values: np.ndarray, fixed: np.ndarray, running: np.ndarray, traits: Traits, setting: Setting) -> Watched:
     """Change `running` by `values` (date, band, pixel). It and `fixed` are (row, y, x)."""
-    strata = fixed[learning.STRATUM].astype(np.int32)
+    strata, (frame, kinds, most_patchy) = fixed[learning.STRATUM].astype(np.int32), traits
+    most_patchy = most_patchy if len(kinds) else np.zeros(2, np.float32)
     neighbours, is_tested = Neighbours(strata, len(kinds)), strata.ravel() >= 0
+    tested = int(is_tested.sum())
     by_band = fixed[learning.FIRST_BAND :].reshape(setting.charts.bands, learning.BAND_ROWS, -1)
     offsets, scales = np.where(is_tested, by_band[:, learning.OFFSET], np.nan), by_band[:, learning.SCALE]
     smallest = setting.charts.smallest / frame[1]
     pixels, reports = _Pixels(running, setting, np.append(kinds, np.int8(0))[strata.ravel()], smallest), []
     for step, (scene, limit) in enumerate(zip(values, setting.limits, strict=True), setting.seen + 1):
-        is_trusted = pixels.rows[STANDING] < _SUSPECT
-        residuals, spreads, levels = neighbours.compare(learning.in_frame(scene, frame) - offsets, is_trusted)
+        is_trusted = _trusted(pixels.rows[STANDING], tested)
+        departures = learning.in_frame(scene, frame) - offsets
+        residuals, spreads, levels, _ = neighbours.compare(departures, most_patchy, is_trusted)
         highest, compared = pixels.advance(residuals, 1 / (spreads * scales), step, limit)
         census = np.bincount(grains_of(pixels.rows[PEAK][is_tested]), minlength=MOST_EVIDENCE * GRAIN + 1)
         levels = learning.out_of_frame(levels[:, : len(kinds)], frame)
         reports.append((levels, census, highest, compared, np.count_nonzero(np.isinf(scene))))
     return Watched(*map(np.stack, zip(*reports, strict=True)))
+
+
+def _trusted(standing: np.ndarray, tested: int) -> np.ndarray:
+    """The pixels that may serve as a reference: all but those that Benjamini and Hochberg's rule suspects.
+
+    The more of a tile is disturbed, the less evidence it takes. That is just when the reference is at risk.
+    """
+    highest = -np.sort(-standing[standing > -np.log(_SUSPECT)])
+    suspects = highest[highest >= -np.log(_SUSPECT * np.arange(1, len(highest) + 1) / max(tested, 1))]
+    return standing < suspects.min(initial=np.inf)
 
 
 class _Pixels:
