@@ -61,6 +61,7 @@ def from_disk(side: int, folder: Path) -> None:
 
 
 def beside_nrt(python: str, folder: Path, history: int = 69, horizon: int = 46) -> None:
+    """nrt screens for clouds only with further bands, so it has its fastest fit here."""
     cube = images(1000, history + horizon).compute()
     for part in (cube[:, :32], cube):  # The first loads the kernels.
         start = time.process_time()

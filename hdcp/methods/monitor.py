@@ -86,7 +86,7 @@ class Scene(Method):
     confirm: int = 2
 
     def __post_init__(self) -> None:
-        check_integer("window", self.window, 16, 4096)
+        check_integer("window", self.window, 16, 2048)
         check_integer("confirm", self.confirm, 1, 20)
 
 

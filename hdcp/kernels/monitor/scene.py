@@ -84,7 +84,7 @@ def extend(
     for pixel in range(len(residuals)):
         precision, old = precisions[pixel], rows[LEVEL, pixel]
         score = residuals[pixel] * precision
-        if np.isnan(score):
+        if np.isnan(score) | ((old == 0) & (abs(score) <= chart.slack)):
             continue
         rows[LEVEL, pixel] = level = _next_level(old, score, chart, max(chart.slack, smallest / 2 * precision))
         goes_on = np.float32(level * old > 0)

@@ -20,6 +20,7 @@ OFFSET, SCALE, BAND_ROWS = range(3)
 _HUBER = 1.5  # In spreads. For Gaussian values this keeps 96% of the mean's precision, and the median keeps 64%.
 _LARGEST_SCORE = 8.0  # In a pixel's size, so that one cloud does not blind it.
 _HAZY = 0.9  # A quantile. The largest would let one bad date decide.
+_FARTHEST = 1e9  # In the frame's unit, so that squares stay finite.
 _NOISE_SAMPLE = 2048
 
 
@@ -49,27 +50,25 @@ def learn_tile(values: np.ndarray, classes: np.ndarray) -> tuple[np.ndarray, Lea
     count = int(strata.max()) + 1
     neighbours = Neighbours(strata.reshape(shape), count)
 
-    offsets = _over_time(neighbours.compare(values).residuals)
+    offsets = _over_time(neighbours.roughly(values))
     residuals, spreads, _, patchiness = neighbours.compare(values - offsets)
     most_patchy = _on_hazy_dates(patchiness)
-    bound = _HUBER * spreads
-    correction = mean(np.clip(residuals, -bound, bound), 0) / np.maximum(_share_within(residuals, bound), 0.5)
-    offsets += correction
+    offsets += _huber_step(residuals, spreads)
     residuals, spreads, levels, _ = neighbours.compare(values - offsets, most_patchy)
     scores = np.divide(residuals, spreads, out=residuals)
 
-    counts = np.count_nonzero(scores == scores, axis=0).min(axis=0)
+    counts = np.sum(scores == scores, axis=0, dtype=np.int32).min(axis=0)
     status[(status == Status.TESTED) & (counts < FEWEST_VALUES)] = Status.TOO_FEW_VALUES
     strata[status != Status.TESTED] = -1
     scales, kinds, order, noise = np.ones_like(offsets), np.zeros(count, np.int8), scattered(len(strata)), []
-    usual = np.full((bands, count), np.nan)
+    usual, sizes = np.full((bands, count), np.nan), _sizes(scores)
     for stratum in range(count):
         pixels = order[strata[order] == stratum]
         if len(pixels) < FEWEST_PIXELS:
             status[pixels], strata[pixels] = Status.TOO_FEW_VALUES, -1
             continue
         sample = scores.take(pixels[:_NOISE_SAMPLE], axis=-1)
-        scales[:, pixels], doubt = _scales(_sizes(scores.take(pixels, axis=-1)), sample)
+        scales[:, pixels], doubt = _scales(sizes[:, pixels], sample)
         own = Noise.of(sample / scales[:, pixels[:_NOISE_SAMPLE]], doubt, len(pixels))
         kinds[stratum], usual[:, stratum] = own.kind, frame[1] * _over_time(spreads[..., pixels[0]])
         noise.append({own.kind: own})
@@ -88,8 +87,9 @@ def in_frame(values: np.ndarray, frame: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         for date in np.ndindex(values.shape[:-2]):
             framed[date] = (values[date] - frame[0, :, None]) / frame[1, :, None]
-    framed[np.isinf(values)] = np.nan
-    return np.clip(framed, -1e9, 1e9, out=framed)  # Their squares must stay finite.
+    if max(np.fmax.reduce(framed, None), -np.fmin.reduce(framed, None)) > _FARTHEST:
+        framed = np.where(np.isinf(values), np.nan, np.clip(framed, -_FARTHEST, _FARTHEST))
+    return framed
 
 
 def out_of_frame(values: np.ndarray, frame: np.ndarray) -> np.ndarray:
@@ -124,9 +124,15 @@ def _on_hazy_dates(patchiness: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.take_along_axis(np.sort(patchiness, axis=1), places, axis=1)[:, 0])
 
 
-def _share_within(residuals: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    usable = np.maximum(np.sum(np.isfinite(residuals + bound), axis=0, dtype=np.float32), 1)
-    return np.sum(np.abs(residuals) < bound, axis=0, dtype=np.float32) / usable
+def _huber_step(residuals: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """One step of Newton's method from the median over the dates towards Huber's estimate."""
+    total, usable, within = np.zeros((3, *residuals.shape[1:]), np.float32)
+    for own, bound in zip(residuals, _HUBER * spreads, strict=True):
+        tamed = np.minimum(np.maximum(own, -bound), bound)
+        total += np.fmax(tamed, 0) + np.fmin(tamed, 0)
+        usable += tamed == tamed
+        within += tamed == own
+    return total / np.maximum(np.maximum(within, usable / 2), 1)
 
 
 def _sizes(scores: np.ndarray) -> np.ndarray:

@@ -8,9 +8,10 @@ _MAD_TO_DEVIATION = 1.4826
 def median(values: np.ndarray, fewest: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The median, or NaN with under `fewest` values; and the number of values."""
     ordered = np.sort(values, axis=-1)
-    count = values.shape[-1] - np.count_nonzero(np.isnan(ordered), axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, place, -1) for place in ((count - 1) // 2, count // 2))
-    return np.where(count >= fewest, (low + high) / 2, np.nan)[..., 0], count[..., 0]
+    count = np.sum(ordered == ordered, axis=-1, dtype=np.int32)
+    starts = np.arange(0, ordered.size, values.shape[-1]).reshape(values.shape[:-1])
+    middle = (ordered.take(starts + (count - 1) // 2) + ordered.take(starts + count // 2)) / 2
+    return np.where(count >= fewest, middle, np.nan), count
 
 
 def spread(deviations: np.ndarray, fewest: int = 1) -> np.ndarray:
@@ -20,5 +21,5 @@ def spread(deviations: np.ndarray, fewest: int = 1) -> np.ndarray:
 
 def mean(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
     """`numpy.nanmean`, but 0 without a warning where there is no value."""
-    present = values == values
-    return np.where(present, values, 0).sum(axis) / np.maximum(present.sum(axis, values.dtype), 1)
+    total = np.fmax(values, 0).sum(axis) + np.fmin(values, 0).sum(axis)  # Faster than choosing, if gaps are scattered.
+    return total / np.maximum(np.sum(values == values, axis, values.dtype), 1)

@@ -5,6 +5,7 @@ tile only as far as most cells do on that date, and as they did on the hazy date
 fill some cells are not taken for haze.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _FEWEST_CELLS = 8  # Of fewer, the median departure is too uncertain to tell haz
 _SAMPLE, _CELL_SAMPLE = 4096, 128  # Medians of so many pixels are within 0.02 and 0.11 of the spread.
 _REACH = 2.5  # In standard deviations between the cells.
 _MEDIAN_VARIANCE, _LOG_SPREAD_VARIANCE = np.pi / 2, 1.36  # For n Gaussian values, times n.
+_LARGEST_KEPT = 400**2  # Pixels. Each takes 17 bytes.
 _ANY = np.full(2, np.inf, np.float32)
 
 
@@ -43,6 +45,11 @@ class Neighbours:
         self._wide = self._sample(self._strata, self._count, _SAMPLE)
         self._local = self._sample(self._groups, self._count * self._cells, _CELL_SAMPLE)
 
+    def roughly(self, values: np.ndarray) -> np.ndarray:
+        """The values (..., pixel) less the medians of their strata."""
+        levels = median(np.where(self._wide >= 0, values.take(self._wide, axis=-1), np.nan), FEWEST_PIXELS)[0]
+        return values - (levels if self._count == 1 else levels.take(self._strata, axis=-1, mode="clip"))
+
     def compare(
         self, values: np.ndarray, most_patchy: np.ndarray = _ANY, is_trusted: np.ndarray | bool = True
     ) -> Comparison:
@@ -53,7 +60,7 @@ class Neighbours:
         is_member = np.append(self._is_watched & is_trusted, False)
 
         def members(of: np.ndarray, sample: np.ndarray) -> np.ndarray:
-            return np.where(is_member[sample], of.take(sample, axis=-1), np.nan)
+            return np.where(is_member[sample], of.take(sample, axis=-1, mode="clip"), np.nan)
 
         levels = median(members(values, self._wide), FEWEST_PIXELS)[0]
         if self._cells < _FEWEST_CELLS:
@@ -62,7 +69,7 @@ class Neighbours:
             return Comparison(residuals, spreads, levels, np.zeros((2, *levels.shape), np.float32))
 
         def by_pixel(of_cells: np.ndarray) -> np.ndarray:
-            return of_cells.reshape(*values.shape[:-1], -1).take(self._groups, axis=-1)
+            return of_cells.reshape(*values.shape[:-1], -1).take(self._groups, axis=-1, mode="clip")
 
         local = members(values, self._local).reshape(*levels.shape, self._cells, -1)
         medians, counts = median(local, FEWEST_PIXELS)
@@ -86,6 +93,19 @@ class Neighbours:
         return np.append(pixels, -1)[places]
 
 
+def neighbours_of(strata: np.ndarray, count: int) -> Neighbours:
+    """Those of the latest tiles are kept: making them costs as much as comparing a date."""
+    if strata.size > _LARGEST_KEPT:
+        return Neighbours(strata, count)
+    return _neighbours_of(strata.astype(np.int16).tobytes(), strata.shape, count)
+
+
+@functools.lru_cache(32)
+def _neighbours_of(strata: bytes, shape: tuple[int, int], count: int) -> Neighbours:
+    return Neighbours(np.frombuffer(strata, np.int16).reshape(shape), count)
+
+
+@functools.lru_cache(8)
 def scattered(count: int) -> np.ndarray:
     """The numbers below `count`, in an order whose every start is spread over them all. It is the same in any NumPy."""
     stride = round(count * (np.sqrt(5) - 1) / 2)

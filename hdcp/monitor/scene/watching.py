@@ -8,7 +8,7 @@ import numpy as np
 from hdcp.kernels.monitor import scene as kernel
 from hdcp.monitor.scene import learning
 from hdcp.monitor.scene.charts import DEPTHS, Charts
-from hdcp.monitor.scene.neighbours import Neighbours
+from hdcp.monitor.scene.neighbours import neighbours_of
 
 SEEN, STANDING, PEAK, ALARM, LEADER, ONSET, SHARPNESS, FIRST_RECOVERY = range(8)
 """The rows of a tile's running figures. Steps count from 1, and 0 is none.
@@ -80,7 +80,7 @@ def watch_tile(values: np.ndarray, fixed: np.ndarray, running: np.ndarray, trait
     """Change `running` by `values` (date, band, pixel). It and `fixed` are (row, y, x)."""
     strata, (frame, kinds, most_patchy) = fixed[learning.STRATUM].astype(np.int32), traits
     most_patchy = most_patchy if len(kinds) else np.zeros(2, np.float32)
-    neighbours, is_tested = Neighbours(strata, len(kinds)), strata.ravel() >= 0
+    neighbours, is_tested = neighbours_of(strata, len(kinds)), strata.ravel() >= 0
     tested = int(is_tested.sum())
     by_band = fixed[learning.FIRST_BAND :].reshape(setting.charts.bands, learning.BAND_ROWS, -1)
     offsets, scales = np.where(is_tested, by_band[:, learning.OFFSET], np.nan), by_band[:, learning.SCALE]

@@ -76,6 +76,15 @@ def test_a_clearing_that_fills_a_cell_is_no_haze():
     assert changed[:40, :40].mean() > 0.95 and changed[48:].mean() < 0.02
 
 
+def test_shallow_clearings_over_a_third_of_the_image_are_found():
+    rng = np.random.default_rng(6)
+    values, is_cut = scene_level.smooth(rng, (40, 100, 100), 1), scene_level.smooth(rng, (1, 100, 100), 10)[0] > 0.43
+    values[20:, is_cut] -= 3
+    options = {"method": "scene", "alternative": "less", "control": "none", "alpha": 0.01}
+    changed = hdcp.MeanMonitor.fit(values[:16], horizon=24, **options).update(values[16:]).changed.values
+    assert changed[is_cut].mean() > 0.95 and changed[~is_cut].mean() < 0.02
+
+
 @pytest.mark.parametrize(("name", "strata"), [("three land covers", 3), ("slow under fast", 1)])
 def test_strata_follow_land_cover_and_not_noise(name, strata):
     values = scene_level.CASES[name].make(np.random.default_rng(2), (58, 80, 80))

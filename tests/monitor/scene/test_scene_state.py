@@ -1,6 +1,7 @@
 """The scene monitor's tiles: on disk, in a saved state, and on a cluster."""
 
 import copy
+import json
 import os
 import shutil
 import signal
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import zarr
@@ -87,3 +89,13 @@ def test_a_worker_that_is_killed_during_an_update_loses_nothing(fitted, images, 
         found = copy.copy(fitted).update(new)
     assert (tmp_path / "died").exists()
     xr.testing.assert_identical(found, result)
+
+
+def test_the_stored_state_goes_on_with_the_same_alarms(tmp_path):
+    """Never make it again: it stands for the states that users hold."""
+    shutil.unpack_archive(FIXTURES / "scene-3.zip", tmp_path / "state.zarr")
+    known = json.loads((FIXTURES / "scene-3.json").read_text())
+    new = xr.DataArray(known["new"], {"time": pd.to_datetime(known["time"])}, ("time", "band", "y", "x"))
+    result = hdcp.load_monitor(tmp_path / "state.zarr").update(new)
+    for name, expected in known["result"].items():
+        np.testing.assert_allclose(result[name], np.array(expected, float), rtol=1e-3, atol=0.02)
