@@ -1,4 +1,4 @@
-"""The monitors on the Elbe, the UK driver deaths, the Somalia NDVI and a logged forest.
+"""The monitors on the Elbe, the UK driver deaths and the Somalia NDVI.
 
 python -m benchmarks.monitor_real [--plots FOLDER]
 
@@ -8,13 +8,11 @@ HDCP_TEST_DATA names the folder of the data.
 import argparse
 import os
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 import hdcp
 
@@ -68,48 +66,6 @@ def somalia(folder: Path, column: str, **options: object) -> xr.Dataset:
     return hdcp.RegressionMonitor.fit(ndvi[~is_new], horizon=int(is_new.sum()), **model).update(ndvi[is_new])
 
 
-def rank_pvalues(ndvi: xr.DataArray) -> np.ndarray:
-    """A yardstick that is told the year of the logging, and takes all values as independent.
-
-    It compares the residuals of March to October 2020 with those of the history by Mann and Whitney's test. The cycle
-    has three harmonics, as the monitor's has, and is fitted to the history with Huber's loss.
-    """
-    angles, year = 2 * np.pi * ndvi.time.dt.dayofyear.values / 365.25, ndvi.time.dt.year.values
-    terms = np.column_stack([np.ones(len(year)), *(wave(k * angles) for k in (1, 2, 3) for wave in (np.cos, np.sin))])
-    is_green, pvalues = ndvi.time.dt.month.isin(range(3, 11)).values, []
-    for series in ndvi.values.reshape(len(ndvi), -1).T:
-        past, later = np.isfinite(series) & (year <= 2018), np.isfinite(series) & (year == 2020)
-        roots = np.ones(past.sum())
-        for _ in range(15):
-            residuals = series - terms @ np.linalg.lstsq(terms[past] * roots[:, None], series[past] * roots)[0]
-            sizes = np.abs(residuals[past])
-            roots = np.sqrt(np.minimum(1, 1.345 * 1.48 * np.median(sizes) / sizes))
-        pvalues.append(stats.mannwhitneyu(residuals[past & is_green], residuals[later & is_green]).pvalue)
-    return np.reshape(pvalues, ndvi.shape[1:])
-
-
-def forest(folder: Path) -> Iterator[str]:
-    """Logged cells lose over 0.2 of their summer NDVI from 2015-2018 to 2020. In intact ones it moves by under 0.06."""
-    ndvi = xr.load_dataset(folder / "grids/sentinel2_forest_ndvi.nc").ndvi
-    summer, new = ndvi.where(ndvi.time.dt.month.isin([6, 7, 8, 9])), ndvi.sel(time=slice("2019", None))
-    fall = summer.sel(time=slice(None, "2018")).median("time") - summer.sel(time="2020").median("time")
-    logged, intact = (fall > 0.2).values, (abs(fall) < 0.06).values
-
-    def row(name: str, pvalues: np.ndarray, alarms: np.ndarray) -> str:
-        shares = f"{alarms[logged].mean():.0%} | {alarms[intact].mean():.1%}"
-        return f"| {name} | {shares} | {np.median(pvalues[logged]):.1g} | {np.mean(pvalues[intact] < 0.05):.1%} |"
-
-    yield f"| | alarms in {logged.sum()} logged | in {intact.sum()} intact | logged: median p | intact: p < 0.05 |"
-    for method in ("scan", "sieve", "gumbel"):
-        history = ndvi.sel(time=slice(None, "2018"))
-        result = hdcp.MeanMonitor.fit(history, horizon=len(new), control="fdr", method=method).update(new)
-        yield row(method, result.pvalue.values, result.changed.values)
-    pvalues = rank_pvalues(ndvi)
-    yield row(
-        "ranks, told the year", pvalues, stats.false_discovery_control(pvalues, axis=None).reshape(fall.shape) <= 0.05
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plots", type=Path)
@@ -129,7 +85,6 @@ def main() -> None:
                 name = f"deaths-{first}-season-{season}-{method}"
                 results[name] = driver_deaths(folder, first, last, method=method, season=season)
         results |= {f"somalia-{c}-{method}": somalia(folder, f"NDVI.{c}", method=method) for c in "ba"}
-    print(*forest(folder), sep="\n")
     for name, result in results.items():
         print(f"\n[{name}]\n{result.hdcp.summary()}")
         if plots:

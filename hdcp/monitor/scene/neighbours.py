@@ -32,7 +32,7 @@ class Comparison(NamedTuple):
     levels: np.ndarray
     """(..., stratum): the median of each."""
     patchiness: np.ndarray
-    """(2, ..., stratum): the variances between the cells, of their medians over their spread and of their log spreads."""
+    """(2, ..., stratum): the variances between the cells, of their medians in spreads and of their log spreads."""
 
 
 class Neighbours:

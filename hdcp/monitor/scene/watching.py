@@ -100,9 +100,10 @@ def watch_tile(values: np.ndarray, fixed: np.ndarray, running: np.ndarray, trait
 def _trusted(standing: np.ndarray, tested: int) -> np.ndarray:
     """The pixels that may serve as a reference: all but those that Benjamini and Hochberg's rule suspects.
 
-    The more of a tile is disturbed, the less evidence it takes. That is just when the reference is at risk.
+    The more of a tile is disturbed, the less evidence it takes. That is just when the reference is at risk. Half of
+    the pixels always stay, or a few that happen to agree could make all others look changed.
     """
-    highest = -np.sort(-standing[standing > -np.log(_SUSPECT)])
+    highest = -np.sort(-standing[standing > -np.log(_SUSPECT)])[: tested // 2]
     suspects = highest[highest >= -np.log(_SUSPECT * np.arange(1, len(highest) + 1) / max(tested, 1))]
     return standing < suspects.min(initial=np.inf)
 
