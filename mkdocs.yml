@@ -20,6 +20,7 @@ nav:
       - gradual-changes.md
       - covariance-changes.md
       - monitoring.md
+      - scenes.md
   - Data in and out:
       - input-files.md
       - tables.md
@@ -36,6 +37,7 @@ nav:
       - Gradual changes: methods/gradual.md
       - Covariance changes: methods/covariance.md
       - Monitors: methods/monitors.md
+      - Satellite images: methods/scenes.md
   - Validation:
       - Overview: validation.md
       - Mean changes: validation/mean.md
@@ -45,6 +47,7 @@ nav:
       - Gradual changes: validation/gradual.md
       - Covariance changes: validation/covariance.md
       - Monitors: validation/monitors.md
+      - Satellite images: validation/scenes.md
       - performance.md
   - Reference: [] # Filled from hdcp.__all__.
   - Development:

@@ -4,6 +4,7 @@ scene_rivals.py real IN.npz OUT.npz
 scene_rivals.py speed IN.npz
 """
 
+import copy
 import sys
 import time
 import warnings
@@ -12,8 +13,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-SENSITIVITIES = {"CCDC": (2, 2.5, 3, 3.5, 4, 5, 6, 8), "IQR": (1, 1.5, 2, 2.5, 3, 4, 5, 7)}
-CONFIRMATIONS = (2, 3, 4, 5)
+SENSITIVITIES = {"CCDC": (2, 3, 4, 5, 6), "IQR": (1.5, 2, 3, 4, 5)}
+CONFIRMATIONS = (2, 3, 4)
 
 
 def _cube(stored: Any, name: str) -> xr.DataArray:
@@ -47,8 +48,6 @@ def _fitted(name: str, stored: Any, cube: xr.DataArray, history: int) -> Any:
 
 
 def nrt_alarms(stored: Any) -> dict[str, np.ndarray]:
-    import copy
-
     cube, history, found = _cube(stored, "ndvi"), int(stored["history"]), {}
     for name, sensitivities in SENSITIVITIES.items():
         fitted = _fitted(name, stored, cube, history)
@@ -69,15 +68,14 @@ def sccd_alarms(stored: Any) -> dict[str, np.ndarray]:
     bands = np.stack([stored[name] for name in ("B3", "B4", "B8A", "B11")], axis=-1)
     settings = {"default": {}} | {
         f"p_cg {chance}, conse {count}": {"p_cg": chance, "conse": count}
-        for chance in (0.9, 0.99, 0.999)
-        for count in (3, 4, 6)
+        for chance, count in ((0.9, 6), (0.99, 4), (0.999, 3))
     }
     found = {f"pyxccd S-CCD|{name}": np.zeros(bands.shape[1:3], bool) for name in settings}
     for y, x in np.ndindex(bands.shape[1:3]):
         is_clear = np.isfinite(bands[:, y, x]).all(axis=1)
         own = dates[is_clear], bands[is_clear, y, x].astype(np.int64), np.zeros(is_clear.sum(), np.int64)
         for alarms, options in zip(found.values(), settings.values(), strict=True):
-            breaks = sccd_detect_flex(*own, tmask_b1_index=1, tmask_b2_index=4, **options).rec_cg
+            breaks = sccd_detect_flex(*own, lam=20, tmask_b1_index=1, tmask_b2_index=4, **options).rec_cg
             alarms[y, x] = len(breaks) and breaks["t_break"].max() >= dates[int(stored["history"])]
     return found
 

@@ -64,12 +64,13 @@ def component_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _coefficients_apart(result: xr.Dataset) -> xr.Dataset:
-    """A variable for each regressor, such as `coefficient_enso` and `coefficient_low_enso`."""
-    if "regressor" not in result.dims or "regressor" in result.changed.dims:
+    """A variable for each regressor or band, such as `coefficient_enso` and `coefficient_low_enso`."""
+    dim = result.attrs.get("bands") or "regressor"
+    if dim not in result.dims or dim in result.changed.dims:
         return result
-    over = {name: values for name, values in result.data_vars.variables.items() if "regressor" in values.dims}
-    labels = enumerate(result.regressor.values)
-    return result.assign({f"{name}_{label}": over[name][{"regressor": at}] for at, label in labels for name in over})
+    over = {name: values for name, values in result.data_vars.variables.items() if dim in values.dims}
+    labels = enumerate(result[dim].values)
+    return result.assign({f"{name}_{label}": over[name][{dim: at}] for at, label in labels for name in over})
 
 
 def point_table(result: xr.Dataset) -> pd.DataFrame:

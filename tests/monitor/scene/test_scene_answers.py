@@ -118,7 +118,7 @@ def test_bands_give_one_verdict(fit, images):
     with pytest.raises(hdcp.InputError, match=r"watches the bands \['ndvi', 'red'\], but the new data have \['ndvi'\]"):
         monitor.update(bands[["ndvi"]].isel(time=20))
     xr.testing.assert_identical(monitor.update(bands.to_dataarray("band")[::-1, 20:]), result)
-    assert " in ndvi" in result.hdcp.summary().rows["Shift"]
+    assert " in ndvi" in result.hdcp.summary().rows["Shift"] and "shift_red" in result.hdcp.to_table()
 
 
 def test_a_bad_scene_leaves_the_pixels_as_they_were(fitted, images):
