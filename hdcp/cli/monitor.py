@@ -12,9 +12,11 @@ import hdcp
 from hdcp.cli import options, scenes
 from hdcp.cli.inputs import named_inputs
 from hdcp.cli.outputs import Outputs
+from hdcp.cli.regressors import with_drivers
 from hdcp.cli.running import take
 from hdcp.cli.source import Source, labelled_as_fitted
 from hdcp.errors import InputError
+from hdcp.io.reading import Known
 from hdcp.io.targets import check_apart
 from hdcp.storage.locations import as_location
 
@@ -118,7 +120,7 @@ def init(state: str, kind: str | None, names: Sequence[str], until: str | None, 
     source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     check_writable(state, (), outputs.overwrite)
     check_apart(as_location(state), named_inputs(but="state"))
-    elsewhere = given.pop("regressors_from")
+    source = with_drivers(source, names, elsewhere := given.pop("regressors_from"))
     own = {name: value for name in _REGRESSION_OPTIONS if (value := given.pop(name)) is not None}
     if own.get("trimming", "").isdigit():
         own["trimming"] = int(own["trimming"])
@@ -166,6 +168,7 @@ def update(state: str, until: str | None, regressors_from: str | None, **given: 
     (patches := take(scenes.Patches, given)).check(outputs)
     loaded: Any = hdcp.load_monitor(state)
     known = loaded._state
+    source = _meant_for(source, known)
     with computing.session():
         new = _open_layers(source, until, scenes.Layers.of(known), known)
         skipped = known.clock.count_known(new.indexes["time"])
@@ -194,6 +197,7 @@ def relearn(state: str, until: str | None, regressors_from: str | None, **given:
     source, outputs, computing = Source.take(given), take(Outputs, given), take(Computing, given)
     loaded: Any = hdcp.load_monitor(state)
     known = loaded._state
+    source = _meant_for(source, known)
     with computing.session():
         data = _open_layers(source, until, scenes.Layers.of(known), known)
         seen = data.isel(time=slice(known.clock.count_known(data.indexes["time"]))).rename(time=known.dim)
@@ -228,6 +232,13 @@ def _method(given: dict[str, Any]) -> dict[str, Any]:
     if settings:
         return {"method": (hdcp.methods.Scene if name == "scene" else hdcp.methods.Scan)(**settings)}
     return {"method": name} if name else {}
+
+
+def _meant_for(source: Source, known: Any) -> Source:
+    """INPUT, with what the state `known` says of its columns. A few new rows would not show which are series."""
+    series = known.grid.coords["series"].values.ravel() if "series" in known.grid.coords else ()
+    drivers = () if known.attrs["method"] == "scene" else known.regressors.names
+    return dataclasses.replace(source, known=Known(known.attrs["variable"], tuple(map(str, series)), drivers))
 
 
 def _stacked(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
@@ -287,7 +298,7 @@ def _regressors(
         return {}
     path = elsewhere or source.path
     try:
-        found = {name: dataclasses.replace(source, path=path, variable=name).open() for name in names}
+        found = {name: source.beside(path, name).open() for name in names}
     except InputError as error:
         raise InputError(
             f"The regressors {list(names)} are needed; --regressors-from names their file. {error}"

@@ -13,6 +13,13 @@ from hdcp.errors import InputError
 _SERIES = "series"  # The dimension of a table's columns.
 
 
+def with_drivers(source: Source, texts: Sequence[str], elsewhere: str | None = None) -> Source:
+    """INPUT, in which the columns that `texts` name are series whatever they look like, as a dummy of 0 and 1 is."""
+    found = map(file_and_variable, texts)
+    names = tuple(name for file, name in found if name and (file or elsewhere or source.path) == source.path)
+    return replace(source, known=replace(source.known, drivers=names))
+
+
 def read_drivers(
     texts: Sequence[str], source: Source, data: xr.DataArray, elsewhere: str | None = None, option: str = "--regressor"
 ) -> tuple[xr.DataArray, dict[str, xr.DataArray] | None]:
@@ -29,7 +36,7 @@ def read_drivers(
         file, variable = file_and_variable(text)
         path = file or elsewhere or source.path
         try:
-            found = _open(replace(source, path=path, variable=variable), is_input=path == source.path)
+            found = source.beside(path, variable).open()
         except InputError as error:
             how = "" if file else f"There is no such file, so it was sought in {path}. "
             raise InputError(f"{option} {text} cannot be read. {how}{error}") from None
@@ -39,19 +46,6 @@ def read_drivers(
             # Files of one index each often call it the same.
             drivers[f"{path}:{name}" if name in drivers else name] = values
     return data, drivers or None
-
-
-def _open(source: Source, is_input: bool) -> xr.DataArray:
-    """The options that describe INPUT serve another file only if it cannot be read without them."""
-    if is_input:
-        return source.open()
-    try:
-        return replace(source, options={}).open()
-    except InputError as error:
-        try:
-            return source.open()
-        except InputError:
-            raise error from None
 
 
 def _by_name(found: xr.DataArray, variable: str | None, path: str, data: xr.DataArray) -> dict[str, xr.DataArray]:

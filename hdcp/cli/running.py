@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import xarray as xr
 
 from hdcp.cli.outputs import Outputs
-from hdcp.cli.regressors import read_drivers
+from hdcp.cli.regressors import read_drivers, with_drivers
 from hdcp.cli.source import Source
 
 Group = TypeVar("Group")
@@ -25,10 +25,12 @@ def run_analysis(analysis: Callable[..., xr.Dataset], options: dict[str, Any]) -
     from hdcp.cli.dry_run import rehearse
 
     source, outputs, computing = Source.take(options), take(Outputs, options), take(Computing, options)
+    drivers = [options["on"]] if "on" in options else options.get("regressors", ())
+    source = with_drivers(source, drivers, options.get("regressors_from"))
     with computing.session():
         data = source.open()
         if options.get("noise") is not None:
-            options["noise"] = replace(source, path=options["noise"]).open()
+            options["noise"] = source.beside(options["noise"], source.variable).open()
         if "on" in options:
             data, options["on"] = read_drivers([options["on"]], source, data, option="--on")
         if "regressors" in options:

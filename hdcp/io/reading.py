@@ -33,6 +33,18 @@ class Findings:
 
 
 @dataclass(frozen=True)
+class Known:
+    """What a command knows of a table beforehand, and the guesser need not find in a few rows. Any may be absent."""
+
+    variable: str = ""
+    """What a monitor watches."""
+    series: tuple[str, ...] = ()
+    """Those of the monitor: the names of columns, or labels."""
+    drivers: tuple[str, ...] = ()
+    """Columns that the user named as regressors."""
+
+
+@dataclass(frozen=True)
 class Reading:
     """The options of `open_panel`."""
 
@@ -49,6 +61,7 @@ class Reading:
     marks: Mapping[str, float] = field(default_factory=dict)
     described: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The parts of a table's description that were given, as text."""
+    known: Known = Known()
     notes: list[str] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
     is_quiet: bool = False

@@ -118,7 +118,8 @@ def years_of(columns):
 
 # Each table, and the shape that each way out must give, in the order of the message.
 WAYS_OUT = {
-    "months or members": (csv(year=MONTHS.year, k=MONTHS.month, x=A), [(24, 1), (2, 12)]),
+    "months or members": (csv(year=MONTHS.year, k=MONTHS.month, x=abs(MONTHS.month - 7)), [(24, 1), (2, 12)]),
+    "members or months": (csv(year=MONTHS.year, k=MONTHS.month, x=A), [(2, 12), (24, 1)]),
     "quarters or plots": (
         pd.DataFrame([np.arange(24) // 4 + 2001, np.arange(24) % 4 + 1, A]).T.to_csv(
             header=False, index=False, float_format="%g"

@@ -207,3 +207,62 @@ def test_months_and_days_as_rows_and_columns(read):
         table[f"{month:%b}"] = np.where(table.Day <= month.days_in_month, 100 * month.month + table.Day, -999)
     days = pd.date_range("2001", "2001-12-31")
     assert_holds(read(table), days, 100 * days.month + days.day)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "stations",
+    [{"Kiel": A, "Ulm": B, "Hof": 5}, {"Hof": 0, "Aue": 1.5, "Kiel": A, "Ulm": B}, {"st1": A, "st2": 3.5}],
+)
+def test_a_constant_station_at_the_edge_stays(read, stations):
+    assert read({"year": YEARS, **stations}).series.values.tolist() == list(stations)
+
+
+def layered(name, time, layers, values):
+    rows = pd.DataFrame(time).merge(pd.DataFrame({name: layers}), how="cross")
+    return rows.assign(x=np.ravel(values).round(2))
+
+
+@pytest.mark.parametrize(
+    ("name", "time", "layers", "profile"),
+    [
+        ("member", {"year": YEARS}, range(1, 13), 5 * np.sin(np.arange(12) * np.pi / 6)),
+        ("Glied", {"year": YEARS}, range(1, 13), 0),
+        ("Schicht", {"year": YEARS}, range(1, 13), np.arange(12)),
+        ("depth", {"date": DAYS}, [0, 12], [0, -4]),
+        ("Tiefe", {"date": DAYS}, [0, 12], [0, -4]),
+    ],
+)
+def test_members_and_depths_are_no_part_of_the_time(read, name, time, layers, profile):
+    values = np.random.default_rng(0).normal(size=(48, len(layers))) + np.linspace(0, 9, 48)[:, None] + profile
+    with pytest.warns(hdcp.HdcpWarning, match="read as labels"):
+        np.testing.assert_allclose(read(layered(name, time, layers, values)), values.round(2))
+
+
+@pytest.mark.parametrize("has_cycle", [True, False])
+def test_values_that_run_on_may_be_months(read, has_cycle):
+    noise = np.random.default_rng(0).normal(size=48 * 12 + 2)
+    values = noise[2:] + (5 * np.sin(np.arange(48 * 12) * np.pi / 6) if has_cycle else noise[1:-1])
+    with pytest.raises(hdcp.InputError, match=r"ambiguous.*month=Kk"):
+        read(layered("Kk", {"year": YEARS}, range(1, 13), values))
+
+
+@pytest.mark.parametrize(
+    ("line", "is_header"),
+    [
+        ("Annual mean temperature at Kiel", False),
+        ("Temperature at Kiel", False),
+        ("Kiel temperature", False),
+        ("Jahresmittel der Lufttemperatur Kiel", False),
+        ("Time series of rain", False),
+        ("Vuosi Sade Lumi", True),
+        ("Rain at Kiel\nVuosi Sade Lumi", True),
+        ("          Sade     Lumi", True),
+    ],
+)
+def test_prose_above_aligned_text_names_no_columns(tmp_path, line, is_header):
+    rows = [f"{year:6} {a:7.2f} {b:8.2f}" for year, a, b in zip(YEARS, A, B, strict=True)]
+    (tmp_path / "table.txt").write_text("\n".join([line, *rows]))
+    panel = hdcp.open_panel(tmp_path / "table.txt")
+    assert panel.series.values.tolist() == (["Sade", "Lumi"] if is_header else ["column 2", "column 3"])
+    assert panel.time.values.tolist() == list(YEARS)

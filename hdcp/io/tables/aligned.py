@@ -11,10 +11,11 @@ import numpy as np
 
 from hdcp.io.spelled_dates import CLOCK
 from hdcp.io.tables.numbers import is_missing
-from hdcp.io.tables.vocabulary import looks_like_value
+from hdcp.io.tables.vocabulary import age_part, looks_like_value, role_of
 
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r"\S+( \S+)*")
+_PROSE = re.compile(r"\w (of|the|at|in|for|from|by|and|are|is) \w|[a-z]{5}[.:]\s*$")
 _EDGE_LINES = 100  # Beyond these, a line with the usual number of words is taken for data unseen.
 
 
@@ -45,11 +46,17 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
     if above and spans is not None and (upper := _upper_names(lines[above - 1], spans)):
         rows[above - 1], filled = upper, [number for number in filled if number != above - 1]
     clock = next((place for place, word in enumerate(rows[regular[0]]) if CLOCK.fullmatch(word)), None)
+    width = usual if spans is None else len(spans)
+    # R names no labels of rows, and pads no cells. A date and its time of day may share a name.
+    may_lack_one = clock is not None or spans is None or bool(_PHRASE.fullmatch(lines[regular[0]]))
     for number in filled:
         row, is_heading = rows[number], number < data[0]
-        if row[0][:1] in ("#", "%") or not (is_heading or len(row) != (usual if spans is None else len(spans))):
+        if row[0][:1] in ("#", "%") or not (is_heading or len(row) != width):
             continue
         if is_heading and len(row) > 2 * usual and _PHRASE.fullmatch(lines[number].strip()):  # A sentence.
+            continue
+        if is_heading and _is_title(lines[number], {width, width - may_lack_one}, spans):
+            rows[number] = [lines[number].strip()]
             continue
         rows[number] = _fitted(lines[number], row, usual, spans, clock if is_heading else None)
     return rows
@@ -68,6 +75,25 @@ def _with_comment_marks(lines: list[str]) -> list[str]:
 def is_data(words: list[str]) -> bool:
     values = sum(map(looks_like_value, words))
     return values > 0 and words[0][:1] not in ("#", "%") and 2 * (values + sum(map(is_missing, words))) >= len(words)
+
+
+def _is_title(line: str, fitting: set[int], spans: np.ndarray | None) -> bool:
+    """Whether a line of single spaces is prose: by its wording, or since its words do not fit the columns.
+
+    `fitting` are the numbers of words that a header may have.
+    """
+    if not _PHRASE.fullmatch(line.strip()) or '"' in line:
+        return False
+    words = re.sub(r"(?i)time series", "series", line).split()
+    is_time = [role_of(word) in ("date", "year", "month", "day", "step") or age_part(word) for word in words]
+    if _PROSE.search(line) and len(set(words)) == len(words):
+        return not is_time[0]
+    if any(is_time) or len(words) in fitting:
+        return False
+    if spans is None:
+        return True
+    touched = np.array([_overlaps(word, spans) > 0 for word in _WORD.finditer(line)])
+    return not (np.all(touched.sum(axis=1) == 1) and touched[:, 1:].any(axis=0).all())
 
 
 def _fitted(line: str, words: list[str], usual: int, spans: np.ndarray | None, clock: int | None) -> list[str]:

@@ -33,6 +33,7 @@ _ROLES = {
     "remark": r"(.* )?(notes?|comments?|remarks?)|elev|elevation|alt|altitude",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+_LAYERS = re.compile(r"member|ens(emble)?|run|reali[sz]ation|rep(licate)?|plot|depth|level|height")
 
 AGES = ("years_BP", "ka", "Ma", "Ga", "ka_BP", "years_b2k", "ka_b2k", "years_BC")
 """The parts of a time that count backwards, each named as its unit."""
@@ -42,6 +43,11 @@ AGES = ("years_BP", "ka", "Ma", "Ga", "ka_BP", "years_b2k", "ka_b2k", "years_BC"
 def role_of(name: str) -> str | None:
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=\w)\s*[(\[].*", "", plain(name))))
     return next((role for role, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def names_layers(name: str) -> bool:
+    """Whether it suggests members or depths, which may be numbered just as months and hours are."""
+    return any(map(_LAYERS.fullmatch, re.findall(r"[a-z]+", plain(name))))
 
 
 def age_part(heading: str) -> str | None:

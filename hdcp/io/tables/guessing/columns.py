@@ -102,3 +102,20 @@ def is_regular(numbers: np.ndarray) -> bool:
     """Whether most steps between the distinct numbers are alike, as those between months are."""
     steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
     return len(steps) > 1 and bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.2) > 0.7)
+
+
+def goes_round(values: np.ndarray) -> bool:
+    """Whether rows such as the months of each year form a cycle, or their anomalies last from one to the next.
+
+    Then neighbours differ less than values half a round apart, and so do a round's end and the next one's start.
+    The members of an ensemble have no neighbours, and the last of several depths is far from the first.
+    """
+    count = values.shape[1]
+    known = pd.DataFrame(values).mask(np.isinf(values) | (values <= -99) | (values >= 9999))
+    # A sine wave gives the square of the first bound. Chance alone seldom reaches the second.
+    for table, bound in ((known, np.sin(np.pi / count)), (known - known.mean(), 1 - 4 / np.sqrt(values.size))):
+        near, far = (table.diff(lag, axis=1).pow(2).mean().mean() for lag in (1, count // 2))
+        around = (table[0] - table[count - 1].shift()).pow(2).mean()
+        if near < bound * far and around < far:
+            return True
+    return False

@@ -25,7 +25,7 @@ from hdcp.io.tables.guessing.labels import is_doubtful, labels_of_rows, may_foll
 from hdcp.io.tables.guessing.time import EARLIEST_END, Axis, Parts, Search, ambiguous, propose_time
 from hdcp.io.tables.guessing.values import propose_values
 from hdcp.io.tables.numbers import is_missing, looks_like_number
-from hdcp.io.tables.table import Table, choose
+from hdcp.io.tables.table import Table, as_labels, choose
 from hdcp.io.tables.times import part_numbers
 from hdcp.io.tables.vocabulary import month_of, time_in_heading
 
@@ -48,8 +48,10 @@ def propose(table: Table, reading: Reading) -> Proposal:
     dated, layers, variable = _times_in_names(table, across, reading)
     table, chosen = choose(table, tuple(each for each in reading.variables if each != variable), reading)
     columns = {column.name: column for column in columns_of(table, reading)}
-    values = [columns[name] for name in chosen or given_columns("values", table, reading) or layers]
+    fitted, fitted_labels = ([], None) if dated or across not in (None, NONE) else _as_fitted(columns, reading)
+    values = [columns[name] for name in chosen or given_columns("values", table, reading) or layers or fitted]
     named = given_columns("labels", table, reading)
+    named = fitted_labels if named is None else named
     labels = None if named is None else [columns[name] for name in named]
     taken = {*_names(values), *(named or ()), *dated}
     free = [column for name, column in columns.items() if name not in taken]
@@ -58,8 +60,10 @@ def propose(table: Table, reading: Reading) -> Proposal:
         time, across = _time_beside_names(table, columns, values, across, reading)
         values = values or [column for column in free if column.is_numeric and column not in time.values()]
     else:
-        time = _time(Search(table, free, reading, [], labels), columns)
-        if across != NONE and len(chosen) != 1:
+        measured = {*fitted, *map(table.find, reading.known.drivers)}
+        others = [column for column in free if column.name not in measured]
+        time = _time(Search(table, others, reading, [], labels), columns)
+        if across != NONE and len(chosen) != 1 and not fitted:
             across, values = _across(table, free, values, time, across, reading)
         if across == "month":  # Then a column of days counts those of the month.
             time = {"day" if part == "day_of_year" else part: column for part, column in time.items()}
@@ -81,6 +85,17 @@ def propose(table: Table, reading: Reading) -> Proposal:
         coords=_coords(table, free if labels else [], reading),
     )
     return Proposal(table, description, {column.name: reason for column, reason in reasons.items()}, variable)
+
+
+def _as_fitted(columns: dict[str, Column], reading: Reading) -> tuple[list[str], list[str] | None]:
+    """The columns of values and of labels that give a monitor's series, as far as the table has them."""
+    variable, series = reading.known.variable, reading.known.series
+    if series and all(name in columns for name in series):
+        return list(series), None
+    if variable not in columns:
+        return [], None
+    labels = [name for name, column in columns.items() if name != variable and {*as_labels(column.texts)} == {*series}]
+    return [variable], labels[:1] or None
 
 
 def _times_in_names(table: Table, across: str | None, reading: Reading) -> tuple[list[str], list[str], str | None]:
@@ -190,6 +205,7 @@ def _labels(free: list[Column], axis: Axis | None, across: str | None) -> list[C
     for label in filter(is_doubtful, labels):
         ways = f"Confirm that with {option('labels', spell_columns(_names(labels), table))}"
         finer = {"year": "period", "month": "day", "date": "hour", "day": "hour"}.get(list(axis.parts)[-1])
+        finer = "month" if finer == "period" and label.count == 12 == np.nanmax(label.numbers) else finer
         if finer and not across and np.isfinite(part_numbers(label.texts, finer)).all():
             time = spell_pairs({part: each.name for part, each in (axis.parts | {finer: label}).items()}, table)
             ways += f", or make them a part of the time as in {option('time', time)}"
@@ -208,6 +224,10 @@ def _values(
         raise InputError(
             f"Its series have several variables. Choose one of {listed(_names(values))} with {option('variable')}."
         )
+    drivers = {table.find(name) for name in reading.known.drivers}
+    if not labels:
+        values = [column for column in free if column in values or (column in doubtful and column.name in drivers)]
+    doubtful = {column: reason for column, reason in doubtful.items() if column.name not in drivers}
     if doubtful:
         both = [column.name for column in free if column not in sure or column in values]
         why = "; ".join(f"{column.name!r} {reason}" for column, reason in list(doubtful.items())[:_MOST_NAMED])

@@ -16,9 +16,11 @@ from hdcp.io.tables.guessing.columns import (
     MOST,
     Column,
     NoTable,
+    columns_of,
     combined,
     count_repeats,
     determines,
+    goes_round,
     is_regular,
     runs_in_order,
     steps_within,
@@ -27,7 +29,7 @@ from hdcp.io.tables.guessing.labels import is_doubtful, propose_labels
 from hdcp.io.tables.numbers import looks_like_number, rough_numbers
 from hdcp.io.tables.table import Table
 from hdcp.io.tables.times import part_numbers, read_times, respelled
-from hdcp.io.tables.vocabulary import AGES, age_part, middle_month, role_of
+from hdcp.io.tables.vocabulary import AGES, age_part, middle_month, names_layers, role_of
 
 Parts = dict[str, Column]
 
@@ -197,6 +199,8 @@ def propose_time(search: Search) -> Axis:
         is_nested = determines(best.steps, rival.steps) or determines(rival.steps, best.steps)
         if rival.merit == best.merit and not is_nested and rival.is_regular and best.is_regular and not rival.fault:
             raise ambiguous("Its time", [best.spelled(), rival.spelled()])
+    if best.base.role and _may_end_in_labels(best) and not _values_go_round(best):
+        best = best.without(best.unnamed[0])  # A header that names the year would name the month in its language too.
     _check_unnamed(best, search)
     return best
 
@@ -306,6 +310,7 @@ def _chains(parts: Parts, search: Search) -> Iterator[Parts]:
         has_more = last + 2 < len(search.table.headings)  # The last column holds values.
         if not found and has_more and part in ("month", "day", "day_of_year", "hour", "minute") and _repeats(axis):
             after = [column for column in others if column.place == last + 1 and not column.role and column.is_whole]
+            after = [column for column in after if not names_layers(column.name)]
             found = [column for column in after if _share_fitting(column, part) == 1]
         if part == "day_of_year" and any(column.role == "month" for column in others):
             found = [column for column in found if column.role != "day"]
@@ -387,16 +392,31 @@ def _fills_cycle(axis: Axis, part: str) -> bool:
     return len(known) > 1 and np.allclose(steps, 1 if part == "month" else steps[0])
 
 
+def _may_end_in_labels(axis: Axis) -> bool:
+    """Whether its one unnamed part could as well number the series of a complete table."""
+    if axis.unnamed != list(axis.parts)[-1:] or axis.search.labels is not None:
+        return False
+    column, coarser = axis.parts[axis.unnamed[0]], axis.without(axis.unnamed[0])
+    is_block = len(axis.steps) % ((coarser.steps.max() + 1) * column.count) == 0 and coarser.steps.max() > 0
+    return bool(is_block) and is_doubtful(column) and not coarser.labels[1]
+
+
+def _values_go_round(axis: Axis) -> bool:
+    """Whether those of any column run on from one row to the next, as they would if the last part were a time."""
+    search, taken = axis.search, {column.name for column in (*axis.parts.values(), *axis.labels[0])}
+    order = np.lexsort([axis.times, *(label.codes for label in axis.labels[0])])  # type: ignore[arg-type]
+    columns = [each for each in columns_of(search.table, search.reading) if each.name not in taken and each.is_numeric]
+    count = axis.parts[axis.unnamed[0]].count
+    return any(goes_round(column.numbers[order].reshape(-1, count)) for column in columns[:_LEADING])
+
+
 def _check_unnamed(axis: Axis, search: Search) -> None:
     """Say what was likely but not certain. Twelve numbers in each year may be months or twelve series."""
     reading, base, spelled = search.reading, axis.base, axis.spelled()
     if axis.unnamed:
         part, column, coarser = axis.unnamed[0], axis.parts[axis.unnamed[0]], axis.without(axis.unnamed[0])
-        is_block = len(axis.steps) % ((coarser.steps.max() + 1) * column.count) == 0 and coarser.steps.max() > 0
-        may_label = is_block and part == list(axis.parts)[-1] and is_doubtful(column) and not coarser.labels[1]
         are_quarters = part == "month" and column.count == 4 == np.nanmax(column.numbers)
-        # A header that names the year in a known language would name the month in it too.
-        if may_label and (base.role or are_quarters) and search.labels is None:
+        if (base.role or are_quarters) and _may_end_in_labels(axis):
             time = spelled["time"].replace("month=", "quarter=") if are_quarters else spelled["time"]
             raise ambiguous(f"The column {column.name!r}", [spelled | {"time": time}, coarser.spelled()])
         reading.doubt(

@@ -1,5 +1,6 @@
 """Propose the columns of values. A series is not constant, a flag or a counter, and does not repeat the time."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,7 +43,9 @@ def propose_values(
     sound = sound or [column for column in doubtful if not rows.precedes_time(column)] or [*doubtful]
     if not sound:
         return left or [column for column in numeric if column.sample and column.role != "place"], sure, {}
-    doubtful = {each: why for each, why in doubtful.items() if each not in sound and not _is_like(each, sound)}
+    stuck = _stuck_stations(list(doubtful), sound, rows)
+    kept = {*sound, *stuck, *(column for column in doubtful if _is_like(column, sound))}
+    doubtful = {column: reason for column, reason in doubtful.items() if column not in kept}
     return [column for column in left if column not in sure and column not in doubtful], sure, doubtful
 
 
@@ -143,6 +146,26 @@ def _doubt(column: Column, rows: _Rows) -> str | None:
     if len(counts) <= 3 or (len(counts) <= _MOST_FLAGS and (is_padded or is_lasting or is_rare)):
         return "holds only a few codes"
     return None
+
+
+def _stuck_stations(doubtful: list[Column], sound: list[Column], rows: _Rows) -> list[Column]:
+    """The constants beside the series of a wide table. Flags differ: they follow each series, or are named after one.
+
+    With fewer than three series they need a name, and beside a lone series one like its own.
+    """
+    if rows.is_long or sound[-1].place - sound[0].place + 1 >= 1.5 * len(sound):
+        return []
+    found = [each for each in doubtful if each.count == 1 and not each.role and not rows.precedes_time(each)]
+    found = [each for each in found if each.has_heading or (len(sound) >= 3 and not sound[0].has_heading)]
+    if len(sound) == 1:
+        return [column for column in found if _pattern(column.name) == _pattern(sound[0].name)]
+    starts = tuple(column.name + mark for column in sound for mark in " _")
+    return [column for column in found if not column.name.startswith(starts)]
+
+
+def _pattern(name: str) -> str:
+    """The same for st1 and st12, or for "site A" and "site B"."""
+    return re.sub(r"\d+|(?<![a-zA-Z])[a-zA-Z]$", "#", name)
 
 
 def _is_like(column: Column, sound: list[Column]) -> bool:
