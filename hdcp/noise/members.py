@@ -96,7 +96,8 @@ class Ensemble(NamedTuple):
 
     @classmethod
     def of(cls, block: np.ndarray, count: int, regressors: Sequence[Regressor], season: Season | None) -> "Ensemble":
-        parts = block.reshape(1 + sum(each.shared is None for each in regressors), count, -1, block.shape[1]).mT
+        variables = 1 + sum(each.shared is None for each in regressors)
+        parts = block.reshape(variables, count, len(block) // (variables * count), block.shape[1]).mT
         is_present = ~np.isnan(parts).any(axis=0)
         for each in regressors:
             is_present &= True if each.shared is None else ~np.isnan(each.shared)
@@ -110,7 +111,7 @@ class Ensemble(NamedTuple):
         departures[0][:, copies[0]] = 0
         own = iter([None if is_same.all() else each for each, is_same in zip(departures[1:], copies[1:], strict=True)])
 
-        mean = np.where(is_present.any(axis=0), means, np.nan).mT.reshape(-1, block.shape[1])
+        mean = np.concatenate(np.where(is_present.any(axis=0), means, np.nan).mT)
         mean[:, is_infinite] = np.inf
         of_regressors = [next(own) if each.shared is None else None for each in regressors]
         return cls(np.ascontiguousarray(mean, block.dtype), [departures[0], *of_regressors], is_present)

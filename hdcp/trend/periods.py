@@ -111,7 +111,7 @@ class PeriodChange(KnownShape):
     def prepare(self, block: np.ndarray) -> tuple[np.ndarray, Iterator[Series]]:
         """A series needs values in both periods."""
         members, length = self.model.members, len(self.model.times)
-        values = block[: members * length].reshape(members, length, -1)
+        values = block[: members * length].reshape(members, length, block.shape[1])
         are_present = [~np.isnan(values[:, steps]).all(axis=0) for steps in self.periods]
         counts, filled = np.array([each.sum(axis=0) for each in are_present]), 0
         for steps, is_present in zip(self.periods, are_present, strict=True):
@@ -123,6 +123,13 @@ class PeriodChange(KnownShape):
             np.isnan(values[..., is_short]).all(axis=(0, 1)), Status.EMPTY, Status.TOO_FEW_VALUES
         )
         return status, series
+
+    def bins(self, series: Series) -> Bins:
+        """The noise is judged beside a line, since a change goes on within the periods. The shift is fitted without."""
+        bins, size = self.model.binning.reduce(series.tested, False), self.model.binning.size
+        line = np.zeros_like(bins.means[:, None])
+        line[..., :size] = np.linspace(-1, 1, size)
+        return self.model.with_terms(bins.beside(line), series)
 
     def learn_own_spectra(self, unforced: Unforced, blocks: Blocks) -> Parts:
         """From stretches that span both periods and the time between."""

@@ -130,3 +130,10 @@ def test_regions_take_the_spectrum_from_the_members():
     assert result.pvalue[0] < alone.pvalue[0] / 10
     scans = (hdcp.region_change(each, **OPTIONS).compute() for each in (data, data.chunk(run=1, cell=5)))
     xr.testing.assert_allclose(*scans, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_nothing_to_test(name):
+    with pytest.warns(hdcp.HdcpWarning):
+        result = ANALYSES[name][0](ensemble(cells=2) * [0, np.nan], **OPTIONS)
+    assert list(result.status) == [hdcp.Status.CONSTANT, hdcp.Status.EMPTY]
