@@ -53,7 +53,9 @@ class KnownShape(Procedure):
             return learn(bins, self.spectra, False, None, worth=_WORTH_OF_RESIDUALS)
         group, model = list(self.prepare(sample)[1]), NoiseModel.unlearnt(self.spectra, False)
         contrasts, noise, _ = self._fit(group, [self.bins(series) for series in group], model, None)
-        return contrasts.learn(-1, noise, model, independent_series(bins))
+        # The spread of the members' sizes shows that slowest swing.
+        worth = np.where(contrasts.spread_dof[:, -1] > 0, 1, _WORTH_OF_RESIDUALS).mean()
+        return contrasts.learn(-1, noise, model, worth * independent_series(bins))
 
     def figures(self) -> dict[str, tuple[int, ...]]:
         names = *(self.estimate + end for end in ENDS), "persistence", *["agreement"] * (self.model.members > 1)
