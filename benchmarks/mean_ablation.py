@@ -94,7 +94,7 @@ PARTS: dict[str, tuple[str, Callable[[np.random.Generator, int], float], list[tu
         step_beside_a_code,
         [(evidence, "without_spikes", _unchanged), (model, "without_spikes", _unchanged)],
     ),
-    "recoveries": ("found: a fall of 20 sd with regrowth", regrowth, [(tails.Fitter, "_add_recoveries", mock.Mock())]),
+    "recoveries": ("found: a fall of 20 sd with regrowth", regrowth, [(tails.Fitter, "add_recoveries", mock.Mock())]),
 }
 
 

@@ -149,6 +149,7 @@ def _noise_either_way(
 def _with_tails(series: Binned, found: Likelihoods, fitter: Fitter, weights: np.ndarray) -> tuple[np.ndarray, ...]:
     """The log Bayes factors, and the chances (series, spectrum, kind)."""
     fits, count = fitter.with_tails(series, found, weights), len(weights)
+    fitter.add_recoveries(series, fits)
     priors = np.log(weights)[..., None] + np.log(fitter.tails)
     changed = fits.changed + priors[..., None]
     tops = changed.max(axis=(1, 2, 3))

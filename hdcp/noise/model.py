@@ -1,6 +1,6 @@
 """What a sample of a panel's series tells about its noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +19,9 @@ from hdcp.noise.ties import untied
 
 SAMPLE = 512
 """The most series to learn from."""
+
+RECOVERIES = 0.003
+"""The prior weight of steps that fade. It is small, since only their size tells them from lasting shocks."""
 
 _ROUNDS = 60  # The weights then move by less than a hundredth.
 _ODD_SHARE = 0.05  # Of the series at each end, which do not count for what is `usual`.
@@ -39,6 +42,8 @@ class NoiseModel:
     """0 if a gradual change is made of ramps; 1 if of bends; 2 if a bend comes with a step."""
     profile: tuple[float, ...] = ()
     """For each bin, the variance of a usual series' innovation, relative to its mean. Empty if it is not known."""
+    recoveries: bool = field(default=True, kw_only=True)
+    """Whether a step that fades counts as a change."""
 
     @classmethod
     def unlearnt(cls, spectra: Spectra, trend: bool) -> Self:
@@ -53,7 +58,16 @@ class NoiseModel:
         """For changes with these prior weights, or for none."""
         depth = NO_SHAPE if kinds is None else SEARCH - (not kinds[2:].any())
         kinds = np.zeros(0) if kinds is None else kinds
-        return Fitter(self.spectra, self.trend, self.bends, depth, kinds, np.array(self.tails), self.profile)
+        return Fitter(
+            self.spectra,
+            self.trend,
+            self.bends,
+            depth,
+            kinds,
+            np.array(self.tails),
+            self.profile,
+            self.recoveries * RECOVERIES,
+        )
 
 
 class _Figures(NamedTuple):
@@ -94,10 +108,25 @@ def learn(
         fits = fitter.with_tails(series, found[series.means.shape[1]], weights)
         return _Figures(fits.steady if kinds is None else np.logaddexp(fits.steady, log_total(fits.changed)))
 
-    logs, prior = sample.by_size(with_tails).values, np.outer(spectra.prior, TAIL_PRIOR)
-    joint = fit_weights(logs.reshape(len(logs), -1), prior.ravel(), independent, spectra.prior_series)
-    joint = joint.reshape(prior.shape)
-    return replace(model, weights=tuple(joint.sum(axis=1)), tails=tuple(map(tuple, joint / joint.sum(axis=1)[:, None])))
+    weights, tails = _fit_both(sample.by_size(with_tails).values, spectra, independent)
+    return replace(model, weights=tuple(weights), tails=tuple(map(tuple, tails)))
+
+
+def _fit_both(log_likelihoods: np.ndarray, spectra: Spectra, independent: float) -> tuple[np.ndarray, np.ndarray]:
+    """As `fit_weights`, for (series, spectrum, tails): the chances of the spectra, and of the tails under each.
+
+    Few series have any one spectrum, so its tails lean on those of all. One series fewer is counted for them, or a lone
+    one would vouch for its own.
+    """
+    likelihoods, others = shares_of(log_likelihoods.reshape(len(log_likelihoods), -1)), max(independent - 1, 0)
+    weights, tails, worth = spectra.prior, TAIL_PRIOR[None], spectra.prior_series
+    for _ in range(_ROUNDS):
+        joint = weights[:, None] * tails
+        shares = joint * (1 / (likelihoods @ joint.ravel()) @ likelihoods).reshape(joint.shape) / len(likelihoods)
+        weights = (worth * spectra.prior + independent * shares.sum(axis=1)) / (worth + independent)
+        pooled = (PRIOR_SERIES * TAIL_PRIOR + others * shares.sum(axis=0)) / (PRIOR_SERIES + others)
+        tails = (PRIOR_SERIES * pooled + others * shares) / (PRIOR_SERIES + others * shares.sum(axis=1, keepdims=True))
+    return weights, tails
 
 
 def independent_series(sample: Bins) -> float:

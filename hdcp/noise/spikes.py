@@ -22,7 +22,9 @@ def without_spikes(bins: Bins) -> Bins:
     order = np.argsort(~is_filled, axis=1, kind="stable") if has_gaps else None
     values = bins.means if order is None else np.take_along_axis(bins.means, order, axis=1)
     distances = np.sort(np.where(is_used[:, 1:], np.abs(np.diff(values, axis=1)), np.inf), axis=1)
-    reach = _TALLEST * np.take_along_axis(distances, (filled - 1) // 2, axis=1)
+    # Where one bin may be a level, what is left of a spike must not pass for one.
+    reach = np.where(bins.margins > 1, _TALLEST, _TALLEST / 3).astype(np.float32)[:, None]
+    reach *= np.take_along_axis(distances, (filled - 1) // 2, axis=1)
     if not len(odd := np.flatnonzero(np.take_along_axis(distances, filled - 2, axis=1) > reach)):
         return bins
 

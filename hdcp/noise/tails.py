@@ -30,7 +30,7 @@ GAUSSIAN, STUDENT, TRANSFORMED = 0, slice(1, -1), -1
 _REFITTED = 0.2  # A spectrum is refitted if its chance is this share of the likeliest one's.
 _FAR_BEHIND = 3.0  # Several shapes are not refitted if their log Bayes factor is this far below that of the best kind.
 _SHOCKED, _SETTLED = 3.0, 30.0  # Log likelihood ratios: one that is strong evidence, and one beyond all doubt.
-_RECOVERIES = np.array([0, 1 / 2, 0, 1 / 2, 0])  # One step that fades, or several.
+_ONE_OR_SEVERAL = np.array([0, 1 / 2, 0, 1 / 2, 0])  # The kinds that steps which fade take the place of.
 _REACH = 3  # The slope of a transform at a value is taken over this many of the next ones on either side.
 
 
@@ -53,6 +53,7 @@ class Fitter(NamedTuple):
     kinds: np.ndarray
     tails: np.ndarray
     profile: tuple[float, ...]
+    recoveries: float
 
     def gaussian(self, series: Binned) -> Likelihoods:
         return Likelihoods.of(series, self.spectra, self.trend, self.depth, self.bends)
@@ -85,10 +86,7 @@ class Fitter(NamedTuple):
         steady[owners, spectra, STUDENT] = found.steady[owners, spectra, None] + refitted.steady + missed[0]
         gains = refitted.gains.swapaxes(1, 2) + (missed[-1] - missed[0])[..., None]
         factors[owners, spectra, STUDENT] = gains - found.costs[owners, spectra, None]
-        fits = Fits(steady, steady[..., None] + factors + np.log(self.kinds + 1e-300))
-        if self.depth == SEARCH and self.kinds[STEPS_AND_LINE] > 0:
-            self._add_recoveries(series, fits)
-        return fits
+        return Fits(steady, steady[..., None] + factors + np.log(self.kinds + 1e-300))
 
     def _of_normal_scores(self, series: Binned, found: Likelihoods) -> tuple[np.ndarray, Likelihoods]:
         """The numbers of the series whose values the transform describes better than a normal law, and their fits."""
@@ -97,19 +95,23 @@ class Fitter(NamedTuple):
         odd = np.flatnonzero((jacobians + filled / 2 * np.log(variances + 1e-30) > 0) & (variances > 0))
         other = self.gaussian(series.take(odd)._replace(means=scores[odd])) if len(odd) else found.take(odd)
         other.steady[:] += (jacobians * (1 - (1 + self.trend + series.terms.shape[1]) / filled))[odd, None]
+        if self.depth:  # Shocks that fade are noise, but their ranks jump and then fall along a line.
+            other.factors[..., [STEPS, STEPS_AND_LINE]] = NO_EVIDENCE
         return odd, other
 
-    def _add_recoveries(self, series: Binned, fits: Fits) -> None:
+    def add_recoveries(self, series: Binned, fits: Fits) -> None:
         """A fall with regrowth looks like a shock to slow noise. Only a shape that fits it closely tells them apart.
 
-        So steps that fade are weighed, as a part of the last kind, where heavy tails fit well and leave any doubt.
+        So steps that fade are weighed, and added to the last kind, where heavy tails fit well and leave any doubt.
         """
+        if self.depth < SEARCH or not self.recoveries:
+            return
         steady = fits.steady.max(axis=1)
         has_shocks = steady[:, STUDENT].max(axis=1) > steady[:, GAUSSIAN] + _SHOCKED
         is_open = fits.changed.max(axis=(1, 2, 3)) < steady.max(axis=1) + _SETTLED
         if len(odd := np.flatnonzero(has_shocks & is_open)):
             found = Likelihoods.of(series.take(odd), self.spectra, self.trend, fades=True)
-            logs = found.with_change(self.kinds[STEPS_AND_LINE] * _RECOVERIES)
+            logs = found.with_change(self.recoveries * _ONE_OR_SEVERAL)
             last = fits.changed[:, :, GAUSSIAN, STEPS_AND_LINE]
             last[odd] = np.logaddexp(last[odd], logs)
 

@@ -107,10 +107,11 @@ def likelihoods(values):
 
 
 def weights_from(likelihoods, independent):
-    weights = PRIOR
+    weights, (u0, v0), others = PRIOR, (PRIOR.sum(axis=1), PRIOR.sum(axis=0)), independent - 1
     for _ in range(60):
-        shares = special.softmax(likelihoods + np.log(weights), axis=(1, 2))
-        weights = (10 * PRIOR + independent * shares.mean(axis=0)) / (10 + independent)
+        shares = special.softmax(likelihoods + np.log(weights), axis=(1, 2)).mean(axis=0)
+        u, v = (10 * u0 + independent * shares.sum(axis=1)) / (10 + independent), 10 * v0 + others * shares.sum(axis=0)
+        weights = u[:, None] * (10 * v / v.sum() + others * shares) / (10 + others * shares.sum(axis=1, keepdims=True))
     return weights
 
 

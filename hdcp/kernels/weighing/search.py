@@ -20,7 +20,9 @@ from hdcp.kernels.weighing.fits import (
 )
 
 _NEAR_MISSES = np.log(2.0)  # The dates beside a further shape fit nearly as well, and would about double its evidence.
-_HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones cost.
+_MOST_FADES = 3  # Disturbances are rare. Many steps that fade are the shocks of the noise, as floods are in a dry
+river. _HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones
+cost.
 
 
 class Work(NamedTuple):
@@ -91,7 +93,7 @@ def search(
         store(fit.norms, row, load(base.norms, row))
         store(fit.is_open, row, load(base.is_open, row))
     left, prior, top, best, kept, kept_left = squares, 0.0, NO_EVIDENCE, NO_EVIDENCE, 0, 0.0
-    for count in range(1, min(MOST_SHAPES, max(dof // 5, 2)) + 1):
+    for count in range(1, min(_MOST_FADES if has_fades else MOST_SHAPES, max(dof // 5, 2)) + 1):
         home, lane = shape // LANES, shape % LANES
         product, norm = fit.products[home, lane], max(fit.norms[home, lane], 1e-30)
         path[count - 1], left = shape, max(left - product * product / norm, LEAST_LEFT * squares)

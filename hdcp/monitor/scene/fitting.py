@@ -164,9 +164,7 @@ def _watch_references(learnt: list[Learnt], charts: Charts, panel: Panel, option
 
 def _concerns(state: SceneState, kinds: list[int], steps: int) -> list[str]:
     if not kinds:
-        return [
-            f"{NOTHING_TESTED} A pixel needs 12 dates with {FEWEST_PIXELS} clear pixels of its class that differ."
-        ]
+        return [f"{NOTHING_TESTED} A pixel needs 12 dates with {FEWEST_PIXELS} clear pixels of its class that differ."]
     highest = [
         np.interp(steps * (cap - slack), KNOTS, state.laws[depth, kind])
         for kind in kinds

@@ -11,7 +11,7 @@ import numpy as np
 from hdcp.engine.graph import Lazy, Parts, lazy
 from hdcp.engine.merging import Arrays, stacked
 from hdcp.noise.bins import Bins, join
-from hdcp.noise.model import SAMPLE, NoiseModel, learn
+from hdcp.noise.model import SAMPLE, learn
 from hdcp.noise.preparation import Model
 from hdcp.noise.spectra import Spectra
 from hdcp.space.digest import count_tested, departures_kept
@@ -54,7 +54,7 @@ def _learn(own: Arrays, shared: Arrays, family: Family, spectra: Spectra, model:
         sample = order[scales_of(family.starts, rows["key"][order]) == scale]
         sample = sample[np.linspace(0, len(sample) - 1, min(len(sample), SAMPLE)).astype(int)]
         bins = _unforced(rows["sums"][sample], model)
-        noises.append(learn(bins, spectra, trend) if len(sample) else NoiseModel.unlearnt(spectra, trend))
+        noises.append(learn(bins if len(sample) else None, spectra, trend))
     return Tester(family.starts, noises, model.binning.size, departures_kept(model))
 
 

@@ -1,6 +1,6 @@
 """The binned mean of a region, and the evidence that it changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,10 @@ from hdcp.status import Status
 # The bins at each end in which no step is sought. A single series with one value a bin has 3, and a region's mean has
 # a value wherever one of its cells has.
 _WIDEST_MARGIN = 3
+# One cell's lasting shocks, beside the others' fast noise, look in their mean like several steps or like one that
+# fades. A scan pools cells to find weak changes, which one shape describes. So the other kinds get a seventh of their
+# weight.
+_IN_A_SCAN = np.array([0.546, 0.425, 0.014, 0.006, 0.009])
 
 
 def columns_for(cells: Arrays) -> int:
@@ -103,7 +107,7 @@ class Tester:
         rows |= {name: np.zeros(len(keys), np.int16) for name in ("pattern", "step", "is_abrupt")}
         for scale in np.unique(scales):
             own = scales == scale
-            evidence = self._weigh(bins.take(own), sums[own], self.noises[scale])
+            evidence = self._weigh(bins.take(own), sums[own], self.noises[scale], is_pooled=scale > 0)
             rows["score"][own], rows["spread"][own] = evidence.scores, np.sqrt(evidence.long_run)
             rows["pattern"][own], rows["step"][own] = evidence.patterns, evidence.step + first[own]
             rows["is_abrupt"][own] = evidence.dates_a_jump
@@ -117,7 +121,7 @@ class Tester:
             "directions": dependence.directions(bins, self.size),
         }
 
-    def _weigh(self, bins: Bins, sums: np.ndarray, noise: NoiseModel) -> Evidence:
+    def _weigh(self, bins: Bins, sums: np.ndarray, noise: NoiseModel, is_pooled: bool) -> Evidence:
         weights = None
         if self.departures:
             logs = np.tile(np.log(noise.weights), (len(sums), 1))
@@ -127,5 +131,7 @@ class Tester:
                     logs[told] += Noise.of(own.take(told), noise).logs
             weights = shares_of(logs) + 1e-30
         kinds = ANY_CHANGE if noise.spectra.allows_slow else MOSTLY_ONE_STEP
+        if is_pooled and noise.spectra.allows_slow:
+            kinds, noise = _IN_A_SCAN, replace(noise, recoveries=False)
         bins = bins._replace(given_margins=np.minimum(bins.margins, _WIDEST_MARGIN))
         return weigh_evidence(bins, noise, kinds, weights)
