@@ -20,9 +20,8 @@ from hdcp.kernels.weighing.fits import (
 )
 
 _NEAR_MISSES = np.log(2.0)  # The dates beside a further shape fit nearly as well, and would about double its evidence.
-_MOST_FADES = 3  # Disturbances are rare. Many steps that fade are the shocks of the noise, as floods are in a dry
-river. _HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones
-cost.
+_MOST_FADES = 3  # Disturbances are rare. Many steps that fade are shocks of the noise, as floods in a dry river are.
+_HOPELESS = 4.0  # Once there is evidence, give up adding shapes this far below the best: what two needless ones cost.
 
 
 class Work(NamedTuple):
