@@ -36,7 +36,7 @@ def write(name, **columns):
     [
         ({"a": A, "b": np.where(YEARS > 1996, 0, B)}, ""),
         ({"flow": np.where(YEARS > 1996, YEARS, 1990 + 9 * A), "b": B}, ""),
-        ({"a": A, "code": 312}, ""),
+        ({"a": A, "a code": 312}, ""),
         ({"y": A + DUMMY, "d": DUMMY}, "-v y --regressor d"),
     ],
 )

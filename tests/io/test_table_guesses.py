@@ -212,10 +212,15 @@ def test_months_and_days_as_rows_and_columns(read):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "stations",
-    [{"Kiel": A, "Ulm": B, "Hof": 5}, {"Hof": 0, "Aue": 1.5, "Kiel": A, "Ulm": B}, {"st1": A, "st2": 3.5}],
+    [{"Kiel": A, "Ulm": B, "Hof": 5}, {"Hof": 0, "Aue": 1.5, "Kiel": A, "Ulm": B}],
 )
 def test_a_constant_station_at_the_edge_stays(read, stations):
     assert read({"year": YEARS, **stations}).series.values.tolist() == list(stations)
+
+
+def test_a_constant_beside_a_lone_series_stays_with_a_warning(read):
+    with pytest.warns(hdcp.HdcpWarning, match="constant 'Hof' stayed.*--values Kiel "):
+        assert read({"year": YEARS, "Kiel": A, "Hof": 3.5}).shape == (48, 2)
 
 
 def layered(name, time, layers, values):

@@ -23,7 +23,7 @@ from hdcp.io.tables.guessing.across import dated_columns, has_annual_cycle, part
 from hdcp.io.tables.guessing.columns import Column, NoTable, columns_of
 from hdcp.io.tables.guessing.labels import is_doubtful, labels_of_rows, may_follow_one_another
 from hdcp.io.tables.guessing.time import EARLIEST_END, Axis, Parts, Search, ambiguous, propose_time
-from hdcp.io.tables.guessing.values import propose_values
+from hdcp.io.tables.guessing.values import FEWEST, propose_values
 from hdcp.io.tables.numbers import is_missing, looks_like_number
 from hdcp.io.tables.table import Table, as_labels, choose
 from hdcp.io.tables.times import part_numbers
@@ -228,6 +228,14 @@ def _values(
     if not labels:
         values = [column for column in free if column in values or (column in doubtful and column.name in drivers)]
     doubtful = {column: reason for column, reason in doubtful.items() if column.name not in drivers}
+    constant = [each for each in values if each.count == 1 and each.sample and each.name not in drivers]
+    if len(constant) == len(values) - 1 > 0 and len(table.cells) >= FEWEST:  # It may be one series and its codes.
+        varying = [each.name for each in values if each not in constant]
+        reading.doubt(
+            f"The constant {listed(_names(constant))} stayed as series. Confirm that with "
+            f"{option('values', spell_columns(_names(values), table))}, or leave them out with "
+            f"{option('values', spell_columns(varying, table))}."
+        )
     if doubtful:
         both = [column.name for column in free if column not in sure or column in values]
         why = "; ".join(f"{column.name!r} {reason}" for column, reason in list(doubtful.items())[:_MOST_NAMED])

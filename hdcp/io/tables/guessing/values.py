@@ -1,6 +1,5 @@
 """Propose the columns of values. A series is not constant, a flag or a counter, and does not repeat the time."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +16,7 @@ from hdcp.io.tables.vocabulary import AGES
 
 Reasons = dict[Column, str]
 
-_FEWEST = 12  # In fewer rows, a series may look like a flag by chance.
+FEWEST = 12  # In fewer rows, a series may look like a flag by chance.
 _MOST_FLAGS = 16
 _FIELDS = ("year", "quarter", "month", "day", "day_of_year", "day_of_week", "hour")
 _DESCRIBING = ("place", "label", "lat", "lon", "remark")
@@ -122,15 +121,15 @@ def _repeats_time(column: Column, rows: _Rows) -> bool:
     if "day" in fields and np.all(np.abs(numbers - fields["year"] - (fields["day_of_year"] - 1) / 365) <= 0.1):
         return True  # A month may be labelled by its middle.
     equal = [name for name, field in fields.items() if np.array_equal(numbers, field)]
-    return bool(equal) and (is_named or "year" in equal or (len(numbers) >= _FEWEST and column.count > 1))
+    return bool(equal) and (is_named or "year" in equal or (len(numbers) >= FEWEST and column.count > 1))
 
 
 def _doubt(column: Column, rows: _Rows) -> str | None:
     """What the values look like, if not like a series."""
     counts = np.unique(column.numbers[np.isfinite(column.numbers)], return_counts=True)[1]
-    if len(counts) == 1 and (counts[0] >= _FEWEST or (rows.precedes_time(column) and column.is_whole)):
+    if len(counts) == 1 and (counts[0] >= FEWEST or (rows.precedes_time(column) and column.is_whole)):
         return "is constant"
-    if counts.sum() < _FEWEST:
+    if counts.sum() < FEWEST:
         return None
     if {*rows.parts} & {*AGES} and np.all(rows.steps(column) > 0):
         return "rises with the age, as a depth does"
@@ -141,7 +140,7 @@ def _doubt(column: Column, rows: _Rows) -> str | None:
     if column.role == "day" and "month" in rows.parts and not np.any(column.numbers > 31):
         return "holds days, but the rows are months"
     is_padded = any(len(text) > 1 and text[0] == "0" and text.isdecimal() for text in column.sample)
-    is_lasting = np.median(np.diff(np.flatnonzero(np.r_[1, steps, 1]))) >= _FEWEST
+    is_lasting = np.median(np.diff(np.flatnonzero(np.r_[1, steps, 1]))) >= FEWEST
     is_rare = not column.has_heading and counts.max() > MOST * counts.sum()  # A named count of rare events is a series.
     if len(counts) <= 3 or (len(counts) <= _MOST_FLAGS and (is_padded or is_lasting or is_rare)):
         return "holds only a few codes"
@@ -151,21 +150,16 @@ def _doubt(column: Column, rows: _Rows) -> str | None:
 def _stuck_stations(doubtful: list[Column], sound: list[Column], rows: _Rows) -> list[Column]:
     """The constants beside the series of a wide table. Flags differ: they follow each series, or are named after one.
 
-    With fewer than three series they need a name, and beside a lone series one like its own.
+    With fewer than three series they need a name, and must stand right beside a lone one.
     """
     if rows.is_long or sound[-1].place - sound[0].place + 1 >= 1.5 * len(sound):
         return []
     found = [each for each in doubtful if each.count == 1 and not each.role and not rows.precedes_time(each)]
     found = [each for each in found if each.has_heading or (len(sound) >= 3 and not sound[0].has_heading)]
     if len(sound) == 1:
-        return [column for column in found if _pattern(column.name) == _pattern(sound[0].name)]
+        found = [column for column in found if abs(column.place - sound[0].place) <= len(found)]
     starts = tuple(column.name + mark for column in sound for mark in " _")
     return [column for column in found if not column.name.startswith(starts)]
-
-
-def _pattern(name: str) -> str:
-    """The same for st1 and st12, or for "site A" and "site B"."""
-    return re.sub(r"\d+|(?<![a-zA-Z])[a-zA-Z]$", "#", name)
 
 
 def _is_like(column: Column, sound: list[Column]) -> bool:
