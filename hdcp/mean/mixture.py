@@ -12,6 +12,7 @@ from hdcp.mean.procedure import Findings, MeanTest
 from hdcp.mean.variance import weigh_variance
 from hdcp.noise.bins import Bins, join
 from hdcp.noise.detectable import detectable_steps
+from hdcp.noise.differing import allow_for_models
 from hdcp.noise.evidence import DECISIVE, Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_STEP
 from hdcp.noise.model import NoiseModel
@@ -52,9 +53,13 @@ class OneChange(MeanTest):
                 )
                 series, figures = refit_regressors(series, bins, noise, weights[own], evidence, self.alpha)
                 breaks, described = self._describe(series, bins, noise, weights[own], evidence)
+                scores = np.array([allow_for_cycle_and_ties(evidence.scores, series), evidence.gaussian_scores])
+                if series.departures is not None:
+                    step = np.arange(len(series.tested.values))[:, None] >= self._date(series.tested, bins, evidence)
+                    scores = allow_for_models(scores, series, step, self.model, noise)
                 figures |= {
-                    "score": allow_for_cycle_and_ties(evidence.scores, series),
-                    "gaussian_score": evidence.gaussian_scores,
+                    "score": scores[0],
+                    "gaussian_score": scores[1],
                     "has_odd_end": ends_stand_apart(series.tested, noise.trend, np.exp(-DECISIVE / 2)),
                     "persistence": persistence_around(series.tested, noise.trend, breaks),
                     "detectable": detectable[:, own] * bins.scales * series.unit / np.sqrt(retained),

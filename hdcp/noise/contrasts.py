@@ -145,13 +145,18 @@ def agreement_about(tile: Tile, shapes: Sequence[np.ndarray], departures: Depart
 
     They are laid out like the tile's values. One that is constant is left out.
     """
-    rows = np.array([each[:, : tile.width].T for each in (tile.values, *shapes)], float)
-    is_used = np.arange(len(tile.values)) < tile.lengths[0, : tile.width, None]
-    rows = is_used * (rows - rows.mean(axis=2, keepdims=True, where=is_used))
+    rows = centred_rows(tile, [tile.values, *shapes])
     values, terms = rows[0], rows[1:]
     weights = np.einsum("sij,jst->ist", np.linalg.pinv(np.einsum("ist,jst->sij", terms, terms), hermitian=True), terms)
     sizes = np.vecdot(weights, values).T
     return _agreement(sizes, _for_members(weights, departures), terms[:, None], departures.values)[0].T
+
+
+def centred_rows(tile: Tile, columns: Sequence[np.ndarray]) -> np.ndarray:
+    """(column, series, row), from arrays that are laid out like the tile's values. 0 after a series' last value."""
+    rows = np.array([each[:, : tile.width].T for each in columns], float)
+    is_used = np.arange(len(tile.values)) < tile.lengths[0, : tile.width, None]
+    return is_used * (rows - rows.mean(axis=2, keepdims=True, where=is_used))
 
 
 def _for_members(weights: np.ndarray, departures: Departures) -> np.ndarray:

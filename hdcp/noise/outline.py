@@ -15,6 +15,7 @@ from hdcp.engine.merging import Arrays
 from hdcp.engine.sampling import sample_size
 from hdcp.noise import dependence
 from hdcp.noise.bins import Bins, join
+from hdcp.noise.differing import with_excesses
 from hdcp.noise.likelihoods import shares_of
 from hdcp.noise.members import Ensemble
 from hdcp.noise.model import SAMPLE, NoiseModel, learn
@@ -100,7 +101,11 @@ class Procedure(ABC):
 
     def pilot(self, sample: Lazy) -> Lazy | None:
         """The `NoiseModel`, if the method has one."""
-        return lazy(self.learn, sample)
+        return lazy(self.learn if self.model.members == 1 else self.learn_from_members, sample)
+
+    def learn_from_members(self, sample: np.ndarray) -> NoiseModel:
+        """Also how much their signals differ."""
+        return with_excesses(self.learn(sample), list(self.prepare(sample)[1]), self.model)
 
     def learn(self, sample: np.ndarray) -> NoiseModel:
         """From a block of sampled series."""

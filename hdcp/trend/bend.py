@@ -10,6 +10,7 @@ from hdcp.kernels.fitting.bends import fit_bends
 from hdcp.kernels.weighing.binned import bend_margins
 from hdcp.noise.bins import Bins
 from hdcp.noise.contrasts import agreement_about
+from hdcp.noise.differing import allow_for_models
 from hdcp.noise.evidence import SECOND_TEST, Evidence, weigh_evidence
 from hdcp.noise.likelihoods import ANY_CHANGE, MOSTLY_ONE_BEND
 from hdcp.noise.model import NoiseModel, learn
@@ -83,6 +84,12 @@ class Bend(Procedure):
         fitted, residuals = fit_bends(tile.values, tile.lengths, tile.steps, times, ends, self.jumps)
         before, after, step = fitted[1:] * tile.scale[lanes]
         index, low, high = tile.steps[np.array([fitted[0], *ends], int), lanes]
+
+        if series.departures is not None:
+            last = times[tile.steps[for_lanes(fitted[0]).astype(int) - 1, np.arange(tile.steps.shape[1])]]
+            since = times[tile.steps] - last
+            fit = np.maximum(since, 0) * for_lanes(after - before) + (since > 0) * for_lanes(step) * self.jumps
+            scores = allow_for_models(scores, series, fit, self.model, noise)
 
         figures |= {"change_index": index, "low_index": low, "high_index": high, "shift": step}
         figures |= {"slope_before": before, "slope_after": after, "slope_change": after - before}

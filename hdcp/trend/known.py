@@ -48,9 +48,11 @@ class KnownShape(Procedure):
         return self.model.bins(series, trend=False)
 
     def learn(self, sample: np.ndarray) -> NoiseModel:
-        bins = self.sampled_bins(sample)
-        if bins is None or self.model.members == 1:
-            return learn(bins, self.spectra, False, None, worth=_WORTH_OF_RESIDUALS)
+        return learn(self.sampled_bins(sample), self.spectra, False, None, worth=_WORTH_OF_RESIDUALS)
+
+    def learn_from_members(self, sample: np.ndarray) -> NoiseModel:
+        if (bins := self.sampled_bins(sample)) is None:
+            return NoiseModel.unlearnt(self.spectra, False)
         group, model = list(self.prepare(sample)[1]), NoiseModel.unlearnt(self.spectra, False)
         contrasts, noise, _ = self._fit(group, [self.bins(series) for series in group], model, None)
         # The spread of the members' sizes shows that slowest swing.

@@ -58,10 +58,12 @@ def test_what_members_share_is_no_noise_and_agreement_counts_their_signs(name):
     np.testing.assert_allclose(plain.agreement, (own * own.mean("run") > 0).mean("run"))
 
 
-def test_models_that_disagree_are_judged_by_their_spread():
-    data = ensemble(5, 400)
-    slopes = xr.DataArray(np.random.default_rng(2).standard_normal((5, 400)), dims=("run", "cell"))
-    result = hdcp.mean_trend(data + slopes * TIME / 10, **OPTIONS)
+@pytest.mark.parametrize(
+    ("analyse", "shape"), [(hdcp.mean_trend, TIME), (hdcp.mean_change, TIME), (hdcp.trend_change, abs(TIME - 30))]
+)
+def test_models_that_disagree_are_judged_by_their_spread(analyse, shape):
+    slopes = xr.DataArray(np.random.default_rng(2).standard_normal((5, 200)), dims=("run", "cell"))
+    result = analyse(ensemble(5, 200) + slopes * shape / 10, **OPTIONS)
     assert (result.pvalue < 0.05).mean() < 0.08 and not result.changed.any()
 
 
