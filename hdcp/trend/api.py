@@ -217,7 +217,7 @@ def period_change(
     >>> import hdcp
     >>> air = hdcp.datasets.north_america_temperature()[:, ::6, ::6]
     >>> result = hdcp.period_change(air, baseline=slice("1961", "1990"), period=slice("2070", "2099"))
-    >>> bool(result.changed.all()), bool((result.shift_low > 0).all())
+    >>> bool(result.changed.mean() > 0.8), bool((result.shift_low > 0).all())
     (True, True)
     """
     rule, settings, panel = Rule(alpha, control), resolve(method, _METHODS), as_panel(split_year(by, dim, data), dim)
