@@ -9,16 +9,6 @@ from hdcp.cli import options
 from hdcp.cli.running import run_analysis
 from hdcp.cli.values import PERIOD, read_period
 
-_model = options.together(
-    options.members,
-    options.noise,
-    options.regressors,
-    options.by,
-    options.method("mixture", "sieve"),
-    options.control,
-    options.season,
-)
-
 
 def _period(context: click.Context, parameter: click.Parameter, text: str) -> slice:
     if (period := read_period(text)) is None:
@@ -30,7 +20,7 @@ def _period(context: click.Context, parameter: click.Parameter, text: str) -> sl
 @options.analysis(
     click.option("--baseline", required=True, callback=_period, metavar="FIRST:LAST", help="Such as 1961:1990."),
     click.option("--period", required=True, callback=_period, metavar="FIRST:LAST", help="Such as 1991:2020 or 1991:."),
-    _model,
+    options.linear_model,
 )
 def periods(**given: Any) -> None:
     """Estimate and test a period's mean less a baseline's, in each cell of INPUT.
@@ -46,7 +36,7 @@ def periods(**given: Any) -> None:
 @options.analysis(
     click.option("--on", required=True, metavar="NAME|FILE[:NAME]", help="The index: a variable or column, or a file."),
     click.option("--trend", is_flag=True, help="Fit a straight line too, so that trends do not count."),
-    _model,
+    options.linear_model,
 )
 def regress(**given: Any) -> None:
     """Regress each cell of INPUT on an index, such as El Niño.

@@ -120,6 +120,9 @@ def method(*names: str) -> Decorator:
     return click.option("--method", type=click.Choice(names), default=names[0], help="How the test is calibrated.")
 
 
+linear_model = together(members, noise, regressors, by, method("mixture", "sieve"), control, season)
+
+
 def analysis(*own: Decorator) -> Decorator:
     """All options of a command that `run_analysis` runs, with its `own` after the input."""
     return together(reading, *own, resampling, writing, computing, dry_run)

@@ -8,16 +8,7 @@ import hdcp
 from hdcp.cli import options
 from hdcp.cli.running import run_analysis
 
-_model = options.together(
-    options.per,
-    options.members,
-    options.noise,
-    options.regressors,
-    options.by,
-    options.method("mixture", "sieve"),
-    options.control,
-    options.season,
-)
+_model = options.together(options.per, options.linear_model)
 
 
 @click.command()

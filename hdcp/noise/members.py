@@ -35,7 +35,7 @@ def check_members(panel: Panel, members: Any, by: tuple[Hashable, ...] = (), noi
 
 def stacked(panel: Panel, members: Hashable | None, *others: Array) -> tuple[Panel, Array]:
     """A panel with the labels of the result, and the values for its blocks. `others`, shaped alike, go below them."""
-    parts = [panel.values, *others]
+    parts: list[Any] = [panel.values, *others]
     if members is not None:
         parts = [member for each in parts for member in np.moveaxis(each, panel.data.dims.index(members), 0)]
         own = [name for name, labels in panel.data.coords.items() if members in labels.dims]

@@ -76,8 +76,8 @@ def mean_trend(
 
     Notes
     -----
-    The hypothesis is a slope of 0. Under each spectrum that the noise may have, the slope's error has Student's law, and
-    the residuals tell how likely each spectrum is. The p-value is twice that mixture's chance of the other sign. A
+    The hypothesis is a slope of 0. Under each spectrum that the noise may have, the slope's error has Student's law,
+    and the residuals tell how likely each spectrum is. The p-value is twice that mixture's chance of the other sign. A
     twentieth of the level goes to the test of `mean_change`, so that a large step cannot hide as noise.
 
     References
