@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from hdcp.engine.blocks import Blocks, Call
 from hdcp.engine.graph import Parts
@@ -105,14 +106,21 @@ def _describe(
     values, residuals = block[:, tested].astype(float), years.residuals[:, tested]
     present, harmonics, steps = ~np.isnan(values), procedure.harmonics, np.arange(len(block))[:, None]
 
-    # A yearly size has half the variance that the noise has at the wave's frequency.
-    variance, profile = 2 * long_run / years.retained[tested], harmonics.profile(residuals, present, year)
+    profile = harmonics.profile(residuals, present, year)
     index = profile.argmin(axis=0)
     sides = present & (steps < index), present & (steps >= index)
+    noises, counts = harmonics.noise_by_side(residuals, sides), np.sum(sides, axis=1)
+    plain = np.sum(noises * counts, axis=0) / counts.sum(axis=0) + 1e-300
+    # A yearly size has half the variance that the noise has at the wave's frequency. The years that were left out may
+    # be the wettest, so the plain variance is the least. It is known from few years, which Student's law allows for.
+    student = special.stdtrit(np.isfinite(years.sizes[:, 0, tested]).sum(axis=0) - 2, alpha / 2) / special.ndtri(
+        alpha / 2
+    )
+    noises *= (variance := np.maximum(2 * long_run, plain) * student**2 / years.retained[tested]) / plain
     # As in `dating.measure`, a noisier side widens the interval towards the other side, and the error of the size.
-    noises, inverses = harmonics.noise_by_side(residuals, sides), 1 / np.sum(sides, axis=1)
-    is_plausible = profile <= dating_tolerance(alpha) * variance * np.maximum(np.where(steps < index, *noises[::-1]), 1)
-    error = np.sqrt(2 * variance * np.maximum(inverses.sum(axis=0), np.sum(noises * inverses, axis=0)))
+    profile = np.minimum(profile, harmonics.refitted_profile(residuals, present, np.isfinite(profile)))
+    is_plausible = profile <= dating_tolerance(alpha) * np.maximum(np.where(steps < index, *noises[::-1]), variance)
+    error = np.sqrt(2 * np.maximum(np.sum(variance / counts, axis=0), np.sum(noises / counts, axis=0)))
 
     # A step within a year leaves that year between the levels, which looks like a drift. So judge without it.
     is_split = harmonics.years[:, None] == harmonics.year_of_step[index]

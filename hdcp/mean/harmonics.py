@@ -162,11 +162,22 @@ class Harmonics:
         squares = np.where(is_open, gains.cumsum(axis=0) - gains, np.inf)
         return squares - squares.min(axis=0)
 
+    def refitted_profile(self, residuals: np.ndarray, present: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+        """As `profile`, but with the waves fitted anew for each date. That is rough within a year, and right far off.
+
+        Waves that were fitted at one date speak for that date, even if a few wet years chose it.
+        """
+        before, total, gains = present.cumsum(axis=0) - present, present.sum(axis=0), np.zeros(residuals.shape)
+        for wave in self.waves:
+            sums = (products := residuals * wave[:, None]).cumsum(axis=0)
+            gains += np.abs(sums - products - before / total * sums[-1]) ** 2
+        gains = np.where(is_open, 2 * gains * total / np.maximum(before * (total - before), 1), -np.inf)
+        return np.asarray(gains.max(axis=0, initial=0) - gains)
+
     def noise_by_side(self, residuals: np.ndarray, sides: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        """(side, column): the variance about each side's own waves, over that of both sides together."""
+        """(side, column): the variance about each side's own waves."""
         squares = np.array([np.sum(side * (residuals - self._pattern(residuals, side)) ** 2, axis=0) for side in sides])
-        counts = np.maximum(np.sum(sides, axis=1), 1)
-        return np.asarray(squares / counts * counts.sum(axis=0) / (squares.sum(axis=0) + 1e-300))
+        return np.asarray(squares / np.maximum(np.sum(sides, axis=1), 1))
 
     def _pattern(self, residuals: np.ndarray, used: np.ndarray) -> np.ndarray:
         sizes = 2 * self.waves @ (residuals * used) / np.maximum(used.sum(axis=0), 1)

@@ -64,7 +64,7 @@ class RecoveryFit:
 
         `weights` are the prior chances of the spectra.
         """
-        design, multiples, residuals = self._solve(self.events)
+        design, multiples, residuals = self._solve(self.events, frees_rates=True)
         columns = np.ascontiguousarray(np.column_stack([residuals, design[:, 1:]]), np.float32)
         size, width = columns.shape
         lengths, steps = np.full((1, width), size, np.float32), np.repeat(self._steps[:, None], width, axis=1)
@@ -86,16 +86,18 @@ class RecoveryFit:
         figures = np.transpose(found)
         return Recoveries(figures[0], figures[1], figures[2:], multiples[1] * (len(self._given) > 1))
 
-    def _design(self, events: list[Event]) -> np.ndarray:
-        columns = list(self._given)
+    def _design(self, events: list[Event], frees_rates: bool = False) -> np.ndarray:
+        """With `frees_rates`, each curve's derivative by its rate comes last. So the rates may lie off the grid."""
+        columns, derivatives = list(self._given), []
         for row, rate in events:
             since = self._times - self._times[row]
             columns += [since >= 0, 1 - rate ** np.maximum(since, 0)]
-        return np.column_stack(columns)
+            derivatives.append((exponents := np.log(rate) * np.maximum(since, 0)) * np.exp(exponents))
+        return np.column_stack(columns + derivatives * frees_rates)
 
-    def _solve(self, events: list[Event]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _solve(self, events: list[Event], frees_rates: bool = False) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The design, the multiples of its columns, and the residuals."""
-        multiples = np.linalg.lstsq(design := self._design(events), self._values)[0]
+        multiples = np.linalg.lstsq(design := self._design(events, frees_rates), self._values)[0]
         return design, multiples, self._values - design @ multiples
 
     def _best(self, others: list[Event]) -> Event | None:

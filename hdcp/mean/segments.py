@@ -88,18 +88,15 @@ class SeveralChanges(OneChange):
 
     def _measure(self, series: Series, found: Findings) -> Arrays:
         """Where jumps recover, their own figures stand for those of plain steps."""
-        measures, tile = super()._measure(series, found), series.tested
+        measures, tile = super()._measure(series, found), series.measured
         if (own := found.figures.get("recoveries")) is not None:
             lanes = np.flatnonzero(np.isfinite(own[0, 0]))
             own = own[..., lanes]
-            own[3:5] *= series.unit[lanes]
+            own[3:5] *= tile.scale[lanes]
             for name, values in zip(PER_CHANGE, own, strict=False):
                 measures[name][:, lanes] = values
             if "slope" in measures:
-                units = slope_of_line(series.measured, self.model.times / self.rate.span)[0]
-                measures["slope"][lanes] = (
-                    own[-1, 0] * (units * series.unit / series.measured.scale[: tile.width])[lanes]
-                )
+                measures["slope"][lanes] = own[-1, 0] * slope_of_line(tile, self.model.times / self.rate.span)[0][lanes]
         return measures
 
     def _recoveries(
@@ -108,7 +105,8 @@ class SeveralChanges(OneChange):
         """Of those `lanes` in which significant jumps with a recovery fit better than steps beside a line do."""
         if self.model.quantity != "mean":
             return
-        tile, margins = series.tested, self._margins(series.tested)
+        # Not the tested values: a large jump raises the spread of its own seasons, whose scaling would flatten it.
+        tile, margins = series.measured, self._margins(series.measured)
         rivals = propose_steps(tile, True, margins, most)[0]
         squares = sum_of_squares(fit_steps(tile.values, tile.lengths, tile.line, rivals)[0])
         for lane, count in zip(lanes, np.count_nonzero(rivals, axis=0)[lanes], strict=True):
