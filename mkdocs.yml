@@ -47,6 +47,7 @@ nav:
       - Gradual changes: validation/gradual.md
       - Covariance changes: validation/covariance.md
       - Monitors: validation/monitors.md
+      - Intervals: validation/intervals.md
       - Satellite images: validation/scenes.md
       - performance.md
   - Reference: [] # Filled from hdcp.__all__.
