@@ -19,8 +19,7 @@ from hdcp.network.steps import Steps
 _CHAINS = 3, 12
 _STATION_CHAINS = 60  # Shared out within those bounds: the fewer the stations, the more doubtful is the blame.
 _FIRST_MEMORY = 3.0  # The long-run variance over the variance, until the residuals tell: that of AR(1) with 0.5.
-_WIDEST_SPREAD = 5
-_KEPT_DRAWS = 4  # One in so many serves for the doubt about the references.
+_WIDEST_SPREAD = 5  # Times the narrowest.
 
 
 @dataclass(frozen=True)
@@ -105,9 +104,8 @@ class Neighbourhood:
         noises = Noises.of(self._as_series(self.comparison.residuals(draws[-1].bias), weights))
         settings = self.settings
         certified = certify(stations, proposed, self.steps.period, noises, settings.alpha, settings.max_changes)
-        others = np.array([self.comparison.residuals(draw.bias) + draw.bias for draw in draws[::_KEPT_DRAWS]])
         described = zip(stations, certified, self.tested, strict=True)
-        return [self._describe(station, breaks, int(s), others[:, :, s]) for station, breaks, s in described]
+        return [self._describe(station, breaks, int(s), draws) for station, breaks, s in described]
 
     def _at_next_values(self, known: np.ndarray) -> np.ndarray:
         """A date within a gap shows at the first value after it. One before or after all values shows nowhere."""
@@ -136,12 +134,12 @@ class Neighbourhood:
         chains = range(np.clip(_STATION_CHAINS // len(known), *_CHAINS))
         return [draw for _ in chains for draw in run_chain(self.comparison, self.waves, known, guess, habits, rng)]
 
-    def _describe(self, station: Station, breaks: Certified, number: int, differences: np.ndarray) -> Findings:
-        """`differences` (draw, time) are from the references of single draws. Their spread adds to the errors."""
+    def _describe(self, station: Station, breaks: Certified, number: int, draws: list[Draw]) -> Findings:
+        """A shift's error is at least its distance from the draws' steps, which allow for other, smaller breaks."""
         coefficients, unit = station.coefficients(breaks.dates), self.scale.unit
-        starts = station.edges(breaks.dates)[:-1]
-        levels = np.add.reduceat(differences * station.weights, starts, 1) / np.add.reduceat(station.weights, starts)
-        errors = np.sqrt(breaks.errors**2 + np.diff(levels).var(axis=0))
+        biases = np.array([draw.bias[:, number] for draw in draws])
+        steps = station.steps_in(biases, breaks.dates, breaks.intervals, self.steps.period)
+        errors = np.maximum(breaks.errors, np.sqrt(np.mean((steps - np.diff(coefficients[:, 0])) ** 2, axis=0)))
         departure = np.where(self._is_shown[:, number], station.difference - coefficients[-1] @ station.basis, np.nan)
         return Findings(
             breaks._replace(errors=errors * unit), (coefficients - coefficients[-1]) * unit, departure * unit

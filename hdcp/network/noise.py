@@ -1,4 +1,4 @@
-"""The p-values, from the noise model of the default test. No other module of this package uses that model."""
+"""The p-values and errors, from the noise model of the default test. No other module here calls that model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

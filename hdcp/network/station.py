@@ -91,6 +91,15 @@ class Station:
             ends[number] = min(low, date), max(high, date)
         return ends
 
+    def steps_in(self, biases: np.ndarray, breaks: list[int], intervals: np.ndarray, period: int) -> np.ndarray:
+        """(bias, break): how far each of the `biases` rises from the cycle before a break's interval to that after."""
+        edges, steps = self.edges(breaks), np.empty((len(biases), len(breaks)))
+        for number, (low, high) in enumerate(intervals):
+            before = biases[:, max(low - period, edges[number]) : max(low, edges[number] + 1)]
+            after = biases[:, min(high, edges[number + 2] - 1) : min(high + period, edges[number + 2])]
+            steps[:, number] = after.mean(axis=1) - before.mean(axis=1)
+        return steps
+
     def coefficients(self, breaks: list[int]) -> np.ndarray:
         """(segment, 3): a level, by weighted least squares, and two seasonal terms, which are shrunk to their mean."""
         count, sums = len(breaks) + 1, np.diff(self._sums[self.edges(breaks)], axis=0)
