@@ -15,6 +15,7 @@ nav:
       - trends.md
       - periods-and-drivers.md
       - regions.md
+      - homogenisation.md
       - seasons.md
       - regressors.md
       - gradual-changes.md
@@ -34,6 +35,7 @@ nav:
       - Mean changes: methods/mean.md
       - Trends and cycles: methods/trends.md
       - Regions and common dates: methods/regions.md
+      - Homogenisation: methods/network.md
       - Gradual changes: methods/gradual.md
       - Covariance changes: methods/covariance.md
       - Monitors: methods/monitors.md
@@ -44,6 +46,7 @@ nav:
       - Trends and cycles: validation/trends.md
       - Periods, drivers and ensembles: validation/periods.md
       - Regions and common dates: validation/regions.md
+      - Homogenisation: validation/network.md
       - Gradual changes: validation/gradual.md
       - Covariance changes: validation/covariance.md
       - Monitors: validation/monitors.md

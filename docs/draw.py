@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import hdcp
@@ -147,6 +148,18 @@ def pacific_region_mean() -> Any:
 @picture
 def pacific_dates() -> Any:
     return hdcp.common_change(hdcp.datasets.pacific_sst(), max_changes=3).hdcp.plot()
+
+
+@picture
+def homogenised_station() -> Any:
+    """The guide's network."""
+    rng, months = np.random.default_rng(1), pd.date_range("1965", "2014-12", freq="MS", name="date")
+    summer = -np.cos(2 * np.pi * np.arange(600) / 12)
+    region = 9 + 8 * summer + np.arange(600) / 600 + rng.normal(size=600)
+    table = pd.DataFrame(region[:, None] + rng.normal(0, 0.35, (600, 8)), months, ["Alder", *"BCEFHLO"])
+    table["Alder"] -= 0.9 * (months >= "1995")
+    table["E"] += (0.6 + 0.4 * summer) * (months >= "1980")
+    return hdcp.homogenise(table).hdcp.plot(station="Alder")
 
 
 def main(names: list[str]) -> None:

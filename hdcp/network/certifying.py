@@ -91,8 +91,8 @@ def certify(
             pvalues[number] = found
 
     intervals = []
-    for number, own in enumerate(excesses):
-        kept = np.sort(np.argsort(own)[: min(np.sum(own <= 1), most)])
+    for number, excess in enumerate(excesses):
+        kept = np.sort(np.argsort(excess)[: min(int(np.sum(excess <= 1)), most)])
         intervals.append(stations[number].intervals(dates[number], alpha)[kept])
         dates[number], pvalues[number] = [dates[number][place] for place in kept], pvalues[number][kept]
     levels = [_beside(station, own, period)[0] for station, own in zip(stations, dates, strict=True)]
