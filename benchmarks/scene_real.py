@@ -92,7 +92,7 @@ def report(site: Site, python: str | None) -> None:
     print(
         f"| monitor | setting | {' | '.join(f'{name} ({int(cells.sum()):,})' for name, cells in site.labels.items())} |"
     )
-    for name in shown:
+    for name in dict.fromkeys(shown):
         print(f"| {name.replace('|', ' | ')} | {' | '.join(f'{share:.1%}' for share in shares[name])} |", flush=True)
 
 

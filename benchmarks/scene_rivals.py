@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-SENSITIVITIES = {"CCDC": (2, 3, 4, 5, 6), "IQR": (1.5, 2, 3, 4, 5)}
+SENSITIVITIES = {"CCDC": (2, 3, 3.5, 4, 5), "IQR": (1.5, 2, 2.5, 3, 4)}
 CONFIRMATIONS = (2, 3, 4)
 
 
@@ -29,12 +29,12 @@ def _watch(monitor: Any, cube: xr.DataArray, history: int) -> np.ndarray:
     return monitor.mask == 3
 
 
-def _fitted(name: str, stored: Any, cube: xr.DataArray, history: int) -> Any:
+def _fitted(name: str, stored: Any, cube: xr.DataArray, history: int, trend: bool = True) -> Any:
     """With nrt's defaults. CCDC screens for clouds only if it has the green and the shortwave infrared band."""
     from nrt.monitor.ccdc import CCDC
     from nrt.monitor.iqr import IQR
 
-    monitor, options = {"CCDC": CCDC, "IQR": IQR}[name](), {}
+    monitor, options = {"CCDC": CCDC, "IQR": IQR}[name](trend=trend), {}
     if name == "CCDC" and "B3" in stored:
         options = {
             "green": _cube(stored, "B3")[:history],
@@ -50,13 +50,15 @@ def _fitted(name: str, stored: Any, cube: xr.DataArray, history: int) -> Any:
 def nrt_alarms(stored: Any) -> dict[str, np.ndarray]:
     cube, history, found = _cube(stored, "ndvi"), int(stored["history"]), {}
     for name, sensitivities in SENSITIVITIES.items():
-        fitted = _fitted(name, stored, cube, history)
-        found[f"nrt {name}|default"] = _watch(copy.deepcopy(fitted), cube, history)
+        found[f"nrt {name}|default"] = _watch(_fitted(name, stored, cube, history), cube, history)
+        fitted = _fitted(name, stored, cube, history, trend=False)  # A trend from so few years raises false alarms.
         for sensitivity in sensitivities:
             for boundary in CONFIRMATIONS:
                 monitor = copy.deepcopy(fitted)
                 monitor.sensitivity, monitor.boundary = sensitivity, boundary
-                found[f"nrt {name}|sensitivity {sensitivity}, boundary {boundary}"] = _watch(monitor, cube, history)
+                found[f"nrt {name}|no trend, sensitivity {sensitivity}, boundary {boundary}"] = _watch(
+                    monitor, cube, history
+                )
     return found
 
 

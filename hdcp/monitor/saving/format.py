@@ -1,8 +1,8 @@
 """The stored state: a `State` as plain arrays and JSON, and back. docs/methods/monitors.md describes it.
 
 Version 2 adds the scan, the constant components, the renewals and the clock's lead to version 1. Version 3
-adds the scan's `alternative` and `min_shift`, the row HASTE, `decodes`, and the
-scene monitor (`scene_format.py`).
+adds the scan's `alternative` and `min_shift`, the row HASTE, `decodes`, and the scene monitor
+(`scene_format.py`).
 """
 
 import dataclasses
