@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-SENSITIVITIES = {"CCDC": (2, 3, 3.5, 4, 5), "IQR": (1.5, 2, 2.5, 3, 4)}
+SENSITIVITIES = {"CCDC": (2, 3, 4, 5, 6), "IQR": (1.5, 2, 2.5, 3, 4)}
 CONFIRMATIONS = (2, 3, 4)
 
 
@@ -51,12 +51,13 @@ def nrt_alarms(stored: Any) -> dict[str, np.ndarray]:
     cube, history, found = _cube(stored, "ndvi"), int(stored["history"]), {}
     for name, sensitivities in SENSITIVITIES.items():
         found[f"nrt {name}|default"] = _watch(_fitted(name, stored, cube, history), cube, history)
-        fitted = _fitted(name, stored, cube, history, trend=False)  # A trend from so few years raises false alarms.
+        # A trend from so few years raises false alarms. But CCDC's fit needs one.
+        fitted, prefix = _fitted(name, stored, cube, history, trend=name == "CCDC"), "no trend, " * (name == "IQR")
         for sensitivity in sensitivities:
             for boundary in CONFIRMATIONS:
                 monitor = copy.deepcopy(fitted)
                 monitor.sensitivity, monitor.boundary = sensitivity, boundary
-                found[f"nrt {name}|no trend, sensitivity {sensitivity}, boundary {boundary}"] = _watch(
+                found[f"nrt {name}|{prefix}sensitivity {sensitivity}, boundary {boundary}"] = _watch(
                     monitor, cube, history
                 )
     return found

@@ -8,7 +8,7 @@ _MAD_TO_DEVIATION = 1.4826
 def median(values: np.ndarray, fewest: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The median, or NaN with under `fewest` values; and the number of values."""
     ordered = np.sort(values, axis=-1)
-    count = np.sum(ordered == ordered, axis=-1, dtype=np.int32)
+    count = np.asarray(np.sum(ordered == ordered, axis=-1, dtype=np.int32))
     starts = np.arange(0, ordered.size, values.shape[-1]).reshape(values.shape[:-1])
     middle = (ordered.take(starts + (count - 1) // 2) + ordered.take(starts + count // 2)) / 2
     return np.where(count >= fewest, middle, np.nan), count
