@@ -95,7 +95,7 @@ class Streaks(NamedTuple):
         return np.minimum(own, usual.tail) / (score / 2)
 
 
-def _at_most(successes: np.ndarray, trials: np.ndarray) -> np.ndarray:
+def _at_most(successes: np.ndarray | float, trials: np.ndarray) -> np.ndarray:
     """The upper end of Wilson's interval for a chance. One more failure keeps it below 1."""
     trials = trials + 1
     reach = _SURE * np.sqrt(successes * (1 - successes / trials) + _SURE**2 / 4)
