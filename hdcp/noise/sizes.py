@@ -20,6 +20,7 @@ from hdcp.noise.model import NoiseModel
 from hdcp.noise.preparation import Series
 from hdcp.noise.tails import Fitter
 from hdcp.noise.terms import Terms
+from hdcp.noise.ties import untied
 
 POWER = 0.8
 """The chance with which a `detectable` change is found."""
@@ -76,12 +77,16 @@ def fit_terms(
     The estimate stays the Gaussian one, so that it is about the mean. The tails tell how large the innovations are that
     the last term rests on, and widen its law if those are larger than the rest.
     """
-    fitter = noise.fitter(None)
+    fitter, noisy = noise.fitter(None), untied(bins)
 
     def fit(series: Binned, members: np.ndarray) -> Sizes:
         series = series if known is None else series._replace(known=known[members].astype(np.int64))
         found, scales = fitter.gaussian(series), bins.scales[members, None, None]
-        chances = shares_of(found.steady + np.log(weights[members]))
+        # A run of equal values would pass for the smoothest noise, so the spectra are weighed with what it hides.
+        logs, means = found.steady.copy(), noisy.means[members, : series.means.shape[1]]
+        if len(tied := np.flatnonzero(np.any(means != series.means, axis=1))):
+            logs[tied] = fitter.gaussian(series._replace(means=means).take(tied)).steady
+        chances = shares_of(logs + np.log(weights[members]))
         variances = found.spreads * (found.steady_variances / retained[members, None])[..., None]
         variances[..., -1] *= _widening(fitter, series, chances.argmax(axis=1))[:, None]
         fitted = 1 + noise.trend + series.terms.shape[1] + np.count_nonzero(series.known, axis=1)

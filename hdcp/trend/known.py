@@ -65,8 +65,7 @@ class KnownShape(Procedure):
 
     def bins(self, series: Series) -> Bins:
         """The residuals from the least-squares fit, with its terms. Gaps make the line's bins uneven."""
-        tile, binning = series.tested, self.model.binning
-        bins = self.model.with_terms(binning.reduce(tile, self.model.trend), series)
+        tile, binning, bins = series.tested, self.model.binning, self.model.bins(series)
         if not self.model.trend:
             return bins
         line = binning.reduce(tile._replace(values=tile.line), False).as_term

@@ -223,3 +223,10 @@ def test_global_warming_quickened_once(real_data):
 def test_several_plain_bends_are_a_change_of_trend(heights):
     shape = np.interp(np.arange(90), np.linspace(0, 89, len(heights)), heights)
     assert hdcp.trend_change(shape + 0.2 * red(1, steps=90)[:, 0], n_resamples=39).changed
+
+
+@pytest.mark.parametrize("years", [[0], [41], [20], [0, 1], [1]])
+def test_a_spike_among_zeros_gets_no_slope_that_the_values_could_not_have(years):
+    """Within 0 and 0.44, the steepest least-squares line is that of a step in the middle."""
+    result = hdcp.mean_trend(0.44 * np.isin(np.arange(42), years), per="step", n_resamples=19)
+    assert max(-result.slope_low, result.slope_high) < 1.5 * 0.44 / 42
