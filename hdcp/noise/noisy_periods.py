@@ -13,6 +13,7 @@ from hdcp.noise.bins import Bins
 # equally well; `benchmarks/mean_periods.py` checks it.
 _WINDOW = 9
 _CALMEST = 0.01  # A period without any noise must not get all the weight.
+_SKEWED = 0.04  # The mean lean of three values whose skewness is about 0.4.
 
 
 def variance_profile(sample: Bins) -> tuple[float, ...]:
@@ -36,4 +37,18 @@ def variance_profile(sample: Bins) -> tuple[float, ...]:
     medians = ordered[np.maximum(known - 1, 0) // 2, np.arange(size)]
     if not np.any(medians > 0):
         return ()
-    return tuple(np.maximum(np.nan_to_num(medians / np.nanmean(medians), nan=1), _CALMEST))
+    profile = np.maximum(np.nan_to_num(medians / np.nanmean(medians), nan=1), _CALMEST)
+    return tuple(profile ** (1 - _share_of_level(usual)))
+
+
+def _share_of_level(sample: Bins) -> float:
+    """From 0 to 1: how surely the series are amounts, such as rain, whose noise grows with their level.
+
+    A shared rise of their variance is then a sign of the change, and must not excuse it. Amounts are skewed. That is
+    measured within each three bins, which neither a change of level nor one of scale affects.
+    """
+    values = np.where(sample.counts > 0, sample.means, np.nan)[:, : sample.sizes[0]]
+    low, middle, high = np.sort([values[:, :-2], values[:, 1:-1], values[:, 2:]], axis=0)
+    is_told = high > low
+    leans = np.where(is_told, (high + low - 2 * middle) / np.where(is_told, high - low, 1), 0).mean(axis=0)
+    return float(np.clip((abs(leans.mean()) - 2 * leans.std() / np.sqrt(len(leans))) / _SKEWED, 0, 1))

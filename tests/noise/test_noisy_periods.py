@@ -54,3 +54,8 @@ def test_a_plain_step_within_a_noisy_period_is_still_found():
     values[12:, :10] += 25
     result = hdcp.mean_change(values, n_resamples=39)
     assert result.changed[:10].all() and not result.changed[10:].any() and (result.change_index[:10] == 12).all()
+
+
+def test_rain_that_grows_everywhere_is_not_excused_by_its_own_variance():
+    amounts = np.random.default_rng(5).gamma(2, size=(120, 64)) * np.where(np.arange(120)[:, None] < 70, 1, 10)
+    assert hdcp.mean_change(amounts, n_resamples=19).changed.mean() > 0.9
