@@ -45,8 +45,8 @@ def ice(rng: np.random.Generator, cells: int) -> float:
 
 
 def rare_events(rng: np.random.Generator, cells: int) -> float:
-    rain = (rng.random((120, cells)) < 0.02) * rng.gamma(0.5, 10, (120, cells))
-    return float(np.mean(hdcp.mean_change(monthly(rain), n_resamples=19).pvalue < 0.001))
+    rain = (rng.random((360, cells)) < rng.uniform(0.003, 0.05, cells)) * rng.gamma(0.5, 10, (360, cells))
+    return float(np.mean(hdcp.mean_change(monthly(rain), quantity="cycle", n_resamples=19).pvalue < 0.001))
 
 
 def step_beside_a_code(rng: np.random.Generator, cells: int) -> float:
@@ -84,9 +84,9 @@ PARTS: dict[str, tuple[str, Callable[[np.random.Generator, int], float], list[tu
     ),
     "ties": ("p < 0.001: an ice edge", ice, [(evidence, "untied", _unchanged), (model, "untied", _unchanged)]),
     "rare events": (
-        "p < 0.001: rain in 2% of 120 months",
+        "p < 0.001: the cycle of desert rain",
         rare_events,
-        [(preparation, "highest_scores", lambda block, columns: np.inf)],
+        [(preparation, "highest_scores", lambda block, columns: np.full(len(columns), np.inf))],
     ),
     "noisy periods": ("fields with an alarm: a noisy start", noisy_start, [(model, "variance_profile", lambda _: ())]),
     "spikes": (

@@ -110,7 +110,7 @@ class RecoveryFit:
         basis, size = np.linalg.qr(self._design(others))[0], len(self._values)
         grid = np.zeros((2 + basis.shape[1], self._times[-1] + 1))
         columns = np.vstack([np.ones(size), self._values - basis @ (self._values @ basis), basis.T])
-        np.add.at(grid, (slice(None), self._times), columns)
+        np.add.at(grid.T, self._times, columns.T)
 
         def products(rate: float, rows: np.ndarray) -> np.ndarray:
             """With a step at each value that fades at this rate."""
