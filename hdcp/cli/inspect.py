@@ -12,7 +12,6 @@ import xarray as xr
 from hdcp.cli import options
 from hdcp.cli.source import Source
 from hdcp.errors import InputError
-from hdcp.io.opening import open_as
 from hdcp.io.reading import Reading, as_flags, as_keywords, as_reading
 
 _SHOWN = 3  # At each end.
@@ -32,6 +31,8 @@ def inspect(as_json: bool, **given: Any) -> None:
     Example, on the file that `hdcp demo` writes:
       hdcp inspect hdcp-demo/temperature.nc
     """
+    from hdcp.io.opening import open_as  # Slow to import.
+
     source = Source.take(given)
     reading = as_reading(source.variable, **source.options)
     try:

@@ -42,7 +42,7 @@ def regress(**given: Any) -> None:
     """Regress each cell of INPUT on an index, such as El Niño.
 
     \b
-    Example:
-      hdcp regress rain.nc --on nino34.csv --trend --plot enso.png
+    Example, on the files that `hdcp demo` writes:
+      hdcp regress hdcp-demo/sst.nc --on hdcp-demo/nino34.nc --trend --plot enso.png
     """
     run_analysis(hdcp.regress, given)

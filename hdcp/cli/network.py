@@ -38,8 +38,8 @@ def homogenise(known: str | None, adjusted: str | None, **given: Any) -> None:
     A change that all stations share cannot be found this way. --out with .csv saves the table of breaks.
 
     \b
-    Example:
-      hdcp homogenise stations.csv --out result.nc --adjusted adjusted.csv --plot trends.png
+    Example, on the file that `hdcp demo` writes:
+      hdcp homogenise hdcp-demo/stations.nc --out result.nc --adjusted adjusted.csv --plot trends.png
     """
     from hdcp.cli.computing import Computing  # Dask is slow to import.
 
