@@ -84,6 +84,8 @@ def _sample(panel: xr.DataArray) -> dict[str, Any]:
 
 def _options(panel: xr.DataArray, source: Source, reading: Reading) -> dict[str, Any]:
     """Those that were given, and those that stand for what was guessed."""
+    from hdcp.io.opening import open_as  # Slow to import.
+
     given = {"variable": source.variable, **source.options}
     given = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
     given = {name: value for name, value in given.items() if value not in (None, [])}
