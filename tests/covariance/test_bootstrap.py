@@ -111,7 +111,8 @@ def test_a_change_of_coverage_is_flagged(rng):
 
 def test_an_episode_gives_both_its_ends_or_a_misfit(rng):
     series = rng.standard_normal(900) * np.repeat([1, 5, 1], [500, 80, 320])
-    np.testing.assert_allclose(run(series, max_changes=3).change_index[:, 0], [500, 580, -1], atol=8)
+    # Each quiet segment is searched at the level, so at 0.05 one series in ten gets a third change by chance.
+    np.testing.assert_allclose(run(series, max_changes=3, alpha=0.01).change_index[:, 0], [500, 580, -1], atol=8)
     one = run(series)
     assert abs(one.change_time.item() - 500) <= 8
     assert one.misfit.item()

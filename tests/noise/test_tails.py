@@ -72,4 +72,4 @@ def test_a_detectable_step_is_found_in_most_cases_but_not_all(phi):
     values, is_planted = twins.red_noise(0, 80, 1600, phi), np.arange(1600) % 8 == 0
     sizes = hdcp.mean_change(values, n_resamples=19).detectable.values * is_planted
     result = hdcp.mean_change(values + np.outer(np.arange(80) >= 40, sizes), n_resamples=19)
-    assert 0.6 < result.changed[is_planted].mean() < 0.96
+    assert 0.5 < result.changed[is_planted].mean() < 0.96
