@@ -72,7 +72,7 @@ def relocate(
     near an end is not.
     """
     gains, fit = aligned(values.shape, zeroed=False), np.empty((3, LANES), np.float32)
-    for row in range(len(breaks)):
+    for row in np.flatnonzero(breaks.any(axis=1)).tolist():
         residuals, direction, places = _without_step(values, lengths, trend, breaks, row)
         _scan(residuals, direction, places, gains, fit)
         _move(residuals, gains, places, margins, reach)

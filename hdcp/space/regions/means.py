@@ -23,7 +23,7 @@ _WIDEST_MARGIN = 3
 # One cell's lasting shocks, beside the others' fast noise, look in their mean like several steps or like one that
 # fades. A scan pools cells to find weak changes, which one shape describes. So the other kinds get a seventh of their
 # weight.
-_IN_A_SCAN = np.array([0.546, 0.425, 0.014, 0.006, 0.009])
+_IN_A_SCAN = ANY_CHANGE / [1, 1, 7, 7, 7]
 
 
 def columns_for(cells: Arrays) -> int:
